@@ -1,0 +1,152 @@
+//! B-splines on equally spaced knots.
+
+use crate::error::{require, Result};
+use crate::vector::dot;
+
+pub const MAX_DEGREE: usize = 10;
+
+/// Room for the splines that are non-zero at one point.
+pub type Local = [f64; MAX_DEGREE + 1];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Basis {
+    pub(crate) min: f64,
+    pub(crate) max: f64,
+    pub(crate) segments: usize,
+    pub(crate) degree: usize,
+}
+
+impl Basis {
+    pub fn new(min: f64, max: f64, segments: usize, degree: usize) -> Result<Self> {
+        require(min < max && (max - min).is_finite(), "empty basis domain")?;
+        require(segments > 0 && degree <= MAX_DEGREE, "bad basis size")?;
+        Ok(Self { min, max, segments, degree })
+    }
+
+    /// The number of splines.
+    pub fn size(&self) -> usize {
+        self.segments + self.degree
+    }
+
+    /// The number of splines that are non-zero at one point.
+    pub(crate) fn order(&self) -> usize {
+        self.degree + 1
+    }
+
+    pub(crate) fn step(&self) -> f64 {
+        (self.max - self.min) / self.segments as f64
+    }
+
+    /// The segment that holds `x`, and how far into it `x` lies, from 0 to 1.
+    #[inline(always)]
+    pub(crate) fn locate(&self, x: f64) -> (usize, f64) {
+        let position = (x - self.min) / self.step();
+        // The nudge puts a point on a knot in the same segment in every time unit.
+        let segment = ((position + 1e-11) as usize).min(self.segments - 1);
+        (segment, position - segment as f64)
+    }
+
+    /// The non-zero splines at `fraction` of any segment: de Boor's recurrence.
+    #[inline(always)]
+    pub(crate) fn shape(&self, fraction: f64) -> Local {
+        let mut values = Local::default();
+        values[0] = 1.0;
+        for degree in 1..=self.degree {
+            let scale = 1.0 / degree as f64;
+            let mut carried = 0.0;
+            for (r, value) in values[..degree].iter_mut().enumerate() {
+                let falling = *value * ((r + 1) as f64 - fraction) * scale;
+                (*value, carried) = (carried + falling, *value - falling);
+            }
+            values[degree] = carried;
+        }
+        values
+    }
+
+    /// The index of the first non-zero spline at `x`, and the values from there.
+    #[inline(always)]
+    pub(crate) fn at(&self, x: f64) -> (usize, Local) {
+        let (segment, fraction) = self.locate(x);
+        (segment, self.shape(fraction))
+    }
+
+    /// The coefficients with which the splines add up to the identity.
+    pub(crate) fn greville(&self) -> Vec<f64> {
+        let shift = (self.degree as f64 - 1.0) / 2.0;
+        (0..self.size()).map(|i| self.min + (i as f64 - shift) * self.step()).collect()
+    }
+
+    /// The basis matrix by columns. A missing point gives a missing row.
+    pub fn dense(&self, points: &[f64]) -> Vec<f64> {
+        let n = points.len();
+        let mut matrix = vec![0.0; n * self.size()];
+        for (i, &x) in points.iter().enumerate() {
+            let (first, values) = self.at(x);
+            for (r, value) in values[..self.order()].iter().enumerate() {
+                matrix[(first + r) * n + i] = if x.is_nan() { x } else { *value };
+            }
+        }
+        matrix
+    }
+}
+
+/// A basis evaluated at the midpoints of one axis, without its zeros.
+pub(crate) struct Design {
+    pub basis: Basis,
+    first: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl Design {
+    pub fn new(basis: Basis, points: impl Iterator<Item = f64>) -> Self {
+        let (mut first, mut values) = (Vec::new(), Vec::new());
+        for x in points {
+            let (index, local) = basis.at(x);
+            first.push(index);
+            values.extend_from_slice(&local[..basis.order()]);
+        }
+        Self { basis, first, values }
+    }
+
+    pub fn bins(&self) -> usize {
+        self.first.len()
+    }
+
+    #[inline(always)]
+    pub fn row(&self, bin: usize) -> (usize, &[f64]) {
+        let order = self.basis.order();
+        (self.first[bin], &self.values[bin * order..][..order])
+    }
+
+    /// The spline with these coefficients, in one bin.
+    #[inline(always)]
+    pub fn curve(&self, bin: usize, coefficients: &[f64]) -> f64 {
+        let (first, values) = self.row(bin);
+        dot(values, &coefficients[first..])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn splines_sum_to_one_and_reproduce_a_line() {
+        for degree in 1..=MAX_DEGREE {
+            let basis = Basis::new(-3.0, 11.0, 6, degree).unwrap();
+            for x in [-3.0, -0.1, 4.0, 10.9, 11.0] {
+                let (first, values) = basis.at(x);
+                assert!((values.iter().sum::<f64>() - 1.0).abs() < 1e-14);
+                assert!((dot(&values, &basis.greville()[first..]) - x).abs() < 1e-12);
+            }
+        }
+    }
+
+    #[test]
+    fn cubic_splines_at_a_knot_are_one_four_one() {
+        let values = Basis::new(0.0, 4.0, 4, 3).unwrap().shape(0.0);
+        for (value, sixths) in values.iter().zip([1.0, 4.0, 1.0, 0.0]) {
+            assert!((value - sixths / 6.0).abs() < 1e-15);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! One time axis cut into bins, and the stretch of it that a record covers.
+
+use crate::error::{require, Result};
+
+/// A time this close to a break, in bin widths, counts as on it.
+const SNAP: f64 = 1e-9;
+
+#[derive(Clone)]
+pub struct Axis {
+    breaks: Vec<f64>,
+    per_unit: f64,
+    tolerance: f64,
+}
+
+/// From `skipped` into bin `first` to `reached` into bin `last`.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Span {
+    pub first: u32,
+    pub last: u32,
+    pub skipped: f64,
+    pub reached: f64,
+}
+
+impl Span {
+    #[inline(always)]
+    pub fn within(bin: usize, length: f64) -> Self {
+        Self { first: bin as u32, last: bin as u32, skipped: 0.0, reached: length }
+    }
+
+    /// Each bin that the span visits, with the time spent in it.
+    #[inline(always)]
+    pub fn pieces(self, axis: &Axis) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (first, last) = (self.first as usize, self.last as usize);
+        (first..last + 1).map(move |bin| {
+            let end = if bin == last { self.reached } else { axis.width(bin) };
+            (bin, end - if bin == first { self.skipped } else { 0.0 })
+        })
+    }
+}
+
+fn tolerance(width: f64, min: f64, max: f64) -> f64 {
+    SNAP * width + 4.0 * f64::EPSILON * min.abs().max(max.abs())
+}
+
+impl Axis {
+    pub fn new(breaks: &[f64]) -> Result<Self> {
+        require(breaks.len() > 1, "too few breaks")?;
+        let narrowest = breaks.windows(2).map(|b| b[1] - b[0]).fold(f64::INFINITY, f64::min);
+        let (min, max) = (breaks[0], breaks[breaks.len() - 1]);
+        require(narrowest > 0.0 && (max - min).is_finite(), "breaks must increase")?;
+        Ok(Self {
+            breaks: breaks.to_vec(),
+            per_unit: (breaks.len() - 1) as f64 / (max - min),
+            tolerance: tolerance(narrowest, min, max),
+        })
+    }
+
+    /// How many whole steps of `width` from `min` it takes to cover `max`.
+    pub fn steps_to_cover(min: f64, max: f64, width: f64) -> f64 {
+        ((max - min - tolerance(width, min, max)) / width).ceil()
+    }
+
+    #[inline(always)]
+    pub fn bins(&self) -> usize {
+        self.breaks.len() - 1
+    }
+
+    #[inline(always)]
+    pub(crate) fn width(&self, bin: usize) -> f64 {
+        self.breaks[bin + 1] - self.breaks[bin]
+    }
+
+    pub(crate) fn end(&self, bin: usize) -> f64 {
+        self.breaks[bin + 1]
+    }
+
+    pub(crate) fn midpoints(&self) -> impl Iterator<Item = f64> + '_ {
+        self.breaks.windows(2).map(|b| (b[0] + b[1]) / 2.0)
+    }
+
+    /// Arithmetic finds the bin when widths are equal; a search does otherwise.
+    #[inline(always)]
+    fn find(&self, x: f64) -> usize {
+        let last = self.bins() - 1;
+        let guess = (((x - self.breaks[0]) * self.per_unit) as u32 as usize).min(last);
+        if (guess == 0 || self.breaks[guess] <= x) && (guess == last || x < self.breaks[guess + 1])
+        {
+            guess
+        } else {
+            self.breaks[1..=last].partition_point(|&b| b <= x)
+        }
+    }
+
+    /// The bin `[a, b)` that holds `x`; the last one is closed.
+    #[inline(always)]
+    pub(crate) fn opening(&self, x: f64) -> usize {
+        self.find(x + self.tolerance)
+    }
+
+    /// The bin `(a, b]` that holds `x`.
+    #[inline(always)]
+    pub(crate) fn closing(&self, x: f64) -> usize {
+        self.find(x - self.tolerance)
+    }
+
+    #[inline(always)]
+    pub(crate) fn span(&self, entry: f64, exit: f64) -> Span {
+        let (first, last) = (self.opening(entry), self.closing(exit));
+        if last <= first {
+            return Span::within(first, exit - entry);
+        }
+        Span {
+            first: first as u32,
+            last: last as u32,
+            skipped: entry - self.breaks[first],
+            reached: exit - self.breaks[last],
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_error_does_not_move_a_time_off_its_break() {
+        let axis = Axis::new(&[0.0, 0.1, 0.2, 0.3, 0.4]).unwrap();
+        assert_eq!(axis.closing(0.1 + 0.2), 2);
+        assert_eq!(axis.opening(0.7 - 0.4), 3);
+        assert_eq!(axis.opening(0.4), 3);
+        assert_eq!(Axis::steps_to_cover(0.0, 0.1 + 0.2, 0.1), 3.0);
+    }
+
+    #[test]
+    fn a_span_splits_over_unequal_bins() {
+        let axis = Axis::new(&[0.0, 1.0, 2.0, 10.0, 11.0]).unwrap();
+        let pieces: Vec<_> = axis.span(1.5, 10.25).pieces(&axis).collect();
+        assert_eq!(pieces, [(1, 0.5), (2, 8.0), (3, 0.25)]);
+    }
+}

@@ -1,0 +1,109 @@
+//! Events and exposure per cell, at a cost that does not depend on a record's length.
+
+use super::{ranges, Grid, Records, Span};
+use crate::vector::axpy;
+use crate::{Monitor, Result};
+use rayon::prelude::*;
+
+pub struct Table {
+    pub events: Vec<f64>,
+    pub exposure: Vec<f64>,
+    /// The number of records, by their weights, with time in each cell.
+    pub visitors: Vec<f64>,
+}
+
+impl Table {
+    pub(super) fn zeros(cells: usize) -> Self {
+        Self { events: vec![0.0; cells], exposure: vec![0.0; cells], visitors: vec![0.0; cells] }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    events: f64,
+    /// Time of the records that end here, less what those that begin here skip.
+    partial: f64,
+    /// Weights of the records that begin and end here.
+    opened: f64,
+    closed: f64,
+    /// The same difference as a count, which stays exact where weights do not.
+    balance: i64,
+}
+
+#[inline(always)]
+fn add(row: &mut [Tally], span: Span, weight: f64, events: f64) {
+    let first = &mut row[span.first as usize];
+    first.partial -= weight * span.skipped;
+    first.opened += weight;
+    first.balance += 1;
+    let last = &mut row[span.last as usize];
+    last.partial += weight * span.reached;
+    last.closed += weight;
+    last.balance -= 1;
+    last.events += weight * events;
+}
+
+/// Pools the records. An event in a window counts at the window's end.
+pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Table> {
+    records.check()?;
+    let (cells, bins) = (grid.cells(), grid.s.bins());
+    // Each piece has its own tallies, so pieces must be long against the grid.
+    let size = (16 * cells).max(1 << 16).max(records.count() / 64);
+    let tallies = ranges(records.count(), size).into_par_iter().map(|range| {
+        let mut tallies = vec![Tally::default(); cells];
+        for i in range {
+            if i % (1 << 16) == 0 {
+                monitor.check()?;
+            }
+            let row = &mut tallies[records.row(i, grid) * bins..][..bins];
+            match records.until(i) {
+                Some(until) => {
+                    add(row, grid.s.span(records.entry(i), until), records.weight(i), 1.0)
+                }
+                None => add(row, records.span(i, &grid.s), records.weight(i), records.event[i]),
+            }
+        }
+        Ok(accumulate(&tallies, grid))
+    });
+    let mut pieces = tallies.collect::<Result<Vec<Table>>>()?.into_iter();
+    let mut total = pieces.next().unwrap_or_else(|| Table::zeros(cells));
+    for piece in pieces {
+        axpy(&mut total.events, 1.0, &piece.events);
+        axpy(&mut total.exposure, 1.0, &piece.exposure);
+        axpy(&mut total.visitors, 1.0, &piece.visitors);
+    }
+    Ok(total)
+}
+
+fn accumulate(tallies: &[Tally], grid: &Grid) -> Table {
+    let mut table = Table::zeros(grid.cells());
+    for (row, tallies) in tallies.chunks_exact(grid.s.bins()).enumerate() {
+        let (mut staying, mut count) = (0.0, 0);
+        for (bin, tally) in tallies.iter().enumerate() {
+            let (cell, visitors) = (grid.cell(row, bin), staying + tally.opened);
+            count += tally.balance;
+            // A cell that nobody visits must come out as exactly zero.
+            staying = if count == 0 { 0.0 } else { visitors - tally.closed };
+            table.events[cell] = tally.events;
+            table.exposure[cell] = staying * grid.s.width(bin) + tally.partial;
+            table.visitors[cell] = visitors;
+        }
+    }
+    table
+}
+
+/// Writes one table of exposure, or of events, per record into zeroed memory.
+pub fn person_tables(records: &Records, grid: &Grid, events: bool, out: &mut [f64]) -> Result<()> {
+    records.check()?;
+    for (i, table) in out.chunks_exact_mut(grid.cells()).enumerate() {
+        let (row, span) = (records.row(i, grid), records.span(i, &grid.s));
+        if events {
+            table[grid.cell(row, span.last as usize)] = records.event[i];
+        } else {
+            for (bin, time) in span.pieces(&grid.s) {
+                table[grid.cell(row, bin)] = time;
+            }
+        }
+    }
+    Ok(())
+}

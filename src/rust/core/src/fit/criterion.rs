@@ -1,0 +1,137 @@
+//! The criteria that choose `λ = log10 ρ`, and their gradients.
+//!
+//! With `G` the information, `H = G + P` and `P = Σ ρ_k P_k`:
+//!
+//! ```text
+//! AIC, BIC = deviance + c · ED        ED = tr(H⁻¹G)
+//! REML     = deviance + θ'Pθ + log|H| - log|P|₊
+//! ```
+//!
+//! As `log ρ_k` grows, `θ` moves by `v = -H⁻¹ρ_k P_k θ`, and `G` by its slope `dG`
+//! along `v`. With `N = H⁻¹G H⁻¹`, `ED` moves by `tr((H⁻¹ - N) dG) - tr(N ρ_k P_k)`.
+
+use super::newton::{Outcome, Solver};
+use crate::likelihood::Curvature;
+use crate::vector::{axpy, dot};
+use crate::Result;
+use std::f64::consts::LN_10;
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Criterion {
+    Aic,
+    Bic,
+    Reml,
+}
+
+/// Newton's tolerance while searching. The criteria are corrected for the step not taken.
+const SEARCH_TOLERANCE: f64 = 1e-7;
+
+pub(crate) fn powers(lrho: &[f64]) -> Vec<f64> {
+    lrho.iter().map(|&l| 10f64.powf(l)).collect()
+}
+
+impl Solver<'_> {
+    /// What one effective dimension costs.
+    pub fn price(&self, criterion: Criterion) -> f64 {
+        match criterion {
+            Criterion::Bic => self.likelihood.observations.ln(),
+            _ => 2.0,
+        }
+    }
+
+    pub fn deviance(&self) -> f64 {
+        2.0 * (self.likelihood.saturated - self.position.moments.value)
+    }
+
+    /// Fits at `lrho`. False if Newton's method did not converge.
+    pub fn settle(&mut self, lrho: &[f64]) -> Result<bool> {
+        self.monitor.advance(1);
+        Ok(self.maximise(&powers(lrho), SEARCH_TOLERANCE)? == Outcome::Converged)
+    }
+
+    /// The deviance after the pending step, as the quadratic model foresees it.
+    fn deviance_ahead(&self, rho: &[f64]) -> f64 {
+        let curvature = self.decrement - self.penalty(rho, &self.step);
+        self.deviance() - 2.0 * dot(&self.score(), &self.step) + curvature
+    }
+
+    fn effective_dimension(&self) -> f64 {
+        self.model.links.trace(&self.inverse.entries, &self.position.moments.information)
+    }
+
+    /// The eigenvalues of the penalty that are not zero.
+    fn penalty_eigenvalues(&self, rho: &[f64]) -> Vec<f64> {
+        self.model.spectrum.apply(rho).into_iter().map(|value| value + self.model.ridge).collect()
+    }
+
+    pub fn reml(&self, rho: &[f64]) -> f64 {
+        let log_prior: f64 = self.penalty_eigenvalues(rho).into_iter().map(f64::ln).sum();
+        self.deviance() + self.penalty(rho, &self.position.theta) - self.decrement
+            + self.factor.log_determinant()
+            - log_prior
+    }
+
+    /// The criterion after `aim` or `settle`: a guess after the first, exact after the second.
+    pub fn value(&mut self, criterion: Criterion, lrho: &[f64]) -> Result<f64> {
+        let rho = powers(lrho);
+        if criterion == Criterion::Reml {
+            return Ok(self.reml(&rho));
+        }
+        self.inverse.invert(&self.factor, self.monitor)?;
+        Ok(self.inverted_value(criterion, &rho))
+    }
+
+    pub fn inverted_value(&self, criterion: Criterion, rho: &[f64]) -> f64 {
+        self.deviance_ahead(rho) + self.price(criterion) * self.effective_dimension()
+    }
+
+    /// The criterion and its gradient, after `settle`.
+    pub fn value_and_gradient(
+        &mut self,
+        criterion: Criterion,
+        lrho: &[f64],
+    ) -> Result<(f64, Vec<f64>)> {
+        let (rho, model) = (powers(lrho), self.model);
+        let value = if criterion == Criterion::Reml {
+            self.inverse.invert(&self.factor, self.monitor)?;
+            self.reml(&rho)
+        } else {
+            self.load_information();
+            self.inverse.invert_with_sandwich(&self.factor, &self.information, self.monitor)?;
+            self.inverted_value(criterion, &rho)
+        };
+        let reciprocals: Vec<f64> =
+            self.penalty_eigenvalues(&rho).into_iter().map(f64::recip).collect();
+        let prior_slopes = model.spectrum.apply_transposed(&reciprocals);
+        // A large ρ magnifies what the pending step would remove, so take that step here.
+        let mut theta = self.position.theta.clone();
+        axpy(&mut theta, 1.0, &self.step);
+        let mut score = vec![0.0; theta.len()];
+        for (rho, form) in model.quadratics(&rho) {
+            axpy(&mut score, rho, &form.times(&theta));
+        }
+
+        let mut gradient = Vec::new();
+        for (k, penalty) in model.penalties.iter().enumerate() {
+            let mut motion: Vec<f64> =
+                penalty.form.times(&theta).into_iter().map(|pull| -rho[k] * pull).collect();
+            self.factor.solve(&mut motion);
+            self.curve(Curvature::Slope(&model.centred.apply(&motion)))?;
+            let slope = &self.spare.moments.information;
+            let with_inverse = model.links.trace(&self.inverse.entries, slope);
+            let derivative = if criterion == Criterion::Reml {
+                let direct = penalty.form.value(&theta)
+                    + penalty.form.links.trace(&self.inverse.entries, &[1.0]);
+                rho[k] * (direct - prior_slopes[k]) + with_inverse
+            } else {
+                let sandwich = &self.inverse.sandwich;
+                let ed = with_inverse
+                    - model.links.trace(sandwich, slope)
+                    - penalty.form.links.trace(sandwich, &[rho[k]]);
+                self.price(criterion) * ed - 2.0 * dot(&score, &motion)
+            };
+            gradient.push(LN_10 * derivative);
+        }
+        Ok((value, gradient))
+    }
+}

@@ -1,0 +1,171 @@
+//! A local minimum of a smooth function of a few `log10 ρ`, within bounds: projected BFGS.
+//!
+//! The criteria flatten like `1 / ρ` towards the upper bound. A quasi-Newton
+//! method crawls along such a tail, so a tail is recognised and jumped.
+
+use crate::vector::{dot, largest_magnitude};
+use crate::Result;
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use std::f64::consts::LN_10;
+
+#[derive(Clone)]
+pub(super) struct Point<S> {
+    pub at: Vec<f64>,
+    pub value: f64,
+    pub gradient: Vec<f64>,
+    /// Whatever makes an evaluation nearby cheap.
+    pub state: S,
+}
+
+pub(super) trait Objective {
+    type State: Clone;
+    /// `None` where the function cannot be computed.
+    fn evaluate(&mut self, at: &[f64], near: &Self::State) -> Result<Option<Point<Self::State>>>;
+}
+
+/// A slope of this much per decade is flat: along a tail, less than half of it is left to gain.
+const FLAT: f64 = 2e-3;
+/// The error of a value, from the tolerance of the fits.
+const NOISE: f64 = 1e-4;
+const LONGEST_STEP: f64 = 2.0;
+const MAX_STEPS: usize = 100;
+
+/// The minimum, and whether it was reached. A step shorter than `step_tolerance` ends the search.
+pub(super) fn descend<O: Objective>(
+    objective: &mut O,
+    mut here: Point<O::State>,
+    bounds: &[[f64; 2]],
+    step_tolerance: f64,
+) -> Result<(Point<O::State>, bool)> {
+    let n = bounds.len();
+    // Far from the minimum these criteria curve about as much as they slope.
+    let guess = |gradient: &[f64]| {
+        Mat::from_fn(n, n, |i, j| if i == j { gradient[i].abs().max(FLAT) } else { 0.0 })
+    };
+    let mut hessian = guess(&here.gradient);
+    let mut fresh = true;
+    let mut jumped = vec![false; n];
+    for _ in 0..MAX_STEPS {
+        let pinned = |k: usize| here.at[k] == bounds[k][usize::from(here.gradient[k] < 0.0)];
+        let slope: Vec<f64> =
+            (0..n).map(|k| if pinned(k) { 0.0 } else { here.gradient[k] }).collect();
+        if largest_magnitude(&slope) < FLAT {
+            return Ok((here, true));
+        }
+        let on_plateau = |k: usize| here.at[k] == bounds[k][1] && slope[k].abs() < FLAT;
+        let free: Vec<usize> = (0..n).filter(|&k| !pinned(k) && !on_plateau(k)).collect();
+        let Some(next) =
+            line_search(objective, &here, &direction(&hessian, &slope, &free), bounds)?
+        else {
+            if fresh {
+                let within_noise = largest_magnitude(&slope) < 25.0 * FLAT;
+                return Ok((here, within_noise));
+            }
+            (hessian, fresh) = (guess(&here.gradient), true);
+            continue;
+        };
+        let moved: Vec<f64> = (0..n).map(|k| next.at[k] - here.at[k]).collect();
+        let turned: Vec<f64> = (0..n).map(|k| next.gradient[k] - here.gradient[k]).collect();
+        let tails: Vec<usize> =
+            (0..n).filter(|&k| !jumped[k] && is_tail(&here, &next, k)).collect();
+        // Curvature fades with the slope, which a secant over a long step cannot see.
+        let fading: Vec<f64> =
+            (0..n).map(|k| fading(here.gradient[k], next.gradient[k], moved[k])).collect();
+        update(&mut hessian, &moved, &turned);
+        hessian = Mat::from_fn(n, n, |i, j| hessian[(i, j)] * (fading[i] * fading[j]).sqrt());
+        (here, fresh) = (next, false);
+        if largest_magnitude(&moved) < step_tolerance {
+            return Ok((here, true));
+        }
+        for k in tails {
+            jumped[k] = true;
+            let mut end = here.at.clone();
+            end[k] = bounds[k][1];
+            let promised = -here.gradient[k] / LN_10;
+            let end = objective.evaluate(&end, &here.state)?;
+            if let Some(end) = end.filter(|end| here.value - end.value > 0.7 * promised - NOISE) {
+                here = end;
+            }
+        }
+    }
+    Ok((here, false))
+}
+
+/// Whether the slope along `k` is small and has decayed as that of `1 / ρ` would.
+fn is_tail<S>(from: &Point<S>, to: &Point<S>, k: usize) -> bool {
+    let (before, after, moved) = (from.gradient[k], to.gradient[k], to.at[k] - from.at[k]);
+    before < 0.0
+        && (-0.3..0.0).contains(&after)
+        && moved > 0.2
+        && (0.6..1.25).contains(&((before / after).log10() / moved))
+}
+
+/// The curvature at the end of a step over its mean, if the slope changed exponentially.
+fn fading(before: f64, after: f64, moved: f64) -> f64 {
+    let ratio = after / before;
+    if moved.abs() > 0.2 && (0.1..0.99).contains(&ratio) {
+        ratio * ratio.ln() / (ratio - 1.0)
+    } else {
+        1.0
+    }
+}
+
+fn direction(hessian: &Mat<f64>, slope: &[f64], free: &[usize]) -> Vec<f64> {
+    let reduced = Mat::from_fn(free.len(), free.len(), |i, j| hessian[(free[i], free[j])]);
+    let mut solved = Mat::from_fn(free.len(), 1, |i, _| -slope[free[i]]);
+    if let Ok(factor) = reduced.llt(Side::Lower) {
+        factor.solve_in_place(&mut solved);
+    }
+    let shrink = (LONGEST_STEP / solved.norm_max()).min(1.0);
+    let mut step = vec![0.0; slope.len()];
+    for (i, &k) in free.iter().enumerate() {
+        step[k] = shrink * solved[(i, 0)];
+    }
+    step
+}
+
+fn line_search<O: Objective>(
+    objective: &mut O,
+    from: &Point<O::State>,
+    step: &[f64],
+    bounds: &[[f64; 2]],
+) -> Result<Option<Point<O::State>>> {
+    let mut length = 1.0;
+    for _ in 0..6 {
+        let at: Vec<f64> = (0..step.len())
+            .map(|k| (from.at[k] + length * step[k]).clamp(bounds[k][0], bounds[k][1]))
+            .collect();
+        let moved: Vec<f64> = at.iter().zip(&from.at).map(|(to, from)| to - from).collect();
+        let promised = dot(&from.gradient, &moved);
+        if promised >= 0.0 {
+            break;
+        }
+        match objective.evaluate(&at, &from.state)? {
+            Some(point) => {
+                let change = point.value - from.value;
+                // Where values differ by noise alone, the slopes still tell.
+                let flatter = dot(&point.gradient, &moved).abs() < -promised;
+                if change < 1e-4 * promised || (change < NOISE && flatter) {
+                    return Ok(Some(point));
+                }
+                length *= (promised / (2.0 * (promised - change))).clamp(0.1, 0.5);
+            }
+            None => length *= 0.3,
+        }
+    }
+    Ok(None)
+}
+
+/// The BFGS update, with Powell's damping where the function is not convex.
+fn update(hessian: &mut Mat<f64>, moved: &[f64], turned: &[f64]) {
+    let n = moved.len();
+    let foreseen: Vec<f64> = (0..n).map(|i| dot(hessian.col_as_slice(i), moved)).collect();
+    let (old, new) = (dot(moved, &foreseen), dot(moved, turned));
+    let trust = if new >= 0.2 * old { 1.0 } else { 0.8 * old / (old - new) };
+    let turned: Vec<f64> =
+        (0..n).map(|i| trust * turned[i] + (1.0 - trust) * foreseen[i]).collect();
+    let new = dot(moved, &turned);
+    *hessian +=
+        Mat::from_fn(n, n, |i, j| turned[i] * turned[j] / new - foreseen[i] * foreseen[j] / old);
+}

@@ -1,0 +1,234 @@
+//! The penalised fit: one Newton loop, inside one choice of smoothing.
+
+mod criterion;
+mod descent;
+mod grid;
+mod newton;
+mod search;
+#[cfg(test)]
+mod tests;
+
+pub use criterion::Criterion;
+pub use grid::Profile;
+pub(crate) use newton::Solver;
+
+use crate::error::require;
+use crate::likelihood::Likelihood;
+use crate::model::Model;
+use crate::vector::largest_magnitude;
+use crate::{Error, Monitor, Result};
+use criterion::powers;
+use newton::Outcome;
+use search::Search;
+
+/// How to choose `log10 ρ`, with one entry per smoothing parameter.
+pub enum Smoothing {
+    Fixed(Vec<f64>),
+    Grid(Criterion, Vec<Vec<f64>>),
+    /// From these starting values; NaN leaves a start to the engine.
+    Search(Criterion, Vec<f64>),
+}
+
+pub struct Control {
+    /// Newton steps per fit.
+    pub max_iterations: usize,
+    /// Newton's method ends with a step shorter than this many standard errors.
+    pub tolerance: f64,
+    /// The search ends with a step in `log10 ρ` shorter than this.
+    pub step_tolerance: f64,
+}
+
+/// Coefficients with their dense covariance matrix.
+pub struct Estimate {
+    pub values: Vec<f64>,
+    pub covariance: Vec<f64>,
+}
+
+impl Estimate {
+    pub fn covariance_with(&self, i: usize) -> &[f64] {
+        &self.covariance[i * self.values.len()..][..self.values.len()]
+    }
+}
+
+pub struct Fit {
+    pub lrho: Vec<f64>,
+    /// Per smoothing parameter: -1 at the lower bound, 1 at the upper, 0 between.
+    pub at_bound: Vec<i32>,
+    pub newton_converged: bool,
+    pub search_converged: bool,
+    pub iterations: usize,
+    pub trace: Vec<f64>,
+    pub profile: Profile,
+
+    pub loglik: f64,
+    pub deviance: f64,
+    /// `θ'Pθ`
+    pub roughness: f64,
+    pub ed: f64,
+    pub aic: f64,
+    pub bic: f64,
+    pub reml: f64,
+    pub observations: f64,
+    /// The effective dimension of each part of the surface, and of each border coefficient.
+    pub part_ed: Vec<f64>,
+    pub border_ed: Vec<f64>,
+    /// The degrees of freedom of each border coefficient in a test: `2F - F²` for `F = H⁻¹G`.
+    pub border_df: Vec<f64>,
+
+    /// `A`, then the border.
+    pub natural: Estimate,
+    /// The coefficients of the surface's parts; and the curves among them, with covariance.
+    pub parts: Vec<f64>,
+    pub curves: Estimate,
+    /// The dense penalty on `parts`.
+    pub penalty: Vec<f64>,
+    /// By cell: the baseline log-hazard, the leverage, and the pooled data.
+    pub eta: Vec<f64>,
+    pub leverage: Option<Vec<f64>>,
+    pub events: Vec<f64>,
+    pub exposure: Vec<f64>,
+    /// Border coefficients about which the data say next to nothing.
+    pub undetermined: Vec<usize>,
+    /// Whether the surface still heads for infinity somewhere.
+    pub drifting: bool,
+}
+
+pub fn fit(
+    likelihood: &Likelihood,
+    model: &Model,
+    smoothing: &Smoothing,
+    control: &Control,
+    monitor: &Monitor,
+) -> Result<Fit> {
+    let count = match smoothing {
+        Smoothing::Fixed(lrho) | Smoothing::Search(_, lrho) => lrho.len(),
+        Smoothing::Grid(_, axes) => axes.iter().filter(|axis| !axis.is_empty()).count(),
+    };
+    require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
+    let mut solver = Solver::new(likelihood, model, control, monitor)?;
+    let (mut trace, mut profile, mut search_converged) = (Vec::new(), Profile::default(), true);
+    let (lrho, bounds) = match smoothing {
+        Smoothing::Fixed(lrho) => (lrho.clone(), vec![[f64::NEG_INFINITY, f64::INFINITY]; count]),
+        Smoothing::Grid(criterion, axes) => {
+            profile = grid::profile(&solver, axes)?;
+            let values = if *criterion == Criterion::Bic { &profile.bic } else { &profile.aic };
+            let fitted = (0..values.len()).filter(|&i| !values[i].is_nan());
+            let best = fitted.min_by(|&i, &j| values[i].total_cmp(&values[j]));
+            search_converged = best.is_some();
+            let ends = |axis: &Vec<f64>| {
+                [f64::min, f64::max].map(|pick| axis.iter().copied().fold(axis[0], pick))
+            };
+            (grid::point(axes, best.unwrap_or(0)), axes.iter().map(ends).collect())
+        }
+        Smoothing::Search(criterion, start) => {
+            let balance = model
+                .penalties
+                .iter()
+                .map(|penalty| penalty.balance(solver.events_per_coefficient()));
+            let start: Vec<f64> = start
+                .iter()
+                .zip(balance)
+                .map(|(&start, balance)| if start.is_nan() { balance + 1.0 } else { start })
+                .collect();
+            let mut search = Search::new(&mut solver, *criterion);
+            let (lrho, converged) = search.run(&start)?;
+            (trace, search_converged) = (search.trace, converged);
+            (lrho, solver.bounds())
+        }
+    };
+    let at_bound = lrho
+        .iter()
+        .zip(bounds)
+        .map(|(&l, [lower, upper])| i32::from(l >= upper) - i32::from(l <= lower))
+        .collect();
+    Ok(Fit { at_bound, search_converged, trace, profile, ..finish(&mut solver, lrho)? })
+}
+
+impl Solver<'_> {
+    /// Converges to full precision, and says whether it did. Returns the `ρ` in use too.
+    pub(crate) fn polish(&mut self, lrho: &[f64]) -> Result<(Vec<f64>, bool)> {
+        let rho = powers(&self.capped(lrho));
+        let outcome = self.maximise(&rho, self.control.tolerance.powi(2))?;
+        let converged = outcome == Outcome::Converged;
+        // Convergence is quadratic, so one more step doubles the digits.
+        if outcome == Outcome::Failed
+            || converged && self.advance(&rho)? && !self.aim(&rho, false)?
+        {
+            return Err(Error::Diverged);
+        }
+        Ok((rho, converged))
+    }
+
+    /// Inverts. Gives each parameter's effective dimension, and the border's degrees of freedom.
+    fn dimensions(&mut self) -> Result<(Vec<f64>, Vec<f64>)> {
+        self.load_information();
+        let has_curves = self.model.has_penalised_effects();
+        if has_curves {
+            self.inverse.invert_with_sandwich(&self.factor, &self.information, self.monitor)?;
+        } else {
+            self.inverse.invert(&self.factor, self.monitor)?;
+        }
+        let shares = self.inverse.entries.product_diagonal(&self.information);
+        let border = shares.len() - self.likelihood.dimensions.border()..shares.len();
+        if !has_curves {
+            return Ok((shares, vec![1.0; border.len()]));
+        }
+        let squares = self.inverse.sandwich.product_diagonal(&self.information);
+        let df = border.map(|i| 2.0 * shares[i] - squares[i]).collect();
+        Ok((shares, df))
+    }
+}
+
+fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
+    let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
+    let (rho, newton_converged) = solver.polish(&lrho)?;
+    let (shares, border_df) = solver.dimensions()?;
+    let (theta, covariance) = (&solver.position.theta, solver.inverse.dense(monitor)?);
+    let natural = model.natural.estimate(model.natural.rows(), theta, &covariance, monitor)?;
+    let curves = model.own.estimate(model.curves, theta, &covariance, monitor)?;
+    drop(covariance);
+
+    let dims = likelihood.dimensions;
+    let (varying, proportional) = likelihood.columns().split_at(dims.varying);
+    let reaches = proportional
+        .iter()
+        .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
+    let vague = |&(j, reach): &(usize, f64)| {
+        natural.covariance_with(dims.surface() + j)[dims.surface() + j].sqrt() * reach > 300.0
+    };
+    let undetermined: Vec<usize> =
+        reaches.map(|column| column.reach).enumerate().filter(vague).map(|pair| pair.0).collect();
+    let last_step = largest_magnitude(&model.centred.apply(&solver.step)[..dims.surface()]);
+    let eta = likelihood.surface(&natural.values);
+    let (deviance, ed) = (solver.deviance(), shares.iter().sum::<f64>());
+    Ok(Fit {
+        at_bound: Vec::new(),
+        search_converged: true,
+        trace: Vec::new(),
+        profile: Profile::default(),
+        iterations: solver.iterations,
+        loglik: solver.position.moments.value,
+        roughness: solver.penalty(&rho, theta),
+        aic: deviance + solver.price(Criterion::Aic) * ed,
+        bic: deviance + solver.price(Criterion::Bic) * ed,
+        reml: solver.reml(&rho),
+        observations: likelihood.observations,
+        part_ed: model.parts.iter().map(|range| shares[range.clone()].iter().sum()).collect(),
+        border_ed: shares[shares.len() - dims.border()..].to_vec(),
+        parts: model.own.values(theta),
+        penalty: model.own_penalty(&rho),
+        leverage: likelihood.leverage(&natural, &eta, monitor)?,
+        events: likelihood.table.events.clone(),
+        exposure: likelihood.table.exposure.clone(),
+        drifting: newton_converged && undetermined.is_empty() && last_step > 0.01,
+        lrho,
+        newton_converged,
+        border_df,
+        deviance,
+        ed,
+        natural,
+        curves,
+        eta,
+        undetermined,
+    })
+}

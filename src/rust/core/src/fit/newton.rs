@@ -1,0 +1,223 @@
+//! Newton's method for `ℓ(θ) - θ'Pθ / 2` at given smoothing parameters.
+
+use super::Control;
+use crate::band::{Bordered, Cholesky, Inverse};
+use crate::likelihood::{Curvature, Likelihood, Moments};
+use crate::model::Model;
+use crate::vector::{axpy, dot};
+use crate::{Error, Monitor, Result};
+
+/// Parameters with the likelihood there. It serves as a warm start for any `ρ`.
+#[derive(Clone)]
+pub(crate) struct Position {
+    pub theta: Vec<f64>,
+    pub moments: Moments,
+}
+
+/// One fit in progress, with all the memory that it needs.
+pub(crate) struct Solver<'a> {
+    pub likelihood: &'a Likelihood,
+    pub model: &'a Model,
+    pub control: &'a Control,
+    pub monitor: &'a Monitor,
+    pub position: Position,
+    /// Scratch: a trial position, or another curvature at this one.
+    pub spare: Position,
+    /// The penalised information at `position`, after `aim`.
+    pub factor: Cholesky,
+    pub inverse: Inverse,
+    pub information: Bordered,
+    /// The Newton step from `position`, and twice the gain that it promises.
+    pub step: Vec<f64>,
+    pub decrement: f64,
+    pub iterations: usize,
+}
+
+/// A step that promises less than this is taken untested: the test would measure rounding error.
+const TRUSTED_DECREMENT: f64 = 1e-4;
+
+impl<'a> Solver<'a> {
+    /// Starts from a constant hazard, and checks that the data identify the model.
+    pub fn new(
+        likelihood: &'a Likelihood,
+        model: &'a Model,
+        control: &'a Control,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        let mut theta = vec![0.0; model.shape.order()];
+        theta[model.level.clone()].fill((likelihood.events / likelihood.time_at_risk).ln());
+        let mut moments = Moments::new(likelihood.dimensions);
+        likelihood.evaluate(
+            &model.centred.apply(&theta),
+            Curvature::Observed,
+            &mut moments,
+            monitor,
+        )?;
+        let mut solver = Self::at(Position { theta, moments }, likelihood, model, control, monitor);
+        solver.check_identified()?;
+        Ok(solver)
+    }
+
+    pub fn at(
+        position: Position,
+        likelihood: &'a Likelihood,
+        model: &'a Model,
+        control: &'a Control,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self {
+            likelihood,
+            model,
+            control,
+            monitor,
+            spare: position.clone(),
+            position,
+            factor: Cholesky::new(model.shape),
+            inverse: Inverse::new(model.shape),
+            information: Bordered::zeros(model.shape),
+            step: Vec::new(),
+            decrement: 0.0,
+            iterations: 0,
+        }
+    }
+
+    pub fn events_per_coefficient(&self) -> f64 {
+        self.likelihood.events / self.likelihood.dimensions.surface() as f64
+    }
+
+    /// Past this cap the fit no longer changes, and rounding would begin to spoil it.
+    pub fn capped(&self, lrho: &[f64]) -> Vec<f64> {
+        lrho.iter().zip(self.bounds()).map(|(lrho, [_, upper])| lrho.min(upper + 1.0)).collect()
+    }
+
+    pub fn bounds(&self) -> Vec<[f64; 2]> {
+        self.model
+            .penalties
+            .iter()
+            .map(|penalty| penalty.bounds(self.events_per_coefficient()))
+            .collect()
+    }
+
+    fn check_identified(&mut self) -> Result<()> {
+        let balanced = self
+            .model
+            .penalties
+            .iter()
+            .map(|penalty| 10f64.powf(penalty.balance(self.events_per_coefficient())));
+        let rho: Vec<f64> = balanced.collect();
+        self.load(&rho, self.likelihood.dimensions.windows)?;
+        let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
+        match self.factor.check_rank(1e-10, self.monitor)? {
+            None => Ok(()),
+            Some(index) if index < first_border => Err(Error::SurfaceUnidentified),
+            Some(index) => Err(Error::Collinear(index - first_border)),
+        }
+    }
+
+    /// Puts another curvature at the present position into `spare`.
+    pub fn curve(&mut self, curvature: Curvature) -> Result<()> {
+        let at = self.model.centred.apply(&self.position.theta);
+        self.likelihood.evaluate(&at, curvature, &mut self.spare.moments, self.monitor)
+    }
+
+    fn load(&mut self, rho: &[f64], positive: bool) -> Result<()> {
+        if positive {
+            self.curve(Curvature::Positive)?;
+        }
+        let (matrix, source) =
+            (&mut self.factor.matrix, if positive { &self.spare } else { &self.position });
+        matrix.values.fill(0.0);
+        self.model.links.add_to(matrix, &source.moments.information);
+        for (rho, form) in self.model.quadratics(rho) {
+            form.links.add_to(matrix, &[rho]);
+        }
+        Ok(())
+    }
+
+    /// The unpenalised information of `θ`, into `information`.
+    pub fn load_information(&mut self) {
+        self.information.values.fill(0.0);
+        self.model.links.add_to(&mut self.information, &self.position.moments.information);
+    }
+
+    /// The derivative of the unpenalised likelihood in `θ`.
+    pub fn score(&self) -> Vec<f64> {
+        self.model.centred.apply_transposed(&self.position.moments.score)
+    }
+
+    pub fn penalty(&self, rho: &[f64], theta: &[f64]) -> f64 {
+        self.model.quadratics(rho).map(|(rho, form)| rho * form.value(theta)).sum()
+    }
+
+    fn objective(&self, rho: &[f64], position: &Position) -> f64 {
+        position.moments.value - self.penalty(rho, &position.theta) / 2.0
+    }
+
+    /// Factors the penalised information and finds the step. False if it is not positive definite.
+    pub fn aim(&mut self, rho: &[f64], positive: bool) -> Result<bool> {
+        self.load(rho, positive)?;
+        if self.factor.factor(self.monitor)?.is_some() {
+            return Ok(false);
+        }
+        let mut gradient = self.score();
+        for (rho, form) in self.model.quadratics(rho) {
+            axpy(&mut gradient, -rho, &form.times(&self.position.theta));
+        }
+        // Solving for the increment, not for θ, keeps a large ρ from swamping the data.
+        self.step.clone_from(&gradient);
+        self.factor.solve(&mut self.step);
+        self.decrement = dot(&gradient, &self.step);
+        Ok(self.decrement.is_finite())
+    }
+
+    /// Takes the step, halved until it gains. False if no part of it does.
+    pub fn advance(&mut self, rho: &[f64]) -> Result<bool> {
+        let before = self.objective(rho, &self.position);
+        self.iterations += 1;
+        for halvings in 0..40 {
+            self.spare.theta.copy_from_slice(&self.position.theta);
+            axpy(&mut self.spare.theta, 0.5f64.powi(halvings), &self.step);
+            let at = self.model.centred.apply(&self.spare.theta);
+            self.likelihood.evaluate(
+                &at,
+                Curvature::Observed,
+                &mut self.spare.moments,
+                self.monitor,
+            )?;
+            let after = self.objective(rho, &self.spare);
+            let slack = if self.decrement < TRUSTED_DECREMENT { TRUSTED_DECREMENT } else { 0.0 };
+            if after.is_finite() && after >= before - slack {
+                std::mem::swap(&mut self.position, &mut self.spare);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Iterates until the squared step, in standard errors, is below `tolerance`.
+    pub fn maximise(&mut self, rho: &[f64], tolerance: f64) -> Result<Outcome> {
+        let mut steps = 0;
+        loop {
+            // Away from the maximum, the likelihood of windows need not be concave.
+            let observed = self.aim(rho, false)?;
+            if !(observed || self.likelihood.dimensions.windows && self.aim(rho, true)?) {
+                return Ok(Outcome::Failed);
+            }
+            if observed && self.decrement < tolerance {
+                return Ok(Outcome::Converged);
+            }
+            if steps == self.control.max_iterations || !self.advance(rho)? {
+                return Ok(Outcome::Stopped);
+            }
+            steps += 1;
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) enum Outcome {
+    Converged,
+    /// Short of the maximum, but with a factor that gives standard errors.
+    Stopped,
+    Failed,
+}

@@ -1,0 +1,37 @@
+//! Small loops that the compiler turns into vector instructions.
+
+/// Runs `work` compiled for the widest instructions that this processor has.
+/// Only code that is inlined into the closure profits.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// `y += a x`, over the shorter of the two.
+#[inline(always)]
+pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
+    for (y, x) in y.iter_mut().zip(x) {
+        *y += a * x;
+    }
+}
+
+/// The inner product, over the shorter of the two.
+#[inline(always)]
+pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let n = x.len().min(y.len());
+    let (xs, ys) = (x[..n].chunks_exact(4), y[..n].chunks_exact(4));
+    let rest = xs.remainder().iter().zip(ys.remainder());
+    let rest: f64 = rest.map(|(x, y)| x * y).sum();
+    // Four separate sums, because floating-point addition may not be reordered.
+    let mut lanes = [0.0; 4];
+    for (x, y) in xs.zip(ys) {
+        for k in 0..4 {
+            lanes[k] += x[k] * y[k];
+        }
+    }
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + rest
+}
+
+pub(crate) fn largest_magnitude(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |m, v| m.max(v.abs()))
+}

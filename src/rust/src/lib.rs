@@ -1,0 +1,166 @@
+//! The border between R and the numerics: R vectors in, plain lists out.
+//!
+//! Every entry point takes a list of inputs that R has already checked, and
+//! answers `list(value = )` or `list(error = )`. No error is raised from here:
+//! extendr would hand its text to R as a format string.
+
+mod fields;
+mod inputs;
+mod outputs;
+mod workers;
+
+use extendr_api::prelude::*;
+use fields::Fields;
+use lexishaz_core::bins::{self, Axis};
+use lexishaz_core::fit::fit;
+use lexishaz_core::predict::{self, Depth, Points};
+use lexishaz_core::simulate::{self, Walker};
+use lexishaz_core::{interaction, likelihood, replicates, Error, Result};
+use outputs::{answer, columns, matrix, numbers};
+use rayon::prelude::*;
+use workers::Workers;
+
+/// Runs one task of the engine.
+#[extendr]
+fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
+    answer(workers::without_panics(|| {
+        let (input, workers) = (Fields::new(&input)?, Workers::new(&Fields::new(&workers)?)?);
+        match task {
+            "scan" => scan(&input, &workers),
+            "steps" => steps(&input),
+            "tabulate" => tabulate(&input, &workers),
+            "person_tables" => person_tables(&input),
+            "basis" => basis(&input),
+            "fit" => fit_all(&input, &workers),
+            "interaction" => test_interaction(&input, &workers),
+            "residuals" => residuals(&input, &workers),
+            "predict" => predict(&input, &workers),
+            "incidence" => incidence(&input),
+            "summarise" => summarise(&input, &workers),
+            "nodes" => Ok(numbers(&simulate::nodes())),
+            "advance" => advance(&input, &workers),
+            _ => Err(Error::Invalid(format!("no task {task}"))),
+        }
+    }))
+}
+
+fn scan(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let records = inputs::records(input)?;
+    Ok(outputs::scan(&workers.run(|_| bins::scan(&records))?))
+}
+
+fn steps(input: &Fields) -> Result<Robj> {
+    Ok(Axis::steps_to_cover(input.number("min")?, input.number("max")?, input.number("width")?)
+        .into())
+}
+
+fn tabulate(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (records, grid) = (inputs::records(&input.list("records")?)?, inputs::grid(input)?);
+    let tabulate = if input.flag("lexis") { bins::tabulate_lexis } else { bins::tabulate };
+    let table = workers.run(|monitor| tabulate(&records, &grid, monitor))?;
+    let rows = grid.u.bins();
+    Ok(list!(events = matrix(&table.events, rows), exposure = matrix(&table.exposure, rows)).into())
+}
+
+fn person_tables(input: &Fields) -> Result<Robj> {
+    let (records, grid) = (inputs::records(&input.list("records")?)?, inputs::grid(input)?);
+    outputs::filled(records.count() * grid.cells(), |out| {
+        bins::person_tables(&records, &grid, input.flag("events"), out)
+    })
+}
+
+fn basis(input: &Fields) -> Result<Robj> {
+    let points = input.numbers("x")?;
+    Ok(numbers(&inputs::basis(input, "basis")?.dense(points)))
+}
+
+/// Fits a list of models side by side. Each gets an answer of its own.
+fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let problems = input.each("models", inputs::Problem::new)?;
+    let fits = workers.run(|monitor| {
+        let fit_one = |problem: &inputs::Problem| {
+            let (likelihood, model) = problem.build(monitor)?;
+            fit(&likelihood, &model, &problem.smoothing, &problem.control, monitor)
+        };
+        Ok(problems.par_iter().with_max_len(1).map(fit_one).collect::<Vec<_>>())
+    })?;
+    let answers = fits
+        .into_iter()
+        .zip(&problems)
+        .map(|(fit, problem)| answer(fit.map(|fit| outputs::fit(fit, problem))));
+    Ok(List::from_values(answers).into())
+}
+
+fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (problem, lrho) = (inputs::Problem::new(&input.list("model")?)?, input.numbers("lrho")?);
+    let test = workers.run(|monitor| {
+        let (likelihood, model) = problem.build(monitor)?;
+        interaction::test_interaction(&likelihood, &model, lrho, &problem.control, monitor)
+    })?;
+    Ok(list!(statistic = test.statistic, df = test.df, z = test.z).into())
+}
+
+fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let records = inputs::records(&input.list("records")?)?;
+    let covariates = inputs::covariates(input, records.count())?;
+    let (grid, basis) = (inputs::grid(input)?, inputs::basis(input, "basis")?);
+    let fitted = (input.numbers("eta")?, input.numbers("border")?);
+    let (martingale, deviance) = workers.run(|monitor| {
+        likelihood::residuals(&records, &covariates, (&grid, basis), fitted, monitor)
+    })?;
+    Ok(list!(martingale = numbers(&martingale), deviance = numbers(&deviance)).into())
+}
+
+fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let points = Points { u: input.optional("u")?, s: input.numbers("s")? };
+    let causes = input.each("causes", |cause| inputs::cause(cause, points.s.len()))?;
+    let depths = [
+        ("hazard", Some(Depth::Hazard)),
+        ("cumulative", Some(Depth::Cumulative)),
+        ("occupancy", Some(Depth::Occupancy)),
+        ("average", None),
+    ];
+    let depth = input.choice("depth", &depths)?;
+    let predictions = workers.run(|monitor| match depth {
+        Some(depth) => predict::predict(&causes, &points, depth, monitor),
+        None => predict::average(&causes, &points, monitor),
+    })?;
+    Ok(list!(values = columns(&predictions.values), errors = columns(&predictions.errors)).into())
+}
+
+fn incidence(input: &Fields) -> Result<Robj> {
+    let (steps, rows) = (input.vectors("steps")?, input.count("rows")?);
+    let tables = predict::incidence_from_steps(&steps, rows);
+    Ok(List::from_values(tables.iter().map(|table| matrix(table, rows))).into())
+}
+
+fn summarise(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (values, cells, level) =
+        (input.numbers("replicates")?, input.count("cells")?, input.number("level")?);
+    let summaries = workers.run(|monitor| replicates::summarise(values, cells, level, monitor))?;
+    Ok(matrix(summaries.as_flattened(), 3))
+}
+
+fn advance(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (time, width, need) =
+        (input.numbers("time")?, input.numbers("width")?, input.numbers("need")?);
+    let (hazard, limit) = (input.numbers("hazard")?, input.numbers("limit")?);
+    let walkers: Vec<Walker> = workers.run(|monitor| {
+        let panels = hazard.par_chunks_exact(simulate::NODES).with_min_len(4096).enumerate();
+        let step = |(i, hazard)| {
+            monitor.check().map(|()| {
+                Walker { time: time[i], width: width[i], need: need[i] }.advance(hazard, limit[i])
+            })
+        };
+        panels.map(step).collect()
+    })?;
+    let column =
+        |field: fn(&Walker) -> f64| numbers(&walkers.iter().map(field).collect::<Vec<_>>());
+    Ok(list!(time = column(|w| w.time), width = column(|w| w.width), need = column(|w| w.need))
+        .into())
+}
+
+extendr_module! {
+    mod lexishaz;
+    fn engine;
+}

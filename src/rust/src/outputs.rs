@@ -1,0 +1,132 @@
+//! From the results of the numerics to R's lists. Indices become 1-based here.
+
+use crate::inputs::Problem;
+use extendr_api::prelude::*;
+use lexishaz_core::bins::{Fault, Scan};
+use lexishaz_core::fit::{Estimate, Fit};
+use lexishaz_core::{Error, Result};
+use std::ops::Range;
+
+pub fn answer(result: Result<Robj>) -> Robj {
+    let (kind, detail): (&str, Robj) = match result {
+        Ok(value) => return list!(value = value).into(),
+        Err(Error::Interrupted) => ("interrupted", ().into()),
+        Err(Error::SurfaceUnidentified) => ("unidentified", ().into()),
+        Err(Error::Collinear(index)) => ("collinear", indices([index])),
+        Err(Error::NotFinite(index)) => ("not_finite", indices([index])),
+        Err(Error::Diverged) => ("diverged", ().into()),
+        Err(Error::Invalid(text)) => ("internal", text.into()),
+    };
+    list!(error = kind, detail = detail).into()
+}
+
+/// A double vector of zeros that `write` fills in place.
+pub fn filled<T>(length: usize, write: impl FnOnce(&mut [f64]) -> Result<T>) -> Result<Robj> {
+    let mut vector = allocate(length);
+    let values = contents(&mut vector);
+    values.fill(0.0);
+    write(values)?;
+    Ok(vector)
+}
+
+fn allocate(length: usize) -> Robj {
+    Robj::alloc_vector(extendr_ffi::SEXPTYPE::REALSXP, length)
+}
+
+fn contents(vector: &mut Robj) -> &mut [f64] {
+    // R's pointer to an empty vector need not be aligned.
+    if vector.is_empty() {
+        return &mut [];
+    }
+    vector.as_real_slice_mut().expect("a double vector")
+}
+
+pub fn numbers(values: &[f64]) -> Robj {
+    let mut vector = allocate(values.len());
+    contents(&mut vector).copy_from_slice(values);
+    vector
+}
+
+pub fn columns(columns: &[Vec<f64>]) -> Robj {
+    List::from_values(columns.iter().map(|column| numbers(column))).into()
+}
+
+fn with_dimensions(mut vector: Robj, rows: usize, columns: usize) -> Robj {
+    vector.set_attrib("dim", [rows as i32, columns as i32]).expect("dimensions that fit");
+    vector
+}
+
+pub fn matrix(values: &[f64], rows: usize) -> Robj {
+    with_dimensions(numbers(values), rows, values.len() / rows.max(1))
+}
+
+fn indices(indices: impl IntoIterator<Item = usize>) -> Robj {
+    numbers(&indices.into_iter().map(|index| index as f64 + 1.0).collect::<Vec<_>>())
+}
+
+fn covariance_block(estimate: &Estimate, rows: Range<usize>, columns: Range<usize>) -> Robj {
+    let mut vector = allocate(rows.len() * columns.len());
+    for (out, j) in contents(&mut vector).chunks_exact_mut(rows.len().max(1)).zip(columns.clone()) {
+        out.copy_from_slice(&estimate.covariance_with(j)[rows.clone()]);
+    }
+    with_dimensions(vector, rows.len(), columns.len())
+}
+
+pub fn scan(scan: &Scan) -> Robj {
+    let rows = |kind: Fault| {
+        indices(scan.faults.iter().filter(|fault| fault.1 == kind).map(|fault| fault.0))
+    };
+    let [u, s, t] = scan.limits.map(|limits| numbers(&limits));
+    list!(
+        missing = rows(Fault::Missing),
+        infinite = rows(Fault::Infinite),
+        reversed = rows(Fault::Reversed),
+        empty = rows(Fault::Empty),
+        limits = list!(u = u, s = s, t = t),
+        codes = scan.codes.to_vec()
+    )
+    .into()
+}
+
+pub fn fit(fit: Fit, problem: &Problem) -> Robj {
+    let (rows, [u, s]) = (problem.grid.u.bins(), problem.bases.map(|basis| basis.size()));
+    let (surface, border) = (0..u * s, u * s..fit.natural.values.len());
+    let curves = 0..fit.curves.values.len();
+    list!(
+        lrho = numbers(&fit.lrho),
+        at_bound = fit.at_bound,
+        newton_converged = fit.newton_converged,
+        search_converged = fit.search_converged,
+        iterations = fit.iterations as f64,
+        trace = matrix(&fit.trace, fit.lrho.len() + 1),
+        profile = list!(aic = numbers(&fit.profile.aic), bic = numbers(&fit.profile.bic)),
+        loglik = fit.loglik,
+        deviance = fit.deviance,
+        roughness = fit.roughness,
+        ed = fit.ed,
+        aic = fit.aic,
+        bic = fit.bic,
+        reml = fit.reml,
+        observations = fit.observations,
+        part_ed = numbers(&fit.part_ed),
+        border_ed = numbers(&fit.border_ed),
+        border_df = numbers(&fit.border_df),
+        surface = matrix(&fit.natural.values[surface.clone()], u),
+        border = numbers(&fit.natural.values[border.clone()]),
+        covariance = list!(
+            surface = covariance_block(&fit.natural, surface.clone(), surface.clone()),
+            cross = covariance_block(&fit.natural, surface, border.clone()),
+            border = covariance_block(&fit.natural, border.clone(), border),
+            curves = covariance_block(&fit.curves, curves.clone(), curves)
+        ),
+        parts = numbers(&fit.parts),
+        penalty = matrix(&fit.penalty, fit.parts.len()),
+        eta = matrix(&fit.eta, rows),
+        leverage = fit.leverage.map_or(().into(), |leverage| matrix(&leverage, rows)),
+        events = matrix(&fit.events, rows),
+        exposure = matrix(&fit.exposure, rows),
+        undetermined = indices(fit.undetermined),
+        drifting = fit.drifting
+    )
+    .into()
+}
