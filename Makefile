@@ -1,0 +1,65 @@
+# Development tasks. Everything that they build goes under .cache/.
+
+CACHE := $(CURDIR)/.cache
+export PATH := $(PATH):$(HOME)/.cargo/bin
+export LEXISHAZ_TARGET_DIR := $(CACHE)/target
+export CARGO_TARGET_DIR := $(CACHE)/target
+export R_LIBS := $(CACHE)/library$(if $(R_LIBS),:$(R_LIBS))
+CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locked
+
+.NOTPARALLEL:
+.PHONY: demo test bench studies dist docs install lint test-rust test-r check \
+	check-docs check-install coverage valgrind setup-demo setup-test clean
+
+demo: setup-demo install
+	Rscript tools/demo.R
+
+test: setup-test install lint check-docs test-rust test-r check check-install
+
+bench: setup-demo install
+	Rscript bench/speed.R
+
+studies: setup-demo install
+	Rscript bench/studies.R
+
+setup-demo setup-test:
+	sh tools/setup.sh $(@:setup-%=%)
+
+install:
+	mkdir -p "$(CACHE)/library"
+	R CMD INSTALL --clean --library="$(CACHE)/library" .
+
+docs:
+	Rscript tools/document.R
+
+check-docs:
+	Rscript tools/document.R --check
+
+lint:
+	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
+	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
+	Rscript tools/lint.R
+
+test-rust:
+	cargo test $(CARGO_FLAGS)
+
+test-r:
+	NOT_CRAN=true Rscript tools/test.R
+
+dist:
+	sh tools/dist.sh
+
+check: dist
+	sh tools/check.sh
+
+check-install: dist
+	sh tools/check-install.sh
+
+coverage: setup-test
+	NOT_CRAN=true Rscript tools/coverage.R
+
+valgrind: install
+	sh tools/valgrind.sh
+
+clean:
+	rm -rf "$(CACHE)" lexishaz_*.tar.gz demo.png

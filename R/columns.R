@@ -1,0 +1,139 @@
+# Columns as users bring them, turned into plain numbers.
+
+# Labelled columns from other statistical programs hold plain values.
+unlabel <- function(x) {
+  if (inherits(x, c("haven_labelled", "labelled")) && !is.factor(x)) {
+    absent <- is.na(x)
+    x <- as.vector(unclass(x))
+    x[absent] <- NA
+  }
+  x
+}
+
+get_column <- function(data, column, name, where = "data") {
+  found <- which(names(data) == column)
+  if (length(found) > 1) {
+    abort("`", where, "` has ", length(found), " columns named ",
+          as_quoted(column), ". Rename them.")
+  }
+  if (length(found) == 0) {
+    abort(
+      "`", name, "` names the column ", as_quoted(column), ", which `", where,
+      "` does not have. Its columns are ", as_quoted(names(data), most = 12),
+      "."
+    )
+  }
+  data[[found]]
+}
+
+# The unit in which to read `difftime` columns: their own, or days if mixed.
+common_unit <- function(columns) {
+  columns <- Filter(function(x) inherits(x, "difftime"), columns)
+  found <- unique(vapply(columns, units, ""))
+  if (length(found) > 1) {
+    inform("The times come in ", enumerate(found), "; all are read in days.")
+    return("days")
+  }
+  if (length(found) == 1) found
+}
+
+as_time <- function(x, label, unit = NULL) {
+  x <- unlabel(x)
+  if (is.null(x)) {
+    NULL
+  } else if (inherits(x, "difftime")) {
+    as.double(x, units = unit %||% "auto")
+  } else if ((is.numeric(x) && NCOL(x) == 1) || is_all_missing(x)) {
+    as.double(x)
+  } else {
+    refuse_as_number(x, label)
+  }
+}
+
+is_all_missing <- function(x) is.logical(x) && all(is.na(x))
+
+refuse_as_number <- function(x, label) {
+  if (inherits(x, c("Date", "POSIXt"))) {
+    row <- which.max(!is.na(x))
+    abort(
+      label, " holds dates, such as ", format(x[row]), " ", in_rows(row),
+      ". Subtract the date at which the clock starts, as in ",
+      "`date_of_death - date_of_diagnosis`."
+    )
+  }
+  if (is.character(x) || is.factor(x)) {
+    text <- as.character(x)
+    unread <- !is.na(text) & is.na(suppressWarnings(as.double(text)))
+    row <- which.max(if (any(unread)) unread else !is.na(text))
+    abort(
+      label, " holds text, not numbers: ", as_quoted(text[row]), " ",
+      in_rows(row), ". ", text_remedy
+    )
+  }
+  abort(label, " must be a vector of numbers, not ", describe_value(x), ".")
+}
+
+text_remedy <- paste(
+  "Convert it with `as.numeric(as.character(x))`, or read the file again with",
+  "the right `dec` (\",\" for decimal commas) and `na.strings`."
+)
+
+causes_remedy <- paste(
+  "For competing risks, fit each cause with its own 0/1 column, or give",
+  "lexishaz() a factor whose first level means censoring."
+)
+
+as_status <- function(x, label) {
+  x <- unlabel(x)
+  if (is.character(x) || is.factor(x)) {
+    values <- unique(as.character(x[!is.na(x)]))
+    abort(
+      label, " holds text (", as_quoted(values), "), so it is not clear what ",
+      "an event is. Compare it with the value that marks one, as in `status ",
+      "== \"dead\"`. ", causes_remedy
+    )
+  }
+  if (!(is.numeric(x) || is.logical(x)) || NCOL(x) != 1) {
+    abort(label, " must be 0/1 or logical, not ", describe_value(x), ".")
+  }
+  as.double(x)
+}
+
+# Reads 0/1 or 1/2, as Surv() does. `codes` says which of 0, 1, 2 and any other
+# value occur.
+decode_status <- function(status, codes, label, rows) {
+  if (codes[4] || (codes[1] && codes[3])) {
+    odd <- which(!is.na(status) & !status %in% if (codes[1]) 0:1 else 1:2)
+    abort(
+      label, " must be 0/1, 1/2 or logical, but it holds ",
+      enumerate(sort(unique(status))), " (", status[odd[1]], " ",
+      in_rows(rows(odd[status[odd] == status[odd[1]]])), "). ", causes_remedy
+    )
+  }
+  if (codes[3]) status - 1 else status
+}
+
+check_lengths <- function(columns, labels) {
+  sizes <- vapply(Filter(Negate(is.null), columns), NROW, 0)
+  odd <- names(sizes)[sizes != sizes[["exit"]]]
+  if (length(odd) > 0) {
+    abort(
+      labels[[odd[1]]], " has length ", sizes[[odd[1]]], ", but ",
+      labels[["exit"]], " has length ", sizes[["exit"]],
+      ". Give one value per record."
+    )
+  }
+  if (sizes[["exit"]] == 0) {
+    abort("There are no records: ", labels[["exit"]], " is empty.")
+  }
+}
+
+take_rows <- function(x, rows) {
+  if (is.null(rows) || is.null(x)) {
+    x
+  } else if (is.matrix(x) || is.data.frame(x)) {
+    x[rows, , drop = FALSE]
+  } else {
+    x[rows]
+  }
+}

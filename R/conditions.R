@@ -1,0 +1,83 @@
+# Errors, warnings and messages, and the phrases that they share.
+
+abort <- function(...) {
+  stop(errorCondition(
+    paste0(...),
+    class = "lexishaz_error", call = user_call()
+  ))
+}
+
+warn <- function(...) {
+  warning(warningCondition(
+    paste0(...),
+    class = "lexishaz_warning", call = user_call()
+  ))
+}
+
+inform <- function(..., end = "\n") {
+  message(structure(
+    list(message = paste0(..., end), call = NULL),
+    class = c("lexishaz_message", "message", "condition")
+  ))
+}
+
+# The outermost of our calls that led here: the one that the user typed.
+user_call <- function() {
+  parents <- sys.parents()
+  frame <- sys.nframe()
+  call <- NULL
+  while (frame > 0) {
+    if (identical(environment(sys.function(frame)), topenv())) {
+      call <- sys.call(frame)
+    }
+    frame <- if (parents[frame] < frame) parents[frame] else 0
+  }
+  # do.call() puts whole functions and data sets into the call.
+  is_short <- function(part) is.language(part) || length(part) <= 1
+  if (is.function(call[[1]])) {
+    return(NULL)
+  }
+  if (all(vapply(as.list(call), is_short, NA))) call else call[1]
+}
+
+`%||%` <- function(x, default) if (is.null(x)) default else x
+
+enumerate <- function(items, last = "and", most = 5) {
+  if (length(items) > most + 1) {
+    rest <- paste(format_count(length(items) - most), "more")
+    items <- c(items[seq_len(most)], rest)
+  }
+  if (length(items) < 2) {
+    return(paste(items, collapse = ""))
+  }
+  paste(toString(items[-length(items)]), last, items[length(items)])
+}
+
+as_code <- function(names, ...) enumerate(paste0("`", names, "`"), ...)
+
+as_quoted <- function(words, ...) {
+  enumerate(encodeString(as.character(words), quote = "\""), ...)
+}
+
+format_count <- function(n) {
+  format(n, big.mark = ",", scientific = n >= 1e15, trim = TRUE)
+}
+
+count_of <- function(n, noun) {
+  paste0(format_count(n), " ", noun, if (n != 1) "s")
+}
+
+in_rows <- function(rows) {
+  noun <- if (length(rows) == 1) "row" else "rows"
+  paste("in", noun, enumerate(as.integer(rows)))
+}
+
+describe_value <- function(x) {
+  if (is.null(x)) {
+    "NULL"
+  } else if (is.atomic(x) && !is.object(x) && length(x) %in% 1:4) {
+    deparse1(as.vector(x))
+  } else {
+    paste0("<", class(x)[1], "> of length ", length(x))
+  }
+}

@@ -1,0 +1,91 @@
+# The covariates of new data, coded as a fit coded its own.
+
+baseline_design <- function(fit, count) {
+  lapply(fit$model$data[c("proportional", "varying")], function(x) {
+    if (!is.null(x)) matrix(0, count, ncol(x))
+  })
+}
+
+design_for <- function(fit, newdata, z) {
+  if (has_formula(fit)) {
+    return(formula_design(fit$coding, newdata))
+  }
+  columns <- fit$coding$columns
+  if (is.null(z) || is.null(columns)) {
+    return(baseline_design(fit, nrow(newdata)))
+  }
+  # A `Z` without names can be matched by position alone.
+  if (!fit$coding$named && !all(columns %in% z)) {
+    columns <- check_names(z, "z", length(columns))
+  }
+  coded <- unlist(lapply(z, code_column, newdata, fit$coding), recursive = FALSE)
+  absent <- setdiff(columns, names(coded))
+  if (length(absent) > 0) {
+    abort("`z` must name all covariates of the fit, but it lacks ",
+          as_code(absent), ". For the baseline, leave `z` out.")
+  }
+  list(proportional = do.call(cbind, coded[columns]))
+}
+
+# The columns of `Z` that one column of new data gives.
+code_column <- function(name, newdata, coding) {
+  x <- get_column(newdata, name, "z", "newdata")
+  levels <- coding$levels[[name]]
+  if (is.logical(x) && is.null(levels)) {
+    x <- as.double(x)
+  }
+  x <- as_fitted_type(x, name, levels, coding$units[[name]])
+  columns <- if (is.null(levels)) list(x) else lapply(levels[-1], `==`, x)
+  stats::setNames(lapply(columns, as.double), coded_names(name, levels))
+}
+
+# The names under which new data can give the covariates of a fit.
+covariate_names <- function(fit) {
+  if (has_formula(fit)) {
+    return(formula_variables(fit$coding))
+  }
+  c(names(fit$coding$levels), fit$coding$columns)
+}
+
+check_z_known <- function(z, fits) {
+  if (is.null(z)) {
+    return(invisible())
+  }
+  known <- unique(unlist(lapply(fits, covariate_names)))
+  unnamed <- vapply(fits, function(fit) {
+    !is.null(fit$coding$columns) && !fit$coding$named
+  }, NA)
+  unknown <- setdiff(check_names(z, "z"), known)
+  if (length(unknown) > 0 && !any(unnamed)) {
+    abort(
+      "`z` names ", as_code(unknown), ", but the fit has ",
+      if (length(known) == 0) "no covariates" else as_code(known, most = 12), "."
+    )
+  }
+}
+
+# The columns of `newdata` that are covariates of the fits, or NULL.
+covariates_in <- function(newdata, fits) {
+  found <- intersect(names(newdata), unlist(lapply(fits, covariate_names)))
+  if (length(found) > 0) found
+}
+
+design_from_values <- function(fit, values, count) {
+  linear <- linear_columns(fit$model)
+  labels <- border_names(fit$model)[linear]
+  if (length(linear) == 0) {
+    abort("`zpred` is given, but the fit has no linear covariates.")
+  }
+  values <- if (is.matrix(values)) drop(values) else unlist(values)
+  if (!is.null(names(values)) && !isFALSE(fit$coding$named)) {
+    if (!setequal(names(values), labels)) {
+      abort("The names of `zpred` must be ", as_code(labels, most = 12), ".")
+    }
+    values <- values[labels]
+  }
+  design <- baseline_design(fit, count)
+  design$proportional[, linear] <- rep(
+    check_numbers(values, "zpred", length(linear)), each = count
+  )
+  design
+}

@@ -1,0 +1,151 @@
+# The covariate matrices of a formula: learnt from the data, then repeated
+# exactly for new data.
+
+learn_design <- function(frame, covariates, records) {
+  coding <- c(
+    covariates[c("formula", "terms", "constants", "units")],
+    list(levels = covariate_levels(frame), contrasts = NULL)
+  )
+  split <- split_design(frame, coding, length(records$exit))
+  coding["contrasts"] <- list(split$contrasts)
+  # Means over events do not change when records are split or repeated.
+  shares <- event_indicator(records) * (records$weight %||% 1)
+  shares <- shares / sum(shares)
+  coding$smooths <- list()
+  last <- length(colnames(split$linear))
+  for (label in colnames(split$smooth)) {
+    spline <- attr(covariates$frame[[label]], "spline")
+    term <- learn_smooth(split$smooth[, label], label, spline, shares, last)
+    coding$smooths[[label]] <- term
+    last <- term$last
+  }
+  if (!is.null(split$varying)) {
+    coding$centres <- c(shares %*% split$varying) * split$is_number
+  }
+  list(coding = coding, design = finish_design(split, coding))
+}
+
+learn_smooth <- function(x, label, spline, shares, before) {
+  if (length(unique(x)) <= spline[["pord"]]) {
+    abort(as_code(label), " has only ", count_of(length(unique(x)), "value"),
+          ", too few for a curve. Use the covariate as it is.")
+  }
+  basis <- unname(c(range(x), spline[c("nseg", "bdeg")]))
+  list(
+    basis = basis, pord = spline[["pord"]],
+    centre = c(shares %*% basis_matrix(basis, x))[-1],
+    first = before + 1, last = before + basis[3] + basis[4] - 1
+  )
+}
+
+# The surface holds the level, so one spline is dropped and the rest are centred.
+smooth_columns <- function(term, x) {
+  x[which(!is_within(x, term$basis[1:2]))] <- NA
+  basis_matrix(term$basis, x)[, -1, drop = FALSE] -
+    rep(term$centre, each = length(x))
+}
+
+# The model matrix, by the kind of term that each column belongs to.
+split_design <- function(frame, coding, count) {
+  terms <- coding$terms
+  offsets <- frame[attr(terms, "offset")]
+  if (!all(vapply(offsets, is.numeric, NA))) {
+    abort("An `offset()` must hold numbers.")
+  }
+  offset <- if (length(offsets) > 0) as.double(Reduce(`+`, offsets))
+  labels <- attr(terms, "term.labels")
+  if (length(labels) == 0) {
+    return(list(offset = offset))
+  }
+  check_design_size(frame, terms)
+  frame <- structure(
+    frame,
+    class = "data.frame", row.names = .set_row_names(count), terms = terms
+  )
+  x <- evaluating(
+    "the model matrix",
+    stats::model.matrix(terms, frame, contrasts.arg = coding$contrasts)
+  )
+  variable <- apply(attr(terms, "factors") > 0, 2, which.max)[attr(x, "assign")]
+  kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
+  pick <- function(wanted, names = colnames(x)[-1]) {
+    if (any(wanted)) {
+      structure(x[, 1 + which(wanted), drop = FALSE],
+                dimnames = list(NULL, make.unique(names[wanted])))
+    }
+  }
+  list(
+    linear = pick(!kind %in% c("ps", "tv")),
+    smooth = pick(kind == "ps", names(frame)[variable]),
+    varying = pick(kind == "tv"),
+    is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
+    offset = offset, contrasts = attr(x, "contrasts")
+  )
+}
+
+check_design_size <- function(frame, terms) {
+  widths <- vapply(frame, function(x) max(nlevels(x) - 1, NCOL(x)), 0)
+  size <- sum(apply(attr(terms, "factors") > 0, 2, function(used) {
+    prod(widths[used])
+  }))
+  check_size(size, "covariates", "covariate columns", "Use fewer terms.")
+}
+
+finish_design <- function(split, coding) {
+  smooths <- Map(function(term, label) {
+    columns <- smooth_columns(term, split$smooth[, label])
+    structure(columns, dimnames = list(NULL, rep(label, ncol(columns))))
+  }, coding$smooths, names(coding$smooths))
+  list(
+    proportional = if (length(smooths) == 0) {
+      split$linear
+    } else {
+      do.call(cbind, c(list(split$linear), unname(smooths)))
+    },
+    varying = if (!is.null(split$varying)) {
+      split$varying - rep(unname(coding$centres), each = nrow(split$varying))
+    },
+    offset = split$offset
+  )
+}
+
+formula_variables <- function(coding) {
+  setdiff(all.vars(coding$terms), names(coding$constants))
+}
+
+formula_env <- function(coding) list2env(coding$constants, parent = globalenv())
+
+formula_design <- function(coding, newdata) {
+  needed <- formula_variables(coding)
+  absent <- setdiff(needed, names(newdata))
+  if (length(absent) > 0) {
+    abort("`newdata` lacks ", as_code(absent), ", which the model uses.")
+  }
+  data <- lapply(stats::setNames(nm = needed), function(name) {
+    unlabel(get_column(newdata, name, name, "newdata"))
+  })
+  frame <- evaluate_terms(coding$terms, data, coding$units, formula_env(coding))
+  frame <- Map(as_fitted_type, as.list(frame), names(frame), coding$levels)
+  split <- split_design(frame, coding, nrow(newdata))
+  for (label in names(coding$smooths)) {
+    limits <- coding$smooths[[label]]$basis[1:2]
+    outside <- which(!is_within(split$smooth[, label], limits))
+    if (length(outside) > 0) {
+      warn(as_code(label), " is outside its fitted range, ",
+           enumerate(format(limits, trim = TRUE), "to"), ", ", in_rows(outside),
+           " of `newdata`, which get NA.")
+    }
+  }
+  finish_design(split, coding)
+}
+
+# A column of new data, as the factor or the number that the fit saw.
+as_fitted_type <- function(x, name, levels, unit = NULL) {
+  if (!is.null(levels)) {
+    match_levels(x, levels, name)
+  } else if (is.numeric(x) && is.matrix(x)) {
+    x
+  } else {
+    as_time(x, paste(as_code(name), "in `newdata`"), unit)
+  }
+}

@@ -1,0 +1,168 @@
+# From a formula and its data to clean records and a design.
+
+# `given` holds the expressions for u, weights, subset and entry.
+read_formula <- function(formula, data, given, na_action, caller) {
+  if (is.character(formula) && length(formula) == 1) {
+    formula <- evaluating("`formula`", stats::as.formula(formula, caller))
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    refuse(formula, "formula", "a formula like `Surv(time, status) ~ x`")
+  }
+  if (!is.null(data) && !is.list(data)) {
+    refuse(data, "data", "a data frame")
+  }
+  given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
+  data <- used_columns(data, formula, given)
+  values <- Map(evaluate_in, given, names(given), list(data), list(caller))
+  response <- read_response(formula, data, values)
+  covariates <- read_terms(formula, data, given, length(response$records$exit))
+  rows <- select_rows(values$subset, length(response$records$exit))
+  read <- clean_rows(response, covariates$frame, rows, na_action)
+  check_events(count_events(read$records))
+  coded <- learn_design(read$frame, covariates, read$records)
+  read$records["offset"] <- list(coded$design$offset)
+  read$unit <- response$unit
+  times <- lapply(list(given$u, response$time), function(x) {
+    if (is.language(x)) x
+  })
+  read$sample <- c(describe_sample(read, times), read[c("kept", "count")])
+  c(read, coded, list(outcomes = split_causes(read$records, read$cause)))
+}
+
+is_string <- function(x) is.character(x) && length(x) == 1 && isTRUE(nzchar(x))
+
+# Errors from R's own evaluation say where they arose.
+evaluating <- function(what, expr) {
+  result <- tryCatch(expr, error = identity)
+  if (inherits(result, "lexishaz_error")) {
+    stop(result)
+  }
+  if (inherits(result, "error")) {
+    abort("Cannot evaluate ", what, ": ", conditionMessage(result))
+  }
+  result
+}
+
+used_columns <- function(data, formula, given) {
+  used <- c(all.vars(formula), unlist(lapply(given, all.vars)))
+  used <- if ("." %in% used) names(data) else intersect(names(data), used)
+  lapply(stats::setNames(nm = used), function(column) {
+    unlabel(get_column(data, column, "formula"))
+  })
+}
+
+evaluate_in <- function(expr, name, data, env) {
+  value <- evaluating(as_code(name), eval(expr, data, env))
+  if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
+    abort("`", name, "` is `", deparse1(expr), "`, which does not exist.")
+  }
+  # A name held in a variable is a column too.
+  if (is_string(value) && is.name(expr) && !deparse1(expr) %in% names(data)) {
+    abort("`", name, "` is the text ", as_quoted(value), ", not a column. ",
+          "Write the column's name, or use `data[[", deparse1(expr), "]]`.")
+  }
+  value
+}
+
+# The name of the function that an expression calls, without its package.
+call_name <- function(expr) {
+  if (!is.call(expr)) {
+    return("")
+  }
+  head <- expr[[1]]
+  if (call_name(head) %in% c("::", ":::")) {
+    head <- head[[3]]
+  }
+  if (is.name(head)) as.character(head) else ""
+}
+
+select_rows <- function(subset, count) {
+  if (is.null(subset)) {
+    return(NULL)
+  }
+  valid <- if (is.logical(subset)) {
+    length(subset) %in% c(1, count)
+  } else {
+    is_numbers(subset) && max(abs(subset)) <= count &&
+      (all(subset >= 0) || all(subset <= 0))
+  }
+  if (!valid) {
+    refuse(subset, "subset", "one TRUE or FALSE per row, or row numbers")
+  }
+  rows <- seq_len(count)[subset]
+  if (all(is.na(rows))) {
+    abort("`subset` selects no rows.")
+  }
+  rows[!is.na(rows)]
+}
+
+check_weights <- function(weights, rows) {
+  bad <- which(weights < 0 | weights == Inf)
+  if (length(bad) > 0) {
+    abort("`weights` is negative or infinite ", in_rows(rows(bad)),
+          ". Weights count people, so give zero or more.")
+  }
+}
+
+clean_rows <- function(response, frame, rows, na_action) {
+  count <- length(response$records$exit)
+  user_rows <- function(i) if (is.null(rows)) i else rows[i]
+  records <- lapply(response$records, take_rows, rows)
+  frame <- lapply(frame, take_rows, rows)
+  check_weights(records$weight, user_rows)
+  acted <- apply_na_action(na_action, records, frame)
+  incomplete <- incomplete_rows(c(acted$frame, acted$records["weight"]))
+  cleaned <- clean_records(acted$records, response$labels, incomplete, user_rows)
+  if (is.null(na_action) || cleaned$omitted[["empty"]] > 0) {
+    warn_omitted(cleaned, user_rows)
+  }
+  if (length(cleaned$dropped) > 0) {
+    cleaned$left_out <- structure(as.integer(cleaned$dropped), class = acted$kind)
+    rows <- user_rows(cleaned$kept)
+  }
+  frame <- lapply(acted$frame, take_rows, cleaned$kept)
+  cleaned$frame <- Map(as_covariate, frame, names(frame), list(user_rows))
+  cleaned$cause <- take_rows(response$cause, rows)
+  cleaned["kept"] <- list(rows)
+  c(cleaned, count = count)
+}
+
+# Lets the action refuse or fill in missing values. What is still missing after
+# that is left out with the other useless rows.
+apply_na_action <- function(action, records, frame) {
+  action <- evaluating(
+    "`na.action`", match.fun(action %||% getOption("na.action", "na.omit"))
+  )
+  times <- names(Filter(length, records[names(records) != "right"]))
+  columns <- c(records[times], frame)
+  if (anyNA(columns, recursive = TRUE)) {
+    rows <- .set_row_names(length(records$exit))
+    acted <- tryCatch(
+      action(structure(columns, class = "data.frame", row.names = rows)),
+      error = function(e) {
+        abort("`na.action` refuses the missing values ",
+              in_rows(sort(incomplete_rows(columns))), ": ",
+              conditionMessage(e))
+      }
+    )
+    if (identical(dim(acted), c(length(records$exit), length(columns)))) {
+      records[times] <- as.list(acted)[seq_along(times)]
+      frame[] <- as.list(acted)[-seq_along(times)]
+    }
+  }
+  excludes <- identical(action, stats::na.exclude)
+  list(records = records, frame = frame,
+       kind = if (excludes) "exclude" else "omit")
+}
+
+# The records as each cause sees them: the other causes censor.
+split_causes <- function(records, cause) {
+  if (is.null(cause)) {
+    return(list(records))
+  }
+  outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
+    records$event <- as.double(cause == level)
+    records
+  })
+  Filter(function(records) count_events(records) > 0, outcomes)
+}

@@ -1,0 +1,151 @@
+#' Smooth and time-varying effects
+#'
+#' Terms for the formula of [lexishaz()]. Their smoothing is chosen with that of
+#' the surface. [get_effects()] and `plot(fit, "effects")` show the curves.
+#'
+#' `ps(x)` adds a smooth function of `x` to the log-hazard: a P-spline over the
+#' range of `x`, centred so that it averages zero over the events.
+#'
+#' `tv(x)` adds `x` times a smooth function `beta(s)`, which uses the splines
+#' and the `pord` of the scale `s`. A factor gets one curve for each of its
+#' contrasts. A number is centred at its mean over the events, which is then
+#' where the baseline lies.
+#'
+#' Both contain the linear effect of `x`, so do not add `x` as well. Neither can
+#' be part of an interaction.
+#'
+#' @param x Vector: numeric for `ps()`; numeric, logical or a factor for `tv()`.
+#' @param nseg Whole number: the segments of the spline.
+#' @param bdeg Whole number: its degree.
+#' @param pord Whole number: the order of the differences that are penalised.
+#' @return `x`, marked for [lexishaz()].
+#' @examples
+#' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
+#' plot(fit, "effects")
+#' @export
+ps <- function(x, nseg = 10, bdeg = 3, pord = 2) {
+  x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
+  spline <- c(
+    nseg = check_whole(nseg, "nseg", max = 100),
+    bdeg = check_degree(bdeg, "bdeg"), pord = check_whole(pord, "pord", max = 6)
+  )
+  if (pord >= nseg + bdeg) {
+    abort("In `ps()`, `pord` must be below `nseg + bdeg`.")
+  }
+  structure(x, spline = spline)
+}
+
+#' @rdname ps
+#' @export
+tv <- function(x) {
+  if (NCOL(x) != 1) {
+    refuse(x, "x", "a vector in `tv()`")
+  }
+  x
+}
+
+unsupported_terms <- c(
+  strata = "Fit each stratum on its own, or use `tv()`.",
+  cluster = "Robust standard errors are not available.",
+  frailty = "Random effects are not available.",
+  frailty.gamma = "Random effects are not available.",
+  frailty.gaussian = "Random effects are not available.",
+  frailty.t = "Random effects are not available.",
+  "|" = "Random effects are not available. For \"or\", use `I(a | b)`.",
+  tt = "Use `tv()` for an effect that changes with time.",
+  pspline = "Use `ps()`.", s = "Use `ps()`.", te = "Use `ps()`.",
+  ti = "Use `ps()`.", t2 = "Use `ps()`.",
+  ridge = "Penalised linear effects are not available."
+)
+
+# The names of all functions that an expression calls.
+called_functions <- function(expr) {
+  if (is.call(expr)) {
+    c(call_name(expr), unlist(lapply(as.list(expr)[-1], called_functions)))
+  }
+}
+
+check_terms <- function(terms) {
+  variables <- as.list(attr(terms, "variables"))[-1]
+  for (i in seq_along(variables)) {
+    calls <- called_functions(variables[[i]])
+    label <- as_code(deparse1(variables[[i]]))
+    for (name in intersect(c(calls[1], setdiff(calls, "|")),
+                           names(unsupported_terms))) {
+      abort("The term ", label, " is not supported. ", unsupported_terms[[name]])
+    }
+    if (any(calls[-1] %in% c("ps", "tv", "offset")) ||
+          (any(calls[1] %in% c("ps", "tv")) && in_interaction(terms, i))) {
+      abort(label, ": `ps()`, `tv()` and `offset()` must be terms of their ",
+            "own, outside other functions and interactions.")
+    }
+  }
+}
+
+in_interaction <- function(terms, variable) {
+  factors <- attr(terms, "factors")
+  length(factors) > 0 && any(attr(terms, "order")[factors[variable, ] > 0] > 1)
+}
+
+# terms() knows an offset only by its bare name.
+bare_offsets <- function(expr) {
+  if (call_name(expr) == "offset") {
+    expr[[1]] <- quote(offset)
+  } else if (call_name(expr) %in% c("+", "-", "(", "~")) {
+    expr[-1] <- lapply(as.list(expr)[-1], bare_offsets)
+  }
+  expr
+}
+
+# Evaluates the right side of a formula for all `count` rows.
+read_terms <- function(formula, data, given, count) {
+  taken <- unlist(lapply(given[c("u", "weights", "entry")], all.vars))
+  others <- lapply(data[!names(data) %in% taken], function(column) 0)
+  terms <- evaluating("`formula`", stats::delete.response(
+    stats::terms(bare_offsets(formula), data = list2DF(others))
+  ))
+  check_terms(terms)
+  attr(terms, "intercept") <- 1L
+  env <- environment(formula)
+  constants <- formula_constants(terms, data, env, count)
+  units <- covariate_units(data)
+  frame <- evaluate_terms(terms, data, units, env)
+  for (name in names(frame)[vapply(frame, NROW, 0) != count]) {
+    abort(as_code(name), " has length ", NROW(frame[[name]]), ", but the ",
+          "response has length ", count, ". Give one value per record.")
+  }
+  terms <- attr(frame, "terms")
+  environment(terms) <- NULL
+  list(
+    frame = as.list(frame), terms = terms, constants = constants, units = units,
+    formula = as.call(as.list(formula))
+  )
+}
+
+evaluate_terms <- function(terms, data, units, env) {
+  for (name in names(Filter(function(x) inherits(x, "difftime"), data))) {
+    data[[name]] <- as_time(data[[name]], name, units[[name]])
+  }
+  ours <- list(ps = ps, tv = tv, offset = stats::offset)
+  environment(terms) <- list2env(ours, parent = env)
+  evaluating(
+    "the terms of `formula`",
+    stats::model.frame(terms, data, na.action = stats::na.pass)
+  )
+}
+
+# What the terms need besides data: a cut-off, knots, a function. A fit keeps
+# these in place of the formula's environment, which can hold anything.
+formula_constants <- function(terms, data, env, count) {
+  variables <- attr(terms, "variables")
+  find <- function(names, mode) {
+    lapply(stats::setNames(nm = names), get0, envir = env, mode = mode)
+  }
+  values <- find(setdiff(all.vars(variables), names(data)), "any")
+  functions <- setdiff(called_functions(variables), c("", "ps", "tv", "offset"))
+  functions <- functions[!vapply(functions, exists, NA, envir = baseenv())]
+  c(
+    Filter(function(x) !is.null(x) && NROW(x) != count, values),
+    Filter(is.function, find(functions, "function"))
+  )
+}

@@ -1,0 +1,54 @@
+#' lexishaz: smooth hazards over two time scales
+#'
+#' Estimates a hazard that varies smoothly over two time scales, such as time
+#' since diagnosis and time since relapse, with P-splines.
+#'
+#' @section The time scales:
+#' `s` is the time that runs during follow-up. `t` is a second clock that was
+#' started earlier, and `u = t - s` is its reading when `s` starts. A person's
+#' `u` never changes, so the hazard is estimated over `(u, s)`. It can be shown
+#' and predicted over `(t, s)` too. All three are in the same unit.
+#'
+#' @section Two ways in:
+#' [lexishaz()] takes a formula. [prepare_data()] and [fit2ts()] take the
+#' arguments of the package TwoTimeScales. Both give the same kind of
+#' [fit][lexishaz-fit]. Start with `vignette("lexishaz")`.
+#'
+#' @section Options:
+#' * `lexishaz.threads`, a whole number: how many threads to use. The default is
+#'   all available cores, and at most 2 under `R CMD check`. Results are the
+#'   same to the last bit for any number. Set it to 1 when you run several R
+#'   processes side by side.
+#' * `lexishaz.progress`, `TRUE` or `FALSE`: whether work that lasts over two
+#'   seconds reports its progress. The default is [interactive()].
+#'
+#' @section Limits:
+#' A request is refused, before any large allocation, if it has more than 20,000
+#' bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline coefficients
+#' or 1,000 covariate coefficients.
+#'
+#' @section Conditions:
+#' Errors have the class `lexishaz_error`, warnings `lexishaz_warning` and
+#' messages `lexishaz_message`.
+#'
+#' @references Carollo, A., Eilers, P. H. C., Putter, H. and Gampe, J. Smooth
+#'   hazards with multiple time scales.
+#' @useDynLib lexishaz, .registration = TRUE
+#' @keywords internal
+"_PACKAGE"
+
+#' @importFrom survival Surv
+#' @export
+survival::Surv
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment

@@ -1,0 +1,194 @@
+# Plots of curves: one time scale, slices, and smooth terms.
+
+# `curves` is a list of data frames with `x` and `value`, and perhaps `lower`,
+# `upper` and `extrapolated`. `more` holds other values that must fit in.
+draw_curves <- function(curves, labels, options, colours, bands, more = NULL) {
+  bands <- (options$add_CI %||% bands) && !is.null(curves[[1]]$lower)
+  all <- do.call(rbind, unname(curves))
+  if (nrow(all) == 0) {
+    abort("Nothing is left to draw. Check the grid and `where_slices`, or set ",
+          "`cut_extrapolated = FALSE`.")
+  }
+  open_frame(options, labels, range(all$x), value_limits(all, bands, more))
+  style <- lapply(
+    list(col = colours, lwd = options$lwd %||% 2, lty = options$lty %||% 1),
+    rep_len, length(curves)
+  )
+  for (i in seq_along(curves)[bands]) {
+    draw_band(curves[[i]], style$col[i], rep_len(options$col_CI %||% NA, i)[i])
+  }
+  for (i in seq_along(curves)) {
+    curve <- curves[[i]]
+    beyond <- curve$extrapolated %||% FALSE
+    if (any(beyond)) {
+      graphics::lines(curve$x, curve$value, col = style$col[i], lty = 3)
+    }
+    graphics::lines(
+      curve$x, replace(curve$value, which(beyond), NA),
+      col = style$col[i], lwd = style$lwd[i], lty = style$lty[i]
+    )
+  }
+  style
+}
+
+# A band that explodes where data are thin must not flatten the curve.
+value_limits <- function(curve, bands, more) {
+  limits <- range(curve$value, more, finite = TRUE)
+  if (!bands) {
+    return(limits)
+  }
+  band <- range(limits, curve$lower, curve$upper, finite = TRUE)
+  room <- max(0.6 * diff(limits), 2 * stats::median(curve$upper - curve$lower))
+  c(max(band[1], limits[1] - room), min(band[2], limits[2] + room))
+}
+
+draw_band <- function(curve, colour, fill) {
+  if (is.na(fill)) {
+    fill <- if (can_blend()) grDevices::adjustcolor(colour, 0.2) else "grey85"
+  }
+  frame <- grDevices::extendrange(r = graphics::par("usr")[3:4])
+  y <- pmin(pmax(c(curve$lower, rev(curve$upper)), min(frame)), max(frame))
+  graphics::polygon(c(curve$x, rev(curve$x)), y, col = fill, border = NA)
+}
+
+quantity_curve <- function(quantity, x, u, s, support, options) {
+  curve <- data.frame(x, quantity$at(u, s))
+  if (!is.null(u)) {
+    support$t[2] <- options$tmax %||% support$t[2]
+  }
+  curve$extrapolated <- !is_supported(support, u, s)
+  if (options$cut_extrapolated) curve[!curve$extrapolated, ] else curve
+}
+
+plot_one_scale <- function(fits, quantity, s, options) {
+  fit <- fits[[1]]
+  curve <- quantity_curve(quantity, s, NULL, s, data_support(fit), options)
+  mids <- midpoints_of(fit$model$data$breaks$s)
+  rates <- if (options$rates && quantity$is_hazard) {
+    scale_hazard(c(fit$estimates$events / fit$estimates$exposure), options)
+  }
+  draw_curves(
+    list(curve),
+    list(main = quantity$cause, x = axis_labels(fit)$s, y = quantity$title),
+    options, options$col %||% ink, bands = TRUE, more = rates
+  )
+  if (!is.null(rates)) {
+    graphics::points(mids, rates, col = "grey45", cex = 0.7)
+  }
+  if (options$rug) {
+    records <- fit_records(fit)
+    times <- unique(records$exit[records$event > 0])
+    graphics::rug(times, side = 3, ticksize = 0.025, quiet = TRUE)
+  }
+  invisible(curve)
+}
+
+# A few round values among the events.
+default_slices <- function(fit, direction, limits) {
+  events <- apply(fit$estimates$events, match(direction, c("u", "s")), sum)
+  mids <- midpoints_of(fit$model$data$breaks[[direction]])
+  ends <- mids[findInterval(c(0.02, 0.95), cumsum(events) / sum(events)) + 1]
+  where <- pretty(ends, 4)
+  where <- where[is_within(where, limits) & where <= ends[2]]
+  if (length(where) > 0) where else unique(ends)
+}
+
+plot_slices <- function(fits, quantity, axes, view, options) {
+  fit <- fits[[1]]
+  along_s <- view$direction == "u"
+  domain <- shared_domain(fits)
+  support <- data_support(fit)
+  where <- view$where %||%
+    default_slices(fit, view$direction, support[[view$direction]])
+  where <- check_slices(where, view$direction, domain)
+  curves <- lapply(where, function(at) {
+    u <- if (along_s) rep(at, length(axes$s)) else axes$u
+    s <- if (along_s) axes$s else rep(at, length(axes$u))
+    quantity_curve(quantity, if (along_s) s else u + s, u, s, support, options)
+  })
+  names(curves) <- paste(view$direction, "=", vapply(where, format, ""))
+  palette <- options$col_palette %||% function(n) {
+    grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
+  }
+  labels <- axis_labels(fit)
+  style <- draw_curves(
+    curves,
+    list(main = quantity$cause, x = if (along_s) labels$s else labels$t,
+         y = quantity$title),
+    options, options$col %||% palette(length(where)), bands = FALSE
+  )
+  if (options$show_legend) {
+    draw_legend(curves, style)
+  }
+  invisible(curves)
+}
+
+# In the corner where it hides the least.
+draw_legend <- function(curves, style) {
+  all <- do.call(rbind, unname(curves))
+  arguments <- c(style, list(
+    legend = names(curves), bty = "n", cex = 0.85, seg.len = 1.5,
+    ncol = ceiling(length(curves) / 10)
+  ))
+  corners <- c("topright", "topleft", "bottomright", "bottomleft")
+  hidden <- vapply(corners, function(corner) {
+    box <- do.call(graphics::legend, c(corner, arguments, plot = FALSE))$rect
+    sum(all$x >= box$left & all$x <= box$left + box$w &
+          all$value <= box$top & all$value >= box$top - box$h, na.rm = TRUE)
+  }, 0)
+  do.call(graphics::legend, c(corners[which.min(hidden)], arguments))
+}
+
+plot_terms <- function(fit, cause, kind, options) {
+  terms <- if (kind == "parts") part_curves(fit) else effect_curves(fit)
+  if (kind == "parts" && fit$model$surface == "anova") {
+    terms[["h(u, s)"]] <- list()
+  }
+  if (length(terms) == 0) {
+    abort(if (kind == "parts") {
+      "This surface is of one piece. Fit with `surface = \"anova\"` for parts."
+    } else {
+      "The fit has no `ps()` or `tv()` term."
+    })
+  }
+  if (!is.null(options$term)) {
+    terms <- terms[check_choice(options$term, "term", names(terms))]
+  }
+  in_panels(terms, function(term, label) {
+    if (length(term) == 0) {
+      return(plot_interaction(fit, with_cause(label, cause), options))
+    }
+    plot_term(fit, term, label, cause, options)
+  })
+}
+
+plot_term <- function(fit, term, label, cause, options) {
+  curve <- evaluate_curve(term, options$confidence)
+  curve$value <- curve$estimate
+  is_level <- label == if (fit$model$surface == "varying") "f(s)" else "g(s)"
+  labels <- c(axis_labels(fit), x = sub("^[^(]*\\(([^,]*).*\\)$", "\\1", label))
+  draw_curves(
+    list(curve),
+    list(main = with_cause(label, cause), x = labels[[term$axis]],
+         y = if (is_level) "Log hazard" else "Log hazard ratio"),
+    options, options$col %||% ink, bands = TRUE
+  )
+  if (!is_level) {
+    graphics::abline(h = 0, lty = 3, col = "grey40")
+  }
+  curve[names(curve) != "value"]
+}
+
+plot_interaction <- function(fit, title, options) {
+  axes <- drawn_axes(list(fit), NULL)
+  sheet <- c(axes, list(
+    z = interaction_part(fit, axes$u, axes$s), title = title,
+    labels = axis_labels(fit), support = data_support(fit)
+  ))
+  reach <- max(abs(colour_sheet(sheet, options)$breaks))
+  options$breaks <- options$breaks %||%
+    seq(-reach, reach, length.out = options$n_shades + 1)
+  options$col_palette <- options$col_palette %||%
+    function(n) grDevices::hcl.colors(n, "Blue-Red 2")
+  draw_sheet(sheet, options)
+}

@@ -1,0 +1,181 @@
+#' Options for plots
+#'
+#' The keys of `plot_options`. Each may also be given as an argument of its own,
+#' as in `plot(fit, main = "Deaths")`. An unknown key draws a warning.
+#'
+#' @section All plots:
+#' * `main`, `xlab`, `ylab` (strings or expressions), `xlim`, `ylim` (two
+#'   numbers), `cex_main`, `cex_lab`, `lwd`, `lty`: as in [graphics::par()].
+#' * `loghazard`, `log10hazard` (`FALSE`): show the logarithm of the hazard.
+#' * `per` (1): show hazards per this much time, such as 365.25 for data in days
+#'   and hazards per year.
+#'
+#' @section Surfaces:
+#' * `original` (`FALSE`): use the `(t, s)` plane. There, `rectangular_grid`
+#'   (`TRUE`) draws rectangles, and `FALSE` the grid's own parallelograms.
+#' * `cut_extrapolated` (`TRUE`): hide what lies beyond the data. With `FALSE`
+#'   it is drawn, paler and behind a dashed line. `tmax` (a number) moves the
+#'   last `t`.
+#' * `midpoints` (`FALSE`): evaluate at the middles of the steps of `plot_grid`.
+#' * `col_palette` (a function of the number of shades), `n_shades` (50) and
+#'   `breaks` (increasing numbers; values beyond them get the outer colours).
+#' * `show_legend` (`TRUE`): draw the colour key, or the legend of slices. The
+#'   key sits in the right margin, and leaves `par()` as it is.
+#' * `contour_lines` (`TRUE`), `contour_col`, `contour_cex` and `contour_nlev`.
+#' * `surv_slices`, `cumhaz_slices` (`FALSE`): draw slices of survival, or of the
+#'   cumulative hazard.
+#' * `relative` (`FALSE`): divide the standard error by the hazard. With
+#'   `log10hazard`, show the logarithm of that ratio.
+#' * `theta`, `phi` (numbers): the angles of the perspective view.
+#'
+#' @section Curves:
+#' * `col`; `add_CI` (`TRUE`, but `FALSE` for slices), `col_CI` and `confidence`
+#'   (0.95) for the band.
+#' * `add` (`FALSE`): draw on the present plot.
+#' * `rates`, `rug` (`FALSE`): with one time scale, add events over exposure in
+#'   each bin, and a mark for each time, or bin, with an event.
+#' * `term` (string): the one curve of `"effects"` or `"parts"` to draw.
+#'
+#' @section Covariates:
+#' * `HR` (`FALSE`): show hazard ratios. `symmetric_CI` (`FALSE`) gives them
+#'   delta-method limits, in place of the exponentials of the limits of `beta`.
+#' * `confidence`, `col_beta` and `pch`.
+#'
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts, u = timer)
+#' plot(fit, plot_options = list(original = TRUE, per = 365.25))
+#' @name plot_options
+NULL
+
+check_label <- function(x, name) {
+  if (!is.language(x) && !(is.character(x) && length(x) > 0)) {
+    refuse(x, name, "a string or an expression")
+  }
+  x
+}
+
+check_limits <- function(x, name) check_numbers(x, name, 2)
+
+check_colours <- function(x, name) {
+  valid <- is.atomic(x) && length(x) > 0 &&
+    !inherits(try(grDevices::col2rgb(x), silent = TRUE), "try-error")
+  if (!valid) {
+    refuse(x, name, "a vector of colours")
+  }
+  x
+}
+
+check_symbols <- function(x, name) {
+  if (!(is.numeric(x) || is.character(x)) || length(x) == 0) {
+    refuse(x, name, "numbers or strings, as in par()")
+  }
+  x
+}
+
+checks_for <- function(check, ...) {
+  lapply(stats::setNames(nm = c(...)), function(key) check)
+}
+
+plot_checks <- function() {
+  c(
+    checks_for(check_label, "main", "xlab", "ylab"),
+    checks_for(check_limits, "xlim", "ylim"),
+    checks_for(check_positive, "cex_main", "cex_lab", "contour_cex", "per"),
+    checks_for(check_numbers, "tmax", "theta", "phi"),
+    checks_for(check_whole, "n_shades", "contour_nlev"),
+    checks_for(check_symbols, "lwd", "lty", "pch"),
+    checks_for(check_colours, "col", "col_CI", "col_beta", "contour_col"),
+    checks_for(
+      check_flag, "loghazard", "log10hazard", "original", "rectangular_grid",
+      "cut_extrapolated", "midpoints", "show_legend", "contour_lines",
+      "surv_slices", "cumhaz_slices", "relative", "add_CI", "add", "rates",
+      "rug", "HR", "symmetric_CI"
+    ),
+    list(
+      col_palette = check_function, breaks = check_breaks,
+      confidence = check_level, term = check_names
+    )
+  )
+}
+
+plot_defaults <- list(
+  loghazard = FALSE, log10hazard = FALSE, per = 1, original = FALSE,
+  rectangular_grid = TRUE, cut_extrapolated = TRUE, midpoints = FALSE,
+  n_shades = 50, show_legend = TRUE, contour_lines = TRUE,
+  contour_col = "grey15", contour_cex = 0.7, contour_nlev = 8,
+  surv_slices = FALSE, cumhaz_slices = FALSE, relative = FALSE, theta = 130,
+  phi = 22, add = FALSE, rates = FALSE, rug = FALSE, HR = FALSE,
+  symmetric_CI = FALSE, confidence = 0.95, pch = 19
+)
+
+ink <- "#1F4E79"
+
+# What is left of `dots` goes to the function that opens the plot.
+read_plot_options <- function(plot_options, dots = list()) {
+  checks <- plot_checks()
+  given <- check_named_list(plot_options, "plot_options")
+  dots <- check_named_list(dots, "...")
+  ours <- names(dots) %in% names(checks)
+  given[names(dots)[ours]] <- dots[ours]
+  options <- check_options(given, "plot_options", plot_defaults, checks)
+  if (options$loghazard && options$log10hazard) {
+    abort("Choose one of `loghazard` and `log10hazard`.")
+  }
+  c(options, list(dots = dots[!ours]))
+}
+
+gridsearch_options <- function(given) {
+  check_options(
+    given, "par_gridsearch",
+    list(
+      plot_aic = FALSE, plot_bic = FALSE, return_aic = TRUE, return_bic = TRUE,
+      plot_contour = FALSE, mark_optimal = TRUE, main_aic = "AIC",
+      main_bic = "BIC"
+    ),
+    c(
+      checks_for(
+        check_flag, "plot_aic", "plot_bic", "return_aic", "return_bic",
+        "plot_contour", "mark_optimal"
+      ),
+      checks_for(check_label, "main_aic", "main_bic"),
+      list(col = check_colours)
+    )
+  )
+}
+
+# The arguments that title a plot. The user's win over those in `labels`.
+frame_arguments <- function(options, labels, xlim, ylim) {
+  utils::modifyList(
+    Filter(Negate(is.null), list(
+      xlim = options$xlim %||% xlim, ylim = options$ylim %||% ylim,
+      main = options$main %||% labels$main, xlab = options$xlab %||% labels$x,
+      ylab = options$ylab %||% labels$y, cex.main = options$cex_main,
+      cex.lab = options$cex_lab
+    )),
+    options$dots
+  )
+}
+
+open_frame <- function(options, labels, xlim, ylim, ...) {
+  if (!options$add) {
+    arguments <- frame_arguments(options, labels, xlim, ylim)
+    arguments <- utils::modifyList(list(type = "n", ...), arguments)
+    do.call(graphics::plot.default, c(list(NA, NA), arguments), quote = TRUE)
+  }
+}
+
+# Draws each item in a panel: of the user's layout if there is one, else of ours.
+in_panels <- function(items, draw) {
+  if (length(items) > 1 && all(graphics::par("mfrow") == 1)) {
+    saved <- graphics::par(c("mfrow", "cex", "mex"))
+    on.exit(graphics::par(saved))
+    rows <- if (length(items) <= 2) 1 else floor(sqrt(length(items) + 1))
+    graphics::par(mfrow = c(rows, ceiling(length(items) / rows)))
+  }
+  drawn <- Map(draw, items, names(items) %||% list(NULL))
+  invisible(if (length(drawn) == 1) drawn[[1]] else drawn)
+}
+
+can_blend <- function() {
+  isTRUE(grDevices::dev.capabilities("semiTransparency")$semiTransparency)
+}

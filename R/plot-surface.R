@@ -1,0 +1,236 @@
+#' Draw any surface over two time scales
+#'
+#' Draws a matrix or a function as [plot.lexishaz()] draws a hazard: a true
+#' hazard, say, or an incidence from [cuminc2ts()].
+#'
+#' @param u,s Numeric vectors: increasing points along each axis.
+#' @param z Numeric matrix with a row per `u` and a column per `s`, or a
+#'   vectorised function of `(u, s)`.
+#' @param plot_options List of [options][plot_options] for surfaces.
+#' @param ... More options, or graphical parameters for the frame.
+#' @return Invisibly, a list of `u`, `s`, `z` and the `breaks` of the colours.
+#' @examples
+#' plot_surface(0:40, 0:20, function(u, s) exp(u / 40 + s / 10), tmax = 45)
+#' @export
+plot_surface <- function(u, s, z, plot_options = list(), ...) {
+  u <- check_breaks(u, "u")
+  s <- check_breaks(s, "s")
+  if (is.function(z)) {
+    z <- evaluating("`z`", outer(u, s, z))
+  }
+  if (!is.numeric(z) || !identical(dim(z), c(length(u), length(s)))) {
+    refuse(z, "z", paste("a function, or a", length(u), "by", length(s), "matrix"))
+  }
+  options <- read_plot_options(plot_options, list(...))
+  draw_sheet(list(u = u, s = s, z = scale_hazard(z, options)), options)
+}
+
+# A sheet is a list of `u`, `s` and `z`, and perhaps `title`, `labels` and the
+# `support` of the data. This adds what is `shown`, and its colours.
+colour_sheet <- function(sheet, options) {
+  if (min(dim(sheet$z)) < 2) {
+    abort("A surface needs two points or more along each axis of its grid.")
+  }
+  sheet$support <- sheet$support %||%
+    list(u = c(-Inf, Inf), s = c(-Inf, Inf), t = c(-Inf, Inf))
+  sheet$support$t[2] <- options$tmax %||% sheet$support$t[2]
+  sheet$support <- Map(function(limits, ends) {
+    c(max(limits[1], ends[1]), min(limits[2], ends[2]))
+  }, sheet$support, whole_sheet(sheet))
+  sheet$shown <- sheet$z
+  if (options$cut_extrapolated) {
+    points <- list(sheet$u[row(sheet$z)], sheet$s[col(sheet$z)])
+    sheet$shown[!is_supported(sheet$support, points[[1]], points[[2]])] <- NA
+  }
+  if (!any(is.finite(sheet$shown))) {
+    abort("Nothing is left to draw. Check the grid and `tmax`, or set ",
+          "`cut_extrapolated = FALSE`.")
+  }
+  sheet$breaks <- options$breaks %||%
+    even_breaks(sheet$shown, options$n_shades)
+  palette <- options$col_palette %||%
+    function(n) grDevices::hcl.colors(n + n %/% 6, "YlOrRd", rev = TRUE)[1:n]
+  shades <- length(sheet$breaks) - 1
+  sheet$colours <- check_colours(palette(shades), "col_palette(n)")
+  if (length(sheet$colours) != shades) {
+    abort("`col_palette(n)` must return n colours.")
+  }
+  sheet
+}
+
+even_breaks <- function(values, shades) {
+  limits <- range(values, finite = TRUE)
+  slack <- max(1e-6 * abs(limits), 1e-300)
+  if (diff(limits) < slack) {
+    limits <- limits + c(-1, 1) * max(slack, 1e-9 * (slack == 1e-300))
+  }
+  seq(limits[1], limits[2], length.out = shades + 1)
+}
+
+shade_of <- function(values, breaks) {
+  findInterval(values, breaks, all.inside = TRUE)
+}
+
+whole_sheet <- function(sheet) {
+  u <- range(sheet$u)
+  s <- range(sheet$s)
+  list(u = u, s = s, t = u + s)
+}
+
+# The outline of a range of u, s and t: a box with two corners cut off.
+outline <- function(ranges, original) {
+  ends <- c(max(ranges$u[1], ranges$t[1] - ranges$s[2]),
+            min(ranges$u[2], ranges$t[2] - ranges$s[1]))
+  u <- sort(pmin(pmax(c(ends, ranges$t - ranges$s), ends[1]), ends[2]))
+  s <- c(pmax(ranges$s[1], ranges$t[1] - u), rev(pmin(ranges$s[2], ranges$t[2] - u)))
+  list(x = c(u, rev(u)) + original * s, y = s)
+}
+
+# The values of a sheet over a rectangular grid in (t, s).
+shear <- function(sheet, values, t, rule) {
+  vapply(seq_along(sheet$s), function(k) {
+    stats::approx(sheet$u, values[, k], t - sheet$s[k], rule = rule,
+                  na.rm = FALSE)$y
+  }, t)
+}
+
+draw_sheet <- function(sheet, options) {
+  sheet <- colour_sheet(sheet, options)
+  labels <- sheet$labels %||% axis_labels()
+  whole <- whole_sheet(sheet)
+  kept <- outline(
+    if (options$cut_extrapolated) sheet$support else whole, options$original
+  )
+  xlim <- if (options$original) range(kept$x) else whole$u
+  open_frame(
+    options,
+    list(main = sheet$title, x = if (options$original) labels$t else labels$u,
+         y = labels$s),
+    xlim, whole$s, xaxs = "i", yaxs = "i"
+  )
+  x <- if (options$original) seq(xlim[1], xlim[2], length.out = 401) else sheet$u
+  on_grid <- function(values, rule) {
+    if (options$original) shear(sheet, values, x, rule) else values
+  }
+  if (options$original && !options$rectangular_grid) {
+    draw_parallelograms(sheet)
+  } else {
+    draw_cells(x, sheet, on_grid(sheet$z, 2))
+  }
+  if (options$contour_lines) {
+    draw_contours(x, sheet, on_grid(sheet$shown, 1), options)
+  }
+  mask_sheet(sheet, kept, options)
+  graphics::box()
+  if (options$show_legend) {
+    draw_key(sheet$breaks, sheet$colours)
+  }
+  invisible(c(sheet[c("u", "s")], list(z = sheet$shown, breaks = sheet$breaks)))
+}
+
+draw_cells <- function(x, sheet, values) {
+  is_even <- function(x) diff(range(diff(x))) < 1e-9 * diff(range(x)) / length(x)
+  raster <- grDevices::dev.capabilities("rasterImage")$rasterImage
+  graphics::image(
+    x, sheet$s, array(shade_of(values, sheet$breaks), dim(values)),
+    breaks = seq_along(sheet$breaks) - 0.5, col = sheet$colours, add = TRUE,
+    useRaster = is_even(x) && is_even(sheet$s) && identical(raster, "yes")
+  )
+}
+
+draw_parallelograms <- function(sheet) {
+  edges <- lapply(sheet[c("u", "s")], function(x) c(x[1], midpoints_of(x), max(x)))
+  i <- c(row(sheet$z))
+  k <- c(col(sheet$z))
+  u <- rbind(edges$u[i], edges$u[i + 1], edges$u[i + 1], edges$u[i], NA)
+  s <- rbind(edges$s[k], edges$s[k], edges$s[k + 1], edges$s[k + 1], NA)
+  colours <- sheet$colours[shade_of(sheet$z, sheet$breaks)]
+  graphics::polygon(c(u + s), c(s), col = colours, border = colours, lwd = 0.5)
+}
+
+draw_contours <- function(x, sheet, values, options) {
+  values[!is.finite(values)] <- NA
+  if (sum(!is.na(values)) > 1 &&
+        diff(range(values, na.rm = TRUE)) > diff(sheet$breaks[1:2]) / 2) {
+    levels <- pretty(range(values, na.rm = TRUE), options$contour_nlev)
+    graphics::contour(
+      x, sheet$s, values, levels = levels, add = TRUE,
+      labels = format(levels, scientific = 3, trim = TRUE, drop0trailing = TRUE),
+      col = options$contour_col, labcex = options$contour_cex,
+      lwd = options$lwd %||% 0.7, lty = options$lty %||% 1
+    )
+  }
+}
+
+# Painting over the surface gives a straight edge, where blank cells give stairs.
+mask_sheet <- function(sheet, kept, options) {
+  frame <- graphics::par("usr")
+  cover_all_but <- function(shape, colour) {
+    x <- grDevices::extendrange(r = range(frame[1:2], shape$x))
+    y <- grDevices::extendrange(r = range(frame[3:4], shape$y))
+    graphics::polypath(
+      c(x[c(1, 2, 2, 1)], NA, shape$x), c(y[c(1, 1, 2, 2)], NA, shape$y),
+      col = colour, border = NA, rule = "evenodd"
+    )
+  }
+  if (!options$cut_extrapolated &&
+        !isTRUE(all.equal(sheet$support, whole_sheet(sheet)))) {
+    supported <- outline(sheet$support, options$original)
+    if (can_blend()) {
+      cover_all_but(supported, "#FFFFFF99")
+    }
+    graphics::polygon(supported, lty = 2, border = "grey20")
+  }
+  cover_all_but(kept, "grey92")
+}
+
+# The key lives in the right margin as it is. Widening the margin and restoring
+# it would shift everything that the user adds afterwards.
+draw_key <- function(breaks, colours) {
+  margin <- graphics::par("mar")[4]
+  line <- graphics::par("cin")[2] * graphics::par("cex") * graphics::par("mex")
+  inside <- if (margin < 1.7) -2 else 0
+  edge <- graphics::grconvertX(1, "npc", "inches")
+  x <- graphics::grconvertX(edge + line * (inside + c(0.3, 0.85)), "inches")
+  height <- function(value) {
+    graphics::grconvertY((value - breaks[1]) / diff(range(breaks)), "npc")
+  }
+  y <- height(breaks)
+  graphics::rect(x[1], y[-length(y)], x[2], y[-1], col = colours,
+                 border = colours, xpd = TRUE)
+  graphics::rect(x[1], y[1], x[2], y[length(y)], lwd = 0.7, xpd = TRUE)
+  ticks <- pretty(breaks, 4)
+  ticks <- ticks[is_within(ticks, range(breaks))]
+  level <- margin >= 4
+  graphics::axis(
+    4, height(ticks), format(ticks, scientific = 3, trim = TRUE), pos = x[2],
+    lwd = 0, lwd.ticks = 0.7, tcl = -0.15, las = as.integer(level),
+    mgp = c(0, if (level) 0.3 else 0, 0), cex.axis = 0.8, padj = if (level) NA else -0.2
+  )
+}
+
+draw_perspective <- function(sheet, options) {
+  thin <- lapply(sheet[c("u", "s")], function(x) {
+    seq(1, length(x), by = max(length(x) %/% 40, 1))
+  })
+  sheet$z <- sheet$z[thin$u, thin$s]
+  sheet[c("u", "s")] <- Map(`[`, sheet[c("u", "s")], thin)
+  sheet <- colour_sheet(sheet, options)
+  z <- sheet$shown
+  z[!is.finite(z)] <- NA
+  rows <- seq_len(nrow(z) - 1)
+  columns <- seq_len(ncol(z) - 1)
+  facets <- (z[rows, columns] + z[rows + 1, columns + 1]) / 2
+  labels <- lapply(sheet$labels, function(label) paste0("\n", label))
+  arguments <- frame_arguments(
+    options, list(main = sheet$title, x = labels$u, y = labels$s),
+    range(sheet$u), range(sheet$s)
+  )
+  invisible(do.call(graphics::persp, quote = TRUE, utils::modifyList(list(
+    x = sheet$u, y = sheet$s, z = z, zlim = range(sheet$breaks, z, na.rm = TRUE),
+    zlab = "", theta = options$theta, phi = options$phi, expand = 0.6,
+    col = sheet$colours[shade_of(facets, sheet$breaks)], border = "grey35",
+    lwd = options$lwd %||% 0.3, lty = options$lty %||% 1, ticktype = "detailed",
+    nticks = 4, cex.axis = 0.75, d = 3
+  ), arguments)))
+}

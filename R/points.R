@@ -1,0 +1,210 @@
+# The points at which to predict: a list of `data` (what the user gets back),
+# `u`, `s`, and under each fit a design of `proportional`, `varying` and `offset`.
+
+read_points <- function(fits, newdata, times, z, env) {
+  fit <- fits[[1]]
+  if (!is.null(times$u) && !is.null(times$t)) {
+    abort("Give either `u` or `t`, not both.")
+  }
+  if (count_scales(fit) == 1 && !is.null(times$u %||% times$t)) {
+    abort("This fit has one time scale, `s`. Leave out `u` and `t`.")
+  }
+  if (is.null(newdata) && is.null(times$u %||% times$t) &&
+        (count_scales(fit) == 2 || is.null(times$s) || has_formula(fit))) {
+    return(record_points(fits, times$s))
+  }
+  if (is.null(newdata)) {
+    newdata <- frame_of_times(Filter(length, times))
+    times[names(newdata)] <- names(newdata)
+  }
+  newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
+  find <- function(axis) find_time(axis, times[[axis]], newdata, fit, env)
+  s <- find("s")
+  uses_t <- !is.null(times$t) || (is.null(times$u) && has_t_only(newdata, fit))
+  u <- if (uses_t) find("t") - s else if (count_scales(fit) == 2) find("u")
+  check_z_known(z, fits)
+  list(
+    data = newdata, u = u, s = s,
+    designs = lapply(unname(fits), design_for, newdata, z)
+  )
+}
+
+has_formula <- function(fit) !is.null(fit$coding$terms)
+
+frame_of_times <- function(times) {
+  count <- max(lengths(times))
+  if (any(vapply(times, is.character, NA))) {
+    abort("The times name columns, but there is no `newdata`.")
+  }
+  if (!all(lengths(times) %in% c(1, count))) {
+    abort(as_code(names(times)), " must have the same length.")
+  }
+  list2DF(lapply(times, rep, length.out = count))
+}
+
+can_evaluate <- function(expr, newdata) {
+  length(all.vars(expr)) > 0 && all(all.vars(expr) %in% names(newdata))
+}
+
+has_t_only <- function(newdata, fit) {
+  count_scales(fit) == 2 && "t" %in% names(newdata) &&
+    !"u" %in% names(newdata) && !can_evaluate(fit$sample$times$u, newdata)
+}
+
+find_time <- function(axis, given, newdata, fit, env) {
+  label <- as_code(axis)
+  read <- function(x) as_time(x, label, fit$sample$unit)
+  if (is.character(given)) {
+    column <- check_names(given, axis, 1)
+    return(read(get_column(newdata, column, axis, "newdata")))
+  }
+  if (!is.null(given)) {
+    if (!length(given) %in% c(1, nrow(newdata))) {
+      refuse(given, axis, "a column's name, one number, or one per row")
+    }
+    return(rep_len(read(given), nrow(newdata)))
+  }
+  expr <- fit$sample$times[[axis]]
+  if (can_evaluate(expr, newdata)) {
+    found <- read(evaluating(label, eval(expr, newdata, env)))
+    if (axis %in% setdiff(names(newdata), all.vars(expr)) &&
+          !isTRUE(all.equal(found, newdata[[axis]]))) {
+      inform(label, " is read from `", deparse1(expr), "`, as in the fit. For ",
+             "the column ", label, ", add `", axis, " = \"", axis, "\"`.")
+    }
+    return(found)
+  }
+  if (!axis %in% names(newdata)) {
+    abort(
+      "`newdata` needs a column ", as_code(c(all.vars(expr), axis), "or"),
+      " for the time ", label, ". Or name another, as in `", axis, " = \"x\"`."
+    )
+  }
+  read(newdata[[axis]])
+}
+
+# The records of a fit, or its cells with exposure.
+fit_records <- function(fit) {
+  data <- fit$model$data
+  data$records %||%
+    cell_records(data$pooled$events, data$pooled$exposure, data$breaks)
+}
+
+record_points <- function(fits, s) {
+  fit <- fits[[1]]
+  records <- fit_records(fit)
+  count <- length(records$exit)
+  s <- if (is.null(s)) {
+    pmax(records$exit, records$right %||% -Inf, na.rm = TRUE)
+  } else {
+    rep_len(check_numbers(s, "s", c(1, count)), count)
+  }
+  design <- c(fit$model$data[c("proportional", "varying")], records["offset"])
+  list(
+    data = list2DF(Filter(length, list(u = records$u, s = s))),
+    u = records$u, s = s, designs = rep(list(design), length(fits)),
+    padding = if (inherits(fit$na.action, "exclude")) {
+      stats::naresid(fit$na.action, seq_len(count))
+    }
+  )
+}
+
+single_points <- function(fits, u, s, names) {
+  data <- frame_of_times(list(
+    u = check_numbers(u, names[1], NULL), s = check_numbers(s, names[2], NULL)
+  ))
+  list(
+    data = data, u = data$u, s = data$s,
+    designs = lapply(unname(fits), baseline_design, nrow(data))
+  )
+}
+
+take_points <- function(points, rows) {
+  list(
+    u = take_rows(points$u, rows), s = take_rows(points$s, rows),
+    designs = lapply(points$designs, lapply, take_rows, rows)
+  )
+}
+
+points_at_times <- function(points, times) {
+  rows <- rep(seq_along(points$s), each = length(times))
+  data <- points$data[rows, , drop = FALSE]
+  rownames(data) <- NULL
+  points <- take_points(points, rows)
+  points$s <- data$s <- rep_len(times, length(rows))
+  c(points, list(data = data))
+}
+
+# Every point of a grid, with `s` running fastest so that the engine can carry
+# its integrals along. `design` has one row, or is NULL for the baseline.
+grid_points <- function(fits, u, s, designs = NULL) {
+  count <- max(length(u), 1) * length(s)
+  designs <- designs %||% lapply(unname(fits), baseline_design, 1)
+  list(
+    u = if (!is.null(u)) rep(u, each = length(s)), s = rep_len(s, count),
+    designs = lapply(designs, lapply, take_rows, rep(1L, count))
+  )
+}
+
+as_grid <- function(values, s) t(matrix(values, length(s)))
+
+# The range of each axis that the bases of all fits cover.
+shared_domain <- function(fits) {
+  axes <- names(spline_counts(fits[[1]]$model$bases))
+  lapply(stats::setNames(nm = axes), function(axis) {
+    ends <- vapply(fits, function(fit) fit$model$bases[[axis]][1:2], c(0, 0))
+    c(max(ends[1, ]), min(ends[2, ]))
+  })
+}
+
+describe_domain <- function(fits) {
+  domain <- shared_domain(fits)
+  ranges <- vapply(domain, function(x) {
+    enumerate(vapply(x, format, ""), "to")
+  }, "")
+  enumerate(paste(names(domain), "from", ranges))
+}
+
+is_inside <- function(fits, points) {
+  domain <- shared_domain(fits)
+  Reduce(`&`, Map(is_within, points[names(domain)], domain))
+}
+
+mask_outside <- function(fits, points) {
+  outside <- which(!is_inside(fits, points))
+  if (length(outside) > 0) {
+    warn(
+      count_of(length(outside), "point"), " outside the basis (",
+      describe_domain(fits), ") ", in_rows(outside), ": the predictions there ",
+      "are NA. To extrapolate, fit over a wider range."
+    )
+    points$s[outside] <- NA
+  }
+  points
+}
+
+# The ranges of u, s and t = u + s in which there are data.
+data_support <- function(fit) {
+  breaks <- fit$model$data$breaks
+  exposed <- which(
+    fit$estimates$exposure * (fit$model$prior %||% 1) > 0,
+    arr.ind = TRUE
+  )
+  s <- lapply(0:1, function(end) breaks$s[exposed[, 2] + end])
+  if (is.null(breaks$u)) {
+    return(list(s = range(s)))
+  }
+  u <- lapply(0:1, function(end) breaks$u[exposed[, 1] + end])
+  last_t <- min(max(u[[2]] + s[[2]]), fit$sample$last_t)
+  list(u = range(u), s = range(s), t = c(min(u[[1]] + s[[1]]), last_t))
+}
+
+is_supported <- function(support, u, s) {
+  times <- list(u = u, s = s, t = u + s)[names(support)]
+  Reduce(`&`, Map(is_within, times, support))
+}
+
+is_extrapolated <- function(fits, points) {
+  supports <- unique(lapply(fits, data_support))
+  !Reduce(`&`, lapply(supports, is_supported, points$u, points$s))
+}

@@ -1,0 +1,209 @@
+#' Describe a fit
+#'
+#' `print()` gives the essentials, and `summary()` adds the bins, the splines and
+#' the smoothing. The other four names are those of TwoTimeScales for
+#' `summary()`.
+#'
+#' @param object,x A [fit][lexishaz-fit], or for `print()` its summary.
+#' @param level Number between 0 and 1: the level of the hazard ratios' limits,
+#'   which are `exp(beta - z * se)` and `exp(beta + z * se)`.
+#' @param digits Whole number: the significant digits to print.
+#' @param ... For the four other names, `level`.
+#' @return `summary()` gives a list of class `summary.lexishaz`, with
+#'   * `coefficients`: a matrix of the linear effects and their hazard ratios;
+#'   * `ed`: the effective dimension of each part of the model;
+#'   * `smoothing`: a data frame of each `lrho`, and whether it is `at_bound`;
+#'   * `axes`: a data frame of the bins and splines;
+#'   * `criteria`: the `logLik`, `deviance`, `ed`, `aic` and `bic`;
+#'   * `events`, `exposure` and `converged`.
+#'
+#'   With competing risks, `causes` holds one such summary per cause.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' fit
+#' summary(fit)
+#' haz2ts_summary(fit)$ed
+#' @export
+summary.lexishaz <- function(object, level = 0.95, ...) {
+  level <- check_level(level, "level")
+  summaries <- lapply(cause_fits(object), summarise_fit, level)
+  if (!has_causes(object)) {
+    return(summaries[[1]])
+  }
+  structure(
+    list(call = object$call, causes = summaries), class = "summary.lexishaz"
+  )
+}
+
+summarise_fit <- function(fit, level) {
+  model <- fit$model
+  table <- coefficient_table(fit, level)
+  coefficients <- cbind(
+    table$estimate, table$std.error, exp(table$estimate), exp(table$conf.low),
+    exp(table$conf.high), table$statistic, table$p.value
+  )
+  dimnames(coefficients) <- list(table$term, c(
+    "beta", "se", "HR", paste0(c("lower ", "upper "), 100 * level, "%"), "z", "p"
+  ))
+  bases <- do.call(rbind, model$bases)
+  structure(class = "summary.lexishaz", list(
+    call = fit$call, predictor = describe_predictor(fit), sample = fit$sample,
+    events = nobs(fit), exposure = sum(fit$estimates$exposure),
+    intervals = sum(!is.na(model$data$records$right)),
+    coefficients = coefficients, ed = ed_by_part(fit),
+    method = describe_method(model$smoothing),
+    smoothing = data.frame(
+      parameter = names(fit$at_bound), lrho = fit$optimal_logrho,
+      at_bound = fit$at_bound, row.names = NULL
+    ),
+    axes = cbind(
+      describe_breaks(Filter(length, model$data$breaks)),
+      segments = unname(bases[, 3]), degree = unname(bases[, 4])
+    ),
+    criteria = c(
+      logLik = fit$estimates$loglik,
+      unlist(fit$optimal_model[c("deviance", "ed", "aic", "bic")])
+    ),
+    converged = fit$converged
+  ))
+}
+
+describe_predictor <- function(fit) {
+  terms <- if (has_formula(fit)) {
+    variables <- as.list(attr(fit$coding$terms, "variables"))[-1]
+    offsets <- variables[attr(fit$coding$terms, "offset")]
+    c(attr(fit$coding$terms, "term.labels"), vapply(offsets, deparse1, ""))
+  } else {
+    fit$coding$columns
+  }
+  paste(c(part_names(fit$model), terms), collapse = " + ")
+}
+
+describe_method <- function(smoothing) {
+  switch(smoothing$method,
+    fixed = "fixed",
+    search = paste("by", toupper(smoothing$criterion)),
+    grid = paste("by", toupper(smoothing$criterion), "on a grid")
+  )
+}
+
+ed_by_part <- function(fit) {
+  columns <- c(
+    list("linear effects" = linear_columns(fit$model)), curve_columns(fit$model)
+  )
+  c(
+    stats::setNames(fit$estimates$part_ed, part_names(fit$model)),
+    vapply(Filter(length, columns), function(at) {
+      sum(fit$estimates$border_ed[at])
+    }, 0)
+  )
+}
+
+#' @rdname summary.lexishaz
+#' @export
+print.lexishaz <- function(x, digits = 3, ...) {
+  print_summary(summary(x), digits, full = FALSE)
+  invisible(x)
+}
+
+#' @rdname summary.lexishaz
+#' @export
+print.summary.lexishaz <- function(x, digits = 3, ...) {
+  print_summary(x, digits, full = TRUE)
+  invisible(x)
+}
+
+print_summary <- function(x, digits, full) {
+  digits <- check_whole(digits, "digits", max = 15)
+  if (full && !is.null(x$call)) {
+    cat("Call:", deparse(x$call, nlines = 6), "", sep = "\n")
+  }
+  for (cause in names(x$causes)) {
+    cat(if (cause != names(x$causes)[1]) "\n", "Cause: ", cause, "\n", sep = "")
+    print_summary(x$causes[[cause]], digits, full)
+  }
+  if (is.null(x$causes)) {
+    print_model(x, full)
+    print_coefficients(x$coefficients, digits)
+    print_criteria(x, digits, full)
+  }
+}
+
+print_model <- function(x, full) {
+  times <- Filter(Negate(is.null), x$sample$times)
+  scales <- paste(names(times), "=", vapply(times, deparse1, ""))
+  writeLines(strwrap(exdent = 2, c(
+    paste("Smooth hazard: log-hazard =", x$predictor),
+    if (length(times) > 0) paste("Time scales:", toString(scales))
+  )))
+  cat(describe_counts(x$sample, x$events, x$exposure))
+  if (x$intervals > 0) {
+    cat(count_of(x$intervals, "record"), "with an interval-censored event;",
+        "the time at risk includes their intervals\n")
+  }
+  if (full) {
+    cat("\n")
+    print(x$axes, row.names = FALSE)
+  }
+}
+
+print_coefficients <- function(coefficients, digits) {
+  if (nrow(coefficients) > 0) {
+    cat("\n")
+    stats::printCoefmat(
+      coefficients, digits,
+      signif.stars = FALSE, cs.ind = 1:2, tst.ind = 6, P.values = TRUE,
+      has.Pvalue = TRUE
+    )
+  }
+}
+
+print_criteria <- function(x, digits, full) {
+  fixed <- function(values) sprintf("%.*f", max(digits - 1, 1), values)
+  bound <- ifelse(x$smoothing$at_bound, " (at a bound)", "")
+  criteria <- as.list(stats::setNames(fixed(x$criteria), names(x$criteria)))
+  # Lines break between items, never inside one.
+  show <- function(label, items) {
+    commas <- rep(c(",", ""), c(length(items) - 1, 1))
+    cat(label, paste0(items, commas), fill = TRUE)
+  }
+  cat("\n")
+  show(
+    paste0("Smoothing ", x$method, ", as log10(rho):"),
+    paste0(x$smoothing$parameter, " ", fixed(x$smoothing$lrho), bound)
+  )
+  if (full && length(x$ed) > 1) {
+    show(paste0("Effective dimension ", criteria$ed, ":"),
+         paste(names(x$ed), fixed(x$ed)))
+  } else {
+    cat("Effective dimension ", criteria$ed, "\n", sep = "")
+  }
+  if (full) {
+    cat("Log-likelihood ", criteria$logLik, "\n", sep = "")
+    cat("Deviance ", criteria$deviance, "; from it, AIC ", criteria$aic,
+        " and BIC ", criteria$bic, "\n", sep = "")
+  }
+  if (!x$converged) {
+    cat("The fit did not converge.\n")
+  }
+}
+
+# nolint start: object_name_linter. The names are those of TwoTimeScales.
+
+#' @rdname summary.lexishaz
+#' @export
+haz2ts_summary <- function(x, ...) summary(check_fit(x, "x"), ...)
+
+#' @rdname summary.lexishaz
+#' @export
+haz2tsLMM_summary <- haz2ts_summary
+
+#' @rdname summary.lexishaz
+#' @export
+haz2tsPGAM_summary <- haz2ts_summary
+
+#' @rdname summary.lexishaz
+#' @export
+haz2tsVCM_summary <- haz2ts_summary
+
+# nolint end

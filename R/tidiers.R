@@ -1,0 +1,115 @@
+# nolint start: object_name_linter. The arguments are those of the generics.
+
+#' A fit as data frames
+#'
+#' @param x A [fit][lexishaz-fit].
+#' @param conf.int `TRUE` or `FALSE`: whether to add confidence limits.
+#' @param conf.level Number between 0 and 1: their level.
+#' @param exponentiate `TRUE` or `FALSE`: whether to give hazard ratios.
+#' @param data Data frame that was fitted, or `NULL` for its times alone.
+#' @param newdata Data frame of other points, or `NULL`.
+#' @param ... For `augment()`, arguments of [predict.lexishaz()] that name the
+#'   columns of `newdata`.
+#' @return Data frames.
+#'   * `tidy()`: a row per linear effect, with `term`, `estimate`, `std.error`,
+#'     `statistic` and `p.value`, after the `cause` if there are several.
+#'   * `glance()`: one row, with `n`, `nevent`, `df` (the effective dimension),
+#'     `logLik`, `AIC`, `BIC`, `deviance`, `converged` and `nobs`.
+#'   * `augment()`: the rows that were fitted, or `newdata`, with the hazard as
+#'     `.fitted` and `.se.fit`, then `.cumhazard` and `.survival`, and without
+#'     `newdata` the martingale residual `.resid`. With competing risks it has
+#'     `.hazard_<cause>`, `.cif_<cause>` and `.resid_<cause>`.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+#' glance(fit)
+#' head(augment(fit))
+#' @export
+tidy.lexishaz <- function(x, conf.int = FALSE, conf.level = 0.95,
+                          exponentiate = FALSE, ...) {
+  fits <- cause_fits(x)
+  level <- check_level(conf.level, "conf.level")
+  table <- do.call(rbind, lapply(unname(fits), coefficient_table, level))
+  if (check_flag(exponentiate, "exponentiate")) {
+    scaled <- c("estimate", "conf.low", "conf.high")
+    table[scaled] <- lapply(table[scaled], exp)
+  }
+  if (!check_flag(conf.int, "conf.int")) {
+    table[c("conf.low", "conf.high")] <- NULL
+  }
+  if (has_causes(x)) {
+    cause <- rep(names(fits), each = nrow(table) / length(fits))
+    table <- cbind(cause, table)
+  }
+  table
+}
+
+# nolint end
+
+coefficient_table <- function(fit, level) {
+  beta <- coef(fit)
+  error <- sqrt(diag(vcov(fit)))
+  margin <- stats::qnorm((1 + level) / 2) * error
+  data.frame(
+    term = as.character(names(beta)), estimate = beta, std.error = error,
+    statistic = beta / error, p.value = 2 * stats::pnorm(-abs(beta / error)),
+    conf.low = beta - margin, conf.high = beta + margin, row.names = NULL
+  )
+}
+
+#' @rdname tidy.lexishaz
+#' @export
+glance.lexishaz <- function(x, ...) {
+  loglik <- logLik(x)
+  data.frame(
+    n = cause_fits(x)[[1]]$sample$records %||% NA_integer_, nevent = nobs(x),
+    df = attr(loglik, "df"), logLik = c(loglik), AIC = stats::AIC(loglik),
+    BIC = stats::BIC(loglik),
+    deviance = sum_over_causes(x, function(fit) fit$optimal_model$deviance),
+    converged = x$converged, nobs = nobs(x)
+  )
+}
+
+#' @rdname tidy.lexishaz
+#' @export
+augment.lexishaz <- function(x, data = NULL, newdata = NULL, ...) {
+  fits <- cause_fits(x)
+  if (is.null(newdata)) {
+    points <- record_points(fits, NULL)
+    points$data <- fitted_rows(data, fits[[1]]) %||% points$data
+    points$padding <- NULL
+  } else {
+    z <- list(...)[["z"]] %||% covariates_in(newdata, fits)
+    times <- lapply(c(u = "u", s = "s", t = "t"), function(x) list(...)[[x]])
+    points <- read_points(fits, newdata, times, z, parent.frame())
+  }
+  found <- predict_points(fits, points, list(level = 0.95, se = TRUE))
+  if (has_causes(x)) {
+    kept <- c(outer(c("hazard_", "cif_"), names(fits), paste0), "survival")
+    columns <- stats::setNames(found[kept], paste0(".", kept))
+  } else {
+    columns <- list(
+      .fitted = found$hazard, .se.fit = found$se_hazard,
+      .cumhazard = found$cumhazard, .survival = found$survival
+    )
+  }
+  if (is.null(newdata)) {
+    labels <- if (has_causes(x)) paste0(".resid_", names(fits)) else ".resid"
+    columns[labels] <- lapply(fits, record_residuals, "martingale")
+  }
+  add_columns(points, columns)
+}
+
+fitted_rows <- function(data, fit) {
+  if (is.null(data)) {
+    return(NULL)
+  }
+  if (is.null(fit$sample$count)) {
+    abort("This fit keeps no records to match with `data`. Use `newdata`.")
+  }
+  if (nrow(check_data_frame(data, "data")) != fit$sample$count) {
+    abort("`data` must be the data frame that was fitted, with ",
+          count_of(fit$sample$count, "row"), ". For other rows, use `newdata`.")
+  }
+  take_rows(as.data.frame(data), fit$sample$kept)
+}
