@@ -66,10 +66,19 @@ fn indices(indices: impl IntoIterator<Item = usize>) -> Robj {
 
 fn covariance_block(estimate: &Estimate, rows: Range<usize>, columns: Range<usize>) -> Robj {
     let mut vector = allocate(rows.len() * columns.len());
-    for (out, j) in contents(&mut vector).chunks_exact_mut(rows.len().max(1)).zip(columns.clone()) {
-        out.copy_from_slice(&estimate.covariance_with(j)[rows.clone()]);
-    }
+    estimate.write_covariance(rows.clone(), columns.clone(), contents(&mut vector));
     with_dimensions(vector, rows.len(), columns.len())
+}
+
+/// The square matrix that is the sum of `(i, j, value)` terms.
+fn summed(terms: &[(usize, usize, f64)], size: usize) -> Robj {
+    let mut vector = allocate(size * size);
+    let entries = contents(&mut vector);
+    entries.fill(0.0);
+    for &(i, j, value) in terms {
+        entries[j * size + i] += value;
+    }
+    with_dimensions(vector, size, size)
 }
 
 pub fn scan(scan: &Scan) -> Robj {
@@ -91,7 +100,7 @@ pub fn scan(scan: &Scan) -> Robj {
 pub fn fit(fit: Fit, problem: &Problem) -> Robj {
     let (rows, [u, s]) = (problem.grid.u.bins(), problem.bases.map(|basis| basis.size()));
     let (surface, border) = (0..u * s, u * s..fit.natural.values.len());
-    let curves = 0..fit.curves.values.len();
+    let curves = 0..fit.curves;
     list!(
         lrho = numbers(&fit.lrho),
         at_bound = fit.at_bound,
@@ -117,10 +126,10 @@ pub fn fit(fit: Fit, problem: &Problem) -> Robj {
             surface = covariance_block(&fit.natural, surface.clone(), surface.clone()),
             cross = covariance_block(&fit.natural, surface, border.clone()),
             border = covariance_block(&fit.natural, border.clone(), border),
-            curves = covariance_block(&fit.curves, curves.clone(), curves)
+            curves = covariance_block(&fit.parts, curves.clone(), curves)
         ),
-        parts = numbers(&fit.parts),
-        penalty = matrix(&fit.penalty, fit.parts.len()),
+        parts = numbers(&fit.parts.values),
+        penalty = summed(&fit.penalty, fit.parts.values.len()),
         eta = matrix(&fit.eta, rows),
         leverage = fit.leverage.map_or(().into(), |leverage| matrix(&leverage, rows)),
         events = matrix(&fit.events, rows),

@@ -91,6 +91,7 @@ impl Basis {
 }
 
 /// A basis evaluated at the midpoints of one axis, without its zeros.
+#[derive(Clone)]
 pub(crate) struct Design {
     pub basis: Basis,
     first: Vec<usize>,
@@ -114,13 +115,23 @@ impl Design {
 
     #[inline(always)]
     pub fn row(&self, bin: usize) -> (usize, &[f64]) {
-        let order = self.basis.order();
+        self.row_of_order(bin, self.basis.order())
+    }
+
+    /// `row`, for callers that know the order at compile time.
+    #[inline(always)]
+    pub fn row_of_order(&self, bin: usize, order: usize) -> (usize, &[f64]) {
         (self.first[bin], &self.values[bin * order..][..order])
     }
 
     /// The spline with these coefficients, in one bin.
     #[inline(always)]
     pub fn curve(&self, bin: usize, coefficients: &[f64]) -> f64 {
+        // Cubic splines are the rule, and a known length unrolls the product.
+        if self.basis.order() == 4 {
+            let (first, values) = self.row_of_order(bin, 4);
+            return dot(values, &coefficients[first..][..4]);
+        }
         let (first, values) = self.row(bin);
         dot(values, &coefficients[first..])
     }

@@ -7,6 +7,17 @@ pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Like `vectorised`, with a copy of `$work` for each common value of a size, so that loops unroll.
+macro_rules! unrolled {
+    ($name:ident = $size:expr, [$($common:literal)*], $work:expr) => {
+        match $size {
+            $($common => $crate::vector::vectorised(#[inline(always)] || { let $name = $common; $work }),)*
+            $name => $crate::vector::vectorised(#[inline(always)] || $work),
+        }
+    };
+}
+pub(crate) use unrolled;
+
 /// `y += a x`, over the shorter of the two.
 #[inline(always)]
 pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {

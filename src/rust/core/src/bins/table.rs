@@ -5,6 +5,7 @@ use crate::vector::axpy;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
+#[derive(Clone)]
 pub struct Table {
     pub events: Vec<f64>,
     pub exposure: Vec<f64>,

@@ -23,9 +23,6 @@ pub enum Criterion {
     Reml,
 }
 
-/// Newton's tolerance while searching. The criteria are corrected for the step not taken.
-const SEARCH_TOLERANCE: f64 = 1e-7;
-
 pub(crate) fn powers(lrho: &[f64]) -> Vec<f64> {
     lrho.iter().map(|&l| 10f64.powf(l)).collect()
 }
@@ -44,9 +41,9 @@ impl Solver<'_> {
     }
 
     /// Fits at `lrho`. False if Newton's method did not converge.
-    pub fn settle(&mut self, lrho: &[f64]) -> Result<bool> {
+    pub fn settle(&mut self, lrho: &[f64], tolerance: f64) -> Result<bool> {
         self.monitor.advance(1);
-        Ok(self.maximise(&powers(lrho), SEARCH_TOLERANCE)? == Outcome::Converged)
+        Ok(self.maximise(&powers(lrho), tolerance)? == Outcome::Converged)
     }
 
     /// The deviance after the pending step, as the quadratic model foresees it.

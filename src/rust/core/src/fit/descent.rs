@@ -21,11 +21,13 @@ pub(super) struct Point<S> {
 pub(super) trait Objective {
     type State: Clone;
     /// `None` where the function cannot be computed.
-    fn evaluate(&mut self, at: &[f64], near: &Self::State) -> Result<Option<Point<Self::State>>>;
+    fn evaluate(&mut self, at: &[f64], near: &Point<Self::State>) -> Result<Option<Point<Self::State>>>;
 }
 
 /// A slope of this much per decade is flat: along a tail, less than half of it is left to gain.
 const FLAT: f64 = 2e-3;
+/// A slope that noise in the values can hide from a line search.
+const ROUGHLY_FLAT: f64 = 0.05;
 /// The error of a value, from the tolerance of the fits.
 const NOISE: f64 = 1e-4;
 const LONGEST_STEP: f64 = 2.0;
@@ -47,19 +49,22 @@ pub(super) fn descend<O: Objective>(
     let mut fresh = true;
     let mut jumped = vec![false; n];
     for _ in 0..MAX_STEPS {
-        let pinned = |k: usize| here.at[k] == bounds[k][usize::from(here.gradient[k] < 0.0)];
+        // At the upper bound a small slope is rounding error.
+        let pinned = |k: usize| {
+            let (at, slope, [lower, upper]) = (here.at[k], here.gradient[k], bounds[k]);
+            (at == lower && slope > 0.0) || (at == upper && slope < ROUGHLY_FLAT)
+        };
         let slope: Vec<f64> =
             (0..n).map(|k| if pinned(k) { 0.0 } else { here.gradient[k] }).collect();
         if largest_magnitude(&slope) < FLAT {
             return Ok((here, true));
         }
-        let on_plateau = |k: usize| here.at[k] == bounds[k][1] && slope[k].abs() < FLAT;
-        let free: Vec<usize> = (0..n).filter(|&k| !pinned(k) && !on_plateau(k)).collect();
+        let free: Vec<usize> = (0..n).filter(|&k| !pinned(k)).collect();
         let Some(next) =
             line_search(objective, &here, &direction(&hessian, &slope, &free), bounds)?
         else {
             if fresh {
-                let within_noise = largest_magnitude(&slope) < 25.0 * FLAT;
+                let within_noise = largest_magnitude(&slope) < ROUGHLY_FLAT;
                 return Ok((here, within_noise));
             }
             (hessian, fresh) = (guess(&here.gradient), true);
@@ -83,7 +88,7 @@ pub(super) fn descend<O: Objective>(
             let mut end = here.at.clone();
             end[k] = bounds[k][1];
             let promised = -here.gradient[k] / LN_10;
-            let end = objective.evaluate(&end, &here.state)?;
+            let end = objective.evaluate(&end, &here)?;
             if let Some(end) = end.filter(|end| here.value - end.value > 0.7 * promised - NOISE) {
                 here = end;
             }
@@ -141,7 +146,7 @@ fn line_search<O: Objective>(
         if promised >= 0.0 {
             break;
         }
-        match objective.evaluate(&at, &from.state)? {
+        match objective.evaluate(&at, from)? {
             Some(point) => {
                 let change = point.value - from.value;
                 // Where values differ by noise alone, the slopes still tell.

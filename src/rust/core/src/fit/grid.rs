@@ -26,15 +26,14 @@ pub(super) fn point(axes: &[Vec<f64>], mut index: usize) -> Vec<f64> {
 pub(super) fn profile(solver: &Solver, axes: &[Vec<f64>]) -> Result<Profile> {
     let (length, lines) = (axes[0].len(), axes[1..].iter().map(Vec::len).product::<usize>());
     let start = solver.position.clone();
-    let (likelihood, model, control, monitor) =
-        (solver.likelihood, solver.model, solver.control, solver.monitor);
+    let problem = solver.problem();
     let lines = (0..lines).into_par_iter().map(|line| {
-        let mut solver = Solver::at(start.clone(), likelihood, model, control, monitor);
+        let mut solver = Solver::at(start.clone(), problem);
         let mut values = vec![(f64::NAN, f64::NAN); length];
         // Grids mostly ascend, and smooth fits are the better starts.
         for (i, values) in values.iter_mut().enumerate().rev() {
             let lrho = solver.capped(&point(axes, line * length + i));
-            if solver.settle(&lrho)? {
+            if solver.settle(&lrho, super::search::FINE)? {
                 let aic = solver.value(Criterion::Aic, &lrho)?;
                 *values = (aic, solver.inverted_value(Criterion::Bic, &powers(&lrho)));
             } else {

@@ -7,6 +7,8 @@ mod newton;
 mod search;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod timing;
 
 pub use criterion::Criterion;
 pub use grid::Profile;
@@ -14,12 +16,15 @@ pub(crate) use newton::Solver;
 
 use crate::error::require;
 use crate::likelihood::Likelihood;
-use crate::model::Model;
+use crate::model::{Model, Readout};
 use crate::vector::largest_magnitude;
 use crate::{Error, Monitor, Result};
 use criterion::powers;
+use faer::Mat;
 use newton::Outcome;
 use search::Search;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// How to choose `log10 ρ`, with one entry per smoothing parameter.
 pub enum Smoothing {
@@ -38,15 +43,18 @@ pub struct Control {
     pub step_tolerance: f64,
 }
 
-/// Coefficients with their dense covariance matrix.
+/// Coefficients, and the means to write their covariance where the caller wants it.
+/// On the colon data, a spare copy of that matrix costs as much as five Newton steps.
 pub struct Estimate {
     pub values: Vec<f64>,
-    pub covariance: Vec<f64>,
+    readout: Readout,
+    of_theta: Arc<Mat<f64>>,
 }
 
 impl Estimate {
-    pub fn covariance_with(&self, i: usize) -> &[f64] {
-        &self.covariance[i * self.values.len()..][..self.values.len()]
+    /// Writes one block of the covariance matrix, by columns.
+    pub fn write_covariance(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) {
+        self.readout.write_covariance(&self.of_theta, rows, columns, out);
     }
 }
 
@@ -77,11 +85,11 @@ pub struct Fit {
 
     /// `A`, then the border.
     pub natural: Estimate,
-    /// The coefficients of the surface's parts; and the curves among them, with covariance.
-    pub parts: Vec<f64>,
-    pub curves: Estimate,
-    /// The dense penalty on `parts`.
-    pub penalty: Vec<f64>,
+    /// The coefficients of the surface's parts. The first `curves` belong to curves.
+    pub parts: Estimate,
+    pub curves: usize,
+    /// The penalty on `parts`, as terms `(i, j, value)` to add up.
+    pub penalty: Vec<(usize, usize, f64)>,
     /// By cell: the baseline log-hazard, the leverage, and the pooled data.
     pub eta: Vec<f64>,
     pub leverage: Option<Vec<f64>>,
@@ -183,19 +191,18 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
     let (rho, newton_converged) = solver.polish(&lrho)?;
     let (shares, border_df) = solver.dimensions()?;
-    let (theta, covariance) = (&solver.position.theta, solver.inverse.dense(monitor)?);
-    let natural = model.natural.estimate(model.natural.rows(), theta, &covariance, monitor)?;
-    let curves = model.own.estimate(model.curves, theta, &covariance, monitor)?;
-    drop(covariance);
+    let (theta, of_theta) = (&solver.position.theta, Arc::new(solver.inverse.dense(monitor)?));
+    let estimate = |readout: &Readout| Estimate { values: readout.values(theta), readout: readout.clone(), of_theta: Arc::clone(&of_theta) };
+    let natural = estimate(&model.natural);
+    let weights = model.links.pull_back(&solver.inverse.entries, solver.position.moments.information.len());
 
     let dims = likelihood.dimensions;
     let (varying, proportional) = likelihood.columns().split_at(dims.varying);
     let reaches = proportional
         .iter()
         .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
-    let vague = |&(j, reach): &(usize, f64)| {
-        natural.covariance_with(dims.surface() + j)[dims.surface() + j].sqrt() * reach > 300.0
-    };
+    let first_border = theta.len() - dims.border();
+    let vague = |&(j, reach): &(usize, f64)| of_theta[(first_border + j, first_border + j)].sqrt() * reach > 300.0;
     let undetermined: Vec<usize> =
         reaches.map(|column| column.reach).enumerate().filter(vague).map(|pair| pair.0).collect();
     let last_step = largest_magnitude(&model.centred.apply(&solver.step)[..dims.surface()]);
@@ -215,9 +222,10 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         observations: likelihood.observations,
         part_ed: model.parts.iter().map(|range| shares[range.clone()].iter().sum()).collect(),
         border_ed: shares[shares.len() - dims.border()..].to_vec(),
-        parts: model.own.values(theta),
+        parts: estimate(&model.own),
+        curves: model.curves,
         penalty: model.own_penalty(&rho),
-        leverage: likelihood.leverage(&natural, &eta, monitor)?,
+        leverage: likelihood.leverage(&model.centred.apply(theta), &weights, monitor)?,
         events: likelihood.table.events.clone(),
         exposure: likelihood.table.exposure.clone(),
         drifting: newton_converged && undetermined.is_empty() && last_step > 0.01,
@@ -227,7 +235,6 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         deviance,
         ed,
         natural,
-        curves,
         eta,
         undetermined,
     })

@@ -14,6 +14,8 @@ pub(crate) struct Position {
     pub moments: Moments,
 }
 
+type Problem<'a> = (&'a Likelihood, &'a Model, &'a Control, &'a Monitor);
+
 /// One fit in progress, with all the memory that it needs.
 pub(crate) struct Solver<'a> {
     pub likelihood: &'a Likelihood,
@@ -46,25 +48,19 @@ impl<'a> Solver<'a> {
     ) -> Result<Self> {
         let mut theta = vec![0.0; model.shape.order()];
         theta[model.level.clone()].fill((likelihood.events / likelihood.time_at_risk).ln());
-        let mut moments = Moments::new(likelihood.dimensions);
-        likelihood.evaluate(
-            &model.centred.apply(&theta),
-            Curvature::Observed,
-            &mut moments,
-            monitor,
-        )?;
-        let mut solver = Self::at(Position { theta, moments }, likelihood, model, control, monitor);
+        let position = Position { theta: theta.clone(), moments: Moments::new(likelihood.dimensions) };
+        let mut solver = Self::at(position, (likelihood, model, control, monitor));
+        solver.move_to(&theta)?;
         solver.check_identified()?;
         Ok(solver)
     }
 
-    pub fn at(
-        position: Position,
-        likelihood: &'a Likelihood,
-        model: &'a Model,
-        control: &'a Control,
-        monitor: &'a Monitor,
-    ) -> Self {
+    /// What all solvers of one fit share.
+    pub fn problem(&self) -> Problem<'a> {
+        (self.likelihood, self.model, self.control, self.monitor)
+    }
+
+    pub fn at(position: Position, (likelihood, model, control, monitor): Problem<'a>) -> Self {
         Self {
             likelihood,
             model,
@@ -81,13 +77,19 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// Goes to `theta`, and evaluates the likelihood there.
+    pub fn move_to(&mut self, theta: &[f64]) -> Result<()> {
+        self.position.theta.copy_from_slice(theta);
+        self.likelihood.evaluate(&self.model.centred.apply(theta), Curvature::Observed, &mut self.position.moments, self.monitor)
+    }
+
     pub fn events_per_coefficient(&self) -> f64 {
         self.likelihood.events / self.likelihood.dimensions.surface() as f64
     }
 
     /// Past this cap the fit no longer changes, and rounding would begin to spoil it.
     pub fn capped(&self, lrho: &[f64]) -> Vec<f64> {
-        lrho.iter().zip(self.bounds()).map(|(lrho, [_, upper])| lrho.min(upper + 1.0)).collect()
+        lrho.iter().zip(self.bounds()).map(|(lrho, [_, upper])| lrho.min(upper + 2.0)).collect()
     }
 
     pub fn bounds(&self) -> Vec<[f64; 2]> {

@@ -1,9 +1,14 @@
 //! The numerical search for the smoothing parameters.
+//!
+//! A descent finds a minimum. AIC and BIC often have several, so lines through
+//! it are then scanned cheaply, and each dip on them gets a descent of its own.
 
 use super::criterion::{powers, Criterion};
 use super::descent::{descend, Objective, Point};
 use super::newton::{Position, Solver};
+use crate::vector::largest_magnitude;
 use crate::Result;
+use rayon::prelude::*;
 
 pub(super) struct Search<'s, 'a> {
     solver: &'s mut Solver<'a>,
@@ -12,24 +17,38 @@ pub(super) struct Search<'s, 'a> {
     pub trace: Vec<f64>,
 }
 
+/// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
+pub(super) const FINE: f64 = 1e-7;
+const COARSE: f64 = 1e-3;
+
 impl Objective for Search<'_, '_> {
     type State = Position;
 
-    fn evaluate(&mut self, at: &[f64], near: &Position) -> Result<Option<Point<Position>>> {
-        self.solver.position.clone_from(near);
-        if !self.solver.settle(at)? {
-            return Ok(None);
+    fn evaluate(&mut self, at: &[f64], near: &Point<Position>) -> Result<Option<Point<Position>>> {
+        // Where the criterion is steep, a rough value will do.
+        let tolerance = (1e-4 * largest_magnitude(&near.gradient).powi(2)).clamp(FINE, COARSE);
+        let point = self.fit_from(at, &near.state, tolerance)?;
+        let is_rough = |point: &&Point<Position>| {
+            self.solver.decrement > (1e-2 * largest_magnitude(&point.gradient).powi(2)).max(FINE)
+        };
+        match point.as_ref().filter(is_rough) {
+            Some(rough) => self.fit_from(at, &rough.state, FINE),
+            None => Ok(point),
         }
-        let (value, gradient) = self.solver.value_and_gradient(self.criterion, at)?;
-        self.trace.extend(at.iter().chain([&value]));
-        let finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
-        Ok(finite.then(|| Point {
-            at: at.to_vec(),
-            value,
-            gradient,
-            state: self.solver.position.clone(),
-        }))
     }
+}
+
+/// Minima that differ by less than this are a tie, which goes to the one that the start leads to.
+const TIE: f64 = 0.05;
+/// A dip is followed up if it is less than this above the minimum, and a scan ends at twice that.
+const MARGIN: f64 = 2.5;
+/// With fewer events the criteria are rugged, and scans are made with more care.
+const FEW_EVENTS: f64 = 300.0;
+
+/// A point of a scan, with the criterion as one Newton step foresees it.
+struct Probe {
+    at: Vec<f64>,
+    value: f64,
 }
 
 impl<'s, 'a> Search<'s, 'a> {
@@ -37,23 +56,129 @@ impl<'s, 'a> Search<'s, 'a> {
         Self { solver, criterion, trace: Vec::new() }
     }
 
+    fn fit_from(&mut self, at: &[f64], start: &Position, tolerance: f64) -> Result<Option<Point<Position>>> {
+        self.solver.position.clone_from(start);
+        if !self.solver.settle(at, tolerance)? {
+            return Ok(None);
+        }
+        let (value, gradient) = self.solver.value_and_gradient(self.criterion, at)?;
+        self.trace.extend(at.iter().chain([&value]));
+        let finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
+        Ok(finite.then(|| Point { at: at.to_vec(), value, gradient, state: self.solver.position.clone() }))
+    }
+
+    fn descend_from(&mut self, at: &[f64], start: &Position) -> Result<Option<(Point<Position>, bool)>> {
+        let (bounds, tolerance) = (self.solver.bounds(), self.solver.control.step_tolerance);
+        self.fit_from(at, start, FINE)?.map(|first| descend(self, first, &bounds, tolerance)).transpose()
+    }
+
     /// The best `lrho` and whether it is a minimum. Leaves the solver near that fit.
     pub fn run(&mut self, start: &[f64]) -> Result<(Vec<f64>, bool)> {
         let bounds = self.solver.bounds();
-        let tolerance = self.solver.control.step_tolerance;
-        let start: Vec<f64> = start
-            .iter()
-            .zip(&bounds)
-            .map(|(start, bounds)| start.clamp(bounds[0], bounds[1]))
-            .collect();
+        let mut start: Vec<f64> = start.iter().zip(&bounds).map(|(start, bounds)| start.clamp(bounds[0], bounds[1])).collect();
+        let rehearsed = self.solver.likelihood.can_condense() && self.rehearse(&mut start)?;
         let cold = self.solver.position.clone();
-        let Some(first) = self.evaluate(&start, &cold)? else {
+        let Some((mut best, mut converged)) = self.descend_from(&start, &cold)? else {
             self.solver.position = cold;
             return Ok((start, false));
         };
-        let _ = powers;
-        let (best, converged) = descend(self, first, &bounds, tolerance)?;
+        let rounds = if self.criterion == Criterion::Reml || rehearsed { 0 } else { 3 };
+        for _ in 0..rounds {
+            let (origin, before) = (best.state.clone(), best.value);
+            for dip in self.dips(&best)?.into_iter().take(3) {
+                match self.descend_from(&dip.at, &origin)? {
+                    Some((point, true)) if point.value < best.value.min(before - TIE) => (best, converged) = (point, true),
+                    _ => {}
+                }
+            }
+            if best.value == before {
+                break;
+            }
+        }
         self.solver.position = best.state;
         Ok((best.at, converged))
+    }
+
+    /// Searches on a stand-in for a large sample, and moves `start` and the solver to
+    /// its result. The descent that follows then mostly ends at its first point.
+    fn rehearse(&mut self, start: &mut Vec<f64>) -> Result<bool> {
+        let (likelihood, model, control, monitor) = self.solver.problem();
+        // The anchor needs to be within about a standard error.
+        if !self.solver.settle(start, 1.0)? {
+            return Ok(false);
+        }
+        let position = self.solver.position.clone();
+        let Some(small) = likelihood.condense(&model.centred.apply(&position.theta), &position.moments, monitor)? else {
+            return Ok(false);
+        };
+        let mut solver = Solver::at(position, (&small, model, control, monitor));
+        let mut search = Search::new(&mut solver, self.criterion);
+        *start = search.run(start)?.0;
+        self.trace = search.trace;
+        self.solver.move_to(&solver.position.theta)?;
+        Ok(true)
+    }
+
+    /// Points that may lie in the basin of a lower minimum, the most promising first.
+    fn dips(&self, best: &Point<Position>) -> Result<Vec<Probe>> {
+        let n = best.at.len();
+        let unit = |k: usize, sign: f64| (0..n).map(|j| if j == k { sign } else { 0.0 }).collect::<Vec<f64>>();
+        let mut rays: Vec<Vec<f64>> = (0..n).flat_map(|k| [unit(k, -1.0), unit(k, 1.0)]).collect();
+        if n == 2 && self.solver.likelihood.events < FEW_EVENTS {
+            rays.extend([vec![1.0, -1.0], vec![-1.0, 1.0], vec![1.0, 1.0], vec![-1.0, -1.0]]);
+        }
+        let (criterion, problem) = (self.criterion, self.solver.problem());
+        let found = rays.par_iter().with_min_len(2).map_init(
+            || Solver::at(best.state.clone(), problem),
+            |solver, ray| {
+                solver.position.clone_from(&best.state);
+                scan(solver, criterion, best, ray)
+            },
+        );
+        let mut dips: Vec<Probe> = found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        dips.sort_by(|a, b| a.value.total_cmp(&b.value));
+        Ok(dips)
+    }
+}
+
+/// Walks from a minimum along `ray`, a decade at a time, and returns the dips on the way.
+fn scan(solver: &mut Solver, criterion: Criterion, from: &Point<Position>, ray: &[f64]) -> Result<Vec<Probe>> {
+    let (bounds, events) = (solver.bounds(), solver.likelihood.events);
+    let mut probes = vec![Probe { at: from.at.clone(), value: from.value }];
+    loop {
+        let last = &probes[probes.len() - 1];
+        let at: Vec<f64> = (0..ray.len()).map(|k| stride(last.at[k], ray[k], bounds[k])).collect();
+        let rho = powers(&at);
+        if at == last.at || last.value > from.value + 2.0 * MARGIN || !solver.aim(&rho, false)? {
+            break;
+        }
+        // A step that is short against the data leaves the information as it is.
+        let is_long = |solver: &Solver| solver.decrement > 0.01 * events;
+        if events < FEW_EVENTS && is_long(solver) && !(solver.advance(&rho)? && solver.aim(&rho, false)?) {
+            break;
+        }
+        probes.push(Probe { value: solver.value(criterion, &at)?, at });
+        if is_long(solver) && !solver.advance(&rho)? {
+            break;
+        }
+    }
+    let values: Vec<f64> = probes.iter().map(|probe| probe.value).collect();
+    let is_dip = |i: usize| {
+        let lowest = values[i] < values[i - 1] && values.get(i + 1).is_none_or(|&next| values[i] <= next);
+        let is_apart = values[..i].iter().any(|&ridge| ridge > values[i] + TIE);
+        lowest && is_apart && values[i] < from.value + MARGIN
+    };
+    Ok(probes.into_iter().enumerate().skip(1).filter(|probe| is_dip(probe.0)).map(|probe| probe.1).collect())
+}
+
+/// The last decades below the upper bound are all but flat, and are crossed in one step.
+fn stride(here: f64, sign: f64, [lower, upper]: [f64; 2]) -> f64 {
+    let flat = upper - 3.0;
+    if sign < 0.0 {
+        (here - 1.0).min(flat).max(lower)
+    } else if sign > 0.0 && here + 1.0 > flat {
+        upper
+    } else {
+        here + sign
     }
 }

@@ -148,9 +148,31 @@ fn threads_change_no_bit() {
             .unwrap()
         })
     });
-    assert_eq!(fits[0].natural.covariance, fits[1].natural.covariance);
+    assert_eq!(fits[0].natural.of_theta, fits[1].natural.of_theta);
     assert_eq!(fits[0].natural.values, fits[1].natural.values);
     assert_close(fits[0].leverage.as_ref().unwrap().iter().sum(), fits[0].ed, 1e-6);
+}
+
+#[test]
+fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
+    let (likelihood, monitor) = (likelihood(Kind::Proportional, 30_000), Monitor::default());
+    let model = model(Surface::Tensor, &likelihood);
+    let mut exact = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
+    exact.polish(&[0.0, 0.0]).unwrap();
+    let anchor = exact.position.clone();
+    assert!(likelihood.can_condense());
+    let small = likelihood.condense(&model.centred.apply(&anchor.theta), &anchor.moments, &monitor).unwrap().unwrap();
+    let mut rough = Solver::new(&small, &model, &CONTROL, &monitor).unwrap();
+    rough.move_to(&anchor.theta).unwrap();
+    assert_close(rough.position.moments.value, anchor.moments.value, 1e-12);
+    for (ours, theirs) in rough.position.moments.information.iter().zip(&anchor.moments.information) {
+        assert_close(*ours, *theirs, 1e-9);
+    }
+    let [ours, theirs] = [&mut rough, &mut exact].map(|solver| {
+        solver.polish(&[2.0, 1.0]).unwrap();
+        solver.value(Criterion::Aic, &[2.0, 1.0]).unwrap()
+    });
+    assert!((ours - theirs).abs() < 1e-3, "{ours} is not {theirs}");
 }
 
 #[test]

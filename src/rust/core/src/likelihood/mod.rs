@@ -11,6 +11,7 @@
 //! Rows are summed apart and then spread over the `u`-splines: the array
 //! arithmetic of a GLAM, restricted to the band.
 
+mod condense;
 mod leverage;
 mod moments;
 mod residuals;
@@ -30,6 +31,7 @@ use crate::{Monitor, Result};
 use moments::RowSums;
 use rayon::prelude::*;
 use row::Row;
+use running::Running;
 pub(crate) use spells::Column;
 use spells::{Chunk, Spells};
 
@@ -64,9 +66,10 @@ pub struct Likelihood {
     pub(crate) table: Table,
     /// The factor of `exp(η)` in each cell, by rows; zero where nobody is at risk.
     scale: Vec<f64>,
-    /// For each row, the end of its last bin with a non-zero scale.
+    /// For each row, the end of its last bin that somebody visits.
     row_ends: Vec<usize>,
     spells: Option<Spells>,
+    spread: Option<condense::Spread>,
     /// `Σ y η` is `constant` plus the inner product of the coefficients with this.
     statistic: Vec<f64>,
     constant: f64,
@@ -129,7 +132,7 @@ impl Likelihood {
                 let cell = grid.cell(row, bin);
                 let (y, r) =
                     (exact_events.as_ref().unwrap_or(&table.events)[cell], table.exposure[cell]);
-                if table.visitors[cell] > 0.0 && weight(cell) > 0.0 {
+                if table.visitors[cell] > 0.0 {
                     scale[row * s.bins() + bin] =
                         weight(cell) * if spells.is_some() { 1.0 } else { r };
                     *end = bin + 1;
@@ -164,6 +167,7 @@ impl Likelihood {
             scale,
             row_ends,
             spells,
+            spread: None,
             statistic,
             constant,
             saturated,
@@ -200,6 +204,9 @@ impl Likelihood {
         out.value = self.constant + dot(&self.statistic, at);
         out.score.copy_from_slice(&self.statistic);
         out.information.fill(0.0);
+        if let (Some(spread), Curvature::Observed) = (&self.spread, curvature) {
+            spread.add_to(at, out);
+        }
         let workspace = || (Row::new(self), RowSums::new(self.dimensions));
         let Some(spells) = &self.spells else {
             let (mut row, mut sums) = workspace();
@@ -217,11 +224,11 @@ impl Likelihood {
                 },
             );
         };
-        let sum_chunk = |chunk: &Chunk, row: &mut Row, sums: &mut RowSums| {
+        let sum_chunk = |chunk: &Chunk, row: &mut Row, running: &mut Running, sums: &mut RowSums| {
             monitor.check()?;
             row.load(chunk.row, at, curvature);
             if self.dimensions.varying == 0 {
-                running::add_spells(row, spells, chunk, sums);
+                running.add_spells(row, spells, chunk, sums);
             }
             walk::add_spells(row, spells, chunk, sums, monitor)?;
             row.project(sums);
@@ -229,8 +236,9 @@ impl Likelihood {
         };
         if spells.count < PARALLEL_FROM {
             let (mut row, mut sums) = workspace();
+            let mut running = Running::default();
             for chunk in &spells.chunks {
-                sum_chunk(chunk, &mut row, &mut sums)?;
+                sum_chunk(chunk, &mut row, &mut running, &mut sums)?;
                 out.absorb(self.u.row(chunk.row), &mut sums);
             }
             return Ok(());
@@ -238,11 +246,11 @@ impl Likelihood {
         // Batches bound the memory that waits to be summed in order.
         let batch = ((1 << 22) / self.dimensions.row_size()).max(16);
         for chunks in spells.chunks.chunks(batch) {
-            let done = chunks.par_iter().with_max_len(2).map_init(
-                || Row::new(self),
-                |row, chunk| {
+            let done = chunks.par_iter().with_max_len(4).map_init(
+                || (Row::new(self), Running::default()),
+                |(row, running), chunk| {
                     let mut sums = RowSums::new(self.dimensions);
-                    sum_chunk(chunk, row, &mut sums).map(|()| sums)
+                    sum_chunk(chunk, row, running, &mut sums).map(|()| sums)
                 },
             );
             for (chunk, mut sums) in chunks.iter().zip(done.collect::<Result<Vec<_>>>()?) {

@@ -53,12 +53,17 @@ impl Dimensions {
         self.s * self.reach + (self.s + self.border()) * self.border()
     }
 
-    fn cross_start(&self) -> usize {
-        self.surface() * self.u_order * self.reach
+    /// Where the information of the `u`-splines `a` and `a + e` starts.
+    fn pair_start(&self, a: usize, e: usize) -> usize {
+        (a * self.u_order + e) * self.s * self.reach
+    }
+
+    fn cross_start(&self, a: usize) -> usize {
+        self.pair_start(self.u, 0) + a * self.s * self.border()
     }
 
     fn corner_start(&self) -> usize {
-        self.cross_start() + self.surface() * self.border()
+        self.cross_start(self.u)
     }
 
     /// Calls `visit(i, j, address)` once for each unordered pair of natural
@@ -69,7 +74,7 @@ impl Dimensions {
             for e in 0..self.u_order.min(self.u - a) {
                 for l in 0..self.s {
                     for d in 0..self.reach.min(self.s - l) {
-                        let address = ((a * self.u_order + e) * self.s + l) * self.reach + d;
+                        let address = self.pair_start(a, e) + l * self.reach + d;
                         visit(index(a, l), index(a + e, l + d), address);
                         if e > 0 && d > 0 {
                             visit(index(a, l + d), index(a + e, l), address);
@@ -85,7 +90,7 @@ impl Dimensions {
                     visit(
                         surface + c,
                         index(a, l),
-                        self.cross_start() + (a * border + c) * self.s + l,
+                        self.cross_start(a) + c * self.s + l,
                     );
                 }
             }
@@ -128,11 +133,11 @@ impl Moments {
                         self.score[l * dims.u + a] += b * score;
                     }
                     for (e, other) in along_u[k..].iter().enumerate() {
-                        let start = (a * dims.u_order + e) * row.surface.len();
+                        let start = dims.pair_start(a, e);
                         axpy(&mut self.information[start..], b * other, &row.surface);
                     }
                     axpy(
-                        &mut self.information[dims.cross_start() + a * row.cross.len()..],
+                        &mut self.information[dims.cross_start(a)..],
                         b,
                         &row.cross,
                     );
@@ -168,6 +173,20 @@ impl RowSums {
             surface: vec![0.0; s * dimensions.reach],
             cross: vec![0.0; border * s],
             corner: vec![0.0; border * border],
+        }
+    }
+
+    /// The transpose of `Moments::absorb`: what `weights` on the information mean for one row.
+    pub fn gather(&mut self, (first, along_u): (usize, &[f64]), weights: &[f64]) {
+        let dims = self.dimensions;
+        self.surface.fill(0.0);
+        self.cross.fill(0.0);
+        self.corner.copy_from_slice(&weights[dims.corner_start()..]);
+        for (k, &b) in along_u.iter().enumerate() {
+            for (e, other) in along_u[k..].iter().enumerate() {
+                axpy(&mut self.surface, b * other, &weights[dims.pair_start(first + k, e)..]);
+            }
+            axpy(&mut self.cross, b, &weights[dims.cross_start(first + k)..]);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::{Curvature, Likelihood, RowSums};
 use crate::basis::Design;
-use crate::vector::{axpy, vectorised};
+use crate::vector::{axpy, unrolled};
 
 /// `A'b_u`: the coefficients of the log-hazard along `s` in one row.
 #[inline(always)]
@@ -65,7 +65,7 @@ impl Predictor {
 
 pub(super) struct Row<'a> {
     pub likelihood: &'a Likelihood,
-    /// Bins from here on have no hazard.
+    /// Nobody is at risk from this bin on, and nothing is loaded there.
     pub end: usize,
     pub predictor: Predictor,
     /// The change in the predictor, if `sloped`.
@@ -107,10 +107,11 @@ impl<'a> Row<'a> {
             self.change.load(likelihood, row, direction, &mut self.along_s);
         }
         let scales = &likelihood.scale[row * self.hazard.len()..];
-        for (bin, (hazard, &scale)) in self.hazard.iter_mut().zip(scales).enumerate() {
+        for (bin, (hazard, &scale)) in self.hazard[..self.end].iter_mut().zip(scales).enumerate() {
             *hazard = if scale > 0.0 { scale * self.predictor.surface(bin).exp() } else { 0.0 };
         }
-        self.by_bin.fill(0.0);
+        let width = self.by_bin.len() / self.hazard.len();
+        self.by_bin[..self.end * width].fill(0.0);
     }
 
     /// For pooled data the scale is the exposure, so `hazard` is already `μ`.
@@ -124,45 +125,38 @@ impl<'a> Row<'a> {
 
     /// Adds all but the information among the `x`, which has no need of bins.
     pub fn project(&self, sums: &mut RowSums) {
+        unrolled!(order = self.likelihood.s.basis.order(), [4], self.project_with_order(order, sums));
+    }
+
+    #[inline(always)]
+    fn project_with_order(&self, order: usize, sums: &mut RowSums) {
         let dims = self.likelihood.dimensions;
         let channels = 1 + dims.varying;
         let width = channels + dims.proportional;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (bin, table) in
-                    self.by_bin.chunks_exact(channels * width).take(self.end).enumerate()
-                {
-                    if self.hazard[bin] == 0.0 {
-                        continue;
-                    }
-                    let (first, splines) = self.likelihood.s.row(bin);
-                    sums.value -= table[0];
-                    axpy(&mut sums.score[first..], -table[0], splines);
-                    for (l, b) in splines.iter().enumerate() {
-                        axpy(sums.surface_from(first + l), table[0] * b, &splines[l..]);
-                    }
-                    for (j, &total) in table[channels..width].iter().enumerate() {
-                        sums.score[dims.s + j] -= total;
-                        axpy(&mut sums.cross(j)[first..], total, splines);
-                    }
-                    for (effect, table) in table.chunks_exact(width).skip(1).enumerate() {
-                        for (l, b) in splines.iter().enumerate() {
-                            let c = dims.curve(effect) + first + l;
-                            sums.score[dims.s + c] -= table[0] * b;
-                            axpy(&mut sums.cross(c)[first..], table[0] * b, splines);
-                            axpy(sums.corner(c), *b, &table[channels..]);
-                            for other in 0..=effect {
-                                axpy(
-                                    &mut sums.corner(c)[dims.curve(other) + first..],
-                                    table[1 + other] * b,
-                                    splines,
-                                );
-                            }
-                        }
+        for bin in (0..self.end).filter(|&bin| self.hazard[bin] != 0.0) {
+            let table = &self.by_bin[bin * channels * width..][..channels * width];
+            let (first, splines) = self.likelihood.s.row_of_order(bin, order);
+            sums.value -= table[0];
+            axpy(&mut sums.score[first..][..order], -table[0], splines);
+            for l in 0..order {
+                axpy(&mut sums.surface_from(first + l)[..order - l], table[0] * splines[l], &splines[l..]);
+            }
+            for (j, &total) in table[channels..width].iter().enumerate() {
+                sums.score[dims.s + j] -= total;
+                axpy(&mut sums.cross(j)[first..][..order], total, splines);
+            }
+            for effect in 0..dims.varying {
+                let table = &table[(1 + effect) * width..][..width];
+                for (l, b) in splines.iter().enumerate() {
+                    let c = dims.curve(effect) + first + l;
+                    sums.score[dims.s + c] -= table[0] * b;
+                    axpy(&mut sums.cross(c)[first..][..order], table[0] * b, splines);
+                    axpy(sums.corner(c), *b, &table[channels..]);
+                    for other in 0..=effect {
+                        axpy(&mut sums.corner(c)[dims.curve(other) + first..], table[1 + other] * b, splines);
                     }
                 }
-            },
-        );
+            }
+        }
     }
 }

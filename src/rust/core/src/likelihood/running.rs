@@ -5,66 +5,74 @@
 
 use super::{Chunk, Row, RowSums, Spells};
 use crate::bins::{Axis, Span};
-use crate::vector::{axpy, vectorised};
+use crate::vector::{axpy, unrolled};
 
 /// Sums of `exposure · weight · (1, x)` by bin.
+#[derive(Default)]
 pub(super) struct RiskTable {
     /// By bin: the totals that end there less those that begin there, then the same times the time into it.
     steps: Vec<f64>,
+    staying: Vec<f64>,
 }
 
 impl RiskTable {
-    pub fn new(bins: usize, columns: usize) -> Self {
-        Self { steps: vec![0.0; bins * 2 * (1 + columns)] }
+    pub fn clear(&mut self, bins: usize, columns: usize) {
+        refill(&mut self.steps, bins * 2 * (1 + columns));
+        refill(&mut self.staying, 1 + columns);
     }
 
     #[inline(always)]
     pub fn add(&mut self, span: Span, weight: f64, x: &[f64]) {
-        self.step(span.last, span.reached, weight, x);
+        add_step(&mut self.steps, span.last, span.reached, weight, x);
         if span.first > 0 || span.skipped != 0.0 {
-            self.step(span.first, span.skipped, -weight, x);
+            add_step(&mut self.steps, span.first, span.skipped, -weight, x);
         }
     }
 
+    /// Visits the sums of each bin, and uses them up. It runs backwards, so that
+    /// nothing cancels unless somebody enters late.
     #[inline(always)]
-    fn step(&mut self, bin: u32, into: f64, weight: f64, x: &[f64]) {
-        let width = 1 + x.len();
-        let (whole, part) = self.steps[bin as usize * 2 * width..][..2 * width].split_at_mut(width);
-        whole[0] += weight;
-        axpy(&mut whole[1..], weight, x);
-        part[0] += weight * into;
-        axpy(&mut part[1..], weight * into, x);
-    }
-
-    /// Visits the sums of the bins below `end`. It runs backwards, so that nothing
-    /// cancels unless somebody enters late.
-    #[inline(always)]
-    pub fn for_each_bin(mut self, axis: &Axis, end: usize, mut visit: impl FnMut(usize, &[f64])) {
-        let width = self.steps.len() / (2 * axis.bins());
-        let mut staying = vec![0.0; width];
-        for (bin, steps) in self.steps.chunks_exact_mut(2 * width).enumerate().rev() {
-            let (whole, part) = steps.split_at_mut(width);
-            if bin < end {
-                axpy(part, axis.width(bin), &staying);
-                visit(bin, part);
-            }
-            axpy(&mut staying, 1.0, whole);
+    pub fn for_each_bin(&mut self, axis: &Axis, columns: usize, mut visit: impl FnMut(usize, &[f64])) {
+        let width = 1 + columns;
+        let staying = &mut self.staying[..width];
+        for bin in (0..self.steps.len() / (2 * width)).rev() {
+            let (whole, part) = self.steps[bin * 2 * width..][..2 * width].split_at_mut(width);
+            axpy(part, axis.width(bin), staying);
+            visit(bin, part);
+            axpy(staying, 1.0, whole);
         }
     }
 }
 
+fn refill(values: &mut Vec<f64>, length: usize) {
+    values.clear();
+    values.resize(length, 0.0);
+}
+
+#[inline(always)]
+fn add_step(steps: &mut [f64], bin: u32, into: f64, weight: f64, x: &[f64]) {
+    let width = 1 + x.len();
+    let (whole, part) = steps[bin as usize * 2 * width..][..2 * width].split_at_mut(width);
+    whole[0] += weight;
+    axpy(&mut whole[1..], weight, x);
+    part[0] += weight * into;
+    axpy(&mut part[1..], weight * into, x);
+}
+
 /// For each bin, the integral of a step function up to its start, and its height there.
+#[derive(Default)]
 struct Integral(Vec<(f64, f64)>);
 
 impl Integral {
-    fn new(axis: &Axis, height: impl Fn(usize) -> f64) -> Self {
+    #[inline(always)]
+    fn load(&mut self, axis: &Axis, bins: usize, height: impl Fn(usize) -> f64) {
         let mut total = 0.0;
-        let steps = (0..axis.bins()).map(|bin| {
+        self.0.clear();
+        self.0.extend((0..bins).map(|bin| {
             let step = (total, height(bin));
             total += step.1 * axis.width(bin);
             step
-        });
-        Self(steps.collect())
+        }));
     }
 
     #[inline(always)]
@@ -74,17 +82,13 @@ impl Integral {
     }
 }
 
-pub(super) fn add_spells(row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-    // With the number of columns known to the compiler, the loops over them unroll.
-    macro_rules! for_widths {
-        ($($width:literal)*) => {
-            match spells.columns.len() {
-                $($width => vectorised(#[inline(always)] || add_with_width($width, row, spells, chunk, sums)),)*
-                width => vectorised(#[inline(always)] || add_with_width(width, row, spells, chunk, sums)),
-            }
-        };
-    }
-    for_widths!(1 2 3 4 5 6 7 8);
+/// Memory that serves one chunk after another. The second of each pair is for a slope.
+#[derive(Default)]
+pub(super) struct Running {
+    tables: [RiskTable; 2],
+    integrals: [Integral; 2],
+    among_x: Vec<f64>,
+    risks: Vec<f64>,
 }
 
 #[inline(always)]
@@ -92,50 +96,63 @@ fn inner(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| x * y).sum()
 }
 
+/// Adds the lower triangle of `weight · x x'`, rounded up to whole vectors.
 #[inline(always)]
-fn add_with_width(p: usize, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-    let axis = &row.likelihood.grid.s;
-    let sloped = row.sloped;
-    let (beta, beta_change) = (&row.predictor.beta[..p], &row.change.beta[..p]);
-    let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
-    let cumulative = Integral::new(axis, |bin| row.hazard[bin]);
-    let cumulative_change = Integral::new(axis, hazard_change);
-    let mut table = RiskTable::new(axis.bins(), p);
-    let mut table_change = RiskTable::new(if sloped { axis.bins() } else { 0 }, p);
-    let mut among_x = vec![0.0; p * p];
-    let mut risks = Vec::new();
-    for run in spells.runs(chunk) {
-        // Calls to `exp` get a loop of their own: each would empty the vector registers.
-        risks.clear();
-        risks.extend((0..run.spells.len()).map(|i| inner(&run.covariates[i * p..][..p], beta)));
-        for risk in &mut risks {
-            *risk = f64::exp(*risk);
-        }
-        for (i, (spell, risk)) in run.spells.iter().zip(&risks).enumerate() {
-            let (x, risk) = (&run.covariates[i * p..][..p], spell.risk * risk);
-            table.add(spell.span, risk, x);
-            let mut expected = risk * cumulative.over(spell.span);
-            if sloped {
-                let change = inner(x, beta_change);
-                table_change.add(spell.span, risk * change, x);
-                expected = expected * change + risk * cumulative_change.over(spell.span);
-            }
-            for j in 0..p {
-                axpy(&mut among_x[j * p..][..p], expected * x[j], x);
-            }
-        }
-    }
+fn add_square(sums: &mut [f64], weight: f64, x: &[f64]) {
+    let p = x.len();
     for j in 0..p {
-        axpy(sums.corner(j), 1.0, &among_x[j * p..]);
+        let length = (j + 1).next_multiple_of(2).min(p);
+        axpy(&mut sums[j * p..][..length], weight * x[j], &x[..length]);
     }
-    let by_bin = &mut row.by_bin;
-    table.for_each_bin(axis, row.end, |bin, totals| {
-        let factor = if sloped { hazard_change(bin) } else { row.hazard[bin] };
-        axpy(&mut by_bin[bin * (1 + p)..], factor, totals);
-    });
-    if sloped {
-        table_change.for_each_bin(axis, row.end, |bin, totals| {
-            axpy(&mut by_bin[bin * (1 + p)..], row.hazard[bin], totals);
+}
+
+impl Running {
+    pub fn add_spells(&mut self, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
+        unrolled!(p = spells.columns.len(), [1 2 3 4 5 6 7 8], self.add_with_width(p, row, spells, chunk, sums));
+    }
+
+    #[inline(always)]
+    fn add_with_width(&mut self, p: usize, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
+        let Self { tables: [table, table_change], integrals: [cumulative, cumulative_change], among_x, risks } = self;
+        let (axis, sloped) = (&row.likelihood.grid.s, row.sloped);
+        let (beta, beta_change) = (&row.predictor.beta[..p], &row.change.beta[..p]);
+        let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
+        let changing = if sloped { row.end } else { 0 };
+        cumulative.load(axis, row.end, |bin| row.hazard[bin]);
+        cumulative_change.load(axis, changing, hazard_change);
+        table.clear(row.end, p);
+        table_change.clear(changing, p);
+        refill(among_x, p * p);
+        let among_x = &mut among_x[..p * p];
+        for run in spells.runs(chunk) {
+            // Calls to `exp` get a loop of their own: each would empty the vector registers.
+            risks.clear();
+            risks.extend((0..run.spells.len()).map(|i| inner(&run.covariates[i * p..][..p], beta)));
+            for risk in risks.iter_mut() {
+                *risk = risk.exp();
+            }
+            for (i, (spell, risk)) in run.spells.iter().zip(risks.iter()).enumerate() {
+                let (x, risk) = (&run.covariates[i * p..][..p], spell.risk * risk);
+                table.add(spell.span, risk, x);
+                let mut expected = risk * cumulative.over(spell.span);
+                if sloped {
+                    let change = inner(x, beta_change);
+                    table_change.add(spell.span, risk * change, x);
+                    expected = expected * change + risk * cumulative_change.over(spell.span);
+                }
+                add_square(among_x, expected, x);
+            }
+        }
+        for j in 0..p {
+            axpy(sums.corner(j), 1.0, &among_x[j * p..]);
+        }
+        let by_bin = &mut row.by_bin;
+        table.for_each_bin(axis, p, #[inline(always)] |bin, totals| {
+            let factor = if sloped { hazard_change(bin) } else { row.hazard[bin] };
+            axpy(&mut by_bin[bin * (1 + p)..][..=p], factor, totals);
+        });
+        table_change.for_each_bin(axis, p, #[inline(always)] |bin, totals| {
+            axpy(&mut by_bin[bin * (1 + p)..][..=p], row.hazard[bin], totals);
         });
     }
 }

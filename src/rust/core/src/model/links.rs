@@ -72,6 +72,17 @@ impl Links {
         }
     }
 
+    /// The weights on `count` sources whose inner product with them is `trace`.
+    pub fn pull_back(&self, matrix: &Bordered, count: usize) -> Vec<f64> {
+        let mut weights = vec![0.0; count];
+        for (list, times) in [(&self.diagonal, 1.0), (&self.off_diagonal, 2.0)] {
+            for link in list {
+                weights[link.from as usize] += times * link.weight * matrix.values[link.to as usize];
+            }
+        }
+        weights
+    }
+
     /// The trace of `matrix` times the matrix that `source` would build.
     pub fn trace(&self, matrix: &Bordered, source: &[f64]) -> f64 {
         let sum = |list: &[Link]| -> f64 {

@@ -196,20 +196,16 @@ impl Model {
         smoothing.chain(self.fixed.iter().map(|form| (1.0, form)))
     }
 
-    /// The dense penalty on the parts' own coefficients, ridge included.
-    pub(crate) fn own_penalty(&self, rho: &[f64]) -> Vec<f64> {
-        let size = self.own.rows();
-        let mut matrix = vec![0.0; size * size];
+    /// The penalty on the parts' own coefficients, ridge included, as terms `(i, j, value)` to add up.
+    pub(crate) fn own_penalty(&self, rho: &[f64]) -> Vec<(usize, usize, f64)> {
+        let mut terms: Vec<_> = (0..self.own.rows()).map(|i| (i, i, self.ridge)).collect();
         for (root, rho) in self.own_roots.iter().zip(rho) {
             for row in root.iter() {
-                for (&(i, a), &(j, b)) in row.iter().flat_map(|a| row.iter().map(move |b| (a, b))) {
-                    matrix[j * size + i] += rho * (a * b);
+                for &(i, a) in row {
+                    terms.extend(row.iter().map(|&(j, b)| (i, j, rho * (a * b))));
                 }
             }
         }
-        for entry in matrix.iter_mut().step_by(size + 1) {
-            *entry += self.ridge;
-        }
-        matrix
+        terms
     }
 }

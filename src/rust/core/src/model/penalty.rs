@@ -47,6 +47,6 @@ impl Penalty {
     /// by tens. At the upper, the fit has reached its limit, and the data still
     /// keep half of their digits when they are added to the penalty.
     pub fn bounds(&self, events_per_coefficient: f64) -> [f64; 2] {
-        [self.log_scale - 3.0, self.balance(events_per_coefficient) + 8.0 - self.lost_digits]
+        [self.log_scale - 3.0, self.balance(events_per_coefficient) + 7.0 - self.lost_digits]
     }
 }

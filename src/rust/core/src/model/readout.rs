@@ -1,12 +1,11 @@
 //! Linear maps from `θ` to reported coefficients, which undo the centring of covariates.
 
-use crate::fit::Estimate;
 use crate::sparse::Sparse;
 use crate::vector::axpy;
-use crate::{Monitor, Result};
 use faer::Mat;
 use std::ops::Range;
 
+#[derive(Clone)]
 pub(crate) struct Readout {
     map: Sparse,
     /// These rows also get `shift`, which is `-x̄'β`.
@@ -32,51 +31,38 @@ impl Readout {
         Sparse::from_rows(self.map.columns, rows)
     }
 
-    fn write(&self, theta: &[f64], out: &mut [f64]) {
+    fn write(&self, theta: &[f64], rows: Range<usize>, out: &mut [f64]) {
         let shift: f64 = self.shift.iter().map(|&(j, a)| a * theta[j]).sum();
-        for (out, row) in out.iter_mut().zip(self.map.iter()) {
-            *out = row.iter().map(|&(j, a)| a * theta[j]).sum();
-        }
-        for out in out.iter_mut().take(self.level.end).skip(self.level.start) {
-            *out += shift;
+        for (i, out) in rows.zip(out) {
+            let start = if self.level.contains(&i) { shift } else { 0.0 };
+            *out = self.map.row(i).iter().fold(start, |sum, &(j, a)| sum + a * theta[j]);
         }
     }
 
     pub fn values(&self, theta: &[f64]) -> Vec<f64> {
         let mut values = vec![0.0; self.rows()];
-        self.write(theta, &mut values);
+        self.write(theta, 0..self.rows(), &mut values);
         values
     }
 
-    /// The first `count` coefficients with their covariance.
-    pub fn estimate(
-        &self,
-        count: usize,
-        theta: &[f64],
-        covariance: &Mat<f64>,
-        monitor: &Monitor,
-    ) -> Result<Estimate> {
+    /// Writes one block of the coefficients' covariance by columns, given that of `θ`.
+    pub fn write_covariance(&self, covariance: &Mat<f64>, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) {
         let combine = |row: &[(usize, f64)], out: &mut [f64]| {
             for &(j, a) in row {
                 axpy(out, a, covariance.col_as_slice(j));
             }
         };
-        let mut with_shift = vec![0.0; theta.len()];
+        let mut with_shift = vec![0.0; self.map.columns];
         combine(&self.shift, &mut with_shift);
-        let mut estimate =
-            Estimate { values: vec![0.0; count], covariance: vec![0.0; count * count] };
-        self.write(theta, &mut estimate.values);
-        let mut column = vec![0.0; theta.len()];
-        for i in 0..count {
-            monitor.check()?;
+        let mut column = with_shift.clone();
+        for (i, out) in columns.zip(out.chunks_exact_mut(rows.len().max(1))) {
             if self.level.contains(&i) {
                 column.copy_from_slice(&with_shift);
             } else {
                 column.fill(0.0);
             }
             combine(self.map.row(i), &mut column);
-            self.write(&column, &mut estimate.covariance[i * count..][..count]);
+            self.write(&column, rows.clone(), out);
         }
-        Ok(estimate)
     }
 }
