@@ -35,8 +35,7 @@ code_column <- function(name, newdata, coding) {
     x <- as.double(x)
   }
   x <- as_fitted_type(x, name, levels, coding$units[[name]])
-  columns <- if (is.null(levels)) list(x) else lapply(levels[-1], `==`, x)
-  stats::setNames(lapply(columns, as.double), coded_names(name, levels))
+  stats::setNames(coded_columns(x, levels), coded_names(name, levels))
 }
 
 # The names under which new data can give the covariates of a fit.

@@ -30,6 +30,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "steps" => steps(&input),
             "tabulate" => tabulate(&input, &workers),
             "person_tables" => person_tables(&input),
+            "bind" => bind(&input, &workers),
             "basis" => basis(&input),
             "fit" => fit_all(&input, &workers),
             "interaction" => test_interaction(&input, &workers),
@@ -64,8 +65,19 @@ fn tabulate(input: &Fields, workers: &Workers) -> Result<Robj> {
 
 fn person_tables(input: &Fields) -> Result<Robj> {
     let (records, grid) = (inputs::records(&input.list("records")?)?, inputs::grid(input)?);
-    outputs::filled(records.count() * grid.cells(), |out| {
+    outputs::written(records.count() * grid.cells(), |out| {
         bins::person_tables(&records, &grid, input.flag("events"), out)
+    })
+}
+
+/// Joins columns of one length. Touching fresh memory is slow enough to share among threads.
+fn bind(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (columns, rows) = (input.vectors("columns")?, input.count("rows")?);
+    outputs::written(rows * columns.len(), |out| {
+        workers.run(|_| {
+            out.par_chunks_mut(rows).zip(&columns).for_each(|(out, column)| out.copy_from_slice(column));
+            Ok(())
+        })
     })
 }
 

@@ -20,12 +20,10 @@ pub fn answer(result: Result<Robj>) -> Robj {
     list!(error = kind, detail = detail).into()
 }
 
-/// A double vector of zeros that `write` fills in place.
-pub fn filled<T>(length: usize, write: impl FnOnce(&mut [f64]) -> Result<T>) -> Result<Robj> {
+/// A double vector, all of which `write` must fill.
+pub fn written<T>(length: usize, write: impl FnOnce(&mut [f64]) -> Result<T>) -> Result<Robj> {
     let mut vector = allocate(length);
-    let values = contents(&mut vector);
-    values.fill(0.0);
-    write(values)?;
+    write(contents(&mut vector))?;
     Ok(vector)
 }
 

@@ -93,9 +93,10 @@ fn accumulate(tallies: &[Tally], grid: &Grid) -> Table {
     table
 }
 
-/// Writes one table of exposure, or of events, per record into zeroed memory.
+/// Writes one table of exposure, or of events, per record.
 pub fn person_tables(records: &Records, grid: &Grid, events: bool, out: &mut [f64]) -> Result<()> {
     records.check()?;
+    out.fill(0.0);
     for (i, table) in out.chunks_exact_mut(grid.cells()).enumerate() {
         let (row, span) = (records.row(i, grid), records.span(i, &grid.s));
         if events {

@@ -11,7 +11,7 @@
 //! along `v`. With `N = H⁻¹G H⁻¹`, `ED` moves by `tr((H⁻¹ - N) dG) - tr(N ρ_k P_k)`.
 
 use super::newton::{Outcome, Solver};
-use crate::likelihood::Curvature;
+use crate::likelihood::{Curvature, Moments};
 use crate::vector::{axpy, dot};
 use crate::Result;
 use std::f64::consts::LN_10;
@@ -89,14 +89,6 @@ impl Solver<'_> {
         lrho: &[f64],
     ) -> Result<(f64, Vec<f64>)> {
         let (rho, model) = (powers(lrho), self.model);
-        let value = if criterion == Criterion::Reml {
-            self.inverse.invert(&self.factor, self.monitor)?;
-            self.reml(&rho)
-        } else {
-            self.load_information();
-            self.inverse.invert_with_sandwich(&self.factor, &self.information, self.monitor)?;
-            self.inverted_value(criterion, &rho)
-        };
         let reciprocals: Vec<f64> =
             self.penalty_eigenvalues(&rho).into_iter().map(f64::recip).collect();
         let prior_slopes = model.spectrum.apply_transposed(&reciprocals);
@@ -108,13 +100,35 @@ impl Solver<'_> {
             axpy(&mut score, rho, &form.times(&theta));
         }
 
+        if criterion != Criterion::Reml {
+            self.load_information();
+        }
+        let Self { likelihood, monitor, factor, inverse, information, position, .. } = self;
+        let at = model.centred.apply(&position.theta);
+        let (inverted, slopes) = rayon::join(
+            || match criterion {
+                Criterion::Reml => inverse.invert(factor, monitor),
+                _ => inverse.invert_with_sandwich(factor, information, monitor),
+            },
+            || {
+                let slopes = model.penalties.iter().zip(&rho).map(|(penalty, rho)| {
+                    let mut motion: Vec<f64> = penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
+                    factor.solve(&mut motion);
+                    let mut slope = Moments::new(likelihood.dimensions);
+                    likelihood.evaluate(&at, Curvature::Slope(&model.centred.apply(&motion)), &mut slope, monitor)?;
+                    Ok((motion, slope.information))
+                });
+                slopes.collect::<Result<Vec<_>>>()
+            },
+        );
+        inverted?;
+        let value = match criterion {
+            Criterion::Reml => self.reml(&rho),
+            _ => self.inverted_value(criterion, &rho),
+        };
+
         let mut gradient = Vec::new();
-        for (k, penalty) in model.penalties.iter().enumerate() {
-            let mut motion: Vec<f64> =
-                penalty.form.times(&theta).into_iter().map(|pull| -rho[k] * pull).collect();
-            self.factor.solve(&mut motion);
-            self.curve(Curvature::Slope(&model.centred.apply(&motion)))?;
-            let slope = &self.spare.moments.information;
+        for (k, (penalty, (motion, slope))) in model.penalties.iter().zip(&slopes?).enumerate() {
             let with_inverse = model.links.trace(&self.inverse.entries, slope);
             let derivative = if criterion == Criterion::Reml {
                 let direct = penalty.form.value(&theta)
@@ -125,7 +139,7 @@ impl Solver<'_> {
                 let ed = with_inverse
                     - model.links.trace(sandwich, slope)
                     - penalty.form.links.trace(sandwich, &[rho[k]]);
-                self.price(criterion) * ed - 2.0 * dot(&score, &motion)
+                self.price(criterion) * ed - 2.0 * dot(&score, motion)
             };
             gradient.push(LN_10 * derivative);
         }

@@ -7,8 +7,6 @@ mod newton;
 mod search;
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-mod timing;
 
 pub use criterion::Criterion;
 pub use grid::Profile;
@@ -191,10 +189,18 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
     let (rho, newton_converged) = solver.polish(&lrho)?;
     let (shares, border_df) = solver.dimensions()?;
-    let (theta, of_theta) = (&solver.position.theta, Arc::new(solver.inverse.dense(monitor)?));
+    let (inverse, position) = (&solver.inverse, &solver.position);
+    let theta = &position.theta;
+    let (covariance, leverage) = rayon::join(
+        || inverse.dense(monitor),
+        || {
+            let weights = model.links.pull_back(&inverse.entries, position.moments.information.len());
+            likelihood.leverage(&model.centred.apply(theta), &weights, monitor)
+        },
+    );
+    let of_theta = Arc::new(covariance?);
     let estimate = |readout: &Readout| Estimate { values: readout.values(theta), readout: readout.clone(), of_theta: Arc::clone(&of_theta) };
     let natural = estimate(&model.natural);
-    let weights = model.links.pull_back(&solver.inverse.entries, solver.position.moments.information.len());
 
     let dims = likelihood.dimensions;
     let (varying, proportional) = likelihood.columns().split_at(dims.varying);
@@ -225,7 +231,7 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         parts: estimate(&model.own),
         curves: model.curves,
         penalty: model.own_penalty(&rho),
-        leverage: likelihood.leverage(&model.centred.apply(theta), &weights, monitor)?,
+        leverage: leverage?,
         events: likelihood.table.events.clone(),
         exposure: likelihood.table.exposure.clone(),
         drifting: newton_converged && undetermined.is_empty() && last_step > 0.01,

@@ -24,7 +24,7 @@ pub(crate) struct Solver<'a> {
     pub monitor: &'a Monitor,
     pub position: Position,
     /// Scratch: a trial position, or another curvature at this one.
-    pub spare: Position,
+    spare: Position,
     /// The penalised information at `position`, after `aim`.
     pub factor: Cholesky,
     pub inverse: Inverse,
@@ -116,15 +116,10 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// Puts another curvature at the present position into `spare`.
-    pub fn curve(&mut self, curvature: Curvature) -> Result<()> {
-        let at = self.model.centred.apply(&self.position.theta);
-        self.likelihood.evaluate(&at, curvature, &mut self.spare.moments, self.monitor)
-    }
-
     fn load(&mut self, rho: &[f64], positive: bool) -> Result<()> {
         if positive {
-            self.curve(Curvature::Positive)?;
+            let at = self.model.centred.apply(&self.position.theta);
+            self.likelihood.evaluate(&at, Curvature::Positive, &mut self.spare.moments, self.monitor)?;
         }
         let (matrix, source) =
             (&mut self.factor.matrix, if positive { &self.spare } else { &self.position });

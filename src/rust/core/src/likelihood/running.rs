@@ -6,6 +6,8 @@
 use super::{Chunk, Row, RowSums, Spells};
 use crate::bins::{Axis, Span};
 use crate::vector::{axpy, unrolled};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
 
 /// Sums of `exposure · weight · (1, x)` by bin.
 #[derive(Default)]
@@ -89,21 +91,13 @@ pub(super) struct Running {
     integrals: [Integral; 2],
     among_x: Vec<f64>,
     risks: Vec<f64>,
+    /// Each spell's covariates times its expected events.
+    weighted: Vec<f64>,
 }
 
 #[inline(always)]
 fn inner(x: &[f64], y: &[f64]) -> f64 {
     x.iter().zip(y).map(|(x, y)| x * y).sum()
-}
-
-/// Adds the lower triangle of `weight · x x'`, rounded up to whole vectors.
-#[inline(always)]
-fn add_square(sums: &mut [f64], weight: f64, x: &[f64]) {
-    let p = x.len();
-    for j in 0..p {
-        let length = (j + 1).next_multiple_of(2).min(p);
-        axpy(&mut sums[j * p..][..length], weight * x[j], &x[..length]);
-    }
 }
 
 impl Running {
@@ -113,7 +107,7 @@ impl Running {
 
     #[inline(always)]
     fn add_with_width(&mut self, p: usize, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-        let Self { tables: [table, table_change], integrals: [cumulative, cumulative_change], among_x, risks } = self;
+        let Self { tables: [table, table_change], integrals: [cumulative, cumulative_change], among_x, risks, weighted } = self;
         let (axis, sloped) = (&row.likelihood.grid.s, row.sloped);
         let (beta, beta_change) = (&row.predictor.beta[..p], &row.change.beta[..p]);
         let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
@@ -123,11 +117,14 @@ impl Running {
         table.clear(row.end, p);
         table_change.clear(changing, p);
         refill(among_x, p * p);
-        let among_x = &mut among_x[..p * p];
         for run in spells.runs(chunk) {
             // Calls to `exp` get a loop of their own: each would empty the vector registers.
-            risks.clear();
-            risks.extend((0..run.spells.len()).map(|i| inner(&run.covariates[i * p..][..p], beta)));
+            let count = run.spells.len();
+            risks.resize(count, 0.0);
+            weighted.resize(count * p, 0.0);
+            for (i, risk) in risks.iter_mut().enumerate() {
+                *risk = inner(&run.covariates[i * p..][..p], beta);
+            }
             for risk in risks.iter_mut() {
                 *risk = risk.exp();
             }
@@ -140,8 +137,18 @@ impl Running {
                     table_change.add(spell.span, risk * change, x);
                     expected = expected * change + risk * cumulative_change.over(spell.span);
                 }
-                add_square(among_x, expected, x);
+                for (out, x) in weighted[i * p..][..p].iter_mut().zip(x) {
+                    *out = expected * x;
+                }
             }
+            matmul(
+                MatMut::from_column_major_slice_mut(among_x, p, p),
+                Accum::Add,
+                MatRef::from_column_major_slice(weighted, p, count),
+                MatRef::from_row_major_slice(run.covariates, count, p),
+                1.0,
+                Par::Seq,
+            );
         }
         for j in 0..p {
             axpy(sums.corner(j), 1.0, &among_x[j * p..]);

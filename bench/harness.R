@@ -1,0 +1,72 @@
+# Timing, memory and reporting for the benchmarks.
+
+seconds <- function(run) {
+  # Garbage of the other side must not be collected on this side's clock.
+  invisible(gc())
+  started <- Sys.time()
+  run()
+  as.double(Sys.time() - started, units = "secs")
+}
+
+# Median seconds of each function, run in turns. A quick one is repeated within
+# its turn, so that it pays its share of garbage collection.
+race <- function(..., turns = 5) {
+  runs <- list(...)
+  first <- vapply(runs, seconds, 0)
+  repeats <- pmin(pmax(floor(0.5 / first), 1), 20)
+  times <- replicate(turns, mapply(function(run, count) {
+    seconds(function() for (i in seq_len(count)) run()) / count
+  }, runs, repeats))
+  as.list(apply(rbind(times), 1, stats::median))
+}
+
+# What `run` adds to the process's resident memory at its peak, in bytes. Linux
+# only. Memory that the process has freed but kept would hide some of it, so
+# call this in a fresh process.
+peak_memory <- function(run) {
+  status <- function(field) {
+    line <- grep(field, readLines("/proc/self/status"), value = TRUE)
+    1024 * as.double(gsub("[^0-9]", "", line))
+  }
+  invisible(gc())
+  writeLines("5", "/proc/self/clear_refs")
+  before <- status("^VmRSS")
+  run()
+  status("^VmHWM") - before
+}
+
+misses <- character()
+
+# Prints a figure beside its target, and remembers a miss.
+report <- function(case, value, at_least = -Inf, at_most = Inf, note = "") {
+  met <- isTRUE(value >= at_least && value <= at_most)
+  target <- c(paste(">=", at_least), paste("<=", at_most))
+  target <- toString(target[is.finite(c(at_least, at_most))])
+  cat(sprintf(
+    "%-46s %8.3g  %-16s %-4s %s\n", case, value, target,
+    if (met) "ok" else "MISS", note
+  ))
+  if (!met) {
+    misses <<- c(misses, case)
+  }
+}
+
+report_speed <- function(case, ours, peer, at_least) {
+  note <- sprintf("%.3g s against %.3g s", ours, peer)
+  report(case, peer / ours, at_least, note = note)
+}
+
+finish <- function() {
+  if (length(misses) > 0) {
+    stop("Targets missed: ", toString(misses), call. = FALSE)
+  }
+  cat("\nAll targets met.\n")
+}
+
+describe_machine <- function() {
+  cpu <- grep("model name", readLines("/proc/cpuinfo"), value = TRUE)
+  cat(
+    R.version.string, "; ", length(cpu), " cores of", sub(".*:", "", cpu[1]),
+    "\nBLAS: ", extSoftVersion()[["BLAS"]], "\n\n", sep = ""
+  )
+}

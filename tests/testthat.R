@@ -1,0 +1,4 @@
+library(testthat)
+library(lexishaz)
+
+test_check("lexishaz")
