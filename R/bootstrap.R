@@ -1,11 +1,14 @@
 #' Bootstrap bands for cumulative incidence
 #'
-#' Resamples the rows of `data`, fits each cause again (smoothing included), and
-#' gives percentile limits for the baseline incidences and survival.
+#' Resamples the rows of `data`, fits each cause again, and gives percentile
+#' limits for the baseline incidences and survival.
 #' [predict_comprisks2ts()] gives bands without resampling.
 #'
-#' All replicates use the bins, splines and grid of the full data. A replicate
-#' in which a fit fails is left out, and a warning counts them.
+#' All replicates use the bins, splines, grid and smoothing of the full data. A
+#' resample repeats people, which a criterion mistakes for signal: choosing the
+#' smoothing again by AIC about doubles the standard errors on
+#' [survival::mgus2]. A replicate in which a fit fails is left out, and a
+#' warning counts them.
 #'
 #' If a parallel [future::plan()] is set, the replicates run on it, unless you
 #' say `parallel = FALSE`. One `seed` gives one result wherever they run.
@@ -24,6 +27,8 @@
 #' @param conf_level Number between 0 and 1: the confidence level.
 #' @param parallel `TRUE` or `FALSE`: whether to use several threads.
 #' @param ncpus Whole number: how many.
+#' @param reselect `TRUE` or `FALSE`: whether to choose the smoothing again in
+#'   each replicate all the same.
 #' @param boot_object Result of `boot_cuminc2ts()`.
 #' @param which_cause String or number: a cause, or `"survival"`.
 #' @param which_quantity String: `"se"`, `"lower"` or `"upper"`.
@@ -51,7 +56,7 @@ boot_cuminc2ts <- function(data, causes, cause_names = NULL,
                            prepare_data_args = list(), fit2ts_args = list(),
                            cumhaz2ts_args = list(), ds, nboot = 200,
                            seed = NULL, conf_level = 0.95, parallel = FALSE,
-                           ncpus = 2) {
+                           ncpus = 2, reselect = FALSE) {
   check_data_frame(data, "data")
   check_names(causes, "causes")
   labels <- check_names(cause_names %||% causes, "cause_names", length(causes))
@@ -77,7 +82,7 @@ boot_cuminc2ts <- function(data, causes, cause_names = NULL,
     "numbers in the replicates", "Coarsen `plot_grid` in `cumhaz2ts_args`."
   )
   job <- list(
-    models = lapply(unname(fits), `[[`, "model"), threads = threads,
+    models = lapply(unname(fits), replicate_model, reselect), threads = threads,
     points = grid_points(fits, axes$u, axes$s), s = axes$s
   )
   seeds <- with_seed(seed, sample.int(.Machine$integer.max, nboot))
@@ -113,6 +118,13 @@ fit_causes <- function(data, causes, binning, fitting) {
       do.call("fit2ts", c(list(binned), fitting))
     })
   }, names(causes), status)
+}
+
+replicate_model <- function(fit, reselect) {
+  if (check_flag(reselect, "reselect")) {
+    return(fit$model)
+  }
+  with_smoothing(fit$model, "fixed", "aic", fit$optimal_logrho)
 }
 
 # Evaluates `expr` under a seed, and puts the caller's random stream back.

@@ -7,7 +7,7 @@ engine <- function(task, input, progress = NULL) {
   workers <- list(
     threads = option_threads(),
     most = if (under_check()) 2 else 1024,
-    poll = listener$poll
+    poll = listener$poll, zeros = numeric
   )
   answer <- .Call(wrap__engine, task, input, workers)
   if (identical(answer$error, "interrupted")) {

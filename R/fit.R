@@ -115,7 +115,8 @@ explain_failure <- function(kind, index, model) {
       }
     ),
     not_finite = {
-      x <- cbind(model$data$proportional, model$data$varying)[, index, FALSE]
+      x <- cbind(model$data$proportional, model$data$varying)
+      x <- x[, index, drop = FALSE]
       abort(
         "The covariate ", as_code(colnames(x)), " is missing, infinite or ",
         "huge ", in_rows(which(!is.finite(x) | abs(x) > 1e140)),

@@ -140,6 +140,10 @@ add_columns <- function(points, columns) {
 # The engine's columns: `values`, and `errors` if `se`. `designs` holds the
 # covariates under each fit.
 run_prediction <- function(fits, points, depth, se) {
+  if (length(points$s) == 0) {
+    none <- rep(list(numeric()), 3 * length(fits) + 1)
+    return(list(values = none, errors = none))
+  }
   causes <- Map(function(fit, design) {
     c(
       fit$estimates[c("surface", "border")], design,

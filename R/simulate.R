@@ -6,7 +6,7 @@
 #' Each person gets one draw from [stats::rexp()], so [set.seed()] applies. The
 #' event time is where the cumulative hazard reaches that draw. The integral is
 #' adaptive, with an error near 1e-9, and copes with jumps in the hazard; a spike
-#' narrower than a hundredth of the follow-up can be missed.
+#' narrower than a twentieth of the follow-up can be missed.
 #'
 #' @param hazard Function of two numeric vectors, `u` and `s`, that returns the
 #'   baseline hazard for each pair.
@@ -92,8 +92,8 @@ relative_risk <- function(covariates, beta, count) {
 # `need` of cumulative hazard or reached their `limit`.
 walk_to_event <- function(hazard, u, risk, start, limit, need) {
   nodes <- engine("nodes", list())
-  spread <- function(x) rep(x, each = length(nodes))
-  width <- ifelse(is.finite(limit), (limit - start) / 8, 1)
+  spread <- function(x) rep.int(x, rep.int(length(nodes), length(x)))
+  width <- ifelse(is.finite(limit), (limit - start) / 2, 1)
   walkers <- list(time = start, width = pmax(width, 0), need = need)
   waiting <- which(walkers$width > 0)
   while (length(waiting) > 0) {

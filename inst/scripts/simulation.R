@@ -2,12 +2,10 @@
 # run_study().
 
 ## ---- true-hazards
-hump <- function(s, mode, shape) (s / mode * exp(1 - s / mode))^shape
+hump <- function(s, mode) (s / mode * exp(1 - s / mode))^2
 true_hazards <- list(
-  HM1 = function(u, s) 0.04 + 0.12 * hump(s, 6, 2),
-  HM2 = function(u, s) {
-    0.04 + (0.16 - 0.004 * u) * hump(s, 5 + 0.25 * u, 2 + 0.05 * u)
-  },
+  HM1 = function(u, s) 0.04 + 0.12 * hump(s, 6),
+  HM2 = function(u, s) 0.04 + (0.16 - 0.004 * u) * hump(s, 5 + 0.25 * u),
   HM3 = function(u, s) 0.02 * exp(0.04 * u + (0.13 - 0.002 * u) * s)
 )
 true_beta <- c(x1 = 0.5, x2 = 0.7)
@@ -52,12 +50,17 @@ run_scenario <- function(hazard, n, scheme, covariates, samples) {
   })
 }
 
-run_study <- function(samples = 100) {
-  set.seed(1)
+# Each scenario has its own seed, so `cores` does not change the results.
+run_study <- function(samples = 100, cores = 2) {
   study <- expand.grid(
     hazard = names(true_hazards), n = c(300, 500, 1000), scheme = LETTERS[1:3],
     covariates = c(FALSE, TRUE), stringsAsFactors = FALSE
   )
-  study$results <- do.call(Map, c(run_scenario, study, samples = samples))
+  saved <- options(lexishaz.threads = 1)
+  on.exit(options(saved))
+  study$results <- parallel::mclapply(seq_len(nrow(study)), function(i) {
+    set.seed(i)
+    do.call(run_scenario, c(study[i, ], samples = samples))
+  }, mc.cores = if (.Platform$OS.type == "windows") 1 else cores)
   study
 }

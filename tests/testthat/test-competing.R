@@ -93,11 +93,13 @@ test_that("delta-method errors agree with the bootstrap where data are dense", {
 })
 
 test_that("one seed gives one result anywhere, and spares the caller's stream", {
-  withr::local_seed(5, .rng_kind = "L'Ecuyer-CMRG")
+  withr::local_seed(5)
   before <- .Random.seed
   serial <- boot(nboot = 6, seed = 2)
   expect_identical(boot(nboot = 6, seed = 2, parallel = TRUE), serial)
   expect_identical(.Random.seed, before)
+  reselected <- boot(nboot = 6, seed = 2, reselect = TRUE)
+  expect_gt(mean(reselected$results_surv$se), mean(serial$results_surv$se))
   skip_on_cran()
   skip_if_not_installed("future")
   saved <- future::plan(future::multisession, workers = 2)

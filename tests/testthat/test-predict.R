@@ -106,7 +106,7 @@ test_that("times are found by their names in the fit, as u and s, or through t",
   expect_equal(survival(data.frame(a = 1050, s = 800), t = "a"), expected)
   expect_equal(survival(data.frame(t = 1050, s = 800)), expected)
   expect_equal(survival(data.frame(u = 250), s = 800), expected)
-  expect_message(survival(data.frame(u = 1, timesr = 800, s = 1)), "read from `timesr`")
+  expect_message(survival(data.frame(u = 10, timesr = 800, s = 1)), "read from `timesr`")
   expect_refusal(survival(data.frame(u = 250)), "`timesr` or `s`")
   expect_refusal(survival(person[1:2], u = "u", t = "u"), "not both")
   expect_refusal(predict(fit, person[1:3]), "lacks `node4`")

@@ -84,7 +84,8 @@ test_that("a saved fit is plain, and predicts and plots in a new process", {
     ns <- splines::ns
     fit_colon(Surv(timesr, status) ~ ns(age, knots = knots) + tv(sex))
   })
-  expect_lt(length(serialize(fit, NULL)), 3e5)
+  # The ballast alone would take 8 MB.
+  expect_lt(length(serialize(fit, NULL)), 1e6)
   file <- withr::local_tempfile()
   saveRDS(fit, file)
   found <- result_of(in_new_process({

@@ -33,9 +33,12 @@ test_that("the search finds the best of a grid on small, sparse data", {
 
 test_that("a large sample ends at a minimum of its exact criterion", {
   withr::local_seed(1)
-  people <- random_people(20000)
+  people <- simulate_followup(
+    function(u, s) exp(sin(u) + cos(s) - 1), runif(20000, 0, 6),
+    data.frame(x = rnorm(20000)), 0.5, max_s = 6
+  )
   fit <- function(...) {
-    lexishaz(Surv(entry, exit, status) ~ x + g, people, u = u, ds = 1, du = 1, nseg = 4, ...)
+    lexishaz(Surv(s, status) ~ x, people, u = u, ds = 0.3, du = 0.3, nseg = 8, ...)
   }
   best <- fit(criterion = "aic")
   steps <- list(c(-0.2, 0), c(0.2, 0), c(0, -0.2), c(0, 0.2))

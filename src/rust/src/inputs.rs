@@ -72,7 +72,7 @@ pub struct Problem<'a> {
     pub grid: Grid,
     pub bases: [Basis; 2],
     prior: Option<&'a [f64]>,
-    structure: Structure,
+    pub structure: Structure,
     pub smoothing: Smoothing,
     pub control: Control,
 }

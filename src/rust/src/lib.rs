@@ -75,7 +75,9 @@ fn bind(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (columns, rows) = (input.vectors("columns")?, input.count("rows")?);
     outputs::written(rows * columns.len(), |out| {
         workers.run(|_| {
-            out.par_chunks_mut(rows).zip(&columns).for_each(|(out, column)| out.copy_from_slice(column));
+            out.par_chunks_mut(rows)
+                .zip(&columns)
+                .for_each(|(out, column)| out.copy_from_slice(column));
             Ok(())
         })
     })
@@ -89,17 +91,19 @@ fn basis(input: &Fields) -> Result<Robj> {
 /// Fits a list of models side by side. Each gets an answer of its own.
 fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
     let problems = input.each("models", inputs::Problem::new)?;
-    let fits = workers.run(|monitor| {
-        let fit_one = |problem: &inputs::Problem| {
-            let (likelihood, model) = problem.build(monitor)?;
-            fit(&likelihood, &model, &problem.smoothing, &problem.control, monitor)
-        };
-        Ok(problems.par_iter().with_max_len(1).map(fit_one).collect::<Vec<_>>())
-    })?;
-    let answers = fits
-        .into_iter()
-        .zip(&problems)
-        .map(|(fit, problem)| answer(fit.map(|fit| outputs::fit(fit, problem))));
+    // Fresh memory is slow to touch, so R's thread gets the large matrices ready meanwhile.
+    let mut rooms = Vec::new();
+    let fits = workers.run_beside(
+        |monitor| {
+            let fit_one = |problem: &inputs::Problem| {
+                let (likelihood, model) = problem.build(monitor)?;
+                fit(&likelihood, &model, &problem.smoothing, &problem.control, monitor)
+            };
+            Ok(problems.par_iter().with_max_len(1).map(fit_one).collect::<Vec<_>>())
+        },
+        || rooms.extend(problems.iter().map(|problem| outputs::Room::for_fit(problem, workers))),
+    )?;
+    let answers = fits.into_iter().zip(&problems).zip(rooms).map(|((fit, problem), room)| answer(fit.map(|fit| outputs::fit(fit, problem, room))));
     Ok(List::from_values(answers).into())
 }
 

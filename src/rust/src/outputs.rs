@@ -1,9 +1,11 @@
 //! From the results of the numerics to R's lists. Indices become 1-based here.
 
 use crate::inputs::Problem;
+use crate::workers::Workers;
 use extendr_api::prelude::*;
 use lexishaz_core::bins::{Fault, Scan};
 use lexishaz_core::fit::{Estimate, Fit};
+use lexishaz_core::model::Surface;
 use lexishaz_core::{Error, Result};
 use std::ops::Range;
 
@@ -62,21 +64,42 @@ fn indices(indices: impl IntoIterator<Item = usize>) -> Robj {
     numbers(&indices.into_iter().map(|index| index as f64 + 1.0).collect::<Vec<_>>())
 }
 
-fn covariance_block(estimate: &Estimate, rows: Range<usize>, columns: Range<usize>) -> Robj {
-    let mut vector = allocate(rows.len() * columns.len());
-    estimate.write_covariance(rows.clone(), columns.clone(), contents(&mut vector));
-    with_dimensions(vector, rows.len(), columns.len())
-}
+/// Vectors of zeros, made ahead for the matrices of a fit.
+pub struct Room(Vec<Robj>);
 
-/// The square matrix that is the sum of `(i, j, value)` terms.
-fn summed(terms: &[(usize, usize, f64)], size: usize) -> Robj {
-    let mut vector = allocate(size * size);
-    let entries = contents(&mut vector);
-    entries.fill(0.0);
-    for &(i, j, value) in terms {
-        entries[j * size + i] += value;
+impl Room {
+    /// For the covariance of the surface, and for a penalty as large. It stays empty
+    /// if filling it would keep R from answering an interrupt.
+    pub fn for_fit(problem: &Problem, workers: &Workers) -> Self {
+        let length = (problem.bases[0].size() * problem.bases[1].size()).pow(2);
+        let count = if length > 1 << 22 { 0 } else { 1 + usize::from(problem.structure.surface == Surface::Tensor) };
+        Self((0..count).filter_map(|_| workers.zeros(length)).collect())
     }
-    with_dimensions(vector, size, size)
+
+    fn zeros(&mut self, length: usize) -> Robj {
+        if let Some(index) = self.0.iter().position(|vector| vector.len() == length) {
+            return self.0.swap_remove(index);
+        }
+        let mut vector = allocate(length);
+        contents(&mut vector).fill(0.0);
+        vector
+    }
+
+    fn covariance(&mut self, estimate: &Estimate, rows: Range<usize>, columns: Range<usize>) -> Robj {
+        let mut vector = self.zeros(rows.len() * columns.len());
+        estimate.write_covariance(rows.clone(), columns.clone(), contents(&mut vector));
+        with_dimensions(vector, rows.len(), columns.len())
+    }
+
+    /// The square matrix that is the sum of `(i, j, value)` terms.
+    fn sum(&mut self, terms: &[(usize, usize, f64)], size: usize) -> Robj {
+        let mut vector = self.zeros(size * size);
+        let entries = contents(&mut vector);
+        for &(i, j, value) in terms {
+            entries[j * size + i] += value;
+        }
+        with_dimensions(vector, size, size)
+    }
 }
 
 pub fn scan(scan: &Scan) -> Robj {
@@ -95,7 +118,7 @@ pub fn scan(scan: &Scan) -> Robj {
     .into()
 }
 
-pub fn fit(fit: Fit, problem: &Problem) -> Robj {
+pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
     let (rows, [u, s]) = (problem.grid.u.bins(), problem.bases.map(|basis| basis.size()));
     let (surface, border) = (0..u * s, u * s..fit.natural.values.len());
     let curves = 0..fit.curves;
@@ -121,13 +144,13 @@ pub fn fit(fit: Fit, problem: &Problem) -> Robj {
         surface = matrix(&fit.natural.values[surface.clone()], u),
         border = numbers(&fit.natural.values[border.clone()]),
         covariance = list!(
-            surface = covariance_block(&fit.natural, surface.clone(), surface.clone()),
-            cross = covariance_block(&fit.natural, surface, border.clone()),
-            border = covariance_block(&fit.natural, border.clone(), border),
-            curves = covariance_block(&fit.parts, curves.clone(), curves)
+            surface = room.covariance(&fit.natural, surface.clone(), surface.clone()),
+            cross = room.covariance(&fit.natural, surface, border.clone()),
+            border = room.covariance(&fit.natural, border.clone(), border),
+            curves = room.covariance(&fit.parts, curves.clone(), curves)
         ),
         parts = numbers(&fit.parts.values),
-        penalty = summed(&fit.penalty, fit.parts.values.len()),
+        penalty = room.sum(&fit.penalty, fit.parts.values.len()),
         eta = matrix(&fit.eta, rows),
         leverage = fit.leverage.map_or(().into(), |leverage| matrix(&leverage, rows)),
         events = matrix(&fit.events, rows),

@@ -48,6 +48,7 @@ pub struct Workers {
     threads: usize,
     /// An R function that takes the progress and says whether to stop.
     poll: Function,
+    zeros: Function,
 }
 
 impl Workers {
@@ -60,13 +61,24 @@ impl Workers {
             0 => *CORES,
             threads => threads,
         };
-        Ok(Self { threads: threads.min(fields.count("most")?), poll: fields.function("poll")? })
+        Ok(Self { threads: threads.min(fields.count("most")?), poll: fields.function("poll")?, zeros: fields.function("zeros")? })
     }
 
     pub fn run<T: Send>(&self, work: impl FnOnce(&Monitor) -> Result<T> + Send) -> Result<T> {
+        self.run_beside(work, || ())
+    }
+
+    /// Double zeros from R. Unlike a direct allocation, this cannot jump out when memory is short.
+    pub fn zeros(&self, length: usize) -> Option<Robj> {
+        self.zeros.call(pairlist!(length as f64)).ok()
+    }
+
+    /// Like `run`, with something for R's thread to do first.
+    pub fn run_beside<T: Send>(&self, work: impl FnOnce(&Monitor) -> Result<T> + Send, meanwhile: impl FnOnce()) -> Result<T> {
         let (monitor, (sender, receiver)) = (&Monitor::default(), channel());
         pool(self.threads)?.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(without_panics(|| work(monitor)))));
+            meanwhile();
             loop {
                 match receiver.recv_timeout(POLL_EVERY) {
                     Ok(result) => return result,

@@ -75,7 +75,7 @@ impl Walker {
             };
         }
         if total < need {
-            let (end, growth) = (time + width, if error < 1e-4 * TOLERANCE { 3.0 } else { 1.3 });
+            let (end, growth) = (time + width, if error < 1e-2 * TOLERANCE { 2.5 } else { 1.3 });
             if width >= limit - time {
                 return Self { time: limit, width: 0.0, need: need - total };
             }

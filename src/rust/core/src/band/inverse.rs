@@ -85,21 +85,13 @@ impl Inverse {
         monitor: &Monitor,
     ) -> Result<()> {
         self.prepare(factor, monitor)?;
-        self.differentiate_elimination(filling, monitor)?;
-        self.recurse(true, monitor)?;
-
-        // The rest of the sandwich is Y R' + R Y', with Y = K⁻¹ G R + R (R'G R) / 2.
-        let r = &self.low_rank;
-        let mut y = Mat::zeros(r.nrows(), r.ncols());
-        for j in 0..r.ncols() {
-            filling.times(r.col_as_slice(j), y.col_as_slice_mut(j));
-        }
-        let inner = r.transpose() * &y;
-        for j in 0..r.ncols() {
-            monitor.check()?;
-            factor.solve_band(y.col_as_slice_mut(j));
-        }
-        multiply(y.rb_mut(), Add, r.rb(), inner.rb(), 0.5);
+        let r = self.low_rank.clone();
+        let (recursed, y) = rayon::join(
+            || self.differentiate_elimination(filling, monitor).and_then(|()| self.recurse(true, monitor)),
+            || low_rank_partner(factor, filling, &r, monitor),
+        );
+        recursed?;
+        let y = y?;
         self.sandwich.border_mut().fill(0.0);
         self.sandwich.add_product(y.rb(), r.rb());
         self.sandwich.add_product(r.rb(), y.rb());
@@ -194,6 +186,22 @@ impl Inverse {
         self.entries.add_product(self.low_rank.rb(), self.low_rank.rb());
         Ok(())
     }
+}
+
+/// What the border adds to the sandwich is `Y R' + R Y'`, with `Y = K⁻¹ G R + R (R'G R) / 2`.
+fn low_rank_partner(factor: &Cholesky, filling: &Bordered, r: &Mat<f64>, monitor: &Monitor) -> Result<Mat<f64>> {
+    let mut y = Mat::zeros(r.nrows(), r.ncols());
+    for j in 0..r.ncols() {
+        monitor.check()?;
+        filling.times(r.col_as_slice(j), y.col_as_slice_mut(j));
+    }
+    let inner = r.transpose() * &y;
+    for j in 0..r.ncols() {
+        monitor.check()?;
+        factor.solve_band(y.col_as_slice_mut(j));
+    }
+    multiply(y.rb_mut(), Add, r.rb(), inner.rb(), 0.5);
+    Ok(y)
 }
 
 /// `out -= left' right`, where the result is symmetric but for rounding.

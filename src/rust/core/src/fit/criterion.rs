@@ -112,10 +112,16 @@ impl Solver<'_> {
             },
             || {
                 let slopes = model.penalties.iter().zip(&rho).map(|(penalty, rho)| {
-                    let mut motion: Vec<f64> = penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
+                    let mut motion: Vec<f64> =
+                        penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
                     factor.solve(&mut motion);
                     let mut slope = Moments::new(likelihood.dimensions);
-                    likelihood.evaluate(&at, Curvature::Slope(&model.centred.apply(&motion)), &mut slope, monitor)?;
+                    likelihood.evaluate(
+                        &at,
+                        Curvature::Slope(&model.centred.apply(&motion)),
+                        &mut slope,
+                        monitor,
+                    )?;
                     Ok((motion, slope.information))
                 });
                 slopes.collect::<Result<Vec<_>>>()

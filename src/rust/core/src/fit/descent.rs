@@ -21,7 +21,11 @@ pub(super) struct Point<S> {
 pub(super) trait Objective {
     type State: Clone;
     /// `None` where the function cannot be computed.
-    fn evaluate(&mut self, at: &[f64], near: &Point<Self::State>) -> Result<Option<Point<Self::State>>>;
+    fn evaluate(
+        &mut self,
+        at: &[f64],
+        near: &Point<Self::State>,
+    ) -> Result<Option<Point<Self::State>>>;
 }
 
 /// A slope of this much per decade is flat: along a tail, less than half of it is left to gain.
@@ -167,7 +171,7 @@ fn update(hessian: &mut Mat<f64>, moved: &[f64], turned: &[f64]) {
     let n = moved.len();
     let foreseen: Vec<f64> = (0..n).map(|i| dot(hessian.col_as_slice(i), moved)).collect();
     let (old, new) = (dot(moved, &foreseen), dot(moved, turned));
-    let trust = if new >= 0.2 * old { 1.0 } else { 0.8 * old / (old - new) };
+    let trust = if new >= 0.05 * old { 1.0 } else { 0.95 * old / (old - new) };
     let turned: Vec<f64> =
         (0..n).map(|i| trust * turned[i] + (1.0 - trust) * foreseen[i]).collect();
     let new = dot(moved, &turned);

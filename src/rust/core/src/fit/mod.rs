@@ -194,12 +194,17 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
     let (covariance, leverage) = rayon::join(
         || inverse.dense(monitor),
         || {
-            let weights = model.links.pull_back(&inverse.entries, position.moments.information.len());
+            let weights =
+                model.links.pull_back(&inverse.entries, position.moments.information.len());
             likelihood.leverage(&model.centred.apply(theta), &weights, monitor)
         },
     );
     let of_theta = Arc::new(covariance?);
-    let estimate = |readout: &Readout| Estimate { values: readout.values(theta), readout: readout.clone(), of_theta: Arc::clone(&of_theta) };
+    let estimate = |readout: &Readout| Estimate {
+        values: readout.values(theta),
+        readout: readout.clone(),
+        of_theta: Arc::clone(&of_theta),
+    };
     let natural = estimate(&model.natural);
 
     let dims = likelihood.dimensions;
@@ -208,7 +213,9 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         .iter()
         .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
     let first_border = theta.len() - dims.border();
-    let vague = |&(j, reach): &(usize, f64)| of_theta[(first_border + j, first_border + j)].sqrt() * reach > 300.0;
+    let vague = |&(j, reach): &(usize, f64)| {
+        of_theta[(first_border + j, first_border + j)].sqrt() * reach > 300.0
+    };
     let undetermined: Vec<usize> =
         reaches.map(|column| column.reach).enumerate().filter(vague).map(|pair| pair.0).collect();
     let last_step = largest_magnitude(&model.centred.apply(&solver.step)[..dims.surface()]);

@@ -3,7 +3,7 @@
 use super::Control;
 use crate::band::{Bordered, Cholesky, Inverse};
 use crate::likelihood::{Curvature, Likelihood, Moments};
-use crate::model::Model;
+use crate::model::{Model, Quadratic};
 use crate::vector::{axpy, dot};
 use crate::{Error, Monitor, Result};
 
@@ -48,7 +48,8 @@ impl<'a> Solver<'a> {
     ) -> Result<Self> {
         let mut theta = vec![0.0; model.shape.order()];
         theta[model.level.clone()].fill((likelihood.events / likelihood.time_at_risk).ln());
-        let position = Position { theta: theta.clone(), moments: Moments::new(likelihood.dimensions) };
+        let position =
+            Position { theta: theta.clone(), moments: Moments::new(likelihood.dimensions) };
         let mut solver = Self::at(position, (likelihood, model, control, monitor));
         solver.move_to(&theta)?;
         solver.check_identified()?;
@@ -80,7 +81,12 @@ impl<'a> Solver<'a> {
     /// Goes to `theta`, and evaluates the likelihood there.
     pub fn move_to(&mut self, theta: &[f64]) -> Result<()> {
         self.position.theta.copy_from_slice(theta);
-        self.likelihood.evaluate(&self.model.centred.apply(theta), Curvature::Observed, &mut self.position.moments, self.monitor)
+        self.likelihood.evaluate(
+            &self.model.centred.apply(theta),
+            Curvature::Observed,
+            &mut self.position.moments,
+            self.monitor,
+        )
     }
 
     pub fn events_per_coefficient(&self) -> f64 {
@@ -107,7 +113,9 @@ impl<'a> Solver<'a> {
             .iter()
             .map(|penalty| 10f64.powf(penalty.balance(self.events_per_coefficient())));
         let rho: Vec<f64> = balanced.collect();
-        self.load(&rho, self.likelihood.dimensions.windows)?;
+        // Ridges stay out of it: they would hide what the data leave open.
+        let forms = rho.into_iter().zip(self.model.penalties.iter().map(|penalty| &penalty.form));
+        self.load(forms, self.likelihood.dimensions.windows)?;
         let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
         match self.factor.check_rank(1e-10, self.monitor)? {
             None => Ok(()),
@@ -116,16 +124,25 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn load(&mut self, rho: &[f64], positive: bool) -> Result<()> {
+    fn load<'f>(
+        &mut self,
+        forms: impl Iterator<Item = (f64, &'f Quadratic)>,
+        positive: bool,
+    ) -> Result<()> {
         if positive {
             let at = self.model.centred.apply(&self.position.theta);
-            self.likelihood.evaluate(&at, Curvature::Positive, &mut self.spare.moments, self.monitor)?;
+            self.likelihood.evaluate(
+                &at,
+                Curvature::Positive,
+                &mut self.spare.moments,
+                self.monitor,
+            )?;
         }
         let (matrix, source) =
             (&mut self.factor.matrix, if positive { &self.spare } else { &self.position });
         matrix.values.fill(0.0);
         self.model.links.add_to(matrix, &source.moments.information);
-        for (rho, form) in self.model.quadratics(rho) {
+        for (rho, form) in forms {
             form.links.add_to(matrix, &[rho]);
         }
         Ok(())
@@ -152,7 +169,7 @@ impl<'a> Solver<'a> {
 
     /// Factors the penalised information and finds the step. False if it is not positive definite.
     pub fn aim(&mut self, rho: &[f64], positive: bool) -> Result<bool> {
-        self.load(rho, positive)?;
+        self.load(self.model.quadratics(rho), positive)?;
         if self.factor.factor(self.monitor)?.is_some() {
             return Ok(false);
         }

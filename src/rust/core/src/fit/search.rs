@@ -38,12 +38,20 @@ impl Objective for Search<'_, '_> {
     }
 }
 
-/// Minima that differ by less than this are a tie, which goes to the one that the start leads to.
-const TIE: f64 = 0.05;
-/// A dip is followed up if it is less than this above the minimum, and a scan ends at twice that.
+/// A dip is followed up if it is less than this above the minimum.
 const MARGIN: f64 = 2.5;
 /// With fewer events the criteria are rugged, and scans are made with more care.
 const FEW_EVENTS: f64 = 300.0;
+
+/// Minima closer than this are a tie, which goes to the one that the start leads to.
+/// That keeps published optima, like the paper's, which a local search found.
+fn tie(solver: &Solver) -> f64 {
+    if solver.likelihood.events < FEW_EVENTS {
+        0.005
+    } else {
+        0.05
+    }
+}
 
 /// A point of a scan, with the criterion as one Newton step foresees it.
 struct Probe {
@@ -56,7 +64,12 @@ impl<'s, 'a> Search<'s, 'a> {
         Self { solver, criterion, trace: Vec::new() }
     }
 
-    fn fit_from(&mut self, at: &[f64], start: &Position, tolerance: f64) -> Result<Option<Point<Position>>> {
+    fn fit_from(
+        &mut self,
+        at: &[f64],
+        start: &Position,
+        tolerance: f64,
+    ) -> Result<Option<Point<Position>>> {
         self.solver.position.clone_from(start);
         if !self.solver.settle(at, tolerance)? {
             return Ok(None);
@@ -64,18 +77,33 @@ impl<'s, 'a> Search<'s, 'a> {
         let (value, gradient) = self.solver.value_and_gradient(self.criterion, at)?;
         self.trace.extend(at.iter().chain([&value]));
         let finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
-        Ok(finite.then(|| Point { at: at.to_vec(), value, gradient, state: self.solver.position.clone() }))
+        Ok(finite.then(|| Point {
+            at: at.to_vec(),
+            value,
+            gradient,
+            state: self.solver.position.clone(),
+        }))
     }
 
-    fn descend_from(&mut self, at: &[f64], start: &Position) -> Result<Option<(Point<Position>, bool)>> {
+    fn descend_from(
+        &mut self,
+        at: &[f64],
+        start: &Position,
+    ) -> Result<Option<(Point<Position>, bool)>> {
         let (bounds, tolerance) = (self.solver.bounds(), self.solver.control.step_tolerance);
-        self.fit_from(at, start, FINE)?.map(|first| descend(self, first, &bounds, tolerance)).transpose()
+        self.fit_from(at, start, FINE)?
+            .map(|first| descend(self, first, &bounds, tolerance))
+            .transpose()
     }
 
     /// The best `lrho` and whether it is a minimum. Leaves the solver near that fit.
     pub fn run(&mut self, start: &[f64]) -> Result<(Vec<f64>, bool)> {
         let bounds = self.solver.bounds();
-        let mut start: Vec<f64> = start.iter().zip(&bounds).map(|(start, bounds)| start.clamp(bounds[0], bounds[1])).collect();
+        let mut start: Vec<f64> = start
+            .iter()
+            .zip(&bounds)
+            .map(|(start, bounds)| start.clamp(bounds[0], bounds[1]))
+            .collect();
         let rehearsed = self.solver.likelihood.can_condense() && self.rehearse(&mut start)?;
         let cold = self.solver.position.clone();
         let Some((mut best, mut converged)) = self.descend_from(&start, &cold)? else {
@@ -87,7 +115,11 @@ impl<'s, 'a> Search<'s, 'a> {
             let (origin, before) = (best.state.clone(), best.value);
             for dip in self.dips(&best)?.into_iter().take(3) {
                 match self.descend_from(&dip.at, &origin)? {
-                    Some((point, true)) if point.value < best.value.min(before - TIE) => (best, converged) = (point, true),
+                    Some((point, true))
+                        if point.value < best.value.min(before - tie(self.solver)) =>
+                    {
+                        (best, converged) = (point, true)
+                    }
                     _ => {}
                 }
             }
@@ -108,7 +140,12 @@ impl<'s, 'a> Search<'s, 'a> {
             return Ok(false);
         }
         let position = self.solver.position.clone();
-        let Some(small) = likelihood.condense(&model.centred.apply(&position.theta), &position.moments, monitor)? else {
+        let Some(small) = likelihood.condense(
+            &model.centred.apply(&position.theta),
+            &position.moments,
+            monitor,
+        )?
+        else {
             return Ok(false);
         };
         let mut solver = Solver::at(position, (&small, model, control, monitor));
@@ -122,7 +159,9 @@ impl<'s, 'a> Search<'s, 'a> {
     /// Points that may lie in the basin of a lower minimum, the most promising first.
     fn dips(&self, best: &Point<Position>) -> Result<Vec<Probe>> {
         let n = best.at.len();
-        let unit = |k: usize, sign: f64| (0..n).map(|j| if j == k { sign } else { 0.0 }).collect::<Vec<f64>>();
+        let unit = |k: usize, sign: f64| {
+            (0..n).map(|j| if j == k { sign } else { 0.0 }).collect::<Vec<f64>>()
+        };
         let mut rays: Vec<Vec<f64>> = (0..n).flat_map(|k| [unit(k, -1.0), unit(k, 1.0)]).collect();
         if n == 2 && self.solver.likelihood.events < FEW_EVENTS {
             rays.extend([vec![1.0, -1.0], vec![-1.0, 1.0], vec![1.0, 1.0], vec![-1.0, -1.0]]);
@@ -135,40 +174,58 @@ impl<'s, 'a> Search<'s, 'a> {
                 scan(solver, criterion, best, ray)
             },
         );
-        let mut dips: Vec<Probe> = found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let mut dips: Vec<Probe> =
+            found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
         dips.sort_by(|a, b| a.value.total_cmp(&b.value));
         Ok(dips)
     }
 }
 
 /// Walks from a minimum along `ray`, a decade at a time, and returns the dips on the way.
-fn scan(solver: &mut Solver, criterion: Criterion, from: &Point<Position>, ray: &[f64]) -> Result<Vec<Probe>> {
+fn scan(
+    solver: &mut Solver,
+    criterion: Criterion,
+    from: &Point<Position>,
+    ray: &[f64],
+) -> Result<Vec<Probe>> {
     let (bounds, events) = (solver.bounds(), solver.likelihood.events);
+    let ceiling = if events < FEW_EVENTS { 2.0 * MARGIN } else { MARGIN };
     let mut probes = vec![Probe { at: from.at.clone(), value: from.value }];
     loop {
         let last = &probes[probes.len() - 1];
         let at: Vec<f64> = (0..ray.len()).map(|k| stride(last.at[k], ray[k], bounds[k])).collect();
         let rho = powers(&at);
-        if at == last.at || last.value > from.value + 2.0 * MARGIN || !solver.aim(&rho, false)? {
+        if at == last.at || !solver.aim(&rho, false)? {
             break;
         }
         // A step that is short against the data leaves the information as it is.
         let is_long = |solver: &Solver| solver.decrement > 0.01 * events;
-        if events < FEW_EVENTS && is_long(solver) && !(solver.advance(&rho)? && solver.aim(&rho, false)?) {
+        if events < FEW_EVENTS
+            && is_long(solver)
+            && !(solver.advance(&rho)? && solver.aim(&rho, false)?)
+        {
             break;
         }
-        probes.push(Probe { value: solver.value(criterion, &at)?, at });
-        if is_long(solver) && !solver.advance(&rho)? {
+        let value = solver.value(criterion, &at)?;
+        probes.push(Probe { value, at });
+        if value > from.value + ceiling || is_long(solver) && !solver.advance(&rho)? {
             break;
         }
     }
     let values: Vec<f64> = probes.iter().map(|probe| probe.value).collect();
     let is_dip = |i: usize| {
-        let lowest = values[i] < values[i - 1] && values.get(i + 1).is_none_or(|&next| values[i] <= next);
-        let is_apart = values[..i].iter().any(|&ridge| ridge > values[i] + TIE);
+        let lowest =
+            values[i] < values[i - 1] && values.get(i + 1).is_none_or(|&next| values[i] <= next);
+        let is_apart = values[..i].iter().any(|&ridge| ridge > values[i] + tie(solver));
         lowest && is_apart && values[i] < from.value + MARGIN
     };
-    Ok(probes.into_iter().enumerate().skip(1).filter(|probe| is_dip(probe.0)).map(|probe| probe.1).collect())
+    Ok(probes
+        .into_iter()
+        .enumerate()
+        .skip(1)
+        .filter(|probe| is_dip(probe.0))
+        .map(|probe| probe.1)
+        .collect())
 }
 
 /// The last decades below the upper bound are all but flat, and are crossed in one step.

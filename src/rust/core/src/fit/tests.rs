@@ -161,11 +161,15 @@ fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
     exact.polish(&[0.0, 0.0]).unwrap();
     let anchor = exact.position.clone();
     assert!(likelihood.can_condense());
-    let small = likelihood.condense(&model.centred.apply(&anchor.theta), &anchor.moments, &monitor).unwrap().unwrap();
+    let small = likelihood
+        .condense(&model.centred.apply(&anchor.theta), &anchor.moments, &monitor)
+        .unwrap()
+        .unwrap();
     let mut rough = Solver::new(&small, &model, &CONTROL, &monitor).unwrap();
     rough.move_to(&anchor.theta).unwrap();
     assert_close(rough.position.moments.value, anchor.moments.value, 1e-12);
-    for (ours, theirs) in rough.position.moments.information.iter().zip(&anchor.moments.information) {
+    for (ours, theirs) in rough.position.moments.information.iter().zip(&anchor.moments.information)
+    {
         assert_close(*ours, *theirs, 1e-9);
     }
     let [ours, theirs] = [&mut rough, &mut exact].map(|solver| {

@@ -25,7 +25,8 @@ impl Spread {
         let (p, first) = (self.anchor.len(), at.len() - self.anchor.len());
         let moved = |j: usize| at[first + j] - self.anchor[j];
         for j in 0..p {
-            let pull: f64 = (0..p).map(|k| self.information[j.max(k) * p + j.min(k)] * moved(k)).sum();
+            let pull: f64 =
+                (0..p).map(|k| self.information[j.max(k) * p + j.min(k)] * moved(k)).sum();
             out.value -= moved(j) * pull / 2.0;
             out.score[first + j] -= pull;
         }
@@ -38,18 +39,29 @@ impl Likelihood {
     /// Whether a stand-in would be both close and much cheaper.
     pub(crate) fn can_condense(&self) -> bool {
         let cells = self.scale.iter().filter(|&&scale| scale > 0.0).count();
-        let is_large = self.spells.as_ref().is_some_and(|spells| spells.count > 5 * cells.max(2000));
-        is_large && self.spread.is_none() && self.dimensions.varying == 0 && !self.dimensions.windows
+        let is_large =
+            self.spells.as_ref().is_some_and(|spells| spells.count > 5 * cells.max(2000));
+        is_large
+            && self.spread.is_none()
+            && self.dimensions.varying == 0
+            && !self.dimensions.windows
     }
 
     /// The stand-in at the coefficients `at`, where this likelihood has the moments `exact`.
-    pub(crate) fn condense(&self, at: &[f64], exact: &Moments, monitor: &Monitor) -> Result<Option<Self>> {
+    pub(crate) fn condense(
+        &self,
+        at: &[f64],
+        exact: &Moments,
+        monitor: &Monitor,
+    ) -> Result<Option<Self>> {
         let Some(spells) = &self.spells else { return Ok(None) };
         let (p, beta) = (self.dimensions.proportional, &at[self.dimensions.surface()..]);
         let sums = self.risk_by_cell(spells, beta, monitor)?;
         let cells = sums.iter().enumerate().flat_map(|(row, sums)| {
             let bins = sums.chunks_exact(1 + p).enumerate();
-            let live = bins.filter(move |(bin, sums)| sums[0] > 0.0 && self.scale[row * self.s.bins() + bin] > 0.0);
+            let live = bins.filter(move |(bin, sums)| {
+                sums[0] > 0.0 && self.scale[row * self.s.bins() + bin] > 0.0
+            });
             live.map(move |(bin, sums)| {
                 let mean: Vec<f64> = sums[1..].iter().map(|sum| sum / sums[0]).collect();
                 let width = self.grid.s.width(bin);
@@ -57,7 +69,10 @@ impl Likelihood {
                 (row, Spell { span: Span::within(bin, width), risk }, mean)
             })
         });
-        let mut condensed = Self { spells: Some(spells.replaced_by(cells, self.u.bins())), ..self.without_spells() };
+        let mut condensed = Self {
+            spells: Some(spells.replaced_by(cells, self.u.bins())),
+            ..self.without_spells()
+        };
         let mut moments = Moments::new(self.dimensions);
         condensed.evaluate(at, Curvature::Observed, &mut moments, monitor)?;
         let corner = exact.information.len() - p * p;
@@ -68,7 +83,12 @@ impl Likelihood {
     }
 
     /// For each row and bin, the sum of exposure times relative risk times `(1, x)`.
-    fn risk_by_cell(&self, spells: &Spells, beta: &[f64], monitor: &Monitor) -> Result<Vec<Vec<f64>>> {
+    fn risk_by_cell(
+        &self,
+        spells: &Spells,
+        beta: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<f64>>> {
         let by_chunk = spells.chunks.par_iter().map(|chunk| {
             monitor.check()?;
             let (mut table, end) = (RiskTable::default(), self.row_ends[chunk.row]);
@@ -82,7 +102,9 @@ impl Likelihood {
                 }
             });
             let mut sums = vec![0.0; end * (1 + beta.len())];
-            table.for_each_bin(&self.grid.s, beta.len(), |bin, totals| axpy(&mut sums[bin * totals.len()..], 1.0, totals));
+            table.for_each_bin(&self.grid.s, beta.len(), |bin, totals| {
+                axpy(&mut sums[bin * totals.len()..], 1.0, totals)
+            });
             Ok(sums)
         });
         let mut rows = vec![Vec::new(); self.u.bins()];

@@ -9,7 +9,12 @@ use rayon::prelude::*;
 impl Likelihood {
     /// `weights` is the covariance, laid out so that its inner product with the
     /// information is the trace of their product. `None` with windows or varying effects.
-    pub(crate) fn leverage(&self, at: &[f64], weights: &[f64], monitor: &Monitor) -> Result<Option<Vec<f64>>> {
+    pub(crate) fn leverage(
+        &self,
+        at: &[f64],
+        weights: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Option<Vec<f64>>> {
         if self.dimensions.windows || self.dimensions.varying > 0 {
             return Ok(None);
         }
@@ -22,11 +27,16 @@ impl Likelihood {
             monitor.check()?;
             row.load(index, at, Curvature::Observed);
             sums.gather(self.u.row(index), weights);
-            let mut variances: Vec<f64> = (0..row.end).map(|bin| self.surface_variance(bin, sums)).collect();
+            let mut variances: Vec<f64> =
+                (0..row.end).map(|bin| self.surface_variance(bin, sums)).collect();
             if let Some((spells, chunk)) = self.spells.as_ref().zip(chunk) {
                 self.weigh_by_risk(&mut variances, row, sums, spells, chunk);
             }
-            Ok(variances.iter().zip(&row.hazard).map(|(variance, hazard)| variance * hazard).collect())
+            Ok(variances
+                .iter()
+                .zip(&row.hazard)
+                .map(|(variance, hazard)| variance * hazard)
+                .collect())
         });
         let mut leverage = vec![0.0; self.grid.cells()];
         for (task, row) in tasks.iter().zip(rows.collect::<Result<Vec<Vec<f64>>>>()?) {
@@ -39,16 +49,28 @@ impl Likelihood {
 
     fn surface_variance(&self, bin: usize, sums: &mut RowSums) -> f64 {
         let (first, values) = self.s.row(bin);
-        values.iter().enumerate().map(|(l, b)| b * dot(&values[l..], sums.surface_from(first + l))).sum()
+        values
+            .iter()
+            .enumerate()
+            .map(|(l, b)| b * dot(&values[l..], sums.surface_from(first + l)))
+            .sum()
     }
 
     /// Turns the variance of the surface into the sum of exposure times relative risk times `d'V d`.
-    fn weigh_by_risk(&self, variances: &mut [f64], row: &Row, sums: &mut RowSums, spells: &Spells, chunk: &Chunk) {
+    fn weigh_by_risk(
+        &self,
+        variances: &mut [f64],
+        row: &Row,
+        sums: &mut RowSums,
+        spells: &Spells,
+        chunk: &Chunk,
+    ) {
         let p = spells.columns.len();
         let mut table = RiskTable::default();
         table.clear(row.end, p + 1);
         let mut terms = vec![0.0; p + 1];
-        let among_beta: Vec<f64> = (0..p * p).map(|k| sums.corner(k / p).get(k % p).map_or(0.0, |&v| v)).collect();
+        let among_beta: Vec<f64> =
+            (0..p * p).map(|k| sums.corner(k / p).get(k % p).map_or(0.0, |&v| v)).collect();
         unrolled!(p = p, [1 2 3 4 5 6 7 8], {
             for run in spells.runs(chunk) {
                 for (i, spell) in run.spells.iter().enumerate() {

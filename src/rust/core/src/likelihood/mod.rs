@@ -224,16 +224,17 @@ impl Likelihood {
                 },
             );
         };
-        let sum_chunk = |chunk: &Chunk, row: &mut Row, running: &mut Running, sums: &mut RowSums| {
-            monitor.check()?;
-            row.load(chunk.row, at, curvature);
-            if self.dimensions.varying == 0 {
-                running.add_spells(row, spells, chunk, sums);
-            }
-            walk::add_spells(row, spells, chunk, sums, monitor)?;
-            row.project(sums);
-            Ok(())
-        };
+        let sum_chunk =
+            |chunk: &Chunk, row: &mut Row, running: &mut Running, sums: &mut RowSums| {
+                monitor.check()?;
+                row.load(chunk.row, at, curvature);
+                if self.dimensions.varying == 0 {
+                    running.add_spells(row, spells, chunk, sums);
+                }
+                walk::add_spells(row, spells, chunk, sums, monitor)?;
+                row.project(sums);
+                Ok(())
+            };
         if spells.count < PARALLEL_FROM {
             let (mut row, mut sums) = workspace();
             let mut running = Running::default();

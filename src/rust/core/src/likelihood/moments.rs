@@ -87,11 +87,7 @@ impl Dimensions {
         for c in 0..border {
             for a in 0..self.u {
                 for l in 0..self.s {
-                    visit(
-                        surface + c,
-                        index(a, l),
-                        self.cross_start(a) + c * self.s + l,
-                    );
+                    visit(surface + c, index(a, l), self.cross_start(a) + c * self.s + l);
                 }
             }
             for k in 0..=c {
@@ -136,11 +132,7 @@ impl Moments {
                         let start = dims.pair_start(a, e);
                         axpy(&mut self.information[start..], b * other, &row.surface);
                     }
-                    axpy(
-                        &mut self.information[dims.cross_start(a)..],
-                        b,
-                        &row.cross,
-                    );
+                    axpy(&mut self.information[dims.cross_start(a)..], b, &row.cross);
                 }
                 axpy(&mut self.score[dims.surface()..], 1.0, &row.score[dims.s..]);
                 axpy(&mut self.information[dims.corner_start()..], 1.0, &row.corner);

@@ -72,6 +72,7 @@ pub(super) struct Row<'a> {
     pub change: Predictor,
     pub sloped: bool,
     pub positive: bool,
+    pub scale: &'a [f64],
     /// `exp(η)` of the surface, times the cell's scale.
     pub hazard: Vec<f64>,
     /// By bin, for each of `(1, z)`, the sum of `μ` times that times `(1, z, x)`.
@@ -90,6 +91,7 @@ impl<'a> Row<'a> {
             change: Predictor::new(likelihood),
             sloped: false,
             positive: false,
+            scale: &[],
             hazard: vec![0.0; bins],
             by_bin: vec![0.0; bins * channels * (channels + dims.proportional)],
             along_s: vec![0.0; dims.s],
@@ -106,8 +108,10 @@ impl<'a> Row<'a> {
         if let Curvature::Slope(direction) = curvature {
             self.change.load(likelihood, row, direction, &mut self.along_s);
         }
-        let scales = &likelihood.scale[row * self.hazard.len()..];
-        for (bin, (hazard, &scale)) in self.hazard[..self.end].iter_mut().zip(scales).enumerate() {
+        self.scale = &likelihood.scale[row * self.hazard.len()..];
+        for (bin, (hazard, &scale)) in
+            self.hazard[..self.end].iter_mut().zip(self.scale).enumerate()
+        {
             *hazard = if scale > 0.0 { scale * self.predictor.surface(bin).exp() } else { 0.0 };
         }
         let width = self.by_bin.len() / self.hazard.len();
@@ -125,7 +129,11 @@ impl<'a> Row<'a> {
 
     /// Adds all but the information among the `x`, which has no need of bins.
     pub fn project(&self, sums: &mut RowSums) {
-        unrolled!(order = self.likelihood.s.basis.order(), [4], self.project_with_order(order, sums));
+        unrolled!(
+            order = self.likelihood.s.basis.order(),
+            [4],
+            self.project_with_order(order, sums)
+        );
     }
 
     #[inline(always)]
@@ -133,13 +141,17 @@ impl<'a> Row<'a> {
         let dims = self.likelihood.dimensions;
         let channels = 1 + dims.varying;
         let width = channels + dims.proportional;
-        for bin in (0..self.end).filter(|&bin| self.hazard[bin] != 0.0) {
+        for bin in (0..self.end).filter(|&bin| self.scale[bin] > 0.0) {
             let table = &self.by_bin[bin * channels * width..][..channels * width];
             let (first, splines) = self.likelihood.s.row_of_order(bin, order);
             sums.value -= table[0];
             axpy(&mut sums.score[first..][..order], -table[0], splines);
             for l in 0..order {
-                axpy(&mut sums.surface_from(first + l)[..order - l], table[0] * splines[l], &splines[l..]);
+                axpy(
+                    &mut sums.surface_from(first + l)[..order - l],
+                    table[0] * splines[l],
+                    &splines[l..],
+                );
             }
             for (j, &total) in table[channels..width].iter().enumerate() {
                 sums.score[dims.s + j] -= total;
@@ -153,7 +165,11 @@ impl<'a> Row<'a> {
                     axpy(&mut sums.cross(c)[first..][..order], table[0] * b, splines);
                     axpy(sums.corner(c), *b, &table[channels..]);
                     for other in 0..=effect {
-                        axpy(&mut sums.corner(c)[dims.curve(other) + first..], table[1 + other] * b, splines);
+                        axpy(
+                            &mut sums.corner(c)[dims.curve(other) + first..],
+                            table[1 + other] * b,
+                            splines,
+                        );
                     }
                 }
             }

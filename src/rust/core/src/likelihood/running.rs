@@ -34,7 +34,12 @@ impl RiskTable {
     /// Visits the sums of each bin, and uses them up. It runs backwards, so that
     /// nothing cancels unless somebody enters late.
     #[inline(always)]
-    pub fn for_each_bin(&mut self, axis: &Axis, columns: usize, mut visit: impl FnMut(usize, &[f64])) {
+    pub fn for_each_bin(
+        &mut self,
+        axis: &Axis,
+        columns: usize,
+        mut visit: impl FnMut(usize, &[f64]),
+    ) {
         let width = 1 + columns;
         let staying = &mut self.staying[..width];
         for bin in (0..self.steps.len() / (2 * width)).rev() {
@@ -101,13 +106,32 @@ fn inner(x: &[f64], y: &[f64]) -> f64 {
 }
 
 impl Running {
-    pub fn add_spells(&mut self, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
+    pub fn add_spells(
+        &mut self,
+        row: &mut Row,
+        spells: &Spells,
+        chunk: &Chunk,
+        sums: &mut RowSums,
+    ) {
         unrolled!(p = spells.columns.len(), [1 2 3 4 5 6 7 8], self.add_with_width(p, row, spells, chunk, sums));
     }
 
     #[inline(always)]
-    fn add_with_width(&mut self, p: usize, row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-        let Self { tables: [table, table_change], integrals: [cumulative, cumulative_change], among_x, risks, weighted } = self;
+    fn add_with_width(
+        &mut self,
+        p: usize,
+        row: &mut Row,
+        spells: &Spells,
+        chunk: &Chunk,
+        sums: &mut RowSums,
+    ) {
+        let Self {
+            tables: [table, table_change],
+            integrals: [cumulative, cumulative_change],
+            among_x,
+            risks,
+            weighted,
+        } = self;
         let (axis, sloped) = (&row.likelihood.grid.s, row.sloped);
         let (beta, beta_change) = (&row.predictor.beta[..p], &row.change.beta[..p]);
         let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
@@ -154,12 +178,22 @@ impl Running {
             axpy(sums.corner(j), 1.0, &among_x[j * p..]);
         }
         let by_bin = &mut row.by_bin;
-        table.for_each_bin(axis, p, #[inline(always)] |bin, totals| {
-            let factor = if sloped { hazard_change(bin) } else { row.hazard[bin] };
-            axpy(&mut by_bin[bin * (1 + p)..][..=p], factor, totals);
-        });
-        table_change.for_each_bin(axis, p, #[inline(always)] |bin, totals| {
-            axpy(&mut by_bin[bin * (1 + p)..][..=p], row.hazard[bin], totals);
-        });
+        table.for_each_bin(
+            axis,
+            p,
+            #[inline(always)]
+            |bin, totals| {
+                let factor = if sloped { hazard_change(bin) } else { row.hazard[bin] };
+                axpy(&mut by_bin[bin * (1 + p)..][..=p], factor, totals);
+            },
+        );
+        table_change.for_each_bin(
+            axis,
+            p,
+            #[inline(always)]
+            |bin, totals| {
+                axpy(&mut by_bin[bin * (1 + p)..][..=p], row.hazard[bin], totals);
+            },
+        );
     }
 }

@@ -137,8 +137,17 @@ impl Spells {
     }
 
     /// Other spells, with centred covariates and in the order of their rows, in the place of these.
-    pub fn replaced_by(&self, spells: impl Iterator<Item = (usize, Spell, Vec<f64>)>, rows: usize) -> Self {
-        let mut block = Block { spells: Vec::new(), windows: Vec::new(), covariates: Vec::new(), row_starts: Vec::new() };
+    pub fn replaced_by(
+        &self,
+        spells: impl Iterator<Item = (usize, Spell, Vec<f64>)>,
+        rows: usize,
+    ) -> Self {
+        let mut block = Block {
+            spells: Vec::new(),
+            windows: Vec::new(),
+            covariates: Vec::new(),
+            row_starts: Vec::new(),
+        };
         for (row, spell, covariates) in spells {
             block.row_starts.resize(row + 1, block.spells.len());
             block.spells.push(spell);
@@ -147,7 +156,14 @@ impl Spells {
         let count = block.spells.len();
         block.row_starts.resize(rows + 1, count);
         let blocks = vec![block];
-        Self { count, columns: self.columns.clone(), chunks: chunks(&blocks, rows), totals: self.totals.clone(), blocks, ..*self }
+        Self {
+            count,
+            columns: self.columns.clone(),
+            chunks: chunks(&blocks, rows),
+            totals: self.totals.clone(),
+            blocks,
+            ..*self
+        }
     }
 
     #[inline(always)]

@@ -56,14 +56,18 @@ pub(super) fn add_spells(
 #[inline(always)]
 fn cut(row: &Row, spell: &Spell, covariates: &[f64], pieces: &mut Vec<Piece>) {
     let (z, x) = covariates.split_at(row.likelihood.dimensions.varying);
-    let risk = spell.risk * dot(x, &row.predictor.beta).exp();
-    let risk_change = dot(x, &row.change.beta);
+    let (linear, risk_change) = (dot(x, &row.predictor.beta), dot(x, &row.change.beta));
+    let risk = linear.exp();
     pieces.clear();
     for (bin, time) in spell.span.pieces(&row.likelihood.grid.s) {
-        let mut piece = Piece { bin, expected: risk * time * row.hazard[bin], change: 0.0 };
-        if !z.is_empty() {
-            piece.expected *= dot(z, row.predictor.effects(bin)).exp();
-        }
+        // Curves can cancel between huge values, so they share one exponential.
+        let hazard = if z.is_empty() {
+            risk * row.hazard[bin]
+        } else {
+            row.scale[bin]
+                * (linear + row.predictor.surface(bin) + dot(z, row.predictor.effects(bin))).exp()
+        };
+        let mut piece = Piece { bin, expected: spell.risk * time * hazard, change: 0.0 };
         if row.sloped {
             piece.change = risk_change + row.change.surface(bin) + dot(z, row.change.effects(bin));
         }

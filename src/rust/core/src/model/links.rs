@@ -77,7 +77,8 @@ impl Links {
         let mut weights = vec![0.0; count];
         for (list, times) in [(&self.diagonal, 1.0), (&self.off_diagonal, 2.0)] {
             for link in list {
-                weights[link.from as usize] += times * link.weight * matrix.values[link.to as usize];
+                weights[link.from as usize] +=
+                    times * link.weight * matrix.values[link.to as usize];
             }
         }
         weights

@@ -46,7 +46,13 @@ impl Readout {
     }
 
     /// Writes one block of the coefficients' covariance by columns, given that of `θ`.
-    pub fn write_covariance(&self, covariance: &Mat<f64>, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) {
+    pub fn write_covariance(
+        &self,
+        covariance: &Mat<f64>,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+    ) {
         let combine = |row: &[(usize, f64)], out: &mut [f64]| {
             for &(j, a) in row {
                 axpy(out, a, covariance.col_as_slice(j));
