@@ -189,6 +189,6 @@ plot_interaction <- function(fit, title, options) {
   options$breaks <- options$breaks %||%
     seq(-reach, reach, length.out = options$n_shades + 1)
   options$col_palette <- options$col_palette %||%
-    function(n) grDevices::hcl.colors(n, "Blue-Red 2")
+    function(n) grDevices::hcl.colors(n, "Blue-Red 3")
   draw_sheet(sheet, options)
 }

@@ -154,7 +154,7 @@ draw_contours <- function(x, sheet, values, options) {
         diff(range(values, na.rm = TRUE)) > diff(sheet$breaks[1:2]) / 2) {
     levels <- pretty(range(values, na.rm = TRUE), options$contour_nlev)
     graphics::contour(
-      x, sheet$s, values, levels = levels, add = TRUE,
+      x, sheet$s, values, levels = levels, add = TRUE, vfont = NULL,
       labels = format(levels, scientific = 3, trim = TRUE, drop0trailing = TRUE),
       col = options$contour_col, labcex = options$contour_cex,
       lwd = options$lwd %||% 0.7, lty = options$lty %||% 1

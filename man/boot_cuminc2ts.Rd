@@ -17,7 +17,8 @@ boot_cuminc2ts(
   seed = NULL,
   conf_level = 0.95,
   parallel = FALSE,
-  ncpus = 2
+  ncpus = 2,
+  reselect = FALSE
 )
 
 plot_boot_cuminc2ts(
@@ -53,6 +54,9 @@ none. The integrals need no step.}
 
 \item{ncpus}{Whole number: how many.}
 
+\item{reselect}{\code{TRUE} or \code{FALSE}: whether to choose the smoothing again in
+each replicate all the same.}
+
 \item{boot_object}{Result of \code{boot_cuminc2ts()}.}
 
 \item{which_cause}{String or number: a cause, or \code{"survival"}.}
@@ -75,13 +79,16 @@ replicate (\code{NA} where it failed);
 }
 }
 \description{
-Resamples the rows of \code{data}, fits each cause again (smoothing included), and
-gives percentile limits for the baseline incidences and survival.
+Resamples the rows of \code{data}, fits each cause again, and gives percentile
+limits for the baseline incidences and survival.
 \code{\link[=predict_comprisks2ts]{predict_comprisks2ts()}} gives bands without resampling.
 }
 \details{
-All replicates use the bins, splines and grid of the full data. A replicate
-in which a fit fails is left out, and a warning counts them.
+All replicates use the bins, splines, grid and smoothing of the full data. A
+resample repeats people, which a criterion mistakes for signal: choosing the
+smoothing again by AIC about doubles the standard errors on
+\link[survival:mgus2]{survival::mgus2}. A replicate in which a fit fails is left out, and a
+warning counts them.
 
 If a parallel \code{\link[future:plan]{future::plan()}} is set, the replicates run on it, unless you
 say \code{parallel = FALSE}. One \code{seed} gives one result wherever they run.

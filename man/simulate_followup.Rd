@@ -49,7 +49,7 @@ proportional effects, censoring on either time scale, and late entry.
 Each person gets one draw from \code{\link[stats:Exponential]{stats::rexp()}}, so \code{\link[=set.seed]{set.seed()}} applies. The
 event time is where the cumulative hazard reaches that draw. The integral is
 adaptive, with an error near 1e-9, and copes with jumps in the hazard; a spike
-narrower than a hundredth of the follow-up can be missed.
+narrower than a twentieth of the follow-up can be missed.
 }
 \examples{
 gompertz <- function(u, s) 0.01 * exp(0.05 * u + 0.2 * s)

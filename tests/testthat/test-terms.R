@@ -1,7 +1,7 @@
 test_that("ps() and tv() recover known curves", {
   withr::local_seed(1)
   people <- data.frame(x = runif(6000, -2, 2), z = rbinom(6000, 1, 0.5))
-  effect <- function(s) 0.9 * cos(s / 2.5)
+  effect <- function(s) 0.9 * cos(s / 1.3)
   # The simulator's `u` carries z, whose effect is not proportional.
   times <- simulate_followup(
     function(u, s) 0.15 * exp(u * effect(s)), people$z,
