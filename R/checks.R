@@ -19,6 +19,8 @@ check_size <- function(size, limit, what, remedy) {
   size
 }
 
+is_string <- function(x) is.character(x) && length(x) == 1 && isTRUE(nzchar(x))
+
 is_numbers <- function(x, lengths = NULL) {
   is.numeric(x) && length(x) > 0 && all(is.finite(x)) &&
     (is.null(lengths) || length(x) %in% lengths)
@@ -115,7 +117,10 @@ check_choice <- function(x, name, choices) {
   if (length(x) > 1 && identical(x, choices[seq_along(x)])) {
     return(choices[1])
   }
-  found <- if (is.character(x) && length(x) == 1) pmatch(x, choices) else NA
+  found <- NA
+  if (is_string(x)) {
+    found <- match(x, choices, pmatch(tolower(x), tolower(choices)))
+  }
   if (is.na(found)) {
     refuse(x, name, as_quoted(choices, "or", most = 20))
   }

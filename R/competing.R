@@ -10,7 +10,7 @@
 #' `cuminc2ts()` works from matrices, and shares each step's fall in survival
 #' among the causes. Matrices from [get_hazard_2d()] and [cumhaz2ts()] carry
 #' their grid, also when multiplied by a hazard ratio, and the result holds at
-#' the points of that grid. In a bare matrix the columns are `ds` apart and the
+#' the points of that grid; taking rows or columns makes them bare. In a bare matrix the columns are `ds` apart and the
 #' first is the start.
 #'
 #' @param haz List of hazard matrices, one per cause, with `s` along the columns.
@@ -51,10 +51,7 @@ cuminc2ts <- function(haz = list(), ds, cause = NULL) {
     grid <- attr(x, "grid")
     if (identical(dim(grid$span), dim(x))) grid
   })
-  points <- unique(lapply(grids, `[`, c("u", "s")))
-  if (!all(vapply(points, function(x) isTRUE(all.equal(x, points[[1]])), NA))) {
-    abort("The matrices in `haz` are on different grids. Use one `plot_grid`.")
-  }
+  check_grids(grids, if (!missing(ds)) ds)
   steps <- if (is.null(grids[[1]])) {
     check_present(missing(ds), "ds")
     lapply(haz, trapezoid_steps, check_positive(ds, "ds"))
@@ -68,6 +65,22 @@ cuminc2ts <- function(haz = list(), ds, cause = NULL) {
     check_names(cause, "cause", length(haz))
   }
   structure(incidences, class = c("lexishaz_cif", "cif2ts"))
+}
+
+check_grids <- function(grids, ds) {
+  points <- lapply(grids, function(grid) grid[c("u", "s")])
+  if (!all(vapply(points, function(x) isTRUE(all.equal(x, points[[1]])), NA))) {
+    abort(
+      "The matrices in `haz` are on different grids, or only some carry ",
+      "theirs. Take all from get_hazard_2d(), with one `plot_grid`."
+    )
+  }
+  step <- diff(grids[[1]]$s)
+  if (!is.null(ds) && length(step) > 0 &&
+        abs(check_positive(ds, "ds") / max(step) - 1) > 1e-3) {
+    warn("`ds` is ignored: the matrices carry their grid, whose step is ",
+         format(max(step)), ". Give the hazards in the unit of the fit.")
+  }
 }
 
 trapezoid_steps <- function(hazard, ds) {

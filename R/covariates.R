@@ -38,6 +38,10 @@ as_levels <- function(x, label, rows) {
   # tolower() stops at text that is not valid in its encoding.
   plain <- tolower(trimws(iconv(enc2utf8(levels(x)), "UTF-8", "UTF-8", "byte"),
                           whitespace = "[\\h\\v]"))
+  if (any(plain == "", na.rm = TRUE)) {
+    warn(label, " is blank ", in_rows(rows(which(x %in% levels(x)[plain == ""]))),
+         ", which makes a level. If the value is missing, set it to NA.")
+  }
   twins <- levels(x)[plain %in% plain[duplicated(plain)]]
   if (length(twins) > 0) {
     warn(

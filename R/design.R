@@ -21,8 +21,8 @@ design_for <- function(fit, newdata, z) {
   coded <- unlist(lapply(z, code_column, newdata, fit$coding), recursive = FALSE)
   absent <- setdiff(columns, names(coded))
   if (length(absent) > 0) {
-    abort("`z` must name all covariates of the fit, but it lacks ",
-          as_code(absent), ". For the baseline, leave `z` out.")
+    abort("Give all covariates of the fit, or none for the baseline. This ",
+          "lacks ", as_code(absent), ".")
   }
   list(proportional = do.call(cbind, coded[columns]))
 }

@@ -3,7 +3,7 @@
 
 learn_design <- function(frame, covariates, records) {
   coding <- c(
-    covariates[c("formula", "terms", "constants", "units")],
+    covariates[names(covariates) != "frame"],
     list(levels = covariate_levels(frame), contrasts = NULL)
   )
   split <- split_design(frame, coding, length(records$exit))
@@ -113,7 +113,9 @@ formula_variables <- function(coding) {
   setdiff(all.vars(coding$terms), names(coding$constants))
 }
 
-formula_env <- function(coding) list2env(coding$constants, parent = globalenv())
+formula_env <- function(coding, parent = globalenv()) {
+  list2env(coding$constants, parent = parent)
+}
 
 formula_design <- function(coding, newdata) {
   needed <- formula_variables(coding)
@@ -121,9 +123,17 @@ formula_design <- function(coding, newdata) {
   if (length(absent) > 0) {
     abort("`newdata` lacks ", as_code(absent), ", which the model uses.")
   }
-  data <- lapply(stats::setNames(nm = needed), function(name) {
-    unlabel(get_column(newdata, name, name, "newdata"))
-  })
+  if (length(coding$unstable) > 0) {
+    abort(
+      "The term ", as_code(coding$unstable), " depends on the whole sample, so ",
+      "it would mean something else in `newdata`. Compute it as a column of ",
+      "the data, and fit again."
+    )
+  }
+  data <- plain_columns(newdata, needed, coding$terms, "newdata")
+  for (name in names(coding$factors)) {
+    data[[name]] <- match_levels(data[[name]], coding$factors[[name]], name)
+  }
   frame <- evaluate_terms(coding$terms, data, coding$units, formula_env(coding))
   frame <- Map(as_fitted_type, as.list(frame), names(frame), coding$levels)
   split <- split_design(frame, coding, nrow(newdata))

@@ -13,7 +13,8 @@ read_formula <- function(formula, data, given, na_action, caller) {
   }
   given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
   data <- used_columns(data, formula, given)
-  values <- Map(evaluate_in, given, names(given), list(data), list(caller))
+  values <- Map(evaluate_in, given, names(given), list(data),
+                list(list(caller, environment(formula))))
   response <- read_response(formula, data, values)
   covariates <- read_terms(formula, data, given, length(response$records$exit))
   rows <- select_rows(values$subset, length(response$records$exit))
@@ -28,8 +29,6 @@ read_formula <- function(formula, data, given, na_action, caller) {
   read$sample <- c(describe_sample(read, times), read[c("kept", "count")])
   c(read, coded, list(outcomes = split_causes(read$records, read$cause)))
 }
-
-is_string <- function(x) is.character(x) && length(x) == 1 && isTRUE(nzchar(x))
 
 # Errors from R's own evaluation say where they arose.
 evaluating <- function(what, expr) {
@@ -46,12 +45,23 @@ evaluating <- function(what, expr) {
 used_columns <- function(data, formula, given) {
   used <- c(all.vars(formula), unlist(lapply(given, all.vars)))
   used <- if ("." %in% used) names(data) else intersect(names(data), used)
-  lapply(stats::setNames(nm = used), function(column) {
-    unlabel(get_column(data, column, "formula"))
+  plain_columns(data, used, formula, "data")
+}
+
+# Labelled columns become plain, unless the formula asks for their labels.
+plain_columns <- function(data, names, formula, where) {
+  plain <- if ("as_factor" %in% all.names(formula)) identity else unlabel
+  lapply(stats::setNames(nm = names), function(column) {
+    plain(get_column(data, column, "formula", where))
   })
 }
 
-evaluate_in <- function(expr, name, data, env) {
+# What `data` lacks is looked for where the call was made, then with the formula.
+evaluate_in <- function(expr, name, data, envs) {
+  found <- vapply(setdiff(all.vars(expr), names(data)), function(variable) {
+    exists(variable, envs[[1]]) && !is.function(get(variable, envs[[1]]))
+  }, NA)
+  env <- envs[[if (length(found) == 0 || any(found)) 1 else 2]]
   value <- evaluating(as_code(name), eval(expr, data, env))
   if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
     abort("`", name, "` is `", deparse1(expr), "`, which does not exist.")
@@ -159,6 +169,14 @@ apply_na_action <- function(action, records, frame) {
 split_causes <- function(records, cause) {
   if (is.null(cause)) {
     return(list(records))
+  }
+  unlikely <- grep("cens|^alive$|^lost", levels(cause)[-1], TRUE, value = TRUE)
+  if (length(unlikely) > 0) {
+    warn(
+      "The first level of the status, ", as_quoted(levels(cause)[1]), ", is ",
+      "taken as censoring, and ", as_quoted(unlikely), " as a cause. If that is ",
+      "wrong, use `relevel()`."
+    )
   }
   outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
     records$event <- as.double(cause == level)

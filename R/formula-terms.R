@@ -1,48 +1,4 @@
-#' Smooth and time-varying effects
-#'
-#' Terms for the formula of [lexishaz()]. Their smoothing is chosen with that of
-#' the surface. [get_effects()] and `plot(fit, "effects")` show the curves.
-#'
-#' `ps(x)` adds a smooth function of `x` to the log-hazard: a P-spline over the
-#' range of `x`, centred so that it averages zero over the events.
-#'
-#' `tv(x)` adds `x` times a smooth function `beta(s)`, which uses the splines
-#' and the `pord` of the scale `s`. A factor gets one curve for each of its
-#' contrasts. A number is centred at its mean over the events, which is then
-#' where the baseline lies.
-#'
-#' Both contain the linear effect of `x`, so do not add `x` as well. Neither can
-#' be part of an interaction.
-#'
-#' @param x Vector: numeric for `ps()`; numeric, logical or a factor for `tv()`.
-#' @param nseg Whole number: the segments of the spline.
-#' @param bdeg Whole number: its degree.
-#' @param pord Whole number: the order of the differences that are penalised.
-#' @return `x`, marked for [lexishaz()].
-#' @examples
-#' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
-#' plot(fit, "effects")
-#' @export
-ps <- function(x, nseg = 10, bdeg = 3, pord = 2) {
-  x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
-  spline <- c(
-    nseg = check_whole(nseg, "nseg", max = 100),
-    bdeg = check_degree(bdeg, "bdeg"), pord = check_whole(pord, "pord", max = 6)
-  )
-  if (pord >= nseg + bdeg) {
-    abort("In `ps()`, `pord` must be below `nseg + bdeg`.")
-  }
-  structure(x, spline = spline)
-}
-
-#' @rdname ps
-#' @export
-tv <- function(x) {
-  if (NCOL(x) != 1) {
-    refuse(x, "x", "a vector in `tv()`")
-  }
-  x
-}
+# The right side of a formula: its checks, and its values.
 
 unsupported_terms <- c(
   strata = "Fit each stratum on its own, or use `tv()`.",
@@ -101,9 +57,10 @@ bare_offsets <- function(expr) {
 read_terms <- function(formula, data, given, count) {
   taken <- unlist(lapply(given[c("u", "weights", "entry")], all.vars))
   others <- lapply(data[!names(data) %in% taken], function(column) 0)
-  terms <- evaluating("`formula`", stats::delete.response(
-    stats::terms(bare_offsets(formula), data = list2DF(others))
-  ))
+  whole <- evaluating(
+    "`formula`", stats::terms(bare_offsets(formula), data = list2DF(others))
+  )
+  terms <- stats::delete.response(whole)
   check_terms(terms)
   attr(terms, "intercept") <- 1L
   env <- environment(formula)
@@ -118,8 +75,38 @@ read_terms <- function(formula, data, given, count) {
   environment(terms) <- NULL
   list(
     frame = as.list(frame), terms = terms, constants = constants, units = units,
-    formula = as.call(as.list(formula))
+    formula = as.call(as.list(stats::formula(whole))),
+    factors = Filter(length, covariate_levels(data[nested_variables(terms)])),
+    unstable = unstable_terms(terms, frame, data, units, env)
   )
+}
+
+# The variables inside calls, which may depend on the order of their levels.
+nested_variables <- function(terms) {
+  calls <- Filter(is.call, as.list(attr(terms, "variables"))[-1])
+  unique(unlist(lapply(calls, all.vars)))
+}
+
+# Terms like I(x - mean(x)), whose value in a row depends on the other rows.
+unstable_terms <- function(terms, frame, data, units, env) {
+  if (length(nested_variables(terms)) == 0) {
+    return(NULL)
+  }
+  plain <- function(x) if (is.factor(x)) as.character(x) else c(unclass(x))
+  rows <- unique(round(seq(1, nrow(frame), length.out = 3)))
+  unique(unlist(lapply(rows, function(row) {
+    alone <- tryCatch(
+      suppressWarnings(evaluate_terms(terms, lapply(data, take_rows, row), units, env)),
+      error = function(e) list()
+    )
+    same <- vapply(names(alone), function(name) {
+      NROW(alone[[name]]) != 1 || isTRUE(all.equal(
+        plain(alone[[name]]), plain(take_rows(frame[[name]], row)),
+        check.attributes = FALSE
+      ))
+    }, NA)
+    names(alone)[!same]
+  })))
 }
 
 evaluate_terms <- function(terms, data, units, env) {

@@ -94,7 +94,9 @@ cumhaz2ts <- function(fitted_model, plot_grid = NULL, cause = NULL,
   # hazard's values, also after they have been multiplied by a hazard ratio.
   steps <- cumulative - cbind(0, cumulative[, -ncol(cumulative), drop = FALSE])
   span <- replace(steps / hazards$hazard, hazards$hazard == 0, 0)
-  attr(hazards$hazard, "grid") <- list(u = axes$u, s = axes$s, span = span)
+  attr(hazards$hazard, "grid") <- structure(
+    list(u = axes$u, s = axes$s, span = span), class = "lexishaz_grid"
+  )
   grid <- describe_grid(axes)
   splines <- Map(basis_matrix, fit$model$bases, axes)
   structure(
@@ -124,6 +126,12 @@ surv2ts <- function(cumhaz = NULL, fitted_model = NULL, plot_grid = NULL,
     list(Surv2ts = exp(-Reduce(`+`, tables))),
     class = c("lexishaz_surv", "surv2ts")
   )
+}
+
+#' @export
+print.lexishaz_grid <- function(x, ...) {
+  cat("<", length(x$u), " values of u by ", length(x$s), " of s>\n", sep = "")
+  invisible(x)
 }
 
 # A list of matrices of one size. `pick` finds the matrix in a result of

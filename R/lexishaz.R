@@ -136,7 +136,7 @@ finish_formula <- function(models, read, call) {
     list(
       fits = stats::setNames(fits, causes),
       converged = all(vapply(fits, `[[`, NA, "converged")),
-      call = call, format = fit_format
+      censoring = levels(read$cause)[1], call = call, format = fit_format
     ),
     class = c("lexishaz_causes", "lexishaz")
   )

@@ -1,6 +1,6 @@
 #' The usual methods for a fit
 #'
-#' [confint()], [AIC()], [BIC()] and [update()] work through these.
+#' [confint()], [AIC()] and [BIC()] work through these.
 #'
 #' * `coef()` and `vcov()` cover the linear effects. With competing risks their
 #'   names start with the cause.
@@ -9,6 +9,8 @@
 #'   of freedom. It compares all fits of the same binned data, with covariates
 #'   or without.
 #' * `nobs()` is the number of events, as for [survival::coxph()].
+#' * `deviance()` is that of the cells, or of each person's bins.
+#' * `fitted()` is the hazard at each record's exit.
 #' * `residuals()` has one value per record, for a weight of one, and one column
 #'   per cause with competing risks. For tables it has one per cell with
 #'   exposure. For an event in an interval, the martingale residual is its
@@ -16,14 +18,17 @@
 #'
 #' @param object,x A [fit][lexishaz-fit].
 #' @param type String: `"martingale"` or `"deviance"`.
-#' @param ... Not used.
+#' @param formula. Formula: the change to make, as in [stats::update()].
+#' @param evaluate `TRUE` to fit again, or `FALSE` for the call.
+#' @param ... For `update()`, the arguments to change. Otherwise not used.
 #' @return What the generic describes.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
 #' exp(cbind(coef(fit), confint(fit)))
 #' AIC(fit, update(fit, . ~ 1))
 #' summary(residuals(fit, "deviance"))
-#' @importFrom stats coef formula logLik nobs predict residuals vcov
+#' @importFrom stats coef deviance fitted formula logLik nobs predict residuals
+#' @importFrom stats update vcov
 #' @export
 coef.lexishaz <- function(object, ...) {
   fits <- cause_fits(object)
@@ -78,6 +83,44 @@ formula.lexishaz <- function(x, ...) {
     abort("This fit has no formula: it was made from binned data.")
   }
   eval(fit$coding$formula, formula_env(fit$coding))
+}
+
+#' @rdname coef.lexishaz
+#' @export
+update.lexishaz <- function(object, formula., # nolint: object_name_linter.
+                            ..., evaluate = TRUE) {
+  call <- object$call
+  if (is.null(call)) {
+    abort("This fit has no call: it is one cause of several, or was made by ",
+          "do.call(). Fit it again.")
+  }
+  changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
+  call <- as.call(utils::modifyList(as.list(call), changes))
+  fit <- cause_fits(object)[[1]]
+  if (has_formula(fit) || !missing(formula.)) {
+    model <- formula(object)
+    call$formula <- if (missing(formula.)) model else update(model, formula.)
+    # A fit keeps no environment, so other variables are the caller's.
+    environment(call$formula) <- formula_env(fit$coding, parent.frame())
+  }
+  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+}
+
+#' @rdname coef.lexishaz
+#' @export
+deviance.lexishaz <- function(object, ...) {
+  sum_over_causes(object, function(fit) fit$optimal_model$deviance)
+}
+
+#' @rdname coef.lexishaz
+#' @export
+fitted.lexishaz <- function(object, ...) {
+  found <- predict(object, se = FALSE)
+  if (!has_causes(object)) {
+    return(found$hazard)
+  }
+  causes <- names(object$fits)
+  as.matrix(stats::setNames(found[paste0("hazard_", causes)], causes))
 }
 
 #' @rdname coef.lexishaz

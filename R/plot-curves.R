@@ -53,10 +53,11 @@ draw_band <- function(curve, colour, fill) {
 
 quantity_curve <- function(quantity, x, u, s, support, options) {
   curve <- data.frame(x, quantity$at(u, s))
-  if (!is.null(u)) {
-    support$t[2] <- options$tmax %||% support$t[2]
+  curve$extrapolated <- if (is.null(u) || is.null(options$tmax)) {
+    !is_supported(support, u, s)
+  } else {
+    u + s > options$tmax
   }
-  curve$extrapolated <- !is_supported(support, u, s)
   if (options$cut_extrapolated) curve[!curve$extrapolated, ] else curve
 }
 
@@ -88,7 +89,7 @@ default_slices <- function(fit, direction, limits) {
   events <- apply(fit$estimates$events, match(direction, c("u", "s")), sum)
   mids <- midpoints_of(fit$model$data$breaks[[direction]])
   ends <- mids[findInterval(c(0.02, 0.95), cumsum(events) / sum(events)) + 1]
-  where <- pretty(ends, 4)
+  where <- pretty(ends, 5)
   where <- where[is_within(where, limits) & where <= ends[2]]
   if (length(where) > 0) where else unique(ends)
 }
@@ -99,7 +100,7 @@ plot_slices <- function(fits, quantity, axes, view, options) {
   domain <- shared_domain(fits)
   support <- data_support(fit)
   where <- view$where %||%
-    default_slices(fit, view$direction, support[[view$direction]])
+    default_slices(fit, view$direction, domain[[view$direction]])
   where <- check_slices(where, view$direction, domain)
   curves <- lapply(where, function(at) {
     u <- if (along_s) rep(at, length(axes$s)) else axes$u

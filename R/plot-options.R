@@ -14,11 +14,12 @@
 #' * `original` (`FALSE`): use the `(t, s)` plane. There, `rectangular_grid`
 #'   (`TRUE`) draws rectangles, and `FALSE` the grid's own parallelograms.
 #' * `cut_extrapolated` (`TRUE`): hide what lies beyond the data. With `FALSE`
-#'   it is drawn, paler and behind a dashed line. `tmax` (a number) moves the
-#'   last `t`.
+#'   it is drawn, paler and behind a dashed line. `tmax` (a number) puts the
+#'   edge of the data at that `t`, in place of their outline.
 #' * `midpoints` (`FALSE`): evaluate at the middles of the steps of `plot_grid`.
-#' * `col_palette` (a function of the number of shades), `n_shades` (50) and
-#'   `breaks` (increasing numbers; values beyond them get the outer colours).
+#' * `col_palette` (a function of the number of shades), `n_shades` (50), and
+#'   `zlim` (two numbers) or `breaks` (increasing numbers); values beyond them
+#'   get the outer colours.
 #' * `show_legend` (`TRUE`): draw the colour key, or the legend of slices. The
 #'   key sits in the right margin, and leaves `par()` as it is.
 #' * `contour_lines` (`TRUE`), `contour_col`, `contour_cex` and `contour_nlev`.
@@ -48,7 +49,7 @@
 NULL
 
 check_label <- function(x, name) {
-  if (!is.language(x) && !(is.character(x) && length(x) > 0)) {
+  if (!is.language(x) && !(is.atomic(x) && length(x) > 0)) {
     refuse(x, name, "a string or an expression")
   }
   x
@@ -79,7 +80,7 @@ checks_for <- function(check, ...) {
 plot_checks <- function() {
   c(
     checks_for(check_label, "main", "xlab", "ylab"),
-    checks_for(check_limits, "xlim", "ylim"),
+    checks_for(check_limits, "xlim", "ylim", "zlim"),
     checks_for(check_positive, "cex_main", "cex_lab", "contour_cex", "per"),
     checks_for(check_numbers, "tmax", "theta", "phi"),
     checks_for(check_whole, "n_shades", "contour_nlev"),
@@ -102,7 +103,7 @@ plot_defaults <- list(
   loghazard = FALSE, log10hazard = FALSE, per = 1, original = FALSE,
   rectangular_grid = TRUE, cut_extrapolated = TRUE, midpoints = FALSE,
   n_shades = 50, show_legend = TRUE, contour_lines = TRUE,
-  contour_col = "grey15", contour_cex = 0.7, contour_nlev = 8,
+  contour_col = "grey15", contour_cex = 0.7, contour_nlev = 6,
   surv_slices = FALSE, cumhaz_slices = FALSE, relative = FALSE, theta = 130,
   phi = 22, add = FALSE, rates = FALSE, rug = FALSE, HR = FALSE,
   symmetric_CI = FALSE, confidence = 0.95, pch = 19

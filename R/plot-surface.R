@@ -31,12 +31,9 @@ colour_sheet <- function(sheet, options) {
   if (min(dim(sheet$z)) < 2) {
     abort("A surface needs two points or more along each axis of its grid.")
   }
-  sheet$support <- sheet$support %||%
-    list(u = c(-Inf, Inf), s = c(-Inf, Inf), t = c(-Inf, Inf))
-  sheet$support$t[2] <- options$tmax %||% sheet$support$t[2]
-  sheet$support <- Map(function(limits, ends) {
-    c(max(limits[1], ends[1]), min(limits[2], ends[2]))
-  }, sheet$support, whole_sheet(sheet))
+  if (is.null(sheet$support) || !is.null(options$tmax)) {
+    sheet$support <- box_support(sheet$u, sheet$s, options$tmax %||% Inf)
+  }
   sheet$shown <- sheet$z
   if (options$cut_extrapolated) {
     points <- list(sheet$u[row(sheet$z)], sheet$s[col(sheet$z)])
@@ -47,7 +44,7 @@ colour_sheet <- function(sheet, options) {
           "`cut_extrapolated = FALSE`.")
   }
   sheet$breaks <- options$breaks %||%
-    even_breaks(sheet$shown, options$n_shades)
+    even_breaks(options$zlim %||% sheet$shown, options$n_shades)
   palette <- options$col_palette %||%
     function(n) grDevices::hcl.colors(n + n %/% 6, "YlOrRd", rev = TRUE)[1:n]
   shades <- length(sheet$breaks) - 1
@@ -71,19 +68,15 @@ shade_of <- function(values, breaks) {
   findInterval(values, breaks, all.inside = TRUE)
 }
 
-whole_sheet <- function(sheet) {
-  u <- range(sheet$u)
-  s <- range(sheet$s)
-  list(u = u, s = s, t = u + s)
-}
-
-# The outline of a range of u, s and t: a box with two corners cut off.
-outline <- function(ranges, original) {
-  ends <- c(max(ranges$u[1], ranges$t[1] - ranges$s[2]),
-            min(ranges$u[2], ranges$t[2] - ranges$s[1]))
-  u <- sort(pmin(pmax(c(ends, ranges$t - ranges$s), ends[1]), ends[2]))
-  s <- c(pmax(ranges$s[1], ranges$t[1] - u), rev(pmin(ranges$s[2], ranges$t[2] - u)))
-  list(x = c(u, rev(u)) + original * s, y = s)
+# The outline of the supported part of a sheet.
+outline <- function(sheet, support, original) {
+  ends <- c(max(sheet$u[1], support$lower$x[1]), min(max(sheet$u), max(support$lower$x)))
+  u <- seq(ends[1], ends[2], length.out = 1000)
+  s <- support_at(support, u)
+  s <- list(pmax(s[[1]], sheet$s[1]), pmin(s[[2]], max(sheet$s)))
+  open <- s[[1]] <= s[[2]]
+  s <- c(s[[1]][open], rev(s[[2]][open]))
+  list(x = c(u[open], rev(u[open])) + original * s, y = s)
 }
 
 # The values of a sheet over a rectangular grid in (t, s).
@@ -97,16 +90,20 @@ shear <- function(sheet, values, t, rule) {
 draw_sheet <- function(sheet, options) {
   sheet <- colour_sheet(sheet, options)
   labels <- sheet$labels %||% axis_labels()
-  whole <- whole_sheet(sheet)
+  if (!is.null(options$dots$log)) {
+    abort("A surface has linear axes. For its values, use `log10hazard = TRUE`.")
+  }
   kept <- outline(
-    if (options$cut_extrapolated) sheet$support else whole, options$original
+    sheet,
+    if (options$cut_extrapolated) sheet$support else box_support(sheet$u, sheet$s),
+    options$original
   )
-  xlim <- if (options$original) range(kept$x) else whole$u
+  xlim <- range(if (options$original) kept$x else sheet$u)
   open_frame(
     options,
     list(main = sheet$title, x = if (options$original) labels$t else labels$u,
          y = labels$s),
-    xlim, whole$s, xaxs = "i", yaxs = "i"
+    xlim, range(sheet$s), xaxs = "i", yaxs = "i"
   )
   x <- if (options$original) seq(xlim[1], xlim[2], length.out = 401) else sheet$u
   on_grid <- function(values, rule) {
@@ -173,9 +170,8 @@ mask_sheet <- function(sheet, kept, options) {
       col = colour, border = NA, rule = "evenodd"
     )
   }
-  if (!options$cut_extrapolated &&
-        !isTRUE(all.equal(sheet$support, whole_sheet(sheet)))) {
-    supported <- outline(sheet$support, options$original)
+  supported <- outline(sheet, sheet$support, options$original)
+  if (!isTRUE(all.equal(supported, kept))) {
     if (can_blend()) {
       cover_all_but(supported, "#FFFFFF99")
     }
@@ -199,7 +195,7 @@ draw_key <- function(breaks, colours) {
   graphics::rect(x[1], y[-length(y)], x[2], y[-1], col = colours,
                  border = colours, xpd = TRUE)
   graphics::rect(x[1], y[1], x[2], y[length(y)], lwd = 0.7, xpd = TRUE)
-  ticks <- pretty(breaks, 4)
+  ticks <- pretty(breaks, 5)
   ticks <- ticks[is_within(ticks, range(breaks))]
   level <- margin >= 4
   graphics::axis(

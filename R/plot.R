@@ -99,6 +99,9 @@ plot_quantity <- function(fits, cause, kind, view, options) {
         !is.null(view$where)) {
     return(plot_slices(fits, quantity, axes, view, options))
   }
+  if (is.null(view$grid) && !options$original) {
+    axes <- Map(zoom_axis, axes, options[c("xlim", "ylim")])
+  }
   sheet <- quantity_sheet(fits, quantity, axes)
   if (kind == "perspective") {
     return(draw_perspective(sheet, options))
@@ -117,6 +120,12 @@ drawn_domain <- function(fits) {
 drawn_axes <- function(fits, plot_grid, midpoints = FALSE) {
   fine <- lapply(drawn_domain(fits), function(x) seq(x[1], x[2], length.out = 161))
   grid_axes(plot_grid, shared_domain(fits), fine, midpoints)
+}
+
+# As many points, on the part of the axis that is in view.
+zoom_axis <- function(x, limits) {
+  ends <- pmin(pmax(range(limits %||% x), min(x)), max(x))
+  if (ends[1] < ends[2]) seq(ends[1], ends[2], length.out = length(x)) else x
 }
 
 axis_labels <- function(fit = NULL) {
@@ -215,7 +224,7 @@ quantity_title <- function(kind, baseline, options) {
   paste0(toupper(substr(title, 1, 1)), substring(title, 2))
 }
 
-with_cause <- function(title, cause) paste(c(title, cause), collapse = ": ")
+with_cause <- function(title, cause) paste(c(title, cause), collapse = "\n")
 
 quantity_sheet <- function(fits, quantity, axes) {
   points <- grid_points(fits, axes$u, axes$s)

@@ -43,7 +43,8 @@
 #'   * with covariates, `basehazard` and `se_basehazard`;
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
-#'   * `extrapolated`: whether `u`, `s` or `u + s` lies beyond the data.
+#'   * `extrapolated`: whether the point lies beyond the data: outside the convex
+#'     hull of the cells with exposure, or past the largest `t`.
 #'
 #'   A row with a missing input gets `NA`. So does a point outside the basis,
 #'   with a warning. With `average = TRUE` there is one row per `s`, and
@@ -72,6 +73,9 @@ predict.lexishaz <- function(object, newdata = NULL, originaldata = NULL,
     rmst = check_flag(rmst, "rmst")
   )
   if (!is.null(times)) {
+    if (!is.null(s %||% t) || has_t_only(newdata, fits[[1]])) {
+      abort("`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.")
+    }
     times <- check_numbers(
       as_time(times, "`times`", fits[[1]]$sample$unit), "times", NULL
     )
@@ -85,6 +89,9 @@ predict.lexishaz <- function(object, newdata = NULL, originaldata = NULL,
     get_column(points$data, check_names(id, "id", 1), "id", "newdata")
   }
   if (check_flag(average, "average")) {
+    if (is.null(z) && !is.null(newdata) && length(object$coding$columns) > 0) {
+      inform("Without `z`, this averages the baseline.")
+    }
     return(predict_average(fits, points, times, wanted))
   }
   if (!is.null(times)) {

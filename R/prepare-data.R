@@ -63,11 +63,12 @@ prepare_data <- function(data = NULL, t_in = NULL, t_out = NULL, u = NULL,
     inform("Covariates need people kept apart, so `individual` is set to TRUE.")
     individual <- TRUE
   }
-  cleaned <- read_records(
+  args <- evaluating(
+    if (is.null(data)) "the times" else "the times (names of columns go in quotes)",
     list(t_in = t_in, t_out = t_out, u = u, s_in = s_in, s_out = s_out,
-         events = events),
-    data, columns
+         events = events)
   )
+  cleaned <- read_records(args, data, columns)
   bins <- bins_for(cleaned, list(
     min_t = min_t, max_t = max_t, min_u = min_u, max_u = max_u, min_s = min_s,
     max_s = max_s, dt = dt %||% ds, du = du %||% ds, ds = ds %||% NA

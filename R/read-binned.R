@@ -96,7 +96,7 @@ check_z <- function(z, people) {
 }
 
 check_table <- function(x, name) {
-  if (!is.numeric(x)) {
+  if (!is.numeric(x) && !is.logical(x)) {
     refuse(x, name, "a numeric table")
   }
   if (anyNA(x) || any(x < 0 | x == Inf)) {

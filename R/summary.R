@@ -2,7 +2,7 @@
 #'
 #' `print()` gives the essentials, and `summary()` adds the bins, the splines and
 #' the smoothing. The other four names are those of TwoTimeScales for
-#' `summary()`.
+#' `summary()`, and print it too.
 #'
 #' @param object,x A [fit][lexishaz-fit], or for `print()` its summary.
 #' @param level Number between 0 and 1: the level of the hazard ratios' limits,
@@ -25,13 +25,15 @@
 #' haz2ts_summary(fit)$ed
 #' @export
 summary.lexishaz <- function(object, level = 0.95, ...) {
+  check_dots(...)
   level <- check_level(level, "level")
   summaries <- lapply(cause_fits(object), summarise_fit, level)
   if (!has_causes(object)) {
     return(summaries[[1]])
   }
   structure(
-    list(call = object$call, causes = summaries), class = "summary.lexishaz"
+    list(call = object$call, censoring = object$censoring, causes = summaries),
+    class = "summary.lexishaz"
   )
 }
 
@@ -118,8 +120,11 @@ print_summary <- function(x, digits, full) {
   if (full && !is.null(x$call)) {
     cat("Call:", deparse(x$call, nlines = 6), "", sep = "\n")
   }
+  if (!is.null(x$causes)) {
+    cat("Competing risks; ", as_quoted(x$censoring), " is censoring\n", sep = "")
+  }
   for (cause in names(x$causes)) {
-    cat(if (cause != names(x$causes)[1]) "\n", "Cause: ", cause, "\n", sep = "")
+    cat("\nCause: ", cause, "\n", sep = "")
     print_summary(x$causes[[cause]], digits, full)
   }
   if (is.null(x$causes)) {
@@ -192,7 +197,7 @@ print_criteria <- function(x, digits, full) {
 
 #' @rdname summary.lexishaz
 #' @export
-haz2ts_summary <- function(x, ...) summary(check_fit(x, "x"), ...)
+haz2ts_summary <- function(x, ...) print(summary(check_fit(x, "x"), ...))
 
 #' @rdname summary.lexishaz
 #' @export

@@ -65,8 +65,7 @@ glance.lexishaz <- function(x, ...) {
     n = cause_fits(x)[[1]]$sample$records %||% NA_integer_, nevent = nobs(x),
     df = attr(loglik, "df"), logLik = c(loglik), AIC = stats::AIC(loglik),
     BIC = stats::BIC(loglik),
-    deviance = sum_over_causes(x, function(fit) fit$optimal_model$deviance),
-    converged = x$converged, nobs = nobs(x)
+    deviance = deviance(x), converged = x$converged, nobs = nobs(x)
   )
 }
 

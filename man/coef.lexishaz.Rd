@@ -6,6 +6,9 @@
 \alias{logLik.lexishaz}
 \alias{nobs.lexishaz}
 \alias{formula.lexishaz}
+\alias{update.lexishaz}
+\alias{deviance.lexishaz}
+\alias{fitted.lexishaz}
 \alias{residuals.lexishaz}
 \title{The usual methods for a fit}
 \usage{
@@ -19,12 +22,22 @@
 
 \method{formula}{lexishaz}(x, ...)
 
+\method{update}{lexishaz}(object, formula., ..., evaluate = TRUE)
+
+\method{deviance}{lexishaz}(object, ...)
+
+\method{fitted}{lexishaz}(object, ...)
+
 \method{residuals}{lexishaz}(object, type = c("martingale", "deviance"), ...)
 }
 \arguments{
 \item{object, x}{A \link[=lexishaz-fit]{fit}.}
 
-\item{...}{Not used.}
+\item{...}{For \code{update()}, the arguments to change. Otherwise not used.}
+
+\item{formula.}{Formula: the change to make, as in \code{\link[stats:update]{stats::update()}}.}
+
+\item{evaluate}{\code{TRUE} to fit again, or \code{FALSE} for the call.}
 
 \item{type}{String: \code{"martingale"} or \code{"deviance"}.}
 }
@@ -32,7 +45,7 @@
 What the generic describes.
 }
 \description{
-\code{\link[=confint]{confint()}}, \code{\link[=AIC]{AIC()}}, \code{\link[=BIC]{BIC()}} and \code{\link[=update]{update()}} work through these.
+\code{\link[=confint]{confint()}}, \code{\link[=AIC]{AIC()}} and \code{\link[=BIC]{BIC()}} work through these.
 }
 \details{
 \itemize{
@@ -43,6 +56,8 @@ times under the binned hazard, with the effective dimension as its degrees
 of freedom. It compares all fits of the same binned data, with covariates
 or without.
 \item \code{nobs()} is the number of events, as for \code{\link[survival:coxph]{survival::coxph()}}.
+\item \code{deviance()} is that of the cells, or of each person's bins.
+\item \code{fitted()} is the hazard at each record's exit.
 \item \code{residuals()} has one value per record, for a weight of one, and one column
 per cause with competing risks. For tables it has one per cell with
 exposure. For an event in an interval, the martingale residual is its

@@ -64,7 +64,7 @@ estimates as independent, which they are in large samples.
 \code{cuminc2ts()} works from matrices, and shares each step's fall in survival
 among the causes. Matrices from \code{\link[=get_hazard_2d]{get_hazard_2d()}} and \code{\link[=cumhaz2ts]{cumhaz2ts()}} carry
 their grid, also when multiplied by a hazard ratio, and the result holds at
-the points of that grid. In a bare matrix the columns are \code{ds} apart and the
+the points of that grid; taking rows or columns makes them bare. In a bare matrix the columns are \code{ds} apart and the
 first is the start.
 }
 \examples{

@@ -24,11 +24,12 @@ and hazards per year.
 \item \code{original} (\code{FALSE}): use the \verb{(t, s)} plane. There, \code{rectangular_grid}
 (\code{TRUE}) draws rectangles, and \code{FALSE} the grid's own parallelograms.
 \item \code{cut_extrapolated} (\code{TRUE}): hide what lies beyond the data. With \code{FALSE}
-it is drawn, paler and behind a dashed line. \code{tmax} (a number) moves the
-last \code{t}.
+it is drawn, paler and behind a dashed line. \code{tmax} (a number) puts the
+edge of the data at that \code{t}, in place of their outline.
 \item \code{midpoints} (\code{FALSE}): evaluate at the middles of the steps of \code{plot_grid}.
-\item \code{col_palette} (a function of the number of shades), \code{n_shades} (50) and
-\code{breaks} (increasing numbers; values beyond them get the outer colours).
+\item \code{col_palette} (a function of the number of shades), \code{n_shades} (50), and
+\code{zlim} (two numbers) or \code{breaks} (increasing numbers); values beyond them
+get the outer colours.
 \item \code{show_legend} (\code{TRUE}): draw the colour key, or the legend of slices. The
 key sits in the right margin, and leaves \code{par()} as it is.
 \item \code{contour_lines} (\code{TRUE}), \code{contour_col}, \code{contour_cex} and \code{contour_nlev}.

@@ -50,7 +50,7 @@ With competing risks, \code{causes} holds one such summary per cause.
 \description{
 \code{print()} gives the essentials, and \code{summary()} adds the bins, the splines and
 the smoothing. The other four names are those of TwoTimeScales for
-\code{summary()}.
+\code{summary()}, and print it too.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)

@@ -125,3 +125,22 @@ test_that("failed replicates are counted and reported", {
   expect_false(anyNA(found$results_surv$se))
   expect_refusal(boot_cuminc2ts(mgus, c("pstat", "death"), ds = 1), "at most one")
 })
+
+test_that("a corner that nobody reaches is extrapolated", {
+  found <- predict(fits[[1]], u = c(24, 24, 50), s = c(35, 5, 25))
+  expect_equal(found$extrapolated, c(TRUE, FALSE, FALSE))
+})
+
+test_that("a doubtful level of censoring, or step, is pointed out", {
+  sorted <- transform(mgus, event = factor(event, rev(levels(event))))
+  expect_warning(
+    fit <- lexishaz(Surv(years, event) ~ 1, sorted, lrho = 1), "\"death\", is taken as censoring"
+  )
+  expect_output(print(fit), "\"death\" is censoring")
+  expect_equal(fitted(fit)[, "progression"], predict(fit)$hazard_progression)
+  expect_refusal(update(fit$fits[[1]]), "no call")
+  hazard <- get_hazard_2d(fits[[1]])$hazard
+  expect_warning(cuminc2ts(list(hazard), ds = 12), "`ds` is ignored")
+  expect_refusal(cuminc2ts(list(hazard, hazard[, ]), ds = 1), "only some")
+  expect_output(print(attr(hazard, "grid")), "72 values of u by 36")
+})

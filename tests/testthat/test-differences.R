@@ -60,7 +60,7 @@ test_that("an event at time zero, and an exit before entry, are not silent", {
 
 test_that("the limits of a hazard ratio are exponentials", {
   fit <- fit2ts(bin_colon_people("rx", ds = 90), optim_method = "LMMsolver")
-  found <- haz2tsLMM_summary(fit)$coefficients
+  expect_output(found <- haz2tsLMM_summary(fit)$coefficients, "rx_Lev")
   effects <- get_hr(fit)
   expect_equal(found[, "lower 95%"], exp(effects$beta - qnorm(0.975) * effects$SE_beta))
   expect_equal(found[, "upper 95%"], exp(effects$beta + qnorm(0.975) * effects$SE_beta))

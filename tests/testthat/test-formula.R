@@ -156,3 +156,36 @@ test_that("fits and data print readably", {
   expect_snapshot(fit2ts(bin_colon(), optim_criterion = "bic"))
   expect_snapshot(bin_colon_people())
 })
+
+test_that("update() finds local variables, and expands the dot", {
+  refit <- function(data) {
+    z <- data$age
+    cutoff <- 60
+    first <- lexishaz(Surv(timesr, status) ~ z, data, lrho = 1)
+    update(first, . ~ . + I(age > cutoff), lrho = 2)
+  }
+  expect_same_fit(
+    refit(colon), lexishaz(Surv(timesr, status) ~ age + I(age > 60), colon, lrho = 2)
+  )
+  some <- colon[c("timesr", "status", "age", "sex")]
+  all <- lexishaz(Surv(timesr, status) ~ ., some, lrho = 1)
+  expect_named(coef(update(all, . ~ . - age)), "sexmale")
+  formula <- local({
+    counts <- rep(2, 461)
+    Surv(timesr, status) ~ 1
+  })
+  expect_equal(nobs(lexishaz(formula, colon, weights = counts)), 818)
+})
+
+test_that("terms mean in new data what they meant in the fit", {
+  fit <- fit_colon(Surv(timesr, status) ~ as.numeric(rx) + relevel(sex, "male"))
+  row <- transform(colon[1, ], rx = as.character(rx), sex = factor(sex))
+  expect_equal(predict(fit, row)$hazard, fitted(fit)[1])
+  centred <- fit_colon(Surv(timesr, status) ~ I(age - mean(age)) + scale(node4))
+  expect_refusal(predict(centred, row), "`I\\(age - mean\\(age\\)\\)` depends on the whole")
+  expect_refusal(predict(fit, row, t = 900, times = 1:2), "fixed `u`")
+  skip_if_not_installed("haven")
+  labelled <- colon
+  labelled$node4 <- haven::labelled(colon$node4, c(few = 0, many = 1))
+  expect_match(names(coef(fit_colon(Surv(timesr, status) ~ haven::as_factor(node4), labelled))), "many$")
+})

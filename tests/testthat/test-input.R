@@ -99,6 +99,8 @@ for (door in 1:2) {
   test_that(paste(way, "levels are checked, and matched by name"), {
     sloppy <- transform(colon, sex = replace(as.character(sex), 1:30, "Male "))
     expect_warning(fit(sloppy, "sex"), "differ only in case or outer spaces.*\"Male \"")
+    blank <- transform(colon, sex = replace(as.character(sex), 1:30, ""))
+    expect_warning(fit(blank, "sex"), "is blank in rows 1, 2")
     hazard <- function(rx) predict(clean, data.frame(u = 99, s = 99, rx = rx), z = "rx")$hazard
     expected <- hazard(factor(c("Lev", "Obs"), levels(colon$rx)))
     expect_equal(hazard(factor(c("Lev", "Obs"))), expected)
@@ -111,6 +113,7 @@ for (door in 1:2) {
     expect_refusal(fit(data, "one"), "`one` cannot be estimated")
     expect_refusal(fit(data, "same"), "`same` is constant")
     expect_refusal(fit(data, c("age", "sex", "months")), "`months` cannot be estimated")
+    expect_warning(fit(transform(colon, weeks = timer / 7), c("age", "weeks")), "^`weeks` repeats `u`")
     for (level in c("Obs", "Lev")) {
       expect_warning(
         fit(transform(colon, status = status * (rx != level))),

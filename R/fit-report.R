@@ -1,0 +1,127 @@
+# What users are told when a fit fails, or is in doubt.
+
+explain_failure <- function(kind, index, model) {
+  label <- as_code(border_names(model)[index])
+  switch(kind,
+    collinear = abort(
+      "The effect of ", label, " cannot be estimated: it is constant, or ",
+      "collinear with the covariates before it or with the time scales. Remove ",
+      "it.", if (length(curve_columns(model)) > 0) {
+        " Note that `ps(x)` and `tv(x)` contain `x` itself."
+      }
+    ),
+    not_finite = {
+      x <- cbind(model$data$proportional, model$data$varying)
+      x <- x[, index, drop = FALSE]
+      abort(
+        "The covariate ", as_code(colnames(x)), " is missing, infinite or ",
+        "huge ", in_rows(which(!is.finite(x) | abs(x) > 1e140)),
+        " of the records in use. Correct or remove them."
+      )
+    },
+    unidentified = explain_unidentified(model),
+    diverged = abort(
+      "The fit has no finite solution: the hazard runs off to zero or ",
+      "infinity. That happens with very few events, events at one edge of the ",
+      "data, or a huge offset. Try `pord = 1`, more smoothing, or one time ",
+      "scale."
+    )
+  )
+}
+
+explain_unidentified <- function(model) {
+  tables <- model$data$pooled %||%
+    tabulate_records(model$data$records, model$data$breaks)
+  exposed <- tables$exposure * (model$prior %||% 1) > 0
+  rows <- sum(rowSums(exposed) > 0)
+  if (!is.null(model$bases$u) && rows == 1) {
+    abort(
+      "All records fall in one bin of `u`, so the data say nothing about that ",
+      "time scale. Leave `u` out, or if it does vary, choose a smaller `du`."
+    )
+  }
+  abort(
+    "The data do not determine the surface: they occupy only ",
+    if (!is.null(model$bases$u)) paste(count_of(rows, "bin"), "of u and "),
+    count_of(sum(colSums(exposed) > 0), "bin"), " of s. Choose narrower bins, ",
+    "a basis that ends closer to the data, or a lower `pord`."
+  )
+}
+
+report_fit <- function(result, model, coding) {
+  report_trace(result, model)
+  warn_if_repeating_u(model)
+  if (!result$newton_converged || !result$search_converged) {
+    warn(
+      "The ", if (result$newton_converged) "search for the smoothing" else "fit",
+      " did not converge, so the estimates may be off. Try another `lrho`, ",
+      "fewer segments, or a larger `maxiter`."
+    )
+  }
+  if (length(result$undetermined) > 0) {
+    warn(
+      "The data do not determine the effect of ",
+      as_code(unique(border_names(model)[result$undetermined])),
+      ", which may be infinite: ",
+      if (length(coding$eventless) > 0) {
+        paste0("there are no events at level ", enumerate(coding$eventless),
+               ". Merge that level with another.")
+      } else {
+        "look for a group with no events, or for nearly collinear covariates."
+      }
+    )
+  }
+  if (result$drifting) {
+    warn(
+      "The hazard runs off to zero in part of the plane, for lack of events ",
+      "there. Try `pord = 1`, or one time scale."
+    )
+  }
+}
+
+report_trace <- function(result, model) {
+  numbers <- function(x) toString(formatC(x, digits = 4, format = "f"))
+  if (model$control$monitor_ev) {
+    last <- nrow(result$trace)
+    for (i in seq_len(ncol(result$trace))) {
+      inform(
+        "lrho = ", numbers(result$trace[-last, i]), ": ",
+        toupper(model$smoothing$criterion), " = ", numbers(result$trace[last, i])
+      )
+    }
+  }
+  if (model$control$verbose) {
+    inform(
+      "Fitted at lrho = ", numbers(result$lrho), " after ",
+      count_of(result$iterations, "Newton step"), "; deviance = ",
+      numbers(result$deviance), ", ED = ", numbers(result$ed), "."
+    )
+  }
+}
+
+# The surface holds a line in the midpoints of `u`, so `u` itself as a covariate
+# is not quite collinear: its effect would rest on the spread within bins.
+warn_if_repeating_u <- function(model) {
+  x <- model$data$proportional
+  u <- model$data$records$u
+  if (is.null(x) || is.null(u) || isTRUE(penalty_orders(model)["u"] == 1)) {
+    return(invisible())
+  }
+  rows <- unique(round(seq(1, length(u), length.out = 200 + 5 * ncol(x))))
+  suspect <- length(columns_making(u[rows], x[rows, , drop = FALSE])) > 0
+  culprits <- if (suspect) columns_making(u, x)
+  if (length(culprits) > 0) {
+    warn(as_code(culprits), " repeats `u`, whose effect the surface already ",
+         "holds, so its estimate means nothing. Remove it.")
+  }
+}
+
+# The columns of `x` of which `y` is an exact linear function, if there are any.
+columns_making <- function(y, x) {
+  y <- y - mean(y)
+  line <- stats::lm.fit(cbind(1, x), y)
+  if (line$df.residual > 2 && sum(line$residuals^2) < 1e-12 * sum(y^2)) {
+    parts <- abs(line$coefficients[-1]) * apply(x, 2, stats::sd)
+    unique(colnames(x)[which(parts > 1e-6 * stats::sd(y))])
+  }
+}
