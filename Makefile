@@ -1,4 +1,4 @@
-# Development tasks. Everything that they build goes under .cache/.
+# Development tasks. The library and cargo's cache live under .cache/.
 
 CACHE := $(CURDIR)/.cache
 export PATH := $(PATH):$(HOME)/.cargo/bin
@@ -6,10 +6,11 @@ export LEXISHAZ_TARGET_DIR := $(CACHE)/target
 export CARGO_TARGET_DIR := $(CACHE)/target
 export R_LIBS := $(CACHE)/library$(if $(R_LIBS),:$(R_LIBS))
 CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locked
+WAYS := tarball
 
 .NOTPARALLEL:
 .PHONY: demo test bench studies dist docs install lint test-rust test-r check \
-	check-docs check-install coverage valgrind setup-demo setup-test clean
+	check-docs check-install credits coverage valgrind setup-demo setup-test clean
 
 demo: setup-demo install
 	Rscript tools/demo.R
@@ -46,14 +47,18 @@ test-rust:
 test-r:
 	NOT_CRAN=true Rscript tools/test.R
 
-dist:
+dist: setup-test
 	sh tools/dist.sh
 
 check: dist
 	sh tools/check.sh
 
 check-install: dist
-	sh tools/check-install.sh
+	sh tools/check-install.sh $(WAYS)
+
+credits:
+	cargo vendor --quiet --locked --manifest-path src/rust/Cargo.toml "$(CACHE)/vendor"
+	Rscript tools/crates.R "$(CACHE)/vendor" --write
 
 coverage: setup-test
 	NOT_CRAN=true Rscript tools/coverage.R

@@ -1,3 +1,5 @@
+# nolint start: object_name_linter. The generic is in ggplot2.
+
 #' Plot a fit with ggplot2
 #'
 #' Draws a curve with its band for one time scale, and a surface with contours
@@ -14,10 +16,18 @@
 #' fit <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts, u = timer)
 #' ggplot2::autoplot(fit, per = 365.25)
 #' @exportS3Method ggplot2::autoplot
-autoplot.lexishaz <- function(object, # nolint: object_name_linter.
-                              which_plot = "hazard", newdata = NULL, ...) {
+autoplot.lexishaz <- function(
+  object,
+  which_plot = "hazard",
+  newdata = NULL,
+  ...
+) {
   kinds <- c("hazard", "survival", "cumhaz", "SE", "incidence")
-  kind <- check_choice(which_plot, "which_plot", kinds[1:(4 + has_causes(object))])
+  kind <- check_choice(
+    which_plot,
+    "which_plot",
+    kinds[1:(4 + has_causes(object))]
+  )
   options <- read_plot_options(list(...))
   fits <- cause_fits(object)
   axes <- drawn_axes(fits, NULL)
@@ -25,18 +35,34 @@ autoplot.lexishaz <- function(object, # nolint: object_name_linter.
   causes <- if (kind != "survival") names(fits)
   quantities <- lapply(causes %||% list(NULL), function(cause) {
     own <- !is.null(cause) && kind != "incidence"
-    new_quantity(if (own) unname(fits[cause]) else fits, cause, kind, newdata, options)
+    new_quantity(
+      if (own) unname(fits[cause]) else fits,
+      cause,
+      kind,
+      newdata,
+      options
+    )
   })
-  data <- do.call(rbind, lapply(quantities, function(quantity) {
-    columns <- c(points[names(axes)], quantity$at(points$u, points$s))
-    columns$cause <- quantity$cause
-    data.frame(columns)[!is_extrapolated(fits, points), ]
-  }))
+  data <- do.call(
+    rbind,
+    lapply(quantities, function(quantity) {
+      columns <- c(points[names(axes)], quantity$at(points$u, points$s))
+      columns$cause <- quantity$cause
+      data.frame(columns)[!is_extrapolated(fits, points), ]
+    })
+  )
   labels <- c(axis_labels(fits[[1]]), title = quantities[[1]]$title)
-  layers <- if (is.null(axes$u)) curve_layers(data, labels) else sheet_layers(labels)
-  ggplot2::ggplot(data) + layers +
+  layers <- if (is.null(axes$u)) {
+    curve_layers(data, labels)
+  } else {
+    sheet_layers(labels)
+  }
+  ggplot2::ggplot(data) +
+    layers +
     if (!is.null(causes)) ggplot2::facet_wrap("cause")
 }
+
+# nolint end
 
 # aes() from the names of columns.
 aesthetics <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
@@ -55,7 +81,10 @@ curve_layers <- function(data, labels) {
 sheet_layers <- function(labels) {
   list(
     ggplot2::geom_raster(aesthetics(x = "u", y = "s", fill = "value")),
-    ggplot2::geom_contour(aesthetics(x = "u", y = "s", z = "value"), colour = "white"),
+    ggplot2::geom_contour(
+      aesthetics(x = "u", y = "s", z = "value"),
+      colour = "white"
+    ),
     ggplot2::scale_fill_viridis_c(),
     ggplot2::labs(x = labels$u, y = labels$s, fill = labels$title)
   )

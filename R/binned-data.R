@@ -19,9 +19,12 @@ print.lexishaz_data <- function(x, ...) {
   tables <- attr(x$bindata, "people")$pooled %||% x$bindata[1:2][2:1]
   cat(
     if (is.null(attr(x$bindata, "people"))) "Pooled" else "Individual",
-    " data binned over ", enumerate(axes_of(x$bins)), "\n",
+    " data binned over ",
+    enumerate(axes_of(x$bins)),
+    "\n",
     describe_counts(attr(x, "sample"), sum(tables[[1]]), sum(tables[[2]])),
-    "\n", sep = ""
+    "\n",
+    sep = ""
   )
   print(summary(x), row.names = FALSE)
   if (!is.null(x$bindata$Z)) {
@@ -35,8 +38,10 @@ describe_counts <- function(sample, events, exposure) {
     if (!is.null(sample$records)) {
       paste0(count_of(sample$records, "record"), ", ")
     },
-    count_of(events, "event"), ", time at risk ",
-    paste(c(format_count(exposure), sample$unit), collapse = " "), "\n",
+    count_of(events, "event"),
+    ", time at risk ",
+    paste(c(format_count(exposure), sample$unit), collapse = " "),
+    "\n",
     if (sum(sample$omitted) > 0) paste0(describe_omitted(sample$omitted), "\n")
   )
 }
@@ -53,7 +58,11 @@ describe_breaks <- function(breaks) {
   to <- vapply(breaks, max, 0)
   bins <- lengths(breaks) - 1L
   data.frame(
-    axis = names(breaks), from, to, bins, width = (to - from) / bins,
+    axis = names(breaks),
+    from,
+    to,
+    bins,
+    width = (to - from) / bins,
     row.names = NULL
   )
 }
@@ -62,7 +71,8 @@ describe_breaks <- function(breaks) {
 #' @export
 `+.lexishaz_data` <- function(e1, e2) {
   is_pooled <- function(x) {
-    inherits(x, "data2ts") && !inherits(x$bindata, "lexishaz_bindata") &&
+    inherits(x, "data2ts") &&
+      !inherits(x$bindata, "lexishaz_bindata") &&
       length(x$bindata) == 2
   }
   if (missing(e2) || !is_pooled(e1) || !is_pooled(e2)) {

@@ -24,18 +24,45 @@
 #' @examples
 #' with(reccolon2ts, make_bins(u = timer, s_out = timesr, ds = 365))
 #' @export
-make_bins <- function(t_in = NULL, t_out = NULL, u = NULL, s_in = NULL, s_out,
-                      min_t = NULL, max_t = NULL, min_u = NULL, max_u = NULL,
-                      min_s = NULL, max_s = NULL, dt = NULL, du = NULL, ds) {
+make_bins <- function(
+  t_in = NULL,
+  t_out = NULL,
+  u = NULL,
+  s_in = NULL,
+  s_out,
+  min_t = NULL,
+  max_t = NULL,
+  min_u = NULL,
+  max_u = NULL,
+  min_s = NULL,
+  max_s = NULL,
+  dt = NULL,
+  du = NULL,
+  ds
+) {
   check_present(missing(s_out), "s_out")
   check_present(missing(ds), "ds")
-  cleaned <- read_records(
-    list(t_in = t_in, t_out = t_out, u = u, s_in = s_in, s_out = s_out)
-  )
-  bins_for(cleaned, list(
-    min_t = min_t, max_t = max_t, min_u = min_u, max_u = max_u, min_s = min_s,
-    max_s = max_s, dt = dt %||% ds, du = du %||% ds, ds = ds %||% NA
+  cleaned <- read_records(list(
+    t_in = t_in,
+    t_out = t_out,
+    u = u,
+    s_in = s_in,
+    s_out = s_out
   ))
+  bins_for(
+    cleaned,
+    list(
+      min_t = min_t,
+      max_t = max_t,
+      min_u = min_u,
+      max_u = max_u,
+      min_s = min_s,
+      max_s = max_s,
+      dt = dt %||% ds,
+      du = du %||% ds,
+      ds = ds %||% NA
+    )
+  )
 }
 
 # `request` holds the limits and widths. A width of NULL is ours to choose.
@@ -89,19 +116,33 @@ plan_axis <- function(axis, observed, request, unit) {
     max <- observed[2]
   }
   count <- check_size(
-    max(steps_to_cover(min, max, width), 1), "bins", paste("bins of", axis),
+    max(steps_to_cover(min, max, width), 1),
+    "bins",
+    paste("bins of", axis),
     paste0("Choose a larger `", keys[3], "`, and check the times for outliers.")
   )
   if (width < 1e-11 * max(abs(c(min, max)))) {
-    abort("`", keys[3], "` is lost in the rounding error of times as large as ",
-          format(max), ". Measure ", axis, " from a closer origin.")
+    abort(
+      "`",
+      keys[3],
+      "` is lost in the rounding error of times as large as ",
+      format(max),
+      ". Measure ",
+      axis,
+      " from a closer origin."
+    )
   }
   list(min = min, width = width, count = count)
 }
 
 inform_widened <- function(key, from, to) {
   inform(
-    "`", key, "` = ", format(from), " would cut off data, so ", format(to),
+    "`",
+    key,
+    "` = ",
+    format(from),
+    " would cut off data, so ",
+    format(to),
     " is used."
   )
 }
@@ -156,11 +197,14 @@ tabulate_records <- function(records, breaks, lexis = FALSE) {
 person_tables <- function(records, breaks, events) {
   shape <- c(bin_counts(breaks), length(records$exit))
   check_size(
-    prod(shape), "array", "numbers in the array of each person's bins",
+    prod(shape),
+    "array",
+    "numbers in the array of each person's bins",
     "Fitting does not need this array; to see a part, bin fewer people."
   )
   tables <- engine(
-    "person_tables", list(records = records, breaks = breaks, events = events)
+    "person_tables",
+    list(records = records, breaks = breaks, events = events)
   )
   dim(tables) <- shape
   tables

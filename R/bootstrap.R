@@ -52,11 +52,21 @@
 #' )
 #' plot_boot_cuminc2ts(boot, "death")
 #' @export
-boot_cuminc2ts <- function(data, causes, cause_names = NULL,
-                           prepare_data_args = list(), fit2ts_args = list(),
-                           cumhaz2ts_args = list(), ds, nboot = 200,
-                           seed = NULL, conf_level = 0.95, parallel = FALSE,
-                           ncpus = 2, reselect = FALSE) {
+boot_cuminc2ts <- function(
+  data,
+  causes,
+  cause_names = NULL,
+  prepare_data_args = list(),
+  fit2ts_args = list(),
+  cumhaz2ts_args = list(),
+  ds,
+  nboot = 200,
+  seed = NULL,
+  conf_level = 0.95,
+  parallel = FALSE,
+  ncpus = 2,
+  reselect = FALSE
+) {
   check_data_frame(data, "data")
   check_names(causes, "causes")
   labels <- check_names(cause_names %||% causes, "cause_names", length(causes))
@@ -70,29 +80,50 @@ boot_cuminc2ts <- function(data, causes, cause_names = NULL,
   binning <- check_passed(prepare_data_args, "prepare_data_args", prepare_data)
   binning[["ds"]] <- binning[["ds"]] %||% if (!missing(ds)) ds
   fits <- fit_causes(
-    data, stats::setNames(causes, labels), binning,
+    data,
+    stats::setNames(causes, labels),
+    binning,
     check_passed(fit2ts_args, "fit2ts_args", fit2ts)
   )
   grid <- check_passed(cumhaz2ts_args, "cumhaz2ts_args", cumhaz2ts)
-  axes <- do.call(fit_grid, c(list(fits[[1]]), utils::modifyList(
-    list(plot_grid = NULL), grid[names(grid) != "cause"], keep.null = TRUE
-  )))
+  axes <- do.call(
+    fit_grid,
+    c(
+      list(fits[[1]]),
+      utils::modifyList(
+        list(plot_grid = NULL),
+        grid[names(grid) != "cause"],
+        keep.null = TRUE
+      )
+    )
+  )
   check_size(
-    prod(lengths(axes), nboot, length(fits) + 1), "array",
-    "numbers in the replicates", "Coarsen `plot_grid` in `cumhaz2ts_args`."
+    prod(lengths(axes), nboot, length(fits) + 1),
+    "array",
+    "numbers in the replicates",
+    "Coarsen `plot_grid` in `cumhaz2ts_args`."
   )
   job <- list(
-    models = lapply(unname(fits), replicate_model, reselect), threads = threads,
-    points = grid_points(fits, axes$u, axes$s), s = axes$s
+    models = lapply(unname(fits), replicate_model, reselect),
+    threads = threads,
+    points = grid_points(fits, axes$u, axes$s),
+    s = axes$s
   )
   seeds <- with_seed(seed, sample.int(.Machine$integer.max, nboot))
-  replicates <- if (on_plan) run_on_plan(job, seeds) else run_replicates(job, seeds)
+  replicates <- if (on_plan) {
+    run_on_plan(job, seeds)
+  } else {
+    run_replicates(job, seeds)
+  }
   summarise_bootstrap(replicates, fits, job, axes, conf_level)
 }
 
 # Arguments for `fun`. The data and the events are ours to give.
 check_passed <- function(args, name, fun) {
-  allowed <- setdiff(names(formals(fun))[-1], c("events", "Y", "R", "Z", "bins"))
+  allowed <- setdiff(
+    names(formals(fun))[-1],
+    c("events", "Y", "R", "Z", "bins")
+  )
   keep <- rep(list(function(x, name) x), length(allowed))
   args <- check_options(args, name, list(), stats::setNames(keep, allowed))
   Filter(Negate(is.null), args)
@@ -104,20 +135,33 @@ fit_causes <- function(data, causes, binning, fitting) {
     as_status(get_column(data, cause, "causes"), as_code(cause))
   })
   total <- Reduce(`+`, status)
-  bad <- which(total > 1 | Reduce(`|`, lapply(status, function(x) x * (1 - x) != 0)))
+  bad <- which(
+    total > 1 | Reduce(`|`, lapply(status, function(x) x * (1 - x) != 0))
+  )
   if (length(bad) > 0) {
-    abort("`causes` must be 0/1 columns with at most one event per row, but ",
-          "are not ", in_rows(bad), ". Count only the first event.")
+    abort(
+      "`causes` must be 0/1 columns with at most one event per row, but ",
+      "are not ",
+      in_rows(bad),
+      ". Count only the first event."
+    )
   }
   binning$individual <- TRUE
-  Map(function(cause, status) {
-    # A row without one status is of no use to any cause.
-    events <- replace(status, is.na(total), NA)
-    naming_cause(cause, {
-      binned <- do.call("prepare_data", c(list(data, events = events), binning))
-      do.call("fit2ts", c(list(binned), fitting))
-    })
-  }, names(causes), status)
+  Map(
+    function(cause, status) {
+      # A row without one status is of no use to any cause.
+      events <- replace(status, is.na(total), NA)
+      naming_cause(cause, {
+        binned <- do.call(
+          "prepare_data",
+          c(list(data, events = events), binning)
+        )
+        do.call("fit2ts", c(list(binned), fitting))
+      })
+    },
+    names(causes),
+    status
+  )
 }
 
 replicate_model <- function(fit, reselect) {
@@ -137,12 +181,14 @@ with_seed <- function(seed, expr) {
   state <- ".Random.seed"
   saved <- globalenv()[[state]]
   kinds <- RNGkind()
-  on.exit(if (is.null(saved)) {
-    suppressWarnings(do.call(RNGkind, as.list(kinds)))
-    rm(list = state, envir = globalenv())
-  } else {
-    assign(state, saved, envir = globalenv())
-  })
+  on.exit(
+    if (is.null(saved)) {
+      suppressWarnings(do.call(RNGkind, as.list(kinds)))
+      rm(list = state, envir = globalenv())
+    } else {
+      assign(state, saved, envir = globalenv())
+    }
+  )
   set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
   expr
 }
@@ -157,7 +203,9 @@ run_on_plan <- function(job, seeds) {
   futures <- lapply(unname(shares), function(seeds) {
     future::future(
       quote(run(job, seeds)),
-      substitute = FALSE, seed = NULL, envir = baseenv(),
+      substitute = FALSE,
+      seed = NULL,
+      envir = baseenv(),
       globals = list(run = run_replicates, job = job, seeds = seeds)
     )
   })
@@ -176,22 +224,35 @@ run_replicates <- function(job, seeds) {
   # A batch is fitted side by side. Large data fill the threads on their own.
   size <- if (length(job$models[[1]]$data$records$exit) > 1e5) 1 else 16
   batches <- split(seq_along(seeds), ceiling(seq_along(seeds) / size))
-  unlist(recursive = FALSE, lapply(unname(batches), function(batch) {
-    reporter$show(sprintf("Replicate %d of %d", batch[1], length(seeds)))
-    models <- lapply(seeds[batch], resample_models, job$models)
-    answers <- run_models(unlist(models, recursive = FALSE))
-    lapply(seq_along(batch), function(i) {
-      results <- lapply(answers[(i - 1) * causes + seq_len(causes)], `[[`, "value")
-      if (all(vapply(results, is_sound, NA))) {
-        states_on_grid(Map(list, model = job$models, estimates = results), job)
-      }
+  unlist(
+    recursive = FALSE,
+    lapply(unname(batches), function(batch) {
+      reporter$show(sprintf("Replicate %d of %d", batch[1], length(seeds)))
+      models <- lapply(seeds[batch], resample_models, job$models)
+      answers <- run_models(unlist(models, recursive = FALSE))
+      lapply(seq_along(batch), function(i) {
+        results <- lapply(
+          answers[(i - 1) * causes + seq_len(causes)],
+          `[[`,
+          "value"
+        )
+        if (all(vapply(results, is_sound, NA))) {
+          states_on_grid(
+            Map(list, model = job$models, estimates = results),
+            job
+          )
+        }
+      })
     })
-  }))
+  )
 }
 
 is_sound <- function(result) {
-  !is.null(result) && result$newton_converged && result$search_converged &&
-    !result$drifting && length(result$undetermined) == 0
+  !is.null(result) &&
+    result$newton_converged &&
+    result$search_converged &&
+    !result$drifting &&
+    length(result$undetermined) == 0
 }
 
 resample_models <- function(seed, models) {
@@ -220,8 +281,13 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
     abort("Nearly all replicates failed. A cause may have too few events.")
   }
   if (any(failed)) {
-    warn(sum(failed), " of ", length(failed), " replicates failed, and are left ",
-         "out. A cause may have too few events.")
+    warn(
+      sum(failed),
+      " of ",
+      length(failed),
+      " replicates failed, and are left ",
+      "out. A cause may have too few events."
+    )
   }
   estimates <- states_on_grid(fits, job)
   replicates[failed] <- list(lapply(estimates, `*`, NA))
@@ -229,10 +295,12 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
   results <- lapply(seq_along(estimates), function(k) {
     values <- vapply(replicates, `[[`, estimates[[k]], k)
     found <- engine(
-      "summarise", list(replicates = values, cells = prod(shape), level = level)
+      "summarise",
+      list(replicates = values, cells = prod(shape), level = level)
     )
     list(
-      lower = array(found[2, ], shape), upper = array(found[3, ], shape),
+      lower = array(found[2, ], shape),
+      upper = array(found[3, ], shape),
       se = array(found[1, ], shape),
       boot_replicates = array(values, c(shape, length(failed))),
       estimate = estimates[[k]]
@@ -241,7 +309,8 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
   structure(
     list(
       results_cif = stats::setNames(results[-1], names(fits)),
-      results_surv = results[[1]], grid = list(u = axes$u, s = axes$s),
+      results_surv = results[[1]],
+      grid = list(u = axes$u, s = axes$s),
       n_failed = sum(failed)
     ),
     support = data_support(fits[[1]])
@@ -250,27 +319,46 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
 
 #' @rdname boot_cuminc2ts
 #' @export
-plot_boot_cuminc2ts <- function(boot_object, which_cause,
-                                which_quantity = c("se", "lower", "upper"),
-                                plot_options = list(), ...) {
+plot_boot_cuminc2ts <- function(
+  boot_object,
+  which_cause,
+  which_quantity = c("se", "lower", "upper"),
+  plot_options = list(),
+  ...
+) {
   if (!is.list(boot_object) || is.null(boot_object$results_cif)) {
     refuse(boot_object, "boot_object", "the result of boot_cuminc2ts()")
   }
   check_present(missing(which_cause), "which_cause")
-  results <- c(boot_object$results_cif, list(survival = boot_object$results_surv))
+  results <- c(
+    boot_object$results_cif,
+    list(survival = boot_object$results_surv)
+  )
   cause <- if (is.numeric(which_cause)) {
-    names(results)[check_whole(which_cause, "which_cause", max = length(results))]
+    names(results)[check_whole(
+      which_cause,
+      "which_cause",
+      max = length(results)
+    )]
   } else {
     check_choice(which_cause, "which_cause", names(results))
   }
-  titles <- c(se = "Standard error", lower = "Lower limit", upper = "Upper limit")
+  titles <- c(
+    se = "Standard error",
+    lower = "Lower limit",
+    upper = "Upper limit"
+  )
   quantity <- check_choice(which_quantity, "which_quantity", names(titles))
   what <- if (cause == "survival") cause else paste("incidence of", cause)
   draw_sheet(
-    c(boot_object$grid, list(
-      z = results[[cause]][[quantity]], support = attr(boot_object, "support"),
-      title = paste0(titles[[quantity]], ": ", what)
-    )),
+    c(
+      boot_object$grid,
+      list(
+        z = results[[cause]][[quantity]],
+        support = attr(boot_object, "support"),
+        title = paste0(titles[[quantity]], ": ", what)
+      )
+    ),
     read_plot_options(plot_options, list(...))
   )
 }

@@ -1,8 +1,12 @@
 # Checks of arguments. Each returns its argument in the form that we use.
 
 size_limits <- c(
-  bins = 20000, cells = 4e6, splines = 500, coefficients = 6500,
-  covariates = 1000, array = 5e8
+  bins = 20000,
+  cells = 4e6,
+  splines = 500,
+  coefficients = 6500,
+  covariates = 1000,
+  array = 5e8
 )
 
 refuse <- function(x, name, wanted) {
@@ -12,8 +16,14 @@ refuse <- function(x, name, wanted) {
 check_size <- function(size, limit, what, remedy) {
   if (!isTRUE(size <= size_limits[[limit]])) {
     abort(
-      "That makes ", format_count(size), " ", what, ", and the limit is ",
-      format_count(size_limits[[limit]]), ". ", remedy
+      "That makes ",
+      format_count(size),
+      " ",
+      what,
+      ", and the limit is ",
+      format_count(size_limits[[limit]]),
+      ". ",
+      remedy
     )
   }
   size
@@ -22,7 +32,9 @@ check_size <- function(size, limit, what, remedy) {
 is_string <- function(x) is.character(x) && length(x) == 1 && isTRUE(nzchar(x))
 
 is_numbers <- function(x, lengths = NULL) {
-  is.numeric(x) && length(x) > 0 && all(is.finite(x)) &&
+  is.numeric(x) &&
+    length(x) > 0 &&
+    all(is.finite(x)) &&
     (is.null(lengths) || length(x) %in% lengths)
 }
 
@@ -52,10 +64,16 @@ check_positive <- function(x, name, or_zero = FALSE) {
 
 check_whole <- function(x, name, min = 1, max = 1e9, lengths = 1) {
   if (!is_numbers(x, lengths) || any(x != round(x) | x < min | x > max)) {
-    refuse(x, name, paste(
-      how_many(lengths, "whole number"), "from", format_count(min),
-      if (max == 1e9) "up" else paste("to", format_count(max))
-    ))
+    refuse(
+      x,
+      name,
+      paste(
+        how_many(lengths, "whole number"),
+        "from",
+        format_count(min),
+        if (max == 1e9) "up" else paste("to", format_count(max))
+      )
+    )
   }
   as.double(x)
 }
@@ -75,8 +93,12 @@ check_flag <- function(x, name) {
 }
 
 check_names <- function(x, name, lengths = NULL) {
-  if (!is.character(x) || anyNA(x) || length(x) == 0 ||
-        !(is.null(lengths) || length(x) %in% lengths)) {
+  if (
+    !is.character(x) ||
+      anyNA(x) ||
+      length(x) == 0 ||
+      !(is.null(lengths) || length(x) %in% lengths)
+  ) {
     refuse(x, name, how_many(lengths, "name"))
   }
   x
@@ -105,8 +127,15 @@ check_fit <- function(x, name, scales = 1:2) {
   }
   x <- cause_fits(x)[[1]]
   if (!count_scales(x) %in% scales) {
-    abort("`", name, "` must be a fit over ", count_of(scales, "time scale"),
-          ", but it has ", count_scales(x), ".")
+    abort(
+      "`",
+      name,
+      "` must be a fit over ",
+      count_of(scales, "time scale"),
+      ", but it has ",
+      count_scales(x),
+      "."
+    )
   }
   x
 }

@@ -13,13 +13,26 @@ unlabel <- function(x) {
 get_column <- function(data, column, name, where = "data") {
   found <- which(names(data) == column)
   if (length(found) > 1) {
-    abort("`", where, "` has ", length(found), " columns named ",
-          as_quoted(column), ". Rename them.")
+    abort(
+      "`",
+      where,
+      "` has ",
+      length(found),
+      " columns named ",
+      as_quoted(column),
+      ". Rename them."
+    )
   }
   if (length(found) == 0) {
     abort(
-      "`", name, "` names the column ", as_quoted(column), ", which `", where,
-      "` does not have. Its columns are ", as_quoted(names(data), most = 12),
+      "`",
+      name,
+      "` names the column ",
+      as_quoted(column),
+      ", which `",
+      where,
+      "` does not have. Its columns are ",
+      as_quoted(names(data), most = 12),
       "."
     )
   }
@@ -56,7 +69,11 @@ refuse_as_number <- function(x, label) {
   if (inherits(x, c("Date", "POSIXt"))) {
     row <- which.max(!is.na(x))
     abort(
-      label, " holds dates, such as ", format(x[row]), " ", in_rows(row),
+      label,
+      " holds dates, such as ",
+      format(x[row]),
+      " ",
+      in_rows(row),
       ". Subtract the date at which the clock starts, as in ",
       "`date_of_death - date_of_diagnosis`."
     )
@@ -66,8 +83,13 @@ refuse_as_number <- function(x, label) {
     unread <- !is.na(text) & is.na(suppressWarnings(as.double(text)))
     row <- which.max(if (any(unread)) unread else !is.na(text))
     abort(
-      label, " holds text, not numbers: ", as_quoted(text[row]), " ",
-      in_rows(row), ". ", text_remedy
+      label,
+      " holds text, not numbers: ",
+      as_quoted(text[row]),
+      " ",
+      in_rows(row),
+      ". ",
+      text_remedy
     )
   }
   abort(label, " must be a vector of numbers, not ", describe_value(x), ".")
@@ -88,9 +110,13 @@ as_status <- function(x, label) {
   if (is.character(x) || is.factor(x)) {
     values <- unique(as.character(x[!is.na(x)]))
     abort(
-      label, " holds text (", as_quoted(values), "), so it is not clear what ",
+      label,
+      " holds text (",
+      as_quoted(values),
+      "), so it is not clear what ",
       "an event is. Compare it with the value that marks one, as in `status ",
-      "== \"dead\"`. ", causes_remedy
+      "== \"dead\"`. ",
+      causes_remedy
     )
   }
   if (!(is.numeric(x) || is.logical(x)) || NCOL(x) != 1) {
@@ -105,9 +131,15 @@ decode_status <- function(status, codes, label, rows) {
   if (codes[4] || (codes[1] && codes[3])) {
     odd <- which(!is.na(status) & !status %in% if (codes[1]) 0:1 else 1:2)
     abort(
-      label, " must be 0/1, 1/2 or logical, but it holds ",
-      enumerate(sort(unique(status))), " (", status[odd[1]], " ",
-      in_rows(rows(odd[status[odd] == status[odd[1]]])), "). ", causes_remedy
+      label,
+      " must be 0/1, 1/2 or logical, but it holds ",
+      enumerate(sort(unique(status))),
+      " (",
+      status[odd[1]],
+      " ",
+      in_rows(rows(odd[status[odd] == status[odd[1]]])),
+      "). ",
+      causes_remedy
     )
   }
   if (codes[3]) status - 1 else status
@@ -118,8 +150,13 @@ check_lengths <- function(columns, labels) {
   odd <- names(sizes)[sizes != sizes[["exit"]]]
   if (length(odd) > 0) {
     abort(
-      labels[[odd[1]]], " has length ", sizes[[odd[1]]], ", but ",
-      labels[["exit"]], " has length ", sizes[["exit"]],
+      labels[[odd[1]]],
+      " has length ",
+      sizes[[odd[1]]],
+      ", but ",
+      labels[["exit"]],
+      " has length ",
+      sizes[["exit"]],
       ". Give one value per record."
     )
   }

@@ -10,12 +10,14 @@
 #' its level. `Chisq` and `Df` are those of the scaled chi-square with the
 #' statistic's mean and variance; the p-value uses its whole distribution.
 #'
-#' **Nested covariates** get a likelihood-ratio test, for which the smaller model
-#' is fitted again with the smoothing of the larger. If the larger adds a [ps()]
-#' or [tv()] term, the degrees of freedom are estimated, and the p-value is
-#' approximate.
+#' **Nested covariates** get a likelihood-ratio test, for which the smaller
+#' model is fitted again with the smoothing of the larger. If the larger adds a
+#' [ps()] or [tv()] term, the degrees of freedom are estimated, and the p-value
+#' is approximate.
 #'
-#' `vignette("performance")` reports how well the tests keep their level.
+#' The test for interaction, and those for curves, smooth by REML whatever the
+#' fits used. `vignette("performance")` reports how well the tests keep their
+#' level.
 #'
 #' @param object,... Two or more [fits][lexishaz-fit].
 #' @return A data frame of class `anova` with one row per fit: `logLik`, `ED`,
@@ -45,27 +47,42 @@ anova.lexishaz <- function(object, ...) {
   )
   names(table) <- c("logLik", "ED", "Chisq", "Df", "Pr(>Chi)")
   models <- vapply(fits, describe_predictor, "")
-  structure(table, class = c("anova", "data.frame"), heading = c(
-    "Tests between smooth hazard models\n",
-    paste0("Model ", seq_along(fits), ": ", models, collapse = "\n")
-  ))
+  structure(
+    table,
+    class = c("anova", "data.frame"),
+    heading = c(
+      "Tests between smooth hazard models\n",
+      paste0("Model ", seq_along(fits), ": ", models, collapse = "\n")
+    )
+  )
 }
 
 check_same_data <- function(fits) {
   binned <- lapply(fits, function(fit) {
     c(
-      fit$estimates[c("events", "exposure")], fit$model$data["breaks"],
-      list(prior = fit$model$prior %||% rep(1, length(fit$estimates$events)),
-           windows = sum(fit$model$data$records$right -
-                           fit$model$data$records$exit, na.rm = TRUE))
+      fit$estimates[c("events", "exposure")],
+      fit$model$data["breaks"],
+      list(
+        prior = fit$model$prior %||% rep(1, length(fit$estimates$events)),
+        windows = sum(
+          fit$model$data$records$right - fit$model$data$records$exit,
+          na.rm = TRUE
+        )
+      )
     )
   })
-  same <- vapply(binned, function(x) {
-    isTRUE(all.equal(x, binned[[1]], tolerance = 1e-9))
-  }, NA)
+  same <- vapply(
+    binned,
+    function(x) {
+      isTRUE(all.equal(x, binned[[1]], tolerance = 1e-9))
+    },
+    NA
+  )
   if (!all(same)) {
     abort(
-      "Model ", enumerate(which(!same)), " is fitted to different data or bins ",
+      "Model ",
+      enumerate(which(!same)),
+      " is fitted to different data or bins ",
       "than model 1, so they cannot be compared. Use the same rows (mind ",
       "missing covariates) and the same bins."
     )
@@ -83,34 +100,56 @@ test_pair <- function(first, second) {
   }
   if (surfaces[1] == surfaces[2] && same(function(x) x[c("bases", "pord")])) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
-    return(test_covariates(pair[[which.min(sizes)]], pair[[3 - which.min(sizes)]]))
+    return(test_covariates(
+      pair[[which.min(sizes)]],
+      pair[[3 - which.min(sizes)]]
+    ))
   }
-  if (sum(surfaces == "additive") != 1 || any(surfaces == "varying") ||
-        !same(function(model) sort(border_names(model)))) {
+  if (
+    sum(surfaces == "additive") != 1 ||
+      any(surfaces == "varying") ||
+      !same(function(model) sort(border_names(model)))
+  ) {
     abort(
       "Neighbouring models must differ either in their covariates, or in an ",
-      "additive against a \"tensor\" or \"anova\" surface. Compare others with ",
-      "AIC()."
+      "additive against a \"tensor\" or \"anova\" surface. Compare others ",
+      "with AIC()."
     )
   }
   null <- pair[[match("additive", surfaces)]]
   test <- engine(
-    "interaction", list(model = null$model, lrho = null$optimal_logrho)
+    "interaction",
+    list(model = null$model, lrho = by_reml(null)$lrho)
   )
   c(test$statistic, test$df, stats::pnorm(test$z, lower.tail = FALSE))
+}
+
+# Tests lose their level under other smoothing: BIC's bias looks like signal,
+# and AIC chases noise.
+by_reml <- function(fit) {
+  if (uses_reml(fit$model)) {
+    return(c(fit$estimates, list(lrho = fit$optimal_logrho)))
+  }
+  run_model(with_smoothing(fit$model, "search", "reml", NULL))
 }
 
 test_covariates <- function(small, large) {
   check_nested(small$model, large$model)
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
-  lrho <- ifelse(is.na(shared), small$optimal_logrho, large$optimal_logrho[shared])
+  same_penalties <- setequal(shared, seq_along(large$optimal_logrho))
+  full <- if (same_penalties) {
+    c(large$estimates, list(lrho = large$optimal_logrho))
+  } else {
+    by_reml(large)
+  }
+  lrho <- ifelse(is.na(shared), small$optimal_logrho, full$lrho[shared])
   null <- run_model(with_smoothing(small$model, "fixed", "aic", lrho))
-  statistic <- 2 * (large$estimates$loglik - null$loglik)
-  df <- max(sum(large$estimates$border_df) - sum(null$border_df), 1)
+  statistic <- 2 * (full$loglik - null$loglik)
+  df <- max(sum(full$border_df) - sum(null$border_df), 1)
   # With the same penalties, the penalised likelihoods are nested exactly.
-  if (setequal(shared, seq_along(large$optimal_logrho))) {
-    statistic <- statistic - large$estimates$roughness + null$roughness
-    df <- length(large$estimates$border) - length(null$border)
+  if (same_penalties) {
+    statistic <- statistic - full$roughness + null$roughness
+    df <- length(full$border) - length(null$border)
   }
   statistic <- max(statistic, 0)
   c(statistic, df, stats::pchisq(statistic, df, lower.tail = FALSE))
@@ -123,14 +162,17 @@ check_nested <- function(small, large) {
     all(colnames(small$data$varying) %in% colnames(large$data$varying))
   if (nested && !all(colnames(inner) %in% colnames(outer))) {
     centre <- function(x) scale(x, scale = FALSE)
-    nested <- nrow(inner) == nrow(outer) && all(
-      colSums(qr.resid(qr(centre(outer)), centre(inner))^2) <
-        1e-10 * colSums(centre(inner)^2)
-    )
+    nested <- nrow(inner) == nrow(outer) &&
+      all(
+        colSums(qr.resid(qr(centre(outer)), centre(inner))^2) <
+          1e-10 * colSums(centre(inner)^2)
+      )
   }
   if (!nested) {
-    abort("The covariates of one model must be nested in those of the next. ",
-          "Compare others with AIC().")
+    abort(
+      "The covariates of one model must be nested in those of the next. ",
+      "Compare others with AIC()."
+    )
   }
 }
 
@@ -164,13 +206,16 @@ select_model2ts <- function(model_list, sel_criteria = c("aic", "bic")) {
   table <- data.frame(
     Model = names(model_list) %||% "",
     Type = vapply(fits, function(fit) class(fit)[2], ""),
-    AIC = field("aic"), BIC = field("bic")
+    AIC = field("aic"),
+    BIC = field("bic")
   )
   table$Model <- ifelse(nzchar(table$Model), table$Model, paste("Model", index))
   saturated <- field("deviance") + 2 * vapply(fits, stats::logLik, 0)
   if (diff(range(saturated)) > 1e-9 * max(abs(saturated), 1)) {
-    inform("These deviances are not comparable, so AIC and BIC are computed ",
-           "from the log-likelihood.")
+    inform(
+      "These deviances are not comparable, so AIC and BIC are computed ",
+      "from the log-likelihood."
+    )
     table$AIC <- vapply(fits, stats::AIC, 0)
     table$BIC <- vapply(fits, stats::BIC, 0)
   }

@@ -4,16 +4,17 @@
 #' incidences add up to 1. [lexishaz()] with a factor status does the same from
 #' one call.
 #'
-#' `predict_comprisks2ts()` integrates the fitted hazards, and treats the causes'
-#' estimates as independent, which they are in large samples.
+#' `predict_comprisks2ts()` integrates the fitted hazards, and treats the fits
+#' as independent, which they are in large samples.
 #'
 #' `cuminc2ts()` works from matrices, and shares each step's fall in survival
 #' among the causes. Matrices from [get_hazard_2d()] and [cumhaz2ts()] carry
 #' their grid, also when multiplied by a hazard ratio, and the result holds at
-#' the points of that grid; taking rows or columns makes them bare. In a bare matrix the columns are `ds` apart and the
-#' first is the start.
+#' the points of that grid; taking rows or columns makes them bare. In a bare
+#' matrix the columns are `ds` apart and the first is the start.
 #'
-#' @param haz List of hazard matrices, one per cause, with `s` along the columns.
+#' @param haz List of hazard matrices, one per cause, with `s` along the
+#'   columns.
 #' @param ds Positive number: the step between the columns of bare matrices. Not
 #'   needed otherwise.
 #' @param cause Character vector, or `NULL`: names for the causes.
@@ -36,7 +37,9 @@
 #'   died <- death * (1 - pstat)
 #' })
 #' fits <- lapply(c("pstat", "died"), function(cause) {
-#'   fit2ts(prepare_data(mgus, u = "age", s_out = "years", events = cause, ds = 1))
+#'   fit2ts(prepare_data(
+#'     mgus, u = "age", s_out = "years", events = cause, ds = 1
+#'   ))
 #' })
 #' predict_comprisks2ts(fits, data.frame(age = 70, years = 10), "age", "years")
 #' predict_cif2ts_pointwise(fits, u = 70, s = 10)
@@ -76,10 +79,16 @@ check_grids <- function(grids, ds) {
     )
   }
   step <- diff(grids[[1]]$s)
-  if (!is.null(ds) && length(step) > 0 &&
-        abs(check_positive(ds, "ds") / max(step) - 1) > 1e-3) {
-    warn("`ds` is ignored: the matrices carry their grid, whose step is ",
-         format(max(step)), ". Give the hazards in the unit of the fit.")
+  if (
+    !is.null(ds) &&
+      length(step) > 0 &&
+      abs(check_positive(ds, "ds") / max(step) - 1) > 1e-3
+  ) {
+    warn(
+      "`ds` is ignored: the matrices carry their grid, whose step is ",
+      format(max(step)),
+      ". Give the hazards in the unit of the fit."
+    )
   }
 }
 
@@ -89,16 +98,27 @@ trapezoid_steps <- function(hazard, ds) {
 
 #' @rdname cuminc2ts
 #' @export
-predict_comprisks2ts <- function(models = list(), newdata, u, s, ds = NULL,
-                                 z = NULL, t = NULL, level = 0.95, se = TRUE) {
+predict_comprisks2ts <- function(
+  models = list(),
+  newdata,
+  u,
+  s,
+  ds = NULL,
+  z = NULL,
+  t = NULL,
+  level = 0.95,
+  se = TRUE
+) {
   check_present(missing(newdata), "newdata")
   fits <- check_causes(models, "models")
   z <- z %||% covariates_in(check_data_frame(newdata, "newdata"), fits)
   times <- list(u = if (!missing(u)) u, s = if (!missing(s)) s, t = t)
   points <- read_points(fits, newdata, times, z, parent.frame())
-  found <- predict_points(fits, points, list(
-    level = check_level(level, "level"), se = check_flag(se, "se")
-  ))
+  found <- predict_points(
+    fits,
+    points,
+    list(level = check_level(level, "level"), se = check_flag(se, "se"))
+  )
   add_columns(points, found[!grepl("hazard", names(found))])
 }
 
@@ -108,9 +128,10 @@ predict_cif2ts_pointwise <- function(fitted_models = list(), u, s, ds = NULL) {
   fits <- check_causes(fitted_models, "fitted_models", scales = 2)
   points <- single_points(fits, u, s, c("u", "s"))
   found <- predict_points(fits, points, list(level = 0.95, se = FALSE))
-  add_columns(points, c(
-    list(surv = found$survival), found[paste0("cif_", names(fits))]
-  ))
+  add_columns(
+    points,
+    c(list(surv = found$survival), found[paste0("cif_", names(fits))])
+  )
 }
 
 # One fit per cause, named by number.
@@ -127,8 +148,12 @@ check_causes <- function(models, name, scales = 1:2) {
     c(count_scales(fit), fit$model$bases$s[1])
   })
   if (length(unique(starts)) > 1) {
-    abort("The fits in `", name, "` must have the same time scales, and ",
-          "`s`-bases that start at one point. Give them the same `min_s`.")
+    abort(
+      "The fits in `",
+      name,
+      "` must have the same time scales, and ",
+      "`s`-bases that start at one point. Give them the same `min_s`."
+    )
   }
   stats::setNames(fits, seq_along(fits))
 }

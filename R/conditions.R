@@ -3,14 +3,16 @@
 abort <- function(...) {
   stop(errorCondition(
     paste0(...),
-    class = "lexishaz_error", call = user_call()
+    class = "lexishaz_error",
+    call = user_call()
   ))
 }
 
 warn <- function(...) {
   warning(warningCondition(
     paste0(...),
-    class = "lexishaz_warning", call = user_call()
+    class = "lexishaz_warning",
+    call = user_call()
   ))
 }
 

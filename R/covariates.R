@@ -13,10 +13,18 @@ as_covariate <- function(x, name, rows = identity) {
   if (!is.numeric(x)) {
     refuse_as_number(x, label)
   }
+  check_finite(x, label, rows)
+}
+
+check_finite <- function(x, label, rows) {
   if (is.double(x) && !is.finite(sum(x)) && any(is.infinite(x))) {
     infinite <- which(rowSums(as.matrix(is.infinite(x))) > 0)
-    abort(label, " is infinite ", in_rows(rows(infinite)),
-          ". Correct the values, or set them to NA to leave the records out.")
+    abort(
+      label,
+      " is infinite ",
+      in_rows(rows(infinite)),
+      ". Correct the values, or set them to NA to leave the records out."
+    )
   }
   x
 }
@@ -32,21 +40,31 @@ as_levels <- function(x, label, rows) {
     abort(label, " is constant: always ", as_quoted(levels(x)), ". Remove it.")
   }
   check_size(
-    nlevels(x), "covariates", paste("levels in", sub("The", "the", label)),
+    nlevels(x),
+    "covariates",
+    paste("levels in", sub("The", "the", label)),
     "Group them, or convert the column to numbers."
   )
   # tolower() stops at text that is not valid in its encoding.
-  plain <- tolower(trimws(iconv(enc2utf8(levels(x)), "UTF-8", "UTF-8", "byte"),
-                          whitespace = "[\\h\\v]"))
+  plain <- tolower(trimws(
+    iconv(enc2utf8(levels(x)), "UTF-8", "UTF-8", "byte"),
+    whitespace = "[\\h\\v]"
+  ))
   if (any(plain == "", na.rm = TRUE)) {
-    warn(label, " is blank ", in_rows(rows(which(x %in% levels(x)[plain == ""]))),
-         ", which makes a level. If the value is missing, set it to NA.")
+    warn(
+      label,
+      " is blank ",
+      in_rows(rows(which(x %in% levels(x)[plain == ""]))),
+      ", which makes a level. If the value is missing, set it to NA."
+    )
   }
   twins <- levels(x)[plain %in% plain[duplicated(plain)]]
   if (length(twins) > 0) {
     warn(
-      label, " has levels that differ only in case or outer spaces: ",
-      as_quoted(twins), ". They are kept apart; merge them with `trimws()` ",
+      label,
+      " has levels that differ only in case or outer spaces: ",
+      as_quoted(twins),
+      ". They are kept apart; merge them with `trimws()` ",
       "and `tolower()` if they mean the same."
     )
   }
@@ -64,8 +82,13 @@ refuse_numeric_text <- function(x, label, rows) {
     odd <- if (any(comma)) comma else !number
     value <- values[which.max(odd)]
     abort(
-      label, " holds numbers as text: ", as_quoted(value), " ",
-      in_rows(rows(match(value, x))), ". ", text_remedy,
+      label,
+      " holds numbers as text: ",
+      as_quoted(value),
+      " ",
+      in_rows(rows(match(value, x))),
+      ". ",
+      text_remedy,
       " If the values are categories, make it a factor."
     )
   }
@@ -82,10 +105,14 @@ incomplete_rows <- function(columns) {
 # Phrases that name each level without events, for the warning of a fit.
 eventless_levels <- function(columns, events) {
   factors <- Filter(is.factor, columns)
-  found <- Map(function(x, name) {
-    empty <- levels(x)[tabulate(x[events > 0], nlevels(x)) == 0]
-    if (length(empty) > 0) paste(as_quoted(empty), "of", as_code(name))
-  }, factors, names(factors))
+  found <- Map(
+    function(x, name) {
+      empty <- levels(x)[tabulate(x[events > 0], nlevels(x)) == 0]
+      if (length(empty) > 0) paste(as_quoted(empty), "of", as_code(name))
+    },
+    factors,
+    names(factors)
+  )
   unlist(found, use.names = FALSE)
 }
 
@@ -128,7 +155,10 @@ code_covariates <- function(columns) {
   levels <- covariate_levels(columns)
   labels <- unlist(Map(coded_names, names(columns), levels), use.names = FALSE)
   check_size(length(labels), "covariates", "covariate columns", "Use fewer.")
-  coded <- unlist(unname(Map(coded_columns, columns, levels)), recursive = FALSE)
+  coded <- unlist(
+    unname(Map(coded_columns, columns, levels)),
+    recursive = FALSE
+  )
   z <- engine("bind", list(columns = coded, rows = length(coded[[1]])))
   dim(z) <- c(length(coded[[1]]), length(labels))
   dimnames(z) <- list(NULL, make.unique(labels))
@@ -141,9 +171,14 @@ match_levels <- function(x, levels, name) {
   unseen <- which(!is.na(text) & !text %in% levels)
   if (length(unseen) > 0) {
     abort(
-      as_code(name), " has the level ", as_quoted(unique(text[unseen])), " ",
-      in_rows(unseen), " of `newdata`, which the fit has not seen. Use ",
-      as_quoted(levels, "or", most = 12), "."
+      as_code(name),
+      " has the level ",
+      as_quoted(unique(text[unseen])),
+      " ",
+      in_rows(unseen),
+      " of `newdata`, which the fit has not seen. Use ",
+      as_quoted(levels, "or", most = 12),
+      "."
     )
   }
   factor(text, levels, exclude = NULL)

@@ -18,11 +18,18 @@ design_for <- function(fit, newdata, z) {
   if (!fit$coding$named && !all(columns %in% z)) {
     columns <- check_names(z, "z", length(columns))
   }
-  coded <- unlist(lapply(z, code_column, newdata, fit$coding), recursive = FALSE)
+  coded <- unlist(
+    lapply(z, code_column, newdata, fit$coding),
+    recursive = FALSE
+  )
   absent <- setdiff(columns, names(coded))
   if (length(absent) > 0) {
-    abort("Give all covariates of the fit, or none for the baseline. This ",
-          "lacks ", as_code(absent), ".")
+    abort(
+      "Give all covariates of the fit, or none for the baseline. This ",
+      "lacks ",
+      as_code(absent),
+      "."
+    )
   }
   list(proportional = do.call(cbind, coded[columns]))
 }
@@ -51,14 +58,21 @@ check_z_known <- function(z, fits) {
     return(invisible())
   }
   known <- unique(unlist(lapply(fits, covariate_names)))
-  unnamed <- vapply(fits, function(fit) {
-    !is.null(fit$coding$columns) && !fit$coding$named
-  }, NA)
+  unnamed <- vapply(
+    fits,
+    function(fit) {
+      !is.null(fit$coding$columns) && !fit$coding$named
+    },
+    NA
+  )
   unknown <- setdiff(check_names(z, "z"), known)
   if (length(unknown) > 0 && !any(unnamed)) {
     abort(
-      "`z` names ", as_code(unknown), ", but the fit has ",
-      if (length(known) == 0) "no covariates" else as_code(known, most = 12), "."
+      "`z` names ",
+      as_code(unknown),
+      ", but the fit has ",
+      if (length(known) == 0) "no covariates" else as_code(known, most = 12),
+      "."
     )
   }
 }
@@ -84,7 +98,8 @@ design_from_values <- function(fit, values, count) {
   }
   design <- baseline_design(fit, count)
   design$proportional[, linear] <- rep(
-    check_numbers(values, "zpred", length(linear)), each = count
+    check_numbers(values, "zpred", length(linear)),
+    each = count
   )
   design
 }

@@ -25,7 +25,9 @@ get_hr <- function(fitted_model) {
   }
   ratio <- exp(found$beta)
   list(
-    beta = found$beta, SE_beta = found$SE_beta, HR = ratio,
+    beta = found$beta,
+    SE_beta = found$SE_beta,
+    HR = ratio,
     SE_HR = ratio * found$SE_beta
   )
 }
@@ -36,22 +38,33 @@ get_effects <- function(fitted_model, level = 0.95, points = 101) {
   fit <- check_fit(fitted_model, "fitted_model")
   curves <- c(part_curves(fit), effect_curves(fit))
   if (length(curves) == 0) {
-    abort("The fit has no curves: no `ps()` or `tv()` term, and a surface of ",
-          "one piece.")
+    abort(
+      "The fit has no curves: no `ps()` or `tv()` term, and a surface of ",
+      "one piece."
+    )
   }
   level <- check_level(level, "level")
   points <- check_whole(points, "points", min = 2, max = 1e5)
-  do.call(rbind, unname(Map(function(curve, term) {
-    data.frame(term, evaluate_curve(curve, level, points))
-  }, curves, names(curves))))
+  do.call(
+    rbind,
+    unname(Map(
+      function(curve, term) {
+        data.frame(term, evaluate_curve(curve, level, points))
+      },
+      curves,
+      names(curves)
+    ))
+  )
 }
 
 # A curve is a list of its `axis`, `limits`, `coefficients`, their `covariance`,
 # and a function that gives its `design` at points.
 spline_curve <- function(fit, axis, coefficients, covariance) {
   list(
-    axis = axis, limits = drawn_domain(list(fit))[[axis]],
-    coefficients = coefficients, covariance = covariance,
+    axis = axis,
+    limits = drawn_domain(list(fit))[[axis]],
+    coefficients = coefficients,
+    covariance = covariance,
     design = function(x) basis_matrix(fit$model$bases[[axis]], x)
   )
 }
@@ -62,44 +75,67 @@ evaluate_curve <- function(curve, level, points = 101) {
   estimate <- c(design %*% curve$coefficients)
   se <- sqrt(pmax(rowSums(design %*% curve$covariance * design), 0))
   margin <- stats::qnorm((1 + level) / 2) * se
-  data.frame(x, estimate, se, lower = estimate - margin, upper = estimate + margin)
+  data.frame(
+    x,
+    estimate,
+    se,
+    lower = estimate - margin,
+    upper = estimate + margin
+  )
 }
 
 part_curves <- function(fit) {
-  axes <- switch(fit$model$surface,
+  axes <- switch(
+    fit$model$surface,
     tensor = character(),
     varying = c("f(s)" = "s", "g(s)" = "s"),
     c("f(u)" = "u", "g(s)" = "s")
   )
   counts <- spline_counts(fit$model$bases)[axes]
-  Map(function(axis, count, last) {
-    at <- last - count + seq_len(count)
-    spline_curve(
-      fit, axis, fit$estimates$parts[at], fit$estimates$covariance$curves[at, at]
-    )
-  }, axes, counts, cumsum(counts))
+  Map(
+    function(axis, count, last) {
+      at <- last - count + seq_len(count)
+      spline_curve(
+        fit,
+        axis,
+        fit$estimates$parts[at],
+        fit$estimates$covariance$curves[at, at]
+      )
+    },
+    axes,
+    counts,
+    cumsum(counts)
+  )
 }
 
 effect_curves <- function(fit) {
   columns <- curve_columns(fit$model)
-  Map(function(at, label) {
-    curve <- spline_curve(
-      fit, "s", fit$estimates$border[at], fit$estimates$covariance$border[at, at]
-    )
-    term <- fit$model$smooths[[label]]
-    if (!is.null(term)) {
-      curve$axis <- "x"
-      curve$limits <- term$basis[1:2]
-      curve$design <- function(x) smooth_columns(term, x)
-    }
-    curve
-  }, columns, names(columns))
+  Map(
+    function(at, label) {
+      curve <- spline_curve(
+        fit,
+        "s",
+        fit$estimates$border[at],
+        fit$estimates$covariance$border[at, at]
+      )
+      term <- fit$model$smooths[[label]]
+      if (!is.null(term)) {
+        curve$axis <- "x"
+        curve$limits <- term$basis[1:2]
+        curve$design <- function(x) smooth_columns(term, x)
+      }
+      curve
+    },
+    columns,
+    names(columns)
+  )
 }
 
 # The interaction of an ANOVA surface, on a grid.
 interaction_part <- function(fit, u, s) {
   counts <- spline_counts(fit$model$bases)
   coefficients <- matrix(fit$estimates$parts[-seq_len(sum(counts))], counts[1])
-  basis_matrix(fit$model$bases$u, u) %*% coefficients %*%
+  basis_matrix(fit$model$bases$u, u) %*%
+    coefficients %*%
     t(basis_matrix(fit$model$bases$s, s))
 }

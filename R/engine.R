@@ -7,7 +7,8 @@ engine <- function(task, input, progress = NULL) {
   workers <- list(
     threads = option_threads(),
     most = if (under_check()) 2 else 1024,
-    poll = listener$poll, zeros = numeric
+    poll = listener$poll,
+    zeros = numeric
   )
   answer <- .Call(wrap__engine, task, input, workers)
   if (identical(answer$error, "interrupted")) {
@@ -25,7 +26,9 @@ engine_value <- function(answer, explain = NULL) {
     explain(answer$error, answer$detail)
   }
   abort(
-    "The engine failed (", toString(c(answer$error, answer$detail)), "). ",
+    "The engine failed (",
+    toString(c(answer$error, answer$detail)),
+    "). ",
     "If no object was altered by hand, this is a bug in lexishaz."
   )
 }
@@ -54,11 +57,15 @@ new_listener <- function(progress) {
     TRUE
   }
   poll <- function(done) {
-    tryCatch({
-      Sys.sleep(0)
-      reporter$show(if (is.null(progress)) "Working" else progress(done))
-      FALSE
-    }, interrupt = keep, error = keep)
+    tryCatch(
+      {
+        Sys.sleep(0)
+        reporter$show(if (is.null(progress)) "Working" else progress(done))
+        FALSE
+      },
+      interrupt = keep,
+      error = keep
+    )
   }
   list(poll = poll, caught = function() caught, close = reporter$close)
 }

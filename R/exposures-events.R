@@ -29,37 +29,63 @@ exposures_events_1d <- function(s_in = NULL, s_out, ev, bins) {
   bins <- if (is.list(bins)) bins$bins_s else bins
   tables <- count_in_bins(
     list(s_in = s_in, s_out = s_out, ev = ev),
-    list(u = NULL, s = check_breaks(bins, "bins")), "s",
+    list(u = NULL, s = check_breaks(bins, "bins")),
+    "s",
     individual = TRUE
   )
   list(
-    R = t(tables$R), r = rowSums(tables$R),
-    Y = t(tables$Y), y = rowSums(tables$Y)
+    R = t(tables$R),
+    r = rowSums(tables$R),
+    Y = t(tables$Y),
+    y = rowSums(tables$Y)
   )
 }
 
 #' @rdname exposures_events_1d
 #' @export
-exposures_events_2d <- function(u, s_in = NULL, s_out, ev, bins_list,
-                                individual = FALSE) {
+exposures_events_2d <- function(
+  u,
+  s_in = NULL,
+  s_out,
+  ev,
+  bins_list,
+  individual = FALSE
+) {
   count_in_bins(
     list(u = u %||% numeric(), s_in = s_in, s_out = s_out, ev = ev),
-    breaks_of(bins_list, "bins_list", c("u", "s")), c("u", "s"),
+    breaks_of(bins_list, "bins_list", c("u", "s")),
+    c("u", "s"),
     check_flag(individual, "individual")
   )
 }
 
+# nolint start: object_name_linter. The name is that of TwoTimeScales.
+
 #' @rdname exposures_events_1d
 #' @export
-exposures_events_Lexis <- function( # nolint: object_name_linter.
-    t_in = NULL, t_out, s_in = NULL, s_out, ev, bins_list) {
+exposures_events_Lexis <- function(
+  t_in = NULL,
+  t_out,
+  s_in = NULL,
+  s_out,
+  ev,
+  bins_list
+) {
   count_in_bins(
-    list(t_in = t_in, t_out = t_out %||% numeric(), s_in = s_in, s_out = s_out,
-         ev = ev),
-    breaks_of(bins_list, "bins_list", c("t", "s")), c("t", "s"),
+    list(
+      t_in = t_in,
+      t_out = t_out %||% numeric(),
+      s_in = s_in,
+      s_out = s_out,
+      ev = ev
+    ),
+    breaks_of(bins_list, "bins_list", c("t", "s")),
+    c("t", "s"),
     individual = FALSE
   )
 }
+
+# nolint end
 
 count_in_bins <- function(args, breaks, axes, individual) {
   cleaned <- read_records(args)
@@ -89,13 +115,23 @@ check_covered <- function(cleaned, axis, breaks) {
   }
   records <- cleaned$records
   ends <- list(records$entry %||% 0, records$exit)
-  ends <- switch(axis, s = ends, u = list(records$u),
-                 t = lapply(ends, `+`, records$u))
+  ends <- switch(
+    axis,
+    s = ends,
+    u = list(records$u),
+    t = lapply(ends, `+`, records$u)
+  )
   outside <- which(!Reduce(`&`, lapply(ends, is_within, range(breaks))))
   abort(
-    "The bins of ", axis, " cover ", enumerate(format(range(breaks)), "to"),
-    ", but the data run from ", enumerate(format(limits), "to"), ", ",
-    in_rows(cleaned$kept[outside] %||% outside), ". Widen the bins."
+    "The bins of ",
+    axis,
+    " cover ",
+    enumerate(format(range(breaks)), "to"),
+    ", but the data run from ",
+    enumerate(format(limits), "to"),
+    ", ",
+    in_rows(cleaned$kept[outside] %||% outside),
+    ". Widen the bins."
   )
 }
 

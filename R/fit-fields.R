@@ -1,7 +1,8 @@
 # The engine's result under the names that TwoTimeScales uses.
 
 mirrored_class <- function(model) {
-  switch(model$surface,
+  switch(
+    model$surface,
     additive = "haz2tsPGAM",
     varying = "haz2tsVCM",
     paste0(
@@ -17,7 +18,8 @@ uses_reml <- function(model) {
 
 mirrored_fields <- function(result, model) {
   effects <- effect_fields(result, model)
-  surface <- switch(model$surface,
+  surface <- switch(
+    model$surface,
     additive = additive_fields(result),
     varying = varying_fields(result),
     if (is.null(model$bases$u)) {
@@ -26,19 +28,22 @@ mirrored_fields <- function(result, model) {
       two_scale_fields(result)
     }
   )
-  summaries <- c(result[c("deviance", "ed", "aic", "bic")], list(
-    nevents = sum(result$events), Bbases = basis_fields(model)
-  ))
+  summaries <- c(
+    result[c("deviance", "ed", "aic", "bic")],
+    list(nevents = sum(result$events), Bbases = basis_fields(model))
+  )
   c(
     list(
       optimal_model = c(surface, effects, summaries),
-      optimal_logrho = result$lrho, P_optim = result$penalty
+      optimal_logrho = result$lrho,
+      P_optim = result$penalty
     ),
-    switch(model$surface,
+    switch(
+      model$surface,
       additive = list(EDu = result$part_ed[1], EDs = result$part_ed[2]),
       varying = list(
         optimal_logsmpar = result$lrho,
-        ufitting = midpoints_of(model$data$breaks$u)
+        ufitting = midpoints_of(model$data$breaks$u) - model$origin
       )
     ),
     if (endsWith(mirrored_class(model), "LMM")) reml_fields(result, effects),
@@ -53,7 +58,11 @@ basis_fields <- function(model) {
     x <- midpoints_of(model$data$breaks[[axis]])
     structure(
       basis_matrix(basis, x),
-      x = x, xl = basis[1], xr = basis[2], nseg = basis[3], bdeg = basis[4]
+      x = x,
+      xl = basis[1],
+      xr = basis[2],
+      nseg = basis[3],
+      bdeg = basis[4]
     )
   })
   stats::setNames(bases, paste0("B", axes))
@@ -69,14 +78,16 @@ effect_fields <- function(result, model) {
   dimnames(covariance) <- list(labels, labels)
   list(
     beta = stats::setNames(result$border[linear], labels),
-    SE_beta = sqrt(diag(covariance)), Cov_beta = covariance
+    SE_beta = sqrt(diag(covariance)),
+    Cov_beta = covariance
   )
 }
 
 one_scale_fields <- function(result) {
   blocks <- result$covariance
   joint <- rbind(
-    cbind(blocks$surface, blocks$cross), cbind(t(blocks$cross), blocks$border)
+    cbind(blocks$surface, blocks$cross),
+    cbind(t(blocks$cross), blocks$border)
   )
   # (G + P)^-1 G = I - (G + P)^-1 P
   hat <- diag(c(rep(1, length(result$surface)), result$border_ed))
@@ -84,8 +95,10 @@ one_scale_fields <- function(result) {
   hat[, splines] <- hat[, splines] - joint[, splines] %*% result$penalty
   c(
     list(
-      alpha = c(result$surface), SE_alpha = sqrt(diag(blocks$surface)),
-      eta = c(result$eta), H = hat
+      alpha = c(result$surface),
+      SE_alpha = sqrt(diag(blocks$surface)),
+      eta = c(result$eta),
+      H = hat
     ),
     if (length(result$border) > 0) list(Cov = joint, Cov_alpha = blocks$surface)
   )
@@ -94,8 +107,10 @@ one_scale_fields <- function(result) {
 two_scale_fields <- function(result) {
   c(
     list(
-      Alpha = result$surface, Cov_Alpha = result$covariance$surface,
-      Eta = result$eta, H = result$leverage
+      Alpha = result$surface,
+      Cov_Alpha = result$covariance$surface,
+      Eta = result$eta,
+      H = result$leverage
     ),
     if (length(result$border) > 0) {
       list(Cov_Alpha_beta = result$covariance$cross, Eta0 = result$eta)
@@ -105,7 +120,8 @@ two_scale_fields <- function(result) {
 
 additive_fields <- function(result) {
   list(
-    alpha = result$parts, SE_alpha = sqrt(diag(result$covariance$curves)),
+    alpha = result$parts,
+    SE_alpha = sqrt(diag(result$covariance$curves)),
     eta = result$eta
   )
 }
@@ -114,19 +130,26 @@ varying_fields <- function(result) {
   list(
     Alpha = matrix(result$parts, ncol = 2),
     SE_Alpha = matrix(sqrt(diag(result$covariance$curves)), ncol = 2),
-    VarCov = result$covariance$curves, Eta = result$eta
+    VarCov = result$covariance$curves,
+    Eta = result$eta
   )
 }
 
 reml_fields <- function(result, effects) {
   list(
     AIC_BIC = list2DF(list(
-      ED = result$ed, EDbase = sum(result$part_ed), Dev = result$deviance,
-      AIC = result$aic, BIC = result$bic, n_beta = length(effects$beta)
+      ED = result$ed,
+      EDbase = sum(result$part_ed),
+      Dev = result$deviance,
+      AIC = result$aic,
+      BIC = result$bic,
+      n_beta = length(effects$beta)
     )),
     nevents = sum(result$events),
-    nu = nrow(result$eta), ns = ncol(result$eta),
-    cu = nrow(result$surface), cs = ncol(result$surface),
+    nu = nrow(result$eta),
+    ns = ncol(result$eta),
+    cu = nrow(result$surface),
+    cs = ncol(result$surface),
     covariates = if (length(result$border) > 0) "yes" else "no"
   )
 }
@@ -141,6 +164,7 @@ grid_fields <- function(result, model) {
   }
   list(
     P_optimal = result$penalty,
-    AIC = shape(result$profile$aic), BIC = shape(result$profile$bic)
+    AIC = shape(result$profile$aic),
+    BIC = shape(result$profile$bic)
   )
 }

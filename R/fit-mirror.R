@@ -8,8 +8,9 @@
 #' * `fit1ts()`: the log-hazard is `f(s)`.
 #' * `fit2ts()`: it is any smooth surface `f(u, s)`.
 #' * `fitpgam()`: it is `f(u) + g(s)`.
-#' * `fitvcm()`: it is `f(s) + u g(s)`. `f` is the log-hazard at `u = 0`, so
-#'   measure `u` from an origin near the data: years since 2000, say.
+#' * `fitvcm()`: it is `f(s) + u g(s)`. If zero is further from the basis of `u`
+#'   than that is wide, as with calendar years, `u` is measured from the basis's
+#'   middle, and the printed fit shows it.
 #'
 #' `vignette("methods")` gives the likelihood, the criteria and the search.
 #'
@@ -63,70 +64,159 @@
 #' )
 #' fit1ts(one_scale, optim_method = "reml")
 #' @export
-fit2ts <- function(data2ts = NULL, Y = NULL, R = NULL, Z = NULL, bins = NULL,
-                   Bbases_spec = list(), pord = 2,
-                   optim_method = c("ucminf", "grid_search", "LMMsolver"),
-                   optim_criterion = c("aic", "bic"), lrho = c(0, 0),
-                   Wprior = NULL, ridge = 0, control_algorithm = list(),
-                   par_gridsearch = list()) {
+fit2ts <- function(
+  data2ts = NULL,
+  Y = NULL,
+  R = NULL,
+  Z = NULL,
+  bins = NULL,
+  Bbases_spec = list(),
+  pord = 2,
+  optim_method = c("ucminf", "grid_search", "LMMsolver"),
+  optim_criterion = c("aic", "bic"),
+  lrho = c(0, 0),
+  Wprior = NULL,
+  ridge = 0,
+  control_algorithm = list(),
+  par_gridsearch = list()
+) {
   fit_binned(
-    read_binned(data2ts, Y, R, Z, bins, scales = 2), "tensor", Bbases_spec,
-    pord, optim_method, optim_criterion, lrho, Wprior, ridge, control_algorithm,
-    par_gridsearch, match.call()
+    read_binned(data2ts, Y, R, Z, bins, scales = 2),
+    "tensor",
+    Bbases_spec,
+    pord,
+    optim_method,
+    optim_criterion,
+    lrho,
+    Wprior,
+    ridge,
+    control_algorithm,
+    par_gridsearch,
+    match.call()
   )
 }
 
 #' @rdname fit2ts
 #' @export
-fit1ts <- function(data1ts = NULL, y = NULL, r = NULL, Z = NULL, bins = NULL,
-                   Bbases_spec = list(), Wprior = NULL, pord = 2,
-                   optim_method = c("ucminf", "grid_search", "LMMsolver"),
-                   optim_criterion = c("aic", "bic"), lrho = 0, ridge = 0,
-                   control_algorithm = list(), par_gridsearch = list()) {
+fit1ts <- function(
+  data1ts = NULL,
+  y = NULL,
+  r = NULL,
+  Z = NULL,
+  bins = NULL,
+  Bbases_spec = list(),
+  Wprior = NULL,
+  pord = 2,
+  optim_method = c("ucminf", "grid_search", "LMMsolver"),
+  optim_criterion = c("aic", "bic"),
+  lrho = 0,
+  ridge = 0,
+  control_algorithm = list(),
+  par_gridsearch = list()
+) {
   fit_binned(
-    read_binned(data1ts, y, r, Z, bins, scales = 1), "tensor", Bbases_spec,
-    pord, optim_method, optim_criterion, lrho, Wprior, ridge, control_algorithm,
-    par_gridsearch, match.call()
+    read_binned(data1ts, y, r, Z, bins, scales = 1),
+    "tensor",
+    Bbases_spec,
+    pord,
+    optim_method,
+    optim_criterion,
+    lrho,
+    Wprior,
+    ridge,
+    control_algorithm,
+    par_gridsearch,
+    match.call()
   )
 }
 
 #' @rdname fit2ts
 #' @export
-fitpgam <- function(data2ts = NULL, Y = NULL, R = NULL, Z = NULL, bins = NULL,
-                    Bbases_spec = list(), pord = 2, ridge = 1e-6,
-                    lrho = c(0, 0), optim_method = c("ucminf", "grid_search"),
-                    optim_criterion = c("aic", "bic"),
-                    control_algorithm = list(), par_gridsearch = list()) {
+fitpgam <- function(
+  data2ts = NULL,
+  Y = NULL,
+  R = NULL,
+  Z = NULL,
+  bins = NULL,
+  Bbases_spec = list(),
+  pord = 2,
+  ridge = 1e-6,
+  lrho = c(0, 0),
+  optim_method = c("ucminf", "grid_search"),
+  optim_criterion = c("aic", "bic"),
+  control_algorithm = list(),
+  par_gridsearch = list()
+) {
   fit_binned(
-    read_binned(data2ts, Y, R, Z, bins, scales = 2), "additive", Bbases_spec,
-    pord, optim_method, optim_criterion, lrho, NULL, ridge, control_algorithm,
-    par_gridsearch, match.call()
+    read_binned(data2ts, Y, R, Z, bins, scales = 2),
+    "additive",
+    Bbases_spec,
+    pord,
+    optim_method,
+    optim_criterion,
+    lrho,
+    NULL,
+    ridge,
+    control_algorithm,
+    par_gridsearch,
+    match.call()
   )
 }
 
 #' @rdname fit2ts
 #' @export
-fitvcm <- function(data2ts = NULL, Y = NULL, R = NULL, Z = NULL, bins = NULL,
-                   Bbases_spec = list(), pord = 2, kappa = 1e-10,
-                   lsmpar = c(0, 0), control_algorithm = list(),
-                   optim_method = "reml") {
+fitvcm <- function(
+  data2ts = NULL,
+  Y = NULL,
+  R = NULL,
+  Z = NULL,
+  bins = NULL,
+  Bbases_spec = list(),
+  pord = 2,
+  kappa = 1e-10,
+  lsmpar = c(0, 0),
+  control_algorithm = list(),
+  optim_method = "reml"
+) {
   control <- check_named_list(control_algorithm, "control_algorithm")
   control[["maxiter"]] <- control[["maxiter_vcm"]] %||% control[["maxiter"]]
   fit_binned(
-    read_binned(data2ts, Y, R, Z, bins, scales = 2), "varying", Bbases_spec,
-    pord, check_choice(optim_method, "optim_method", c("reml", "fixed")), "aic",
-    check_numbers(lsmpar, "lsmpar", 1:2), NULL,
-    check_positive(kappa, "kappa", or_zero = TRUE), control, list(),
+    read_binned(data2ts, Y, R, Z, bins, scales = 2),
+    "varying",
+    Bbases_spec,
+    pord,
+    check_choice(optim_method, "optim_method", c("reml", "fixed")),
+    "aic",
+    check_numbers(lsmpar, "lsmpar", 1:2),
+    NULL,
+    check_positive(kappa, "kappa", or_zero = TRUE),
+    control,
+    list(),
     match.call()
   )
 }
 
 # nolint end
 
-fit_binned <- function(binned, surface, spec, pord, method, criterion, lrho,
-                       prior, ridge, control, gridsearch, call) {
+fit_binned <- function(
+  binned,
+  surface,
+  spec,
+  pord,
+  method,
+  criterion,
+  lrho,
+  prior,
+  ridge,
+  control,
+  gridsearch,
+  call
+) {
   methods <- c(
-    ucminf = "search", grid_search = "grid", LMMsolver = "reml", reml = "reml",
+    ucminf = "search",
+    grid_search = "grid",
+    LMMsolver = "reml",
+    reml = "reml",
     fixed = "fixed"
   )
   method <- methods[[check_choice(method, "optim_method", names(methods))]]
@@ -134,7 +224,11 @@ fit_binned <- function(binned, surface, spec, pord, method, criterion, lrho,
   gridsearch <- gridsearch_options(gridsearch)
   breaks <- binned$data$breaks
   model <- new_model(
-    binned$data, new_bases(breaks, spec), surface, pord, new_control(control),
+    binned$data,
+    new_bases(breaks, spec),
+    surface,
+    pord,
+    new_control(control),
     ridge = check_positive(ridge, "ridge", or_zero = TRUE),
     prior = read_prior(prior, breaks)
   )

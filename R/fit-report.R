@@ -2,11 +2,15 @@
 
 explain_failure <- function(kind, index, model) {
   label <- as_code(border_names(model)[index])
-  switch(kind,
+  switch(
+    kind,
     collinear = abort(
-      "The effect of ", label, " cannot be estimated: it is constant, or ",
-      "collinear with the covariates before it or with the time scales. Remove ",
-      "it.", if (length(curve_columns(model)) > 0) {
+      "The effect of ",
+      label,
+      " cannot be estimated: it is constant, or ",
+      "collinear with the covariates before it or with the time scales. ",
+      "Remove it.",
+      if (length(curve_columns(model)) > 0) {
         " Note that `ps(x)` and `tv(x)` contain `x` itself."
       }
     ),
@@ -14,8 +18,11 @@ explain_failure <- function(kind, index, model) {
       x <- cbind(model$data$proportional, model$data$varying)
       x <- x[, index, drop = FALSE]
       abort(
-        "The covariate ", as_code(colnames(x)), " is missing, infinite or ",
-        "huge ", in_rows(which(!is.finite(x) | abs(x) > 1e140)),
+        "The covariate ",
+        as_code(colnames(x)),
+        " is missing, infinite or ",
+        "huge ",
+        in_rows(which(!is.finite(x) | abs(x) > 1e140)),
         " of the records in use. Correct or remove them."
       )
     },
@@ -43,7 +50,8 @@ explain_unidentified <- function(model) {
   abort(
     "The data do not determine the surface: they occupy only ",
     if (!is.null(model$bases$u)) paste(count_of(rows, "bin"), "of u and "),
-    count_of(sum(colSums(exposed) > 0), "bin"), " of s. Choose narrower bins, ",
+    count_of(sum(colSums(exposed) > 0), "bin"),
+    " of s. Choose narrower bins, ",
     "a basis that ends closer to the data, or a lower `pord`."
   )
 }
@@ -51,9 +59,11 @@ explain_unidentified <- function(model) {
 report_fit <- function(result, model, coding) {
   report_trace(result, model)
   warn_if_repeating_u(model)
+  warn_if_too_flexible(result, model)
   if (!result$newton_converged || !result$search_converged) {
     warn(
-      "The ", if (result$newton_converged) "search for the smoothing" else "fit",
+      "The ",
+      if (result$newton_converged) "search for the smoothing" else "fit",
       " did not converge, so the estimates may be off. Try another `lrho`, ",
       "fewer segments, or a larger `maxiter`."
     )
@@ -64,8 +74,11 @@ report_fit <- function(result, model, coding) {
       as_code(unique(border_names(model)[result$undetermined])),
       ", which may be infinite: ",
       if (length(coding$eventless) > 0) {
-        paste0("there are no events at level ", enumerate(coding$eventless),
-               ". Merge that level with another.")
+        paste0(
+          "there are no events at level ",
+          enumerate(coding$eventless),
+          ". Merge that level with another."
+        )
       } else {
         "look for a group with no events, or for nearly collinear covariates."
       }
@@ -79,22 +92,48 @@ report_fit <- function(result, model, coding) {
   }
 }
 
+# High differences on many splines barely touch the slowest waves, and the
+# penalty that would flatten those is beyond double precision.
+warn_if_too_flexible <- function(result, model) {
+  orders <- penalty_orders(model)
+  counts <- spline_counts(model$bases)[names(orders)]
+  weakest <- (pi * (orders + 1) / 2 / counts)^(2 * orders)
+  at_top <- result$at_bound > 0 |
+    (model$smoothing$method == "fixed" & result$lrho > 9)
+  if (any(weakest < 1e-6) && any(at_top[seq_along(orders)])) {
+    warn(
+      "With this many segments for this `pord`, the strongest penalty that ",
+      "can be computed leaves the fit too flexible. Choose fewer segments."
+    )
+  }
+}
+
 report_trace <- function(result, model) {
   numbers <- function(x) toString(formatC(x, digits = 4, format = "f"))
   if (model$control$monitor_ev) {
     last <- nrow(result$trace)
     for (i in seq_len(ncol(result$trace))) {
       inform(
-        "lrho = ", numbers(result$trace[-last, i]), ": ",
-        toupper(model$smoothing$criterion), " = ", numbers(result$trace[last, i])
+        "lrho = ",
+        numbers(result$trace[-last, i]),
+        ": ",
+        toupper(model$smoothing$criterion),
+        " = ",
+        numbers(result$trace[last, i])
       )
     }
   }
   if (model$control$verbose) {
     inform(
-      "Fitted at lrho = ", numbers(result$lrho), " after ",
-      count_of(result$iterations, "Newton step"), "; deviance = ",
-      numbers(result$deviance), ", ED = ", numbers(result$ed), "."
+      "Fitted at lrho = ",
+      numbers(result$lrho),
+      " after ",
+      count_of(result$iterations, "Newton step"),
+      "; deviance = ",
+      numbers(result$deviance),
+      ", ED = ",
+      numbers(result$ed),
+      "."
     )
   }
 }
@@ -111,8 +150,11 @@ warn_if_repeating_u <- function(model) {
   suspect <- length(columns_making(u[rows], x[rows, , drop = FALSE])) > 0
   culprits <- if (suspect) columns_making(u, x)
   if (length(culprits) > 0) {
-    warn(as_code(culprits), " repeats `u`, whose effect the surface already ",
-         "holds, so its estimate means nothing. Remove it.")
+    warn(
+      as_code(culprits),
+      " repeats `u`, whose effect the surface already ",
+      "holds, so its estimate means nothing. Remove it."
+    )
   }
 }
 

@@ -24,14 +24,14 @@
 #'   and `H`, whose trace is the effective dimension. With covariates, `Cov` and
 #'   `Cov_alpha`.
 #' * Two time scales: `Alpha`, `Cov_Alpha` (of its columns, stacked), `Eta` and
-#'   `H` (the leverage of each cell, summed over people; `NULL` with `tv()` terms
-#'   or interval censoring). With covariates, `Cov_Alpha_beta` and `Eta0`, which
-#'   equals `Eta`.
+#'   `H` (the leverage of each cell, summed over people; `NULL` with `tv()`
+#'   terms or interval censoring). With covariates, `Cov_Alpha_beta` and `Eta0`,
+#'   which equals `Eta`.
 #' * Additive: `alpha` (`u` first, then `s`), `SE_alpha` and `eta`. The fit has
 #'   `EDu` and `EDs`; the level counts towards `EDs`.
 #' * Varying coefficient: `Alpha` and `SE_Alpha` (a column each for `f` and
 #'   `g`), `VarCov` and `Eta`. The fit has `optimal_logsmpar` and `ufitting`,
-#'   the midpoints of `u`.
+#'   the midpoints of `u` from the origin that the fit used.
 #' * REML fits also have `AIC_BIC`, `nevents`, `nu`, `ns`, `cu`, `cs` and
 #'   `covariates`.
 #'
@@ -71,16 +71,17 @@ count_scales <- function(fit) length(spline_counts(fit$model$bases))
 
 # The engine's answers for several models, fitted side by side.
 run_models <- function(models) {
-  engine(
-    "fit", list(models = models),
-    progress = function(done) paste("Smoothing:", count_of(done, "fit"), "done")
-  )
+  engine("fit", list(models = models), progress = function(done) {
+    paste("Smoothing:", count_of(done, "fit"), "done")
+  })
 }
 
 run_model <- function(model) read_answer(run_models(list(model))[[1]], model)
 
 read_answer <- function(answer, model) {
-  engine_value(answer, function(kind, index) explain_failure(kind, index, model))
+  engine_value(answer, function(kind, index) {
+    explain_failure(kind, index, model)
+  })
 }
 
 # `sample` is from describe_sample(), and `coding` says how to code new data.
@@ -88,18 +89,37 @@ new_fit <- function(result, model, sample, coding, call) {
   report_fit(result, model, coding)
   labels <- smoothing_names(model)
   estimates <- result[c(
-    "surface", "border", "covariance", "parts", "eta", "events", "exposure",
-    "loglik", "roughness", "reml", "observations", "part_ed", "border_ed",
-    "border_df", "profile"
+    "surface",
+    "border",
+    "covariance",
+    "parts",
+    "eta",
+    "events",
+    "exposure",
+    "loglik",
+    "roughness",
+    "reml",
+    "observations",
+    "part_ed",
+    "border_ed",
+    "border_df",
+    "profile"
   )]
   if (is.function(call[[1]])) {
     call <- NULL
   }
-  fit <- c(mirrored_fields(result, model), list(
-    converged = result$newton_converged && result$search_converged,
-    at_bound = stats::setNames(result$at_bound != 0, labels),
-    call = call, format = fit_format, model = model, estimates = estimates,
-    sample = sample, coding = coding
-  ))
+  fit <- c(
+    mirrored_fields(result, model),
+    list(
+      converged = result$newton_converged && result$search_converged,
+      at_bound = stats::setNames(result$at_bound != 0, labels),
+      call = call,
+      format = fit_format,
+      model = model,
+      estimates = estimates,
+      sample = sample,
+      coding = coding
+    )
+  )
   structure(fit, class = c("lexishaz", mirrored_class(model)))
 }

@@ -27,18 +27,25 @@ learn_design <- function(frame, covariates, records) {
 
 learn_smooth <- function(x, label, spline, shares, before) {
   if (length(unique(x)) <= spline[["pord"]]) {
-    abort(as_code(label), " has only ", count_of(length(unique(x)), "value"),
-          ", too few for a curve. Use the covariate as it is.")
+    abort(
+      as_code(label),
+      " has only ",
+      count_of(length(unique(x)), "value"),
+      ", too few for a curve. Use the covariate as it is."
+    )
   }
   basis <- unname(c(range(x), spline[c("nseg", "bdeg")]))
   list(
-    basis = basis, pord = spline[["pord"]],
+    basis = basis,
+    pord = spline[["pord"]],
     centre = c(shares %*% basis_matrix(basis, x))[-1],
-    first = before + 1, last = before + basis[3] + basis[4] - 1
+    first = before + 1,
+    last = before + basis[3] + basis[4] - 1
   )
 }
 
-# The surface holds the level, so one spline is dropped and the rest are centred.
+# The surface holds the level, so one spline is dropped and the rest are
+# centred.
 smooth_columns <- function(term, x) {
   x[which(!is_within(x, term$basis[1:2]))] <- NA
   basis_matrix(term$basis, x)[, -1, drop = FALSE] -
@@ -60,7 +67,9 @@ split_design <- function(frame, coding, count) {
   check_design_size(frame, terms)
   frame <- structure(
     frame,
-    class = "data.frame", row.names = .set_row_names(count), terms = terms
+    class = "data.frame",
+    row.names = .set_row_names(count),
+    terms = terms
   )
   x <- evaluating(
     "the model matrix",
@@ -70,8 +79,10 @@ split_design <- function(frame, coding, count) {
   kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
   pick <- function(wanted, names = colnames(x)[-1]) {
     if (any(wanted)) {
-      structure(x[, 1 + which(wanted), drop = FALSE],
-                dimnames = list(NULL, make.unique(names[wanted])))
+      structure(
+        x[, 1 + which(wanted), drop = FALSE],
+        dimnames = list(NULL, make.unique(names[wanted]))
+      )
     }
   }
   list(
@@ -79,7 +90,8 @@ split_design <- function(frame, coding, count) {
     smooth = pick(kind == "ps", names(frame)[variable]),
     varying = pick(kind == "tv"),
     is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
-    offset = offset, contrasts = attr(x, "contrasts")
+    offset = offset,
+    contrasts = attr(x, "contrasts")
   )
 }
 
@@ -92,10 +104,14 @@ check_design_size <- function(frame, terms) {
 }
 
 finish_design <- function(split, coding) {
-  smooths <- Map(function(term, label) {
-    columns <- smooth_columns(term, split$smooth[, label])
-    structure(columns, dimnames = list(NULL, rep(label, ncol(columns))))
-  }, coding$smooths, names(coding$smooths))
+  smooths <- Map(
+    function(term, label) {
+      columns <- smooth_columns(term, split$smooth[, label])
+      structure(columns, dimnames = list(NULL, rep(label, ncol(columns))))
+    },
+    coding$smooths,
+    names(coding$smooths)
+  )
   list(
     proportional = if (length(smooths) == 0) {
       split$linear
@@ -125,7 +141,9 @@ formula_design <- function(coding, newdata) {
   }
   if (length(coding$unstable) > 0) {
     abort(
-      "The term ", as_code(coding$unstable), " depends on the whole sample, so ",
+      "The term ",
+      as_code(coding$unstable),
+      " depends on the whole sample, so ",
       "it would mean something else in `newdata`. Compute it as a column of ",
       "the data, and fit again."
     )
@@ -141,9 +159,14 @@ formula_design <- function(coding, newdata) {
     limits <- coding$smooths[[label]]$basis[1:2]
     outside <- which(!is_within(split$smooth[, label], limits))
     if (length(outside) > 0) {
-      warn(as_code(label), " is outside its fitted range, ",
-           enumerate(format(limits, trim = TRUE), "to"), ", ", in_rows(outside),
-           " of `newdata`, which get NA.")
+      warn(
+        as_code(label),
+        " is outside its fitted range, ",
+        enumerate(format(limits, trim = TRUE), "to"),
+        ", ",
+        in_rows(outside),
+        " of `newdata`, which get NA."
+      )
     }
   }
   finish_design(split, coding)

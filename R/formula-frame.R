@@ -13,11 +13,17 @@ read_formula <- function(formula, data, given, na_action, caller) {
   }
   given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
   data <- used_columns(data, formula, given)
-  values <- Map(evaluate_in, given, names(given), list(data),
-                list(list(caller, environment(formula))))
+  values <- Map(
+    evaluate_in,
+    given,
+    names(given),
+    list(data),
+    list(list(caller, environment(formula)))
+  )
   response <- read_response(formula, data, values)
   covariates <- read_terms(formula, data, given, length(response$records$exit))
   rows <- select_rows(values$subset, length(response$records$exit))
+  rows <- rows_with_weight(rows, response$records$weight)
   read <- clean_rows(response, covariates$frame, rows, na_action)
   check_events(count_events(read$records))
   coded <- learn_design(read$frame, covariates, read$records)
@@ -56,11 +62,16 @@ plain_columns <- function(data, names, formula, where) {
   })
 }
 
-# What `data` lacks is looked for where the call was made, then with the formula.
+# What `data` lacks is looked for where the call was made, then with the
+# formula.
 evaluate_in <- function(expr, name, data, envs) {
-  found <- vapply(setdiff(all.vars(expr), names(data)), function(variable) {
-    exists(variable, envs[[1]]) && !is.function(get(variable, envs[[1]]))
-  }, NA)
+  found <- vapply(
+    setdiff(all.vars(expr), names(data)),
+    function(variable) {
+      exists(variable, envs[[1]]) && !is.function(get(variable, envs[[1]]))
+    },
+    NA
+  )
   env <- envs[[if (length(found) == 0 || any(found)) 1 else 2]]
   value <- evaluating(as_code(name), eval(expr, data, env))
   if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
@@ -68,8 +79,16 @@ evaluate_in <- function(expr, name, data, envs) {
   }
   # A name held in a variable is a column too.
   if (is_string(value) && is.name(expr) && !deparse1(expr) %in% names(data)) {
-    abort("`", name, "` is the text ", as_quoted(value), ", not a column. ",
-          "Write the column's name, or use `data[[", deparse1(expr), "]]`.")
+    abort(
+      "`",
+      name,
+      "` is the text ",
+      as_quoted(value),
+      ", not a column. ",
+      "Write the column's name, or use `data[[",
+      deparse1(expr),
+      "]]`."
+    )
   }
   value
 }
@@ -93,7 +112,8 @@ select_rows <- function(subset, count) {
   valid <- if (is.logical(subset)) {
     length(subset) %in% c(1, count)
   } else {
-    is_numbers(subset) && max(abs(subset)) <= count &&
+    is_numbers(subset) &&
+      max(abs(subset)) <= count &&
       (all(subset >= 0) || all(subset <= 0))
   }
   if (!valid) {
@@ -106,11 +126,27 @@ select_rows <- function(subset, count) {
   rows[!is.na(rows)]
 }
 
+# A weight of zero stands for nobody, who must not shape bins or splines.
+rows_with_weight <- function(rows, weights) {
+  nobody <- which(weights == 0)
+  if (length(nobody) == 0) {
+    return(rows)
+  }
+  rows <- rows %||% seq_along(weights)
+  if (all(rows %in% nobody)) {
+    abort("All `weights` are zero.")
+  }
+  rows[!rows %in% nobody]
+}
+
 check_weights <- function(weights, rows) {
   bad <- which(weights < 0 | weights == Inf)
   if (length(bad) > 0) {
-    abort("`weights` is negative or infinite ", in_rows(rows(bad)),
-          ". Weights count people, so give zero or more.")
+    abort(
+      "`weights` is negative or infinite ",
+      in_rows(rows(bad)),
+      ". Weights count people, so give zero or more."
+    )
   }
 }
 
@@ -122,12 +158,20 @@ clean_rows <- function(response, frame, rows, na_action) {
   check_weights(records$weight, user_rows)
   acted <- apply_na_action(na_action, records, frame)
   incomplete <- incomplete_rows(c(acted$frame, acted$records["weight"]))
-  cleaned <- clean_records(acted$records, response$labels, incomplete, user_rows)
+  cleaned <- clean_records(
+    acted$records,
+    response$labels,
+    incomplete,
+    user_rows
+  )
   if (is.null(na_action) || cleaned$omitted[["empty"]] > 0) {
     warn_omitted(cleaned, user_rows)
   }
   if (length(cleaned$dropped) > 0) {
-    cleaned$left_out <- structure(as.integer(cleaned$dropped), class = acted$kind)
+    cleaned$left_out <- structure(
+      as.integer(cleaned$dropped),
+      class = acted$kind
+    )
     rows <- user_rows(cleaned$kept)
   }
   frame <- lapply(acted$frame, take_rows, cleaned$kept)
@@ -141,7 +185,8 @@ clean_rows <- function(response, frame, rows, na_action) {
 # that is left out with the other useless rows.
 apply_na_action <- function(action, records, frame) {
   action <- evaluating(
-    "`na.action`", match.fun(action %||% getOption("na.action", "na.omit"))
+    "`na.action`",
+    match.fun(action %||% getOption("na.action", "na.omit"))
   )
   times <- names(Filter(length, records[names(records) != "right"]))
   columns <- c(records[times], frame)
@@ -150,9 +195,12 @@ apply_na_action <- function(action, records, frame) {
     acted <- tryCatch(
       action(structure(columns, class = "data.frame", row.names = rows)),
       error = function(e) {
-        abort("`na.action` refuses the missing values ",
-              in_rows(sort(incomplete_rows(columns))), ": ",
-              conditionMessage(e))
+        abort(
+          "`na.action` refuses the missing values ",
+          in_rows(sort(incomplete_rows(columns))),
+          ": ",
+          conditionMessage(e)
+        )
       }
     )
     if (identical(dim(acted), c(length(records$exit), length(columns)))) {
@@ -161,8 +209,11 @@ apply_na_action <- function(action, records, frame) {
     }
   }
   excludes <- identical(action, stats::na.exclude)
-  list(records = records, frame = frame,
-       kind = if (excludes) "exclude" else "omit")
+  list(
+    records = records,
+    frame = frame,
+    kind = if (excludes) "exclude" else "omit"
+  )
 }
 
 # The records as each cause sees them: the other causes censor.
@@ -173,8 +224,12 @@ split_causes <- function(records, cause) {
   unlikely <- grep("cens|^alive$|^lost", levels(cause)[-1], TRUE, value = TRUE)
   if (length(unlikely) > 0) {
     warn(
-      "The first level of the status, ", as_quoted(levels(cause)[1]), ", is ",
-      "taken as censoring, and ", as_quoted(unlikely), " as a cause. If that is ",
+      "The first level of the status, ",
+      as_quoted(levels(cause)[1]),
+      ", is ",
+      "taken as censoring, and ",
+      as_quoted(unlikely),
+      " as a cause. If that is ",
       "wrong, use `relevel()`."
     )
   }

@@ -26,17 +26,27 @@ read_response <- function(formula, data, values) {
   records$event <- if (is.null(status)) {
     rep(1, length(records$exit))
   } else {
-    as_status(if (is.null(cause)) status else as.integer(cause) > 1,
-              labels$event)
+    as_status(
+      if (is.null(cause)) status else as.integer(cause) > 1,
+      labels$event
+    )
   }
-  check_lengths(c(records[names(records) != "exit"],
-                  list(exit = records$exit %||% numeric())), labels)
+  check_lengths(
+    c(
+      records[names(records) != "exit"],
+      list(exit = records$exit %||% numeric())
+    ),
+    labels
+  )
   records <- do.call(new_records, records)
   if (!is.null(records$right)) {
     records <- read_intervals(records, labels)
   }
   list(
-    records = records, labels = labels, unit = unit, cause = cause,
+    records = records,
+    labels = labels,
+    unit = unit,
+    cause = cause,
     time = parts$time
   )
 }
@@ -60,7 +70,8 @@ response_parts <- function(lhs, data, env) {
     }
   }
   list(
-    values = values, labels = labels,
+    values = values,
+    labels = labels,
     time = if (is.null(exprs[["right"]])) exprs[["exit"]]
   )
 }
@@ -71,9 +82,12 @@ surv_arguments <- function(call, evaluate) {
   args <- as.list(args)[-1]
   type <- toString(evaluate(args[["type"]]))
   args$type <- NULL
-  meanings <- switch(paste(type, toString(names(args))),
+  meanings <- switch(
+    paste(type, toString(names(args))),
     " time" = "exit",
-    " time, time2" = , " time, event" = , "right time, time2" = ,
+    " time, time2" = ,
+    " time, event" = ,
+    "right time, time2" = ,
     "right time, event" = c("exit", "event"),
     " time, time2, event" = ,
     "counting time, time2, event" = c("entry", "exit", "event"),
@@ -84,8 +98,12 @@ surv_arguments <- function(call, evaluate) {
 
 unpack_surv <- function(y) {
   if (!inherits(y, "Surv")) {
-    abort("The left side of `formula` must be a `Surv()` response, such as ",
-          "`Surv(time, status)`, not ", describe_value(y), ".")
+    abort(
+      "The left side of `formula` must be a `Surv()` response, such as ",
+      "`Surv(time, status)`, not ",
+      describe_value(y),
+      "."
+    )
   }
   type <- attr(y, "type")
   states <- attr(y, "states")
@@ -104,7 +122,11 @@ unpack_surv <- function(y) {
   if (!is.null(states)) {
     status <- factor(status, 0:length(states), c("(censored)", states))
   }
-  list(entry = if (ncol(y) == 3) y[, 1], exit = y[, ncol(y) - 1], event = status)
+  list(
+    entry = if (ncol(y) == 3) y[, 1],
+    exit = y[, ncol(y) - 1],
+    event = status
+  )
 }
 
 # From (left, right] to time at risk, then an event or a window that holds one.
@@ -114,8 +136,13 @@ read_intervals <- function(records, labels) {
   reversed <- which(right < left - 1e-12 * abs(left))
   if (length(reversed) > 0) {
     abort(
-      "The interval ends before it starts ", in_rows(reversed), ": ",
-      labels$right, " is below ", labels$exit, ". Correct or remove such rows."
+      "The interval ends before it starts ",
+      in_rows(reversed),
+      ": ",
+      labels$right,
+      " is below ",
+      labels$exit,
+      ". Correct or remove such rows."
     )
   }
   ended <- !is.na(right)

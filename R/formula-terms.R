@@ -9,8 +9,11 @@ unsupported_terms <- c(
   frailty.t = "Random effects are not available.",
   "|" = "Random effects are not available. For \"or\", use `I(a | b)`.",
   tt = "Use `tv()` for an effect that changes with time.",
-  pspline = "Use `ps()`.", s = "Use `ps()`.", te = "Use `ps()`.",
-  ti = "Use `ps()`.", t2 = "Use `ps()`.",
+  pspline = "Use `ps()`.",
+  s = "Use `ps()`.",
+  te = "Use `ps()`.",
+  ti = "Use `ps()`.",
+  t2 = "Use `ps()`.",
   ridge = "Penalised linear effects are not available."
 )
 
@@ -26,14 +29,26 @@ check_terms <- function(terms) {
   for (i in seq_along(variables)) {
     calls <- called_functions(variables[[i]])
     label <- as_code(deparse1(variables[[i]]))
-    for (name in intersect(c(calls[1], setdiff(calls, "|")),
-                           names(unsupported_terms))) {
-      abort("The term ", label, " is not supported. ", unsupported_terms[[name]])
+    for (name in intersect(
+      c(calls[1], setdiff(calls, "|")),
+      names(unsupported_terms)
+    )) {
+      abort(
+        "The term ",
+        label,
+        " is not supported. ",
+        unsupported_terms[[name]]
+      )
     }
-    if (any(calls[-1] %in% c("ps", "tv", "offset")) ||
-          (any(calls[1] %in% c("ps", "tv")) && in_interaction(terms, i))) {
-      abort(label, ": `ps()`, `tv()` and `offset()` must be terms of their ",
-            "own, outside other functions and interactions.")
+    if (
+      any(calls[-1] %in% c("ps", "tv", "offset")) ||
+        (any(calls[1] %in% c("ps", "tv")) && in_interaction(terms, i))
+    ) {
+      abort(
+        label,
+        ": `ps()`, `tv()` and `offset()` must be terms of their ",
+        "own, outside other functions and interactions."
+      )
     }
   }
 }
@@ -58,7 +73,8 @@ read_terms <- function(formula, data, given, count) {
   taken <- unlist(lapply(given[c("u", "weights", "entry")], all.vars))
   others <- lapply(data[!names(data) %in% taken], function(column) 0)
   whole <- evaluating(
-    "`formula`", stats::terms(bare_offsets(formula), data = list2DF(others))
+    "`formula`",
+    stats::terms(bare_offsets(formula), data = list2DF(others))
   )
   terms <- stats::delete.response(whole)
   check_terms(terms)
@@ -68,13 +84,23 @@ read_terms <- function(formula, data, given, count) {
   units <- covariate_units(data)
   frame <- evaluate_terms(terms, data, units, env)
   for (name in names(frame)[vapply(frame, NROW, 0) != count]) {
-    abort(as_code(name), " has length ", NROW(frame[[name]]), ", but the ",
-          "response has length ", count, ". Give one value per record.")
+    abort(
+      as_code(name),
+      " has length ",
+      NROW(frame[[name]]),
+      ", but the ",
+      "response has length ",
+      count,
+      ". Give one value per record."
+    )
   }
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
   list(
-    frame = as.list(frame), terms = terms, constants = constants, units = units,
+    frame = as.list(frame),
+    terms = terms,
+    constants = constants,
+    units = units,
     formula = as.call(as.list(stats::formula(whole))),
     factors = Filter(length, covariate_levels(data[nested_variables(terms)])),
     unstable = unstable_terms(terms, frame, data, units, env)
@@ -96,15 +122,26 @@ unstable_terms <- function(terms, frame, data, units, env) {
   rows <- unique(round(seq(1, nrow(frame), length.out = 3)))
   unique(unlist(lapply(rows, function(row) {
     alone <- tryCatch(
-      suppressWarnings(evaluate_terms(terms, lapply(data, take_rows, row), units, env)),
+      suppressWarnings(evaluate_terms(
+        terms,
+        lapply(data, take_rows, row),
+        units,
+        env
+      )),
       error = function(e) list()
     )
-    same <- vapply(names(alone), function(name) {
-      NROW(alone[[name]]) != 1 || isTRUE(all.equal(
-        plain(alone[[name]]), plain(take_rows(frame[[name]], row)),
-        check.attributes = FALSE
-      ))
-    }, NA)
+    same <- vapply(
+      names(alone),
+      function(name) {
+        NROW(alone[[name]]) != 1 ||
+          isTRUE(all.equal(
+            plain(alone[[name]]),
+            plain(take_rows(frame[[name]], row)),
+            check.attributes = FALSE
+          ))
+      },
+      NA
+    )
     names(alone)[!same]
   })))
 }

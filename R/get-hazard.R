@@ -33,11 +33,22 @@
 #' one_scale <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts)
 #' get_hazard_1d(one_scale, c(0, 1000, 250))$hazard
 #' @export
-get_hazard_2d <- function(fitted_model, plot_grid = NULL, where_slices = NULL,
-                          direction = c("u", "s"), tmax = NULL,
-                          midpoints = FALSE) {
+get_hazard_2d <- function(
+  fitted_model,
+  plot_grid = NULL,
+  where_slices = NULL,
+  direction = c("u", "s"),
+  tmax = NULL,
+  midpoints = FALSE
+) {
   cumhaz2ts(
-    fitted_model, plot_grid, NULL, midpoints, where_slices, direction, tmax
+    fitted_model,
+    plot_grid,
+    NULL,
+    midpoints,
+    where_slices,
+    direction,
+    tmax
   )$Haz
 }
 
@@ -60,9 +71,13 @@ get_hazard_1d_LMM <- get_hazard_1d
 
 #' @rdname get_hazard_2d
 #' @export
-get_hazard_2d_LMM <- function(fitted_model, plot_grid = NULL,
-                              where_slices = NULL, direction = c("u", "s"),
-                              tmax = NULL) {
+get_hazard_2d_LMM <- function(
+  fitted_model,
+  plot_grid = NULL,
+  where_slices = NULL,
+  direction = c("u", "s"),
+  tmax = NULL
+) {
   get_hazard_2d(fitted_model, plot_grid, where_slices, direction, tmax)
 }
 
@@ -73,17 +88,26 @@ hazard_scales <- function(fit, points) {
   eta <- found$values[[1]]
   error <- found$errors[[1]]
   list(
-    hazard = exp(eta), loghazard = eta, log10hazard = eta / log(10),
-    SE_hazard = exp(eta) * error, SE_loghazard = error,
+    hazard = exp(eta),
+    loghazard = eta,
+    log10hazard = eta / log(10),
+    SE_hazard = exp(eta) * error,
+    SE_loghazard = error,
     SE_log10hazard = error / log(10)
   )
 }
 
 #' @rdname get_hazard_2d
 #' @export
-cumhaz2ts <- function(fitted_model, plot_grid = NULL, cause = NULL,
-                      midpoints = FALSE, where_slices = NULL,
-                      direction = c("u", "s"), tmax = NULL) {
+cumhaz2ts <- function(
+  fitted_model,
+  plot_grid = NULL,
+  cause = NULL,
+  midpoints = FALSE,
+  where_slices = NULL,
+  direction = c("u", "s"),
+  tmax = NULL
+) {
   fit <- check_fit(fitted_model, "fitted_model", scales = 2)
   axes <- fit_grid(fit, plot_grid, where_slices, direction, tmax, midpoints)
   points <- grid_points(list(fit), axes$u, axes$s)
@@ -95,15 +119,20 @@ cumhaz2ts <- function(fitted_model, plot_grid = NULL, cause = NULL,
   steps <- cumulative - cbind(0, cumulative[, -ncol(cumulative), drop = FALSE])
   span <- replace(steps / hazards$hazard, hazards$hazard == 0, 0)
   attr(hazards$hazard, "grid") <- structure(
-    list(u = axes$u, s = axes$s, span = span), class = "lexishaz_grid"
+    list(u = axes$u, s = axes$s, span = span),
+    class = "lexishaz_grid"
   )
   grid <- describe_grid(axes)
   splines <- Map(basis_matrix, fit$model$bases, axes)
   structure(
     list(
-      Haz = c(list(new_plot_grid = grid, nBu = splines$u, nBs = splines$s),
-              hazards),
-      CumHaz = cumulative, plot_grid = grid, cause = cause
+      Haz = c(
+        list(new_plot_grid = grid, nBu = splines$u, nBs = splines$s),
+        hazards
+      ),
+      CumHaz = cumulative,
+      plot_grid = grid,
+      cause = cause
     ),
     class = c("lexishaz_cumhaz", "cumhaz2ts")
   )
@@ -111,12 +140,25 @@ cumhaz2ts <- function(fitted_model, plot_grid = NULL, cause = NULL,
 
 #' @rdname get_hazard_2d
 #' @export
-surv2ts <- function(cumhaz = NULL, fitted_model = NULL, plot_grid = NULL,
-                    cause = NULL, midpoints = FALSE, where_slices = NULL,
-                    direction = c("u", "s"), tmax = NULL) {
+surv2ts <- function(
+  cumhaz = NULL,
+  fitted_model = NULL,
+  plot_grid = NULL,
+  cause = NULL,
+  midpoints = FALSE,
+  where_slices = NULL,
+  direction = c("u", "s"),
+  tmax = NULL
+) {
   if (length(cumhaz) == 0) {
     cumhaz <- cumhaz2ts(
-      fitted_model, plot_grid, cause, midpoints, where_slices, direction, tmax
+      fitted_model,
+      plot_grid,
+      cause,
+      midpoints,
+      where_slices,
+      direction,
+      tmax
     )
   } else if (!is.null(fitted_model)) {
     abort("Give either `cumhaz` or `fitted_model`, not both.")
@@ -140,7 +182,9 @@ check_matrices <- function(x, name, pick) {
   if (is.matrix(x) || inherits(x, "cumhaz2ts")) {
     x <- list(x)
   }
-  x <- lapply(x, function(one) if (inherits(one, "cumhaz2ts")) pick(one) else one)
+  x <- lapply(x, function(one) {
+    if (inherits(one, "cumhaz2ts")) pick(one) else one
+  })
   is_table <- function(one) is.matrix(one) && is.numeric(one) && length(one) > 0
   if (length(x) == 0 || !all(vapply(x, is_table, NA))) {
     refuse(x, name, "a list of numeric matrices, one per cause")

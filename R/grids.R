@@ -20,14 +20,28 @@
 #'   list(umin = 0, umax = 10, smin = 0, smax = 5)
 #' )
 #' @export
-make_grid <- function(plot_grid, model_specifications, class_fitmodel,
-                      where_slices = NULL, direction = c("u", "s"), tmax = NULL,
-                      midpoints = FALSE) {
-  limits <- check_named_list(as.list(model_specifications), "model_specifications")
+make_grid <- function(
+  plot_grid,
+  model_specifications,
+  class_fitmodel,
+  where_slices = NULL,
+  direction = c("u", "s"),
+  tmax = NULL,
+  midpoints = FALSE
+) {
+  limits <- check_named_list(
+    as.list(model_specifications),
+    "model_specifications"
+  )
   domain <- lapply(c(u = "u", s = "s"), function(axis) {
-    vapply(paste0(axis, c("min", "max")), USE.NAMES = FALSE, function(key) {
-      check_numbers(limits[[key]], paste0("model_specifications$", key))
-    }, 0)
+    vapply(
+      paste0(axis, c("min", "max")),
+      USE.NAMES = FALSE,
+      function(key) {
+        check_numbers(limits[[key]], paste0("model_specifications$", key))
+      },
+      0
+    )
   })
   default <- lapply(domain, function(x) seq(x[1], x[2], length.out = 101))
   axes <- grid_axes(plot_grid, domain, default, midpoints)
@@ -44,13 +58,20 @@ grid_axes <- function(plot_grid, domain, default, midpoints = FALSE) {
     plot_grid <- list(unlist(plot_grid))
   }
   if (!is.list(plot_grid) || length(plot_grid) != length(domain)) {
-    refuse(plot_grid, "plot_grid", c(
-      "`c(smin, smax, ds)`", "`list(c(umin, umax, du), c(smin, smax, ds))`"
-    )[length(domain)])
+    refuse(
+      plot_grid,
+      "plot_grid",
+      c(
+        "`c(smin, smax, ds)`",
+        "`list(c(umin, umax, du), c(smin, smax, ds))`"
+      )[length(domain)]
+    )
   }
   axes <- Map(grid_axis, domain, names(domain), plot_grid)
   check_size(prod(lengths(axes)), "cells", "points", "Coarsen `plot_grid`.")
-  lapply(axes, function(x) if (midpoints && length(x) > 1) midpoints_of(x) else x)
+  lapply(axes, function(x) {
+    if (midpoints && length(x) > 1) midpoints_of(x) else x
+  })
 }
 
 grid_axis <- function(limits, axis, spec) {
@@ -58,14 +79,25 @@ grid_axis <- function(limits, axis, spec) {
   ends <- c(max(spec[1], limits[1]), min(spec[2], limits[2]))
   if (spec[3] <= 0 || ends[1] > ends[2]) {
     abort(
-      "Along ", axis, ", `plot_grid` must give a start, an end and a positive ",
-      "step that meet the basis, from ", format(limits[1]), " to ",
-      format(limits[2]), "."
+      "Along ",
+      axis,
+      ", `plot_grid` must give a start, an end and a positive ",
+      "step that meet the basis, from ",
+      format(limits[1]),
+      " to ",
+      format(limits[2]),
+      "."
     )
   }
   if (!all(is_within(spec[1:2], limits))) {
-    warn("Along ", axis, ", `plot_grid` reaches beyond the basis, and is cut ",
-         "to ", enumerate(format(ends, trim = TRUE), "to"), ".")
+    warn(
+      "Along ",
+      axis,
+      ", `plot_grid` reaches beyond the basis, and is cut ",
+      "to ",
+      enumerate(format(ends, trim = TRUE), "to"),
+      "."
+    )
   }
   check_size(diff(ends) / spec[3], "cells", "points", "Coarsen `plot_grid`.")
   seq(ends[1], ends[2], by = spec[3])
@@ -75,8 +107,15 @@ check_slices <- function(where, direction, domain) {
   where <- check_numbers(where, "where_slices", NULL)
   limits <- domain[[direction]]
   if (!all(is_within(where, limits))) {
-    abort("`where_slices` must lie in the basis of ", direction, ", from ",
-          format(limits[1]), " to ", format(limits[2]), ".")
+    abort(
+      "`where_slices` must lie in the basis of ",
+      direction,
+      ", from ",
+      format(limits[1]),
+      " to ",
+      format(limits[2]),
+      "."
+    )
   }
   where
 }
@@ -87,8 +126,10 @@ refine_grid <- function(axes, domain, where_slices, direction, tmax) {
   if (!is.null(where_slices)) {
     where <- check_slices(where_slices, direction, domain)
     # A slice that repeats a point up to rounding takes its place.
-    repeated <- rowSums(abs(outer(axes[[direction]], where, `-`)) <
-                          1e-9 * steps[[direction]]) > 0
+    repeated <- rowSums(
+      abs(outer(axes[[direction]], where, `-`)) < 1e-9 * steps[[direction]]
+    ) >
+      0
     axes[[direction]] <- sort(unique(c(axes[[direction]][!repeated], where)))
   }
   if (!is.null(tmax)) {
@@ -102,18 +143,29 @@ refine_grid <- function(axes, domain, where_slices, direction, tmax) {
 }
 
 describe_grid <- function(axes) {
-  described <- Map(function(axis, x, step) {
-    stats::setNames(
-      list(x, min(x), max(x), step),
-      c(paste0("int", axis), paste0(axis, c("min", "max")), paste0("d", axis))
-    )
-  }, names(axes), axes, attr(axes, "steps"))
+  described <- Map(
+    function(axis, x, step) {
+      stats::setNames(
+        list(x, min(x), max(x), step),
+        c(paste0("int", axis), paste0(axis, c("min", "max")), paste0("d", axis))
+      )
+    },
+    names(axes),
+    axes,
+    attr(axes, "steps")
+  )
   unlist(unname(described), recursive = FALSE)
 }
 
 # The grid for a fit: by default the midpoints of its bins.
-fit_grid <- function(fit, plot_grid, where_slices = NULL, direction = "u",
-                     tmax = NULL, midpoints = FALSE) {
+fit_grid <- function(
+  fit,
+  plot_grid,
+  where_slices = NULL,
+  direction = "u",
+  tmax = NULL,
+  midpoints = FALSE
+) {
   domain <- shared_domain(list(fit))
   default <- lapply(fit$model$data$breaks[names(domain)], midpoints_of)
   axes <- grid_axes(plot_grid, domain, default, midpoints)

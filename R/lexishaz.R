@@ -26,7 +26,8 @@
 #'   scale when `s` starts, in the unit of `s`. `NULL` for one time scale.
 #' @param weights Numeric vector, evaluated in `data`, or `NULL`. These are
 #'   frequency weights: a weight of 3 counts as three identical people. They are
-#'   not sampling weights, for which the standard errors would be wrong.
+#'   not sampling weights, for which the standard errors would be wrong. Rows
+#'   of weight zero are left out, as by `subset`.
 #' @param subset Logical or index vector, evaluated in `data`: the rows to use.
 #' @param na.action Function or its name: what to do with missing values. By
 #'   default `getOption("na.action")`, and a warning counts what is left out.
@@ -37,7 +38,7 @@
 #' @param min_u,max_u,min_s,max_s Numbers: the range that bins and splines
 #'   cover. `NULL` follows the data, from a round number if the width is ours.
 #' @param nseg Whole number, or one each for `u` and `s`: the segments of the
-#'   splines. More only cost time, since the penalty sets the smoothness.
+#'   splines. They cap the detail, and the penalty sets the smoothness.
 #' @param surface String: the form of the log-hazard. `"tensor"` is `f(u, s)`;
 #'   `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`; and
 #'   `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
@@ -73,44 +74,80 @@
 #' })
 #' lexishaz(Surv(left, right, type = "interval2") ~ sex, visits, u = timer)
 #' @export
-lexishaz <- function(formula, data = NULL, u = NULL, weights = NULL,
-                     subset = NULL,
-                     na.action = NULL, # nolint: object_name_linter.
-                     entry = NULL, ds = NULL, du = NULL, min_u = NULL,
-                     max_u = NULL, min_s = NULL, max_s = NULL, nseg = 20,
-                     surface = c("tensor", "additive", "varying", "anova"),
-                     criterion = c("reml", "aic", "bic"), lrho = NULL, bdeg = 3,
-                     pord = 2, control = list()) {
+lexishaz <- function(
+  formula,
+  data = NULL,
+  u = NULL,
+  weights = NULL,
+  subset = NULL,
+  na.action = NULL, # nolint: object_name_linter.
+  entry = NULL,
+  ds = NULL,
+  du = NULL,
+  min_u = NULL,
+  max_u = NULL,
+  min_s = NULL,
+  max_s = NULL,
+  nseg = 20,
+  surface = c("tensor", "additive", "varying", "anova"),
+  criterion = c("reml", "aic", "bic"),
+  lrho = NULL,
+  bdeg = 3,
+  pord = 2,
+  control = list()
+) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
-    surface, "surface", c("tensor", "additive", "varying", "anova")
+    surface,
+    "surface",
+    c("tensor", "additive", "varying", "anova")
   )
   criterion <- check_choice(criterion, "criterion", c("reml", "aic", "bic"))
   nseg <- rep_len(check_whole(nseg, "nseg", lengths = 1:2), 2)
   spec <- list(
-    bdeg = check_degree(bdeg, "bdeg"), nseg_u = nseg[1], nseg_s = nseg[2]
+    bdeg = check_degree(bdeg, "bdeg"),
+    nseg_u = nseg[1],
+    nseg_s = nseg[2]
   )
   given <- list(
-    u = substitute(u), weights = substitute(weights),
-    subset = substitute(subset), entry = substitute(entry)
+    u = substitute(u),
+    weights = substitute(weights),
+    subset = substitute(subset),
+    entry = substitute(entry)
   )
   read <- read_formula(formula, data, given, na.action, parent.frame())
   if (is.null(read$records$u) && surface != "tensor") {
     abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
   }
-  bins <- bins_for(read, list(
-    min_u = min_u, max_u = max_u, min_s = min_s, max_s = max_s, du = du, ds = ds
-  ))
+  bins <- bins_for(
+    read,
+    list(
+      min_u = min_u,
+      max_u = max_u,
+      min_s = min_s,
+      max_s = max_s,
+      du = du,
+      ds = ds
+    )
+  )
   breaks <- breaks_of(bins, "bins", axes_of(bins))
   bases <- new_bases(breaks, spec)
   control <- new_control(control)
   models <- lapply(read$outcomes, function(records) {
     model <- new_model(
-      individual_data(records, read$design, breaks), bases, surface, pord,
-      control, smooths = read$coding$smooths
+      individual_data(records, read$design, breaks),
+      bases,
+      surface,
+      pord,
+      control,
+      smooths = read$coding$smooths
     )
-    with_smoothing(model, if (is.null(lrho)) "search" else "fixed", criterion,
-                   lrho)
+    with_smoothing(
+      model,
+      if (is.null(lrho)) "search" else "fixed",
+      criterion,
+      lrho
+    )
   })
   finish_formula(models, read, bare_call(match.call()))
 }
@@ -122,10 +159,16 @@ finish_formula <- function(models, read, call) {
     records <- models[[k]]$data$records
     coding <- read$coding
     coding$eventless <- eventless_levels(read$frame, event_indicator(records))
-    fit <- naming_cause(causes[k], new_fit(
-      read_answer(answers[[k]], models[[k]]), models[[k]], read$sample, coding,
-      if (is.null(causes)) call
-    ))
+    fit <- naming_cause(
+      causes[k],
+      new_fit(
+        read_answer(answers[[k]], models[[k]]),
+        models[[k]],
+        read$sample,
+        coding,
+        if (is.null(causes)) call
+      )
+    )
     fit$na.action <- read$left_out
     fit
   })
@@ -136,7 +179,9 @@ finish_formula <- function(models, read, call) {
     list(
       fits = stats::setNames(fits, causes),
       converged = all(vapply(fits, `[[`, NA, "converged")),
-      censoring = levels(read$cause)[1], call = call, format = fit_format
+      censoring = levels(read$cause)[1],
+      call = call,
+      format = fit_format
     ),
     class = c("lexishaz_causes", "lexishaz")
   )

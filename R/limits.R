@@ -1,5 +1,5 @@
-# Confidence limits. Each function takes a `value` with its `error`, which may be
-# NULL, and gives the estimate, its error, and the lower and the upper limit.
+# Confidence limits. Each function takes a `value` with its `error`, which may
+# be NULL, and gives the estimate, its error, and the lower and the upper limit.
 
 name_limits <- function(limits, name) {
   names <- c(name, paste0("se_", name), paste0(name, c("_lower", "_upper")))

@@ -65,7 +65,8 @@ logLik.lexishaz <- function(object, ...) {
   structure(
     sum_over_causes(object, function(fit) fit$estimates$loglik),
     df = sum_over_causes(object, function(fit) fit$optimal_model$ed),
-    nobs = nobs(object), class = "logLik"
+    nobs = nobs(object),
+    class = "logLik"
   )
 }
 
@@ -87,12 +88,18 @@ formula.lexishaz <- function(x, ...) {
 
 #' @rdname coef.lexishaz
 #' @export
-update.lexishaz <- function(object, formula., # nolint: object_name_linter.
-                            ..., evaluate = TRUE) {
+update.lexishaz <- function(
+  object,
+  formula., # nolint: object_name_linter.
+  ...,
+  evaluate = TRUE
+) {
   call <- object$call
   if (is.null(call)) {
-    abort("This fit has no call: it is one cause of several, or was made by ",
-          "do.call(). Fit it again.")
+    abort(
+      "This fit has no call: it is one cause of several, or was made by ",
+      "do.call(). Fit it again."
+    )
   }
   changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
   call <- as.call(utils::modifyList(as.list(call), changes))
@@ -125,7 +132,11 @@ fitted.lexishaz <- function(object, ...) {
 
 #' @rdname coef.lexishaz
 #' @export
-residuals.lexishaz <- function(object, type = c("martingale", "deviance"), ...) {
+residuals.lexishaz <- function(
+  object,
+  type = c("martingale", "deviance"),
+  ...
+) {
   type <- check_choice(type, "type", c("martingale", "deviance"))
   fits <- cause_fits(object)
   found <- lapply(fits, record_residuals, type)
@@ -136,9 +147,12 @@ residuals.lexishaz <- function(object, type = c("martingale", "deviance"), ...) 
 }
 
 record_residuals <- function(fit, type) {
-  engine("residuals", c(
-    fit$model$data[c("breaks", "proportional", "varying")],
-    fit$estimates[c("eta", "border")],
-    list(records = fit_records(fit), basis = fit$model$bases$s)
-  ))[[type]]
+  engine(
+    "residuals",
+    c(
+      fit$model$data[c("breaks", "proportional", "varying")],
+      fit$estimates[c("eta", "border")],
+      list(records = fit_records(fit), basis = fit$model$bases$s)
+    )
+  )[[type]]
 }

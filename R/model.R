@@ -5,36 +5,69 @@
 # both are there); and the covariate matrices `proportional` and `varying`.
 # A basis is c(min, max, segments, degree).
 
-new_data <- function(breaks, pooled = NULL, records = NULL, proportional = NULL,
-                     varying = NULL) {
+new_data <- function(
+  breaks,
+  pooled = NULL,
+  records = NULL,
+  proportional = NULL,
+  varying = NULL
+) {
   list(
-    breaks = breaks, pooled = pooled, records = records,
-    proportional = proportional, varying = varying
+    breaks = breaks,
+    pooled = pooled,
+    records = records,
+    proportional = proportional,
+    varying = varying
   )
 }
 
 # People are pooled unless something sets them apart.
 individual_data <- function(records, design, breaks) {
-  apart <- design$proportional %||% design$varying %||% records$offset %||%
+  apart <- design$proportional %||%
+    design$varying %||%
+    records$offset %||%
     records$right
   new_data(
-    breaks, if (is.null(apart)) tabulate_records(records, breaks), records,
-    design$proportional, design$varying
+    breaks,
+    if (is.null(apart)) tabulate_records(records, breaks),
+    records,
+    design$proportional,
+    design$varying
   )
 }
 
 # with_smoothing() completes the description.
-new_model <- function(data, bases, surface, pord, control, ridge = 0,
-                      prior = NULL, smooths = list()) {
+new_model <- function(
+  data,
+  bases,
+  surface,
+  pord,
+  control,
+  ridge = 0,
+  prior = NULL,
+  smooths = list()
+) {
   model <- list(
-    data = data, bases = bases, surface = surface,
+    data = data,
+    bases = bases,
+    surface = surface,
     pord = rep_len(check_whole(pord, "pord", max = 6, lengths = 1:2), 2),
-    ridge = ridge, prior = prior, smooths = smooths, smoothing = NULL,
+    origin = if (surface == "varying") varying_origin(bases$u[1:2]) else 0,
+    ridge = ridge,
+    prior = prior,
+    smooths = smooths,
+    smoothing = NULL,
     control = control
   )
   check_model_size(model)
   check_penalties(model)
   model
+}
+
+# In f(s) + u g(s), f is penalised where u is 0. Far from the data, as with
+# calendar years, that would force g to be straight.
+varying_origin <- function(domain) {
+  if (min(abs(domain)) > diff(domain)) mean(domain) else 0
 }
 
 spline_counts <- function(bases) {
@@ -47,7 +80,9 @@ check_model_size <- function(model) {
   check_size(max(counts), "splines", "splines along one axis", remedy)
   check_size(prod(counts), "coefficients", "spline coefficients", remedy)
   check_size(
-    length(border_names(model)), "covariates", "covariate coefficients",
+    length(border_names(model)),
+    "covariates",
+    "covariate coefficients",
     "Use fewer covariates, or fewer segments."
   )
 }
@@ -63,8 +98,13 @@ check_penalties <- function(model) {
   counts <- spline_counts(model$bases)[names(orders)]
   for (axis in names(orders)[orders >= counts]) {
     abort(
-      "`pord` = ", orders[[axis]], " needs more than the ", counts[[axis]],
-      " splines along ", axis, ". Choose more segments or a lower `pord`."
+      "`pord` = ",
+      orders[[axis]],
+      " needs more than the ",
+      counts[[axis]],
+      " splines along ",
+      axis,
+      ". Choose more segments or a lower `pord`."
     )
   }
   if (model$surface == "varying" && model$bases$u[4] == 0) {
@@ -98,7 +138,8 @@ curve_columns <- function(model) {
 }
 
 smoothing_names <- function(model) {
-  surface <- switch(model$surface,
+  surface <- switch(
+    model$surface,
     varying = c("f(s)", "u g(s)"),
     anova = c("f(u)", "g(s)", "h along u", "h along s"),
     names(penalty_orders(model))
@@ -107,10 +148,18 @@ smoothing_names <- function(model) {
 }
 
 part_names <- function(model) {
-  switch(model$surface,
+  switch(
+    model$surface,
     tensor = if (is.null(model$bases$u)) "f(s)" else "f(u, s)",
     additive = c("f(u)", "g(s)"),
-    varying = c("f(s)", "u g(s)"),
+    varying = c(
+      "f(s)",
+      if (model$origin == 0) {
+        "u g(s)"
+      } else {
+        sprintf("(u %+.8g) g(s)", -model$origin)
+      }
+    ),
     anova = c("f(u)", "g(s)", "h(u, s)")
   )
 }
@@ -152,10 +201,16 @@ check_degree <- function(x, name) check_whole(x, name, min = 0, max = 10)
 # `spec` has the keys of `Bbases_spec`.
 new_bases <- function(breaks, spec = list()) {
   spec <- check_options(
-    spec, "Bbases_spec", list(bdeg = 3, nseg_u = 10, nseg_s = 10),
+    spec,
+    "Bbases_spec",
+    list(bdeg = 3, nseg_u = 10, nseg_s = 10),
     list(
-      bdeg = check_degree, nseg_u = check_whole, nseg_s = check_whole,
-      min_u = check_numbers, max_u = check_numbers, min_s = check_numbers,
+      bdeg = check_degree,
+      nseg_u = check_whole,
+      nseg_s = check_whole,
+      min_u = check_numbers,
+      max_u = check_numbers,
+      min_s = check_numbers,
       max_s = check_numbers
     )
   )
@@ -177,8 +232,12 @@ basis_domain <- function(breaks, spec, axis) {
   if (!all(is_within(needed, domain))) {
     domain <- range(domain, needed)
     warn(
-      "The basis along ", axis, " must reach every bin's midpoint, so it is ",
-      "widened to ", enumerate(format(domain, trim = TRUE), "to"), "."
+      "The basis along ",
+      axis,
+      " must reach every bin's midpoint, so it is ",
+      "widened to ",
+      enumerate(format(domain, trim = TRUE), "to"),
+      "."
     )
   }
   domain
@@ -192,12 +251,21 @@ basis_matrix <- function(basis, x) {
 
 new_control <- function(control = list()) {
   control <- check_options(
-    control, "control_algorithm",
-    list(maxiter = 100, conv_crit = 1e-5, xtol = 1e-5, verbose = FALSE,
-         monitor_ev = FALSE),
+    control,
+    "control_algorithm",
     list(
-      maxiter = check_whole, maxiter_vcm = check_whole,
-      conv_crit = check_positive, xtol = check_positive, verbose = check_flag,
+      maxiter = 100,
+      conv_crit = 1e-5,
+      xtol = 1e-5,
+      verbose = FALSE,
+      monitor_ev = FALSE
+    ),
+    list(
+      maxiter = check_whole,
+      maxiter_vcm = check_whole,
+      conv_crit = check_positive,
+      xtol = check_positive,
+      verbose = check_flag,
       monitor_ev = check_flag
     )
   )

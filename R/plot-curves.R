@@ -6,13 +6,16 @@ draw_curves <- function(curves, labels, options, colours, bands, more = NULL) {
   bands <- (options$add_CI %||% bands) && !is.null(curves[[1]]$lower)
   all <- do.call(rbind, unname(curves))
   if (nrow(all) == 0) {
-    abort("Nothing is left to draw. Check the grid and `where_slices`, or set ",
-          "`cut_extrapolated = FALSE`.")
+    abort(
+      "Nothing is left to draw. Check the grid and `where_slices`, or set ",
+      "`cut_extrapolated = FALSE`."
+    )
   }
   open_frame(options, labels, range(all$x), value_limits(all, bands, more))
   style <- lapply(
     list(col = colours, lwd = options$lwd %||% 2, lty = options$lty %||% 1),
-    rep_len, length(curves)
+    rep_len,
+    length(curves)
   )
   for (i in seq_along(curves)[bands]) {
     draw_band(curves[[i]], style$col[i], rep_len(options$col_CI %||% NA, i)[i])
@@ -24,8 +27,11 @@ draw_curves <- function(curves, labels, options, colours, bands, more = NULL) {
       graphics::lines(curve$x, curve$value, col = style$col[i], lty = 3)
     }
     graphics::lines(
-      curve$x, replace(curve$value, which(beyond), NA),
-      col = style$col[i], lwd = style$lwd[i], lty = style$lty[i]
+      curve$x,
+      replace(curve$value, which(beyond), NA),
+      col = style$col[i],
+      lwd = style$lwd[i],
+      lty = style$lty[i]
     )
   }
   style
@@ -71,7 +77,10 @@ plot_one_scale <- function(fits, quantity, s, options) {
   draw_curves(
     list(curve),
     list(main = quantity$cause, x = axis_labels(fit)$s, y = quantity$title),
-    options, options$col %||% ink, bands = TRUE, more = rates
+    options,
+    options$col %||% ink,
+    bands = TRUE,
+    more = rates
   )
   if (!is.null(rates)) {
     graphics::points(mids, rates, col = "grey45", cex = 0.7)
@@ -108,15 +117,21 @@ plot_slices <- function(fits, quantity, axes, view, options) {
     quantity_curve(quantity, if (along_s) s else u + s, u, s, support, options)
   })
   names(curves) <- paste(view$direction, "=", vapply(where, format, ""))
-  palette <- options$col_palette %||% function(n) {
-    grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
-  }
+  palette <- options$col_palette %||%
+    function(n) {
+      grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
+    }
   labels <- axis_labels(fit)
   style <- draw_curves(
     curves,
-    list(main = quantity$cause, x = if (along_s) labels$s else labels$t,
-         y = quantity$title),
-    options, options$col %||% palette(length(where)), bands = FALSE
+    list(
+      main = quantity$cause,
+      x = if (along_s) labels$s else labels$t,
+      y = quantity$title
+    ),
+    options,
+    options$col %||% palette(length(where)),
+    bands = FALSE
   )
   if (options$show_legend) {
     draw_legend(curves, style)
@@ -127,16 +142,31 @@ plot_slices <- function(fits, quantity, axes, view, options) {
 # In the corner where it hides the least.
 draw_legend <- function(curves, style) {
   all <- do.call(rbind, unname(curves))
-  arguments <- c(style, list(
-    legend = names(curves), bty = "n", cex = 0.85, seg.len = 1.5,
-    ncol = ceiling(length(curves) / 10)
-  ))
+  arguments <- c(
+    style,
+    list(
+      legend = names(curves),
+      bty = "n",
+      cex = 0.85,
+      seg.len = 1.5,
+      ncol = ceiling(length(curves) / 10)
+    )
+  )
   corners <- c("topright", "topleft", "bottomright", "bottomleft")
-  hidden <- vapply(corners, function(corner) {
-    box <- do.call(graphics::legend, c(corner, arguments, plot = FALSE))$rect
-    sum(all$x >= box$left & all$x <= box$left + box$w &
-          all$value <= box$top & all$value >= box$top - box$h, na.rm = TRUE)
-  }, 0)
+  hidden <- vapply(
+    corners,
+    function(corner) {
+      box <- do.call(graphics::legend, c(corner, arguments, plot = FALSE))$rect
+      sum(
+        all$x >= box$left &
+          all$x <= box$left + box$w &
+          all$value <= box$top &
+          all$value >= box$top - box$h,
+        na.rm = TRUE
+      )
+    },
+    0
+  )
   do.call(graphics::legend, c(corners[which.min(hidden)], arguments))
 }
 
@@ -146,11 +176,13 @@ plot_terms <- function(fit, cause, kind, options) {
     terms[["h(u, s)"]] <- list()
   }
   if (length(terms) == 0) {
-    abort(if (kind == "parts") {
-      "This surface is of one piece. Fit with `surface = \"anova\"` for parts."
-    } else {
-      "The fit has no `ps()` or `tv()` term."
-    })
+    abort(
+      if (kind == "parts") {
+        "This surface is of one piece. Try `surface = \"anova\"`."
+      } else {
+        "The fit has no `ps()` or `tv()` term."
+      }
+    )
   }
   if (!is.null(options$term)) {
     terms <- terms[check_choice(options$term, "term", names(terms))]
@@ -170,9 +202,14 @@ plot_term <- function(fit, term, label, cause, options) {
   labels <- c(axis_labels(fit), x = sub("^[^(]*\\(([^,]*).*\\)$", "\\1", label))
   draw_curves(
     list(curve),
-    list(main = with_cause(label, cause), x = labels[[term$axis]],
-         y = if (is_level) "Log hazard" else "Log hazard ratio"),
-    options, options$col %||% ink, bands = TRUE
+    list(
+      main = with_cause(label, cause),
+      x = labels[[term$axis]],
+      y = if (is_level) "Log hazard" else "Log hazard ratio"
+    ),
+    options,
+    options$col %||% ink,
+    bands = TRUE
   )
   if (!is_level) {
     graphics::abline(h = 0, lty = 3, col = "grey40")
@@ -182,10 +219,15 @@ plot_term <- function(fit, term, label, cause, options) {
 
 plot_interaction <- function(fit, title, options) {
   axes <- drawn_axes(list(fit), NULL)
-  sheet <- c(axes, list(
-    z = interaction_part(fit, axes$u, axes$s), title = title,
-    labels = axis_labels(fit), support = data_support(fit)
-  ))
+  sheet <- c(
+    axes,
+    list(
+      z = interaction_part(fit, axes$u, axes$s),
+      title = title,
+      labels = axis_labels(fit),
+      support = data_support(fit)
+    )
+  )
   reach <- max(abs(colour_sheet(sheet, options)$breaks))
   options$breaks <- options$breaks %||%
     seq(-reach, reach, length.out = options$n_shades + 1)

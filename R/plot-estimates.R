@@ -1,12 +1,17 @@
 #' @rdname plot.lexishaz
 #' @export
-covariates_plot <- function(fitted_model, confidence_lev = 0.95,
-                            plot_options = list(), ...) {
+covariates_plot <- function(
+  fitted_model,
+  confidence_lev = 0.95,
+  plot_options = list(),
+  ...
+) {
   given <- check_named_list(plot_options, "plot_options")
   given[["confidence"]] <- given[["confidence"]] %||%
     check_level(confidence_lev, "confidence_lev")
   plot_coefficients(
-    check_fit(fitted_model, "fitted_model"), NULL,
+    check_fit(fitted_model, "fitted_model"),
+    NULL,
     read_plot_options(given, list(...))
   )
 }
@@ -27,18 +32,28 @@ plot_coefficients <- function(fit, cause, options) {
   x <- seq_len(nrow(table))
   neutral <- as.double(options$HR)
   title <- paste0(
-    if (options$HR) "Hazard ratio" else "Log hazard ratio", " with ",
-    100 * options$confidence, "% limits"
+    if (options$HR) "Hazard ratio" else "Log hazard ratio",
+    " with ",
+    100 * options$confidence,
+    "% limits"
   )
   open_frame(
-    options, list(main = cause, x = "", y = title), range(x) + c(-0.5, 0.5),
-    range(shown, neutral, finite = TRUE), xaxt = "n", xaxs = "i"
+    options,
+    list(main = cause, x = "", y = title),
+    range(x) + c(-0.5, 0.5),
+    range(shown, neutral, finite = TRUE),
+    xaxt = "n",
+    xaxs = "i"
   )
   colour <- options$col_beta %||% options$col %||% ink
   graphics::abline(h = neutral, lty = 3, col = "grey40")
   graphics::segments(
-    x, shown$conf.low, x, shown$conf.high,
-    col = options$col_CI %||% colour, lwd = options$lwd %||% 2,
+    x,
+    shown$conf.low,
+    x,
+    shown$conf.high,
+    col = options$col_CI %||% colour,
+    lwd = options$lwd %||% 2,
     lty = options$lty %||% 1
   )
   graphics::points(x, shown$estimate, pch = options$pch, col = colour)
@@ -58,8 +73,13 @@ label_terms <- function(terms) {
   size <- min(0.9, room / max(graphics::strwidth(terms, "inches")))
   below <- graphics::grconvertY(0, "npc", "inches") - graphics::par("csi") * 0.8
   graphics::text(
-    x, graphics::grconvertY(below, "inches"), terms,
-    srt = 45, adj = c(1, 0.5), cex = size, xpd = TRUE
+    x,
+    graphics::grconvertY(below, "inches"),
+    terms,
+    srt = 45,
+    adj = c(1, 0.5),
+    cex = size,
+    xpd = TRUE
   )
 }
 
@@ -68,7 +88,8 @@ plot_criterion <- function(fit, criterion, gridsearch) {
   colours <- gridsearch$col
   options <- read_plot_options(list(
     main = gridsearch[[paste0("main_", criterion)]],
-    contour_lines = gridsearch$plot_contour, col = colours[1],
+    contour_lines = gridsearch$plot_contour,
+    col = colours[1],
     col_palette = if (!is.null(colours)) function(n) colours,
     n_shades = if (!is.null(colours)) length(colours)
   ))
@@ -77,7 +98,11 @@ plot_criterion <- function(fit, criterion, gridsearch) {
 
 plot_profile <- function(fit, criterion, options, mark = TRUE) {
   if (fit$model$smoothing$method != "grid") {
-    abort("\"", criterion, "\" needs a fit with `optim_method = \"grid_search\"`.")
+    abort(
+      "\"",
+      criterion,
+      "\" needs a fit with `optim_method = \"grid_search\"`."
+    )
   }
   axes <- fit$model$smoothing$lrho
   values <- array(fit$estimates$profile[[criterion]], lengths(axes))
@@ -93,18 +118,36 @@ plot_profile <- function(fit, criterion, options, mark = TRUE) {
   free <- which.max(lengths(axes))
   if (sum(lengths(axes) > 1) < 2) {
     drawn <- data.frame(x = axes[[free]], value = c(values))
-    draw_curves(list(drawn), list(x = labels[[free]], y = title), options,
-                options$col %||% ink, bands = FALSE)
+    draw_curves(
+      list(drawn),
+      list(x = labels[[free]], y = title),
+      options,
+      options$col %||% ink,
+      bands = FALSE
+    )
     best <- list(best[[free]], min(values, na.rm = TRUE))
   } else {
-    drawn <- draw_sheet(list(
-      u = axes[[1]], s = axes[[2]], z = values, title = title,
-      labels = list(u = labels[[1]], s = labels[[2]])
-    ), options)
+    drawn <- draw_sheet(
+      list(
+        u = axes[[1]],
+        s = axes[[2]],
+        z = values,
+        title = title,
+        labels = list(u = labels[[1]], s = labels[[2]])
+      ),
+      options
+    )
   }
   if (mark) {
-    graphics::points(best[[1]], best[[2]], pch = 21, bg = "white", cex = 1.3,
-                     lwd = 2, xpd = TRUE)
+    graphics::points(
+      best[[1]],
+      best[[2]],
+      pch = 21,
+      bg = "white",
+      cex = 1.3,
+      lwd = 2,
+      xpd = TRUE
+    )
   }
   invisible(drawn)
 }

@@ -1,8 +1,8 @@
 #' Draw follow-up in the Lexis plane
 #'
 #' Draws each record as a line from entry to exit. A filled point marks an
-#' event, and an open one censoring. Lines are vertical in the `(u, s)` plane and
-#' diagonal in the `(t, s)` plane.
+#' event, and an open one censoring. Lines are vertical in the `(u, s)` plane
+#' and diagonal in the `(t, s)` plane.
 #'
 #' @inheritParams prepare_data
 #' @param u Numeric vector: the value of `t` at which `s` starts.
@@ -13,22 +13,35 @@
 #' @param ... More options, or graphical parameters for the frame.
 #' @return Invisibly, a data frame of the exits, `x` and `y`, and `event`.
 #' @examples
-#' with(reccolon2ts[1:15, ], plot_lifelines(timer, timesr, status, original = TRUE))
+#' some <- reccolon2ts[1:15, ]
+#' with(some, plot_lifelines(timer, timesr, status, original = TRUE))
 #' @export
-plot_lifelines <- function(u, s_out, events, s_in = NULL, lines = TRUE,
-                           plot_options = list(), ...) {
+plot_lifelines <- function(
+  u,
+  s_out,
+  events,
+  s_in = NULL,
+  lines = TRUE,
+  plot_options = list(),
+  ...
+) {
   options <- read_plot_options(plot_options, list(...))
-  cleaned <- read_records(
-    list(u = u %||% numeric(), s_in = s_in, s_out = s_out, events = events)
-  )
+  cleaned <- read_records(list(
+    u = u %||% numeric(),
+    s_in = s_in,
+    s_out = s_out,
+    events = events
+  ))
   warn_omitted(cleaned)
   records <- cleaned$records
   entry <- records$entry %||% 0
   x <- function(s) records$u + options$original * s
   labels <- axis_labels()
   open_frame(
-    options, list(x = if (options$original) labels$t else labels$u, y = labels$s),
-    range(x(entry), x(records$exit)), range(entry, records$exit)
+    options,
+    list(x = if (options$original) labels$t else labels$u, y = labels$s),
+    range(x(entry), x(records$exit)),
+    range(entry, records$exit)
   )
   colour <- options$col %||% ink
   if (length(colour) == cleaned$count) {
@@ -36,14 +49,27 @@ plot_lifelines <- function(u, s_out, events, s_in = NULL, lines = TRUE,
   }
   if (check_flag(lines, "lines")) {
     graphics::segments(
-      x(entry), entry, x(records$exit), records$exit,
-      col = colour, lwd = options$lwd %||% 1, lty = options$lty %||% 1
+      x(entry),
+      entry,
+      x(records$exit),
+      records$exit,
+      col = colour,
+      lwd = options$lwd %||% 1,
+      lty = options$lty %||% 1
     )
   }
-  exits <- data.frame(x = x(records$exit), y = records$exit, event = records$event)
+  exits <- data.frame(
+    x = x(records$exit),
+    y = records$exit,
+    event = records$event
+  )
   graphics::points(
-    exits$x, exits$y, pch = ifelse(exits$event > 0, 16, 21), col = colour,
-    bg = "white", cex = if (nrow(exits) > 100) 0.55 else 1
+    exits$x,
+    exits$y,
+    pch = ifelse(exits$event > 0, 16, 21),
+    col = colour,
+    bg = "white",
+    cex = if (nrow(exits) > 100) 0.55 else 1
   )
   if (!is.null(options$tmax)) {
     s <- graphics::par("usr")[3:4]

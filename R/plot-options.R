@@ -23,8 +23,8 @@
 #' * `show_legend` (`TRUE`): draw the colour key, or the legend of slices. The
 #'   key sits in the right margin, and leaves `par()` as it is.
 #' * `contour_lines` (`TRUE`), `contour_col`, `contour_cex` and `contour_nlev`.
-#' * `surv_slices`, `cumhaz_slices` (`FALSE`): draw slices of survival, or of the
-#'   cumulative hazard.
+#' * `surv_slices`, `cumhaz_slices` (`FALSE`): draw slices of survival, or of
+#'   the cumulative hazard.
 #' * `relative` (`FALSE`): divide the standard error by the hazard. With
 #'   `log10hazard`, show the logarithm of that ratio.
 #' * `theta`, `phi` (numbers): the angles of the perspective view.
@@ -58,7 +58,8 @@ check_label <- function(x, name) {
 check_limits <- function(x, name) check_numbers(x, name, 2)
 
 check_colours <- function(x, name) {
-  valid <- is.atomic(x) && length(x) > 0 &&
+  valid <- is.atomic(x) &&
+    length(x) > 0 &&
     !inherits(try(grDevices::col2rgb(x), silent = TRUE), "try-error")
   if (!valid) {
     refuse(x, name, "a vector of colours")
@@ -87,26 +88,60 @@ plot_checks <- function() {
     checks_for(check_symbols, "lwd", "lty", "pch"),
     checks_for(check_colours, "col", "col_CI", "col_beta", "contour_col"),
     checks_for(
-      check_flag, "loghazard", "log10hazard", "original", "rectangular_grid",
-      "cut_extrapolated", "midpoints", "show_legend", "contour_lines",
-      "surv_slices", "cumhaz_slices", "relative", "add_CI", "add", "rates",
-      "rug", "HR", "symmetric_CI"
+      check_flag,
+      "loghazard",
+      "log10hazard",
+      "original",
+      "rectangular_grid",
+      "cut_extrapolated",
+      "midpoints",
+      "show_legend",
+      "contour_lines",
+      "surv_slices",
+      "cumhaz_slices",
+      "relative",
+      "add_CI",
+      "add",
+      "rates",
+      "rug",
+      "HR",
+      "symmetric_CI"
     ),
     list(
-      col_palette = check_function, breaks = check_breaks,
-      confidence = check_level, term = check_names
+      col_palette = check_function,
+      breaks = check_breaks,
+      confidence = check_level,
+      term = check_names
     )
   )
 }
 
 plot_defaults <- list(
-  loghazard = FALSE, log10hazard = FALSE, per = 1, original = FALSE,
-  rectangular_grid = TRUE, cut_extrapolated = TRUE, midpoints = FALSE,
-  n_shades = 50, show_legend = TRUE, contour_lines = TRUE,
-  contour_col = "grey15", contour_cex = 0.7, contour_nlev = 6,
-  surv_slices = FALSE, cumhaz_slices = FALSE, relative = FALSE, theta = 130,
-  phi = 22, add = FALSE, rates = FALSE, rug = FALSE, HR = FALSE,
-  symmetric_CI = FALSE, confidence = 0.95, pch = 19
+  loghazard = FALSE,
+  log10hazard = FALSE,
+  per = 1,
+  original = FALSE,
+  rectangular_grid = TRUE,
+  cut_extrapolated = TRUE,
+  midpoints = FALSE,
+  n_shades = 50,
+  show_legend = TRUE,
+  contour_lines = TRUE,
+  contour_col = "grey15",
+  contour_cex = 0.7,
+  contour_nlev = 6,
+  surv_slices = FALSE,
+  cumhaz_slices = FALSE,
+  relative = FALSE,
+  theta = 130,
+  phi = 22,
+  add = FALSE,
+  rates = FALSE,
+  rug = FALSE,
+  HR = FALSE,
+  symmetric_CI = FALSE,
+  confidence = 0.95,
+  pch = 19
 )
 
 ink <- "#1F4E79"
@@ -127,16 +162,27 @@ read_plot_options <- function(plot_options, dots = list()) {
 
 gridsearch_options <- function(given) {
   check_options(
-    given, "par_gridsearch",
+    given,
+    "par_gridsearch",
     list(
-      plot_aic = FALSE, plot_bic = FALSE, return_aic = TRUE, return_bic = TRUE,
-      plot_contour = FALSE, mark_optimal = TRUE, main_aic = "AIC",
+      plot_aic = FALSE,
+      plot_bic = FALSE,
+      return_aic = TRUE,
+      return_bic = TRUE,
+      plot_contour = FALSE,
+      mark_optimal = TRUE,
+      main_aic = "AIC",
       main_bic = "BIC"
     ),
     c(
       checks_for(
-        check_flag, "plot_aic", "plot_bic", "return_aic", "return_bic",
-        "plot_contour", "mark_optimal"
+        check_flag,
+        "plot_aic",
+        "plot_bic",
+        "return_aic",
+        "return_bic",
+        "plot_contour",
+        "mark_optimal"
       ),
       checks_for(check_label, "main_aic", "main_bic"),
       list(col = check_colours)
@@ -147,12 +193,18 @@ gridsearch_options <- function(given) {
 # The arguments that title a plot. The user's win over those in `labels`.
 frame_arguments <- function(options, labels, xlim, ylim) {
   utils::modifyList(
-    Filter(Negate(is.null), list(
-      xlim = options$xlim %||% xlim, ylim = options$ylim %||% ylim,
-      main = options$main %||% labels$main, xlab = options$xlab %||% labels$x,
-      ylab = options$ylab %||% labels$y, cex.main = options$cex_main,
-      cex.lab = options$cex_lab
-    )),
+    Filter(
+      Negate(is.null),
+      list(
+        xlim = options$xlim %||% xlim,
+        ylim = options$ylim %||% ylim,
+        main = options$main %||% labels$main,
+        xlab = options$xlab %||% labels$x,
+        ylab = options$ylab %||% labels$y,
+        cex.main = options$cex_main,
+        cex.lab = options$cex_lab
+      )
+    ),
     options$dots
   )
 }
@@ -165,7 +217,8 @@ open_frame <- function(options, labels, xlim, ylim, ...) {
   }
 }
 
-# Draws each item in a panel: of the user's layout if there is one, else of ours.
+# Draws each item in a panel: of the user's layout if there is one, else of
+# ours.
 in_panels <- function(items, draw) {
   if (length(items) > 1 && all(graphics::par("mfrow") == 1)) {
     saved <- graphics::par(c("mfrow", "cex", "mex"))

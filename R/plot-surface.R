@@ -19,7 +19,11 @@ plot_surface <- function(u, s, z, plot_options = list(), ...) {
     z <- evaluating("`z`", outer(u, s, z))
   }
   if (!is.numeric(z) || !identical(dim(z), c(length(u), length(s)))) {
-    refuse(z, "z", paste("a function, or a", length(u), "by", length(s), "matrix"))
+    refuse(
+      z,
+      "z",
+      paste("a function, or a", length(u), "by", length(s), "matrix")
+    )
   }
   options <- read_plot_options(plot_options, list(...))
   draw_sheet(list(u = u, s = s, z = scale_hazard(z, options)), options)
@@ -40,8 +44,10 @@ colour_sheet <- function(sheet, options) {
     sheet$shown[!is_supported(sheet$support, points[[1]], points[[2]])] <- NA
   }
   if (!any(is.finite(sheet$shown))) {
-    abort("Nothing is left to draw. Check the grid and `tmax`, or set ",
-          "`cut_extrapolated = FALSE`.")
+    abort(
+      "Nothing is left to draw. Check the grid and `tmax`, or set ",
+      "`cut_extrapolated = FALSE`."
+    )
   }
   sheet$breaks <- options$breaks %||%
     even_breaks(options$zlim %||% sheet$shown, options$n_shades)
@@ -70,7 +76,10 @@ shade_of <- function(values, breaks) {
 
 # The outline of the supported part of a sheet.
 outline <- function(sheet, support, original) {
-  ends <- c(max(sheet$u[1], support$lower$x[1]), min(max(sheet$u), max(support$lower$x)))
+  ends <- c(
+    max(sheet$u[1], support$lower$x[1]),
+    min(max(sheet$u), max(support$lower$x))
+  )
   u <- seq(ends[1], ends[2], length.out = 1000)
   s <- support_at(support, u)
   s <- list(pmax(s[[1]], sheet$s[1]), pmin(s[[2]], max(sheet$s)))
@@ -81,31 +90,56 @@ outline <- function(sheet, support, original) {
 
 # The values of a sheet over a rectangular grid in (t, s).
 shear <- function(sheet, values, t, rule) {
-  vapply(seq_along(sheet$s), function(k) {
-    stats::approx(sheet$u, values[, k], t - sheet$s[k], rule = rule,
-                  na.rm = FALSE)$y
-  }, t)
+  vapply(
+    seq_along(sheet$s),
+    function(k) {
+      stats::approx(
+        sheet$u,
+        values[, k],
+        t - sheet$s[k],
+        rule = rule,
+        na.rm = FALSE
+      )$y
+    },
+    t
+  )
 }
 
 draw_sheet <- function(sheet, options) {
   sheet <- colour_sheet(sheet, options)
   labels <- sheet$labels %||% axis_labels()
   if (!is.null(options$dots$log)) {
-    abort("A surface has linear axes. For its values, use `log10hazard = TRUE`.")
+    abort(
+      "A surface has linear axes. For its values, use `log10hazard = TRUE`."
+    )
   }
   kept <- outline(
     sheet,
-    if (options$cut_extrapolated) sheet$support else box_support(sheet$u, sheet$s),
+    if (options$cut_extrapolated) {
+      sheet$support
+    } else {
+      box_support(sheet$u, sheet$s)
+    },
     options$original
   )
   xlim <- range(if (options$original) kept$x else sheet$u)
   open_frame(
     options,
-    list(main = sheet$title, x = if (options$original) labels$t else labels$u,
-         y = labels$s),
-    xlim, range(sheet$s), xaxs = "i", yaxs = "i"
+    list(
+      main = sheet$title,
+      x = if (options$original) labels$t else labels$u,
+      y = labels$s
+    ),
+    xlim,
+    range(sheet$s),
+    xaxs = "i",
+    yaxs = "i"
   )
-  x <- if (options$original) seq(xlim[1], xlim[2], length.out = 401) else sheet$u
+  x <- if (options$original) {
+    seq(xlim[1], xlim[2], length.out = 401)
+  } else {
+    sheet$u
+  }
   on_grid <- function(values, rule) {
     if (options$original) shear(sheet, values, x, rule) else values
   }
@@ -126,17 +160,25 @@ draw_sheet <- function(sheet, options) {
 }
 
 draw_cells <- function(x, sheet, values) {
-  is_even <- function(x) diff(range(diff(x))) < 1e-9 * diff(range(x)) / length(x)
+  is_even <- function(x) {
+    diff(range(diff(x))) < 1e-9 * diff(range(x)) / length(x)
+  }
   raster <- grDevices::dev.capabilities("rasterImage")$rasterImage
   graphics::image(
-    x, sheet$s, array(shade_of(values, sheet$breaks), dim(values)),
-    breaks = seq_along(sheet$breaks) - 0.5, col = sheet$colours, add = TRUE,
+    x,
+    sheet$s,
+    array(shade_of(values, sheet$breaks), dim(values)),
+    breaks = seq_along(sheet$breaks) - 0.5,
+    col = sheet$colours,
+    add = TRUE,
     useRaster = is_even(x) && is_even(sheet$s) && identical(raster, "yes")
   )
 }
 
 draw_parallelograms <- function(sheet) {
-  edges <- lapply(sheet[c("u", "s")], function(x) c(x[1], midpoints_of(x), max(x)))
+  edges <- lapply(sheet[c("u", "s")], function(x) {
+    c(x[1], midpoints_of(x), max(x))
+  })
   i <- c(row(sheet$z))
   k <- c(col(sheet$z))
   u <- rbind(edges$u[i], edges$u[i + 1], edges$u[i + 1], edges$u[i], NA)
@@ -147,27 +189,45 @@ draw_parallelograms <- function(sheet) {
 
 draw_contours <- function(x, sheet, values, options) {
   values[!is.finite(values)] <- NA
-  if (sum(!is.na(values)) > 1 &&
-        diff(range(values, na.rm = TRUE)) > diff(sheet$breaks[1:2]) / 2) {
+  if (
+    sum(!is.na(values)) > 1 &&
+      diff(range(values, na.rm = TRUE)) > diff(sheet$breaks[1:2]) / 2
+  ) {
     levels <- pretty(range(values, na.rm = TRUE), options$contour_nlev)
     graphics::contour(
-      x, sheet$s, values, levels = levels, add = TRUE, vfont = NULL,
-      labels = format(levels, scientific = 3, trim = TRUE, drop0trailing = TRUE),
-      col = options$contour_col, labcex = options$contour_cex,
-      lwd = options$lwd %||% 0.7, lty = options$lty %||% 1
+      x,
+      sheet$s,
+      values,
+      levels = levels,
+      add = TRUE,
+      vfont = NULL,
+      labels = format(
+        levels,
+        scientific = 3,
+        trim = TRUE,
+        drop0trailing = TRUE
+      ),
+      col = options$contour_col,
+      labcex = options$contour_cex,
+      lwd = options$lwd %||% 0.7,
+      lty = options$lty %||% 1
     )
   }
 }
 
-# Painting over the surface gives a straight edge, where blank cells give stairs.
+# Painting over the surface gives a straight edge, where blank cells give
+# stairs.
 mask_sheet <- function(sheet, kept, options) {
   frame <- graphics::par("usr")
   cover_all_but <- function(shape, colour) {
     x <- grDevices::extendrange(r = range(frame[1:2], shape$x))
     y <- grDevices::extendrange(r = range(frame[3:4], shape$y))
     graphics::polypath(
-      c(x[c(1, 2, 2, 1)], NA, shape$x), c(y[c(1, 1, 2, 2)], NA, shape$y),
-      col = colour, border = NA, rule = "evenodd"
+      c(x[c(1, 2, 2, 1)], NA, shape$x),
+      c(y[c(1, 1, 2, 2)], NA, shape$y),
+      col = colour,
+      border = NA,
+      rule = "evenodd"
     )
   }
   supported <- outline(sheet, sheet$support, options$original)
@@ -192,16 +252,31 @@ draw_key <- function(breaks, colours) {
     graphics::grconvertY((value - breaks[1]) / diff(range(breaks)), "npc")
   }
   y <- height(breaks)
-  graphics::rect(x[1], y[-length(y)], x[2], y[-1], col = colours,
-                 border = colours, xpd = TRUE)
+  graphics::rect(
+    x[1],
+    y[-length(y)],
+    x[2],
+    y[-1],
+    col = colours,
+    border = colours,
+    xpd = TRUE
+  )
   graphics::rect(x[1], y[1], x[2], y[length(y)], lwd = 0.7, xpd = TRUE)
   ticks <- pretty(breaks, 5)
   ticks <- ticks[is_within(ticks, range(breaks))]
   level <- margin >= 4
   graphics::axis(
-    4, height(ticks), format(ticks, scientific = 3, trim = TRUE), pos = x[2],
-    lwd = 0, lwd.ticks = 0.7, tcl = -0.15, las = as.integer(level),
-    mgp = c(0, if (level) 0.3 else 0, 0), cex.axis = 0.8, padj = if (level) NA else -0.2
+    4,
+    height(ticks),
+    format(ticks, scientific = 3, trim = TRUE),
+    pos = x[2],
+    lwd = 0,
+    lwd.ticks = 0.7,
+    tcl = -0.15,
+    las = as.integer(level),
+    mgp = c(0, if (level) 0.3 else 0, 0),
+    cex.axis = 0.8,
+    padj = if (level) NA else -0.2
   )
 }
 
@@ -219,14 +294,34 @@ draw_perspective <- function(sheet, options) {
   facets <- (z[rows, columns] + z[rows + 1, columns + 1]) / 2
   labels <- lapply(sheet$labels, function(label) paste0("\n", label))
   arguments <- frame_arguments(
-    options, list(main = sheet$title, x = labels$u, y = labels$s),
-    range(sheet$u), range(sheet$s)
+    options,
+    list(main = sheet$title, x = labels$u, y = labels$s),
+    range(sheet$u),
+    range(sheet$s)
   )
-  invisible(do.call(graphics::persp, quote = TRUE, utils::modifyList(list(
-    x = sheet$u, y = sheet$s, z = z, zlim = range(sheet$breaks, z, na.rm = TRUE),
-    zlab = "", theta = options$theta, phi = options$phi, expand = 0.6,
-    col = sheet$colours[shade_of(facets, sheet$breaks)], border = "grey35",
-    lwd = options$lwd %||% 0.3, lty = options$lty %||% 1, ticktype = "detailed",
-    nticks = 4, cex.axis = 0.75, d = 3
-  ), arguments)))
+  invisible(do.call(
+    graphics::persp,
+    quote = TRUE,
+    utils::modifyList(
+      list(
+        x = sheet$u,
+        y = sheet$s,
+        z = z,
+        zlim = range(sheet$breaks, z, na.rm = TRUE),
+        zlab = "",
+        theta = options$theta,
+        phi = options$phi,
+        expand = 0.6,
+        col = sheet$colours[shade_of(facets, sheet$breaks)],
+        border = "grey35",
+        lwd = options$lwd %||% 0.3,
+        lty = options$lty %||% 1,
+        ticktype = "detailed",
+        nticks = 4,
+        cex.axis = 0.75,
+        d = 3
+      ),
+      arguments
+    )
+  ))
 }

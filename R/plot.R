@@ -19,8 +19,8 @@
 #'   * `"perspective"`: the surface in three dimensions.
 #'   * `"covariates"`: the linear effects.
 #'   * `"effects"`: the curves of [ps()] and [tv()] terms.
-#'   * `"parts"`: the parts of an additive, varying-coefficient or ANOVA surface.
-#'     This is the default for the last.
+#'   * `"parts"`: the parts of an additive, varying-coefficient or ANOVA
+#'     surface. This is the default for the last.
 #'   * `"aic"`, `"bic"`: the criterion over the grid of a grid search.
 #' @param where_slices Numeric vector, or `NULL` for a few among the events.
 #' @param direction String. Slices with `"u"` fix `u` and run along `s`; with
@@ -41,11 +41,16 @@
 #' plot(fit, "survival", newdata = data.frame(rx = "Lev", sex = "male"))
 #' covariates_plot(fit, HR = TRUE)
 #' @export
-plot.lexishaz <- function(x, plot_grid = NULL,
-                          which_plot = c("hazard", "covariates", "SE", "slices",
-                                         "survival", "cumhaz"),
-                          where_slices = NULL, direction = c("u", "s"),
-                          plot_options = list(), ..., newdata = NULL) {
+plot.lexishaz <- function(
+  x,
+  plot_grid = NULL,
+  which_plot = c("hazard", "covariates", "SE", "slices", "survival", "cumhaz"),
+  where_slices = NULL,
+  direction = c("u", "s"),
+  plot_options = list(),
+  ...,
+  newdata = NULL
+) {
   fits <- cause_fits(x)
   chosen <- if (!missing(which_plot)) which_plot
   if (is.character(plot_grid)) {
@@ -61,7 +66,9 @@ plot.lexishaz <- function(x, plot_grid = NULL,
   kind <- check_choice(chosen %||% default, "which_plot", plot_kinds)
   options <- read_plot_options(plot_options, list(...))
   view <- list(
-    grid = plot_grid, where = where_slices, newdata = newdata,
+    grid = plot_grid,
+    where = where_slices,
+    newdata = newdata,
     direction = check_choice(direction, "direction", c("u", "s"))
   )
   if (kind == "incidence" && !has_causes(x)) {
@@ -71,10 +78,13 @@ plot.lexishaz <- function(x, plot_grid = NULL,
     return(invisible(plot_quantity(fits, NULL, kind, view, options)))
   }
   in_panels(fits, function(fit, cause) {
-    switch(kind,
+    switch(
+      kind,
       covariates = plot_coefficients(fit, cause, options),
-      effects = , parts = plot_terms(fit, cause, kind, options),
-      aic = , bic = plot_profile(fit, kind, options),
+      effects = ,
+      parts = plot_terms(fit, cause, kind, options),
+      aic = ,
+      bic = plot_profile(fit, kind, options),
       incidence = plot_quantity(fits, cause, kind, view, options),
       plot_quantity(list(fit), cause, kind, view, options)
     )
@@ -82,8 +92,18 @@ plot.lexishaz <- function(x, plot_grid = NULL,
 }
 
 plot_kinds <- c(
-  "hazard", "covariates", "SE", "slices", "survival", "cumhaz", "perspective",
-  "incidence", "effects", "parts", "aic", "bic"
+  "hazard",
+  "covariates",
+  "SE",
+  "slices",
+  "survival",
+  "cumhaz",
+  "perspective",
+  "incidence",
+  "effects",
+  "parts",
+  "aic",
+  "bic"
 )
 
 plot_quantity <- function(fits, cause, kind, view, options) {
@@ -95,8 +115,8 @@ plot_quantity <- function(fits, cause, kind, view, options) {
     }
     return(plot_one_scale(fits, quantity, axes$s, options))
   }
-  if (kind == "slices" || options$surv_slices || options$cumhaz_slices ||
-        !is.null(view$where)) {
+  sliced <- c(kind == "slices", options$surv_slices, options$cumhaz_slices)
+  if (any(sliced, !is.null(view$where))) {
     return(plot_slices(fits, quantity, axes, view, options))
   }
   if (is.null(view$grid) && !options$original) {
@@ -112,13 +132,19 @@ plot_quantity <- function(fits, cause, kind, view, options) {
 # The stretch of each axis that has both bins and splines.
 drawn_domain <- function(fits) {
   domain <- shared_domain(fits)
-  Map(function(limits, breaks) {
-    c(max(limits[1], min(breaks)), min(limits[2], max(breaks)))
-  }, domain, fits[[1]]$model$data$breaks[names(domain)])
+  Map(
+    function(limits, breaks) {
+      c(max(limits[1], min(breaks)), min(limits[2], max(breaks)))
+    },
+    domain,
+    fits[[1]]$model$data$breaks[names(domain)]
+  )
 }
 
 drawn_axes <- function(fits, plot_grid, midpoints = FALSE) {
-  fine <- lapply(drawn_domain(fits), function(x) seq(x[1], x[2], length.out = 161))
+  fine <- lapply(drawn_domain(fits), function(x) {
+    seq(x[1], x[2], length.out = 161)
+  })
   grid_axes(plot_grid, shared_domain(fits), fine, midpoints)
 }
 
@@ -138,7 +164,8 @@ axis_labels <- function(fit = NULL) {
     if (!is.null(expr)) deparse1(expr, nlines = 1)
   }
   list(
-    u = describe("u", name("u")), s = describe("s", name("s")),
+    u = describe("u", name("u")),
+    s = describe("s", name("s")),
     t = describe("t = u + s", NULL)
   )
 }
@@ -153,9 +180,12 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
   } else {
     kind
   }
-  column <- switch(kind,
-    survival = "survival", cumhaz = "cumhazard",
-    incidence = paste0("cif_", cause), "hazard"
+  column <- switch(
+    kind,
+    survival = "survival",
+    cumhaz = "cumhazard",
+    incidence = paste0("cif_", cause),
+    "hazard"
   )
   designs <- if (!is.null(newdata)) one_person(fits, newdata)
   at <- function(u, s) {
@@ -210,7 +240,8 @@ quantity_title <- function(kind, baseline, options) {
   log <- c("log ", "log10 ")[c(options$loghazard, options$log10hazard)]
   base <- if (baseline) "baseline "
   per <- if (options$per != 1) paste(" per", format(options$per))
-  title <- switch(kind,
+  title <- switch(
+    kind,
     survival = paste0(base, "survival"),
     cumhaz = paste0(base, "cumulative hazard"),
     incidence = paste0(base, "cumulative incidence"),
@@ -229,9 +260,11 @@ with_cause <- function(title, cause) paste(c(title, cause), collapse = "\n")
 quantity_sheet <- function(fits, quantity, axes) {
   points <- grid_points(fits, axes$u, axes$s)
   list(
-    u = axes$u, s = axes$s,
+    u = axes$u,
+    s = axes$s,
     z = as_grid(quantity$at(points$u, points$s)$value, axes$s),
     title = with_cause(quantity$title, quantity$cause),
-    labels = axis_labels(fits[[1]]), support = data_support(fits[[1]])
+    labels = axis_labels(fits[[1]]),
+    support = data_support(fits[[1]])
   )
 }

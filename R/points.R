@@ -1,19 +1,14 @@
 # The points at which to predict: a list of `data` (what the user gets back),
-# `u`, `s`, and under each fit a design of `proportional`, `varying` and `offset`.
+# `u`, `s`, and under each fit a design of `proportional`, `varying` and
+# `offset`.
 
 read_points <- function(fits, newdata, times, z, env) {
   fit <- fits[[1]]
-  if (!is.null(times$u) && !is.null(times$t)) {
-    abort("Give either `u` or `t`, not both.")
-  }
-  if (count_scales(fit) == 1 && !is.null(times$u %||% times$t)) {
-    abort("This fit has one time scale, `s`. Leave out `u` and `t`.")
-  }
-  if (is.null(newdata) && is.null(times$u %||% times$t) &&
-        (count_scales(fit) == 2 || is.null(times$s) || has_formula(fit))) {
-    return(record_points(fits, times$s))
-  }
+  check_time_names(times, fit)
   if (is.null(newdata)) {
+    if (!times_suffice(times, fit)) {
+      return(record_points(fits, times$s))
+    }
     newdata <- frame_of_times(Filter(length, times))
     times[names(newdata)] <- names(newdata)
   }
@@ -21,12 +16,35 @@ read_points <- function(fits, newdata, times, z, env) {
   find <- function(axis) find_time(axis, times[[axis]], newdata, fit, env)
   s <- find("s")
   uses_t <- !is.null(times$t) || (is.null(times$u) && has_t_only(newdata, fit))
-  u <- if (uses_t) find("t") - s else if (count_scales(fit) == 2) find("u")
+  u <- if (uses_t) {
+    find("t") - s
+  } else if (count_scales(fit) == 2) {
+    find("u")
+  }
   check_z_known(z, fits)
   list(
-    data = newdata, u = u, s = s,
+    data = newdata,
+    u = u,
+    s = s,
     designs = lapply(unname(fits), design_for, newdata, z)
   )
+}
+
+check_time_names <- function(times, fit) {
+  if (!is.null(times$u) && !is.null(times$t)) {
+    abort("Give either `u` or `t`, not both.")
+  }
+  if (count_scales(fit) == 1 && !is.null(times$u %||% times$t)) {
+    abort("This fit has one time scale, `s`. Leave out `u` and `t`.")
+  }
+}
+
+# Whether the times alone make the points. If not, they move the fit's records.
+times_suffice <- function(times, fit) {
+  if (count_scales(fit) == 2) {
+    return(!is.null(times$u %||% times$t))
+  }
+  !is.null(times$s) && (!has_formula(fit) || length(covariate_names(fit)) == 0)
 }
 
 has_formula <- function(fit) !is.null(fit$coding$terms)
@@ -47,8 +65,10 @@ can_evaluate <- function(expr, newdata) {
 }
 
 has_t_only <- function(newdata, fit) {
-  count_scales(fit) == 2 && "t" %in% names(newdata) &&
-    !"u" %in% names(newdata) && !can_evaluate(fit$sample$times$u, newdata)
+  count_scales(fit) == 2 &&
+    "t" %in% names(newdata) &&
+    !"u" %in% names(newdata) &&
+    !can_evaluate(fit$sample$times$u, newdata)
 }
 
 find_time <- function(axis, given, newdata, fit, env) {
@@ -67,17 +87,36 @@ find_time <- function(axis, given, newdata, fit, env) {
   expr <- fit$sample$times[[axis]]
   if (can_evaluate(expr, newdata)) {
     found <- read(evaluating(label, eval(expr, newdata, env)))
-    if (axis %in% setdiff(names(newdata), all.vars(expr)) &&
-          !isTRUE(all.equal(found, newdata[[axis]]))) {
-      inform(label, " is read from `", deparse1(expr), "`, as in the fit. For ",
-             "the column ", label, ", add `", axis, " = \"", axis, "\"`.")
+    if (
+      axis %in%
+        setdiff(names(newdata), all.vars(expr)) &&
+        !isTRUE(all.equal(found, newdata[[axis]]))
+    ) {
+      inform(
+        label,
+        " is read from `",
+        deparse1(expr),
+        "`, as in the fit. For ",
+        "the column ",
+        label,
+        ", add `",
+        axis,
+        " = \"",
+        axis,
+        "\"`."
+      )
     }
     return(found)
   }
   if (!axis %in% names(newdata)) {
     abort(
-      "`newdata` needs a column ", as_code(c(all.vars(expr), axis), "or"),
-      " for the time ", label, ". Or name another, as in `", axis, " = \"x\"`."
+      "`newdata` needs a column ",
+      as_code(c(all.vars(expr), axis), "or"),
+      " for the time ",
+      label,
+      ". Or name another, as in `",
+      axis,
+      " = \"x\"`."
     )
   }
   read(newdata[[axis]])
@@ -102,7 +141,9 @@ record_points <- function(fits, s) {
   design <- c(fit$model$data[c("proportional", "varying")], records["offset"])
   list(
     data = list2DF(Filter(length, list(u = records$u, s = s))),
-    u = records$u, s = s, designs = rep(list(design), length(fits)),
+    u = records$u,
+    s = s,
+    designs = rep(list(design), length(fits)),
     padding = if (inherits(fit$na.action, "exclude")) {
       stats::naresid(fit$na.action, seq_len(count))
     }
@@ -111,17 +152,21 @@ record_points <- function(fits, s) {
 
 single_points <- function(fits, u, s, names) {
   data <- frame_of_times(list(
-    u = check_numbers(u, names[1], NULL), s = check_numbers(s, names[2], NULL)
+    u = check_numbers(u, names[1], NULL),
+    s = check_numbers(s, names[2], NULL)
   ))
   list(
-    data = data, u = data$u, s = data$s,
+    data = data,
+    u = data$u,
+    s = data$s,
     designs = lapply(unname(fits), baseline_design, nrow(data))
   )
 }
 
 take_points <- function(points, rows) {
   list(
-    u = take_rows(points$u, rows), s = take_rows(points$s, rows),
+    u = take_rows(points$u, rows),
+    s = take_rows(points$s, rows),
     designs = lapply(points$designs, lapply, take_rows, rows)
   )
 }
@@ -141,7 +186,8 @@ grid_points <- function(fits, u, s, designs = NULL) {
   count <- max(length(u), 1) * length(s)
   designs <- designs %||% lapply(unname(fits), baseline_design, 1)
   list(
-    u = if (!is.null(u)) rep(u, each = length(s)), s = rep_len(s, count),
+    u = if (!is.null(u)) rep(u, each = length(s)),
+    s = rep_len(s, count),
     designs = lapply(designs, lapply, take_rows, rep(1L, count))
   )
 }

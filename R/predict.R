@@ -43,8 +43,8 @@
 #'   * with covariates, `basehazard` and `se_basehazard`;
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
-#'   * `extrapolated`: whether the point lies beyond the data: outside the convex
-#'     hull of the cells with exposure, or past the largest `t`.
+#'   * `extrapolated`: whether the point lies beyond the data: outside the
+#'     convex hull of the cells with exposure, or past the largest `t`.
 #'
 #'   A row with a missing input gets `NA`. So does a point outside the basis,
 #'   with a warning. With `average = TRUE` there is one row per `s`, and
@@ -62,34 +62,52 @@
 #'
 #' predict_haz2ts_pointwise(fit, upred = 200, spred = 365, zpred = 1)
 #' @export
-predict.lexishaz <- function(object, newdata = NULL, originaldata = NULL,
-                             u = NULL, s = NULL, z = NULL, id = NULL, ds = NULL,
-                             t = NULL, level = 0.95, se = TRUE, times = NULL,
-                             rmst = FALSE, average = FALSE, ...) {
+predict.lexishaz <- function(
+  object,
+  newdata = NULL,
+  originaldata = NULL,
+  u = NULL,
+  s = NULL,
+  z = NULL,
+  id = NULL,
+  ds = NULL,
+  t = NULL,
+  level = 0.95,
+  se = TRUE,
+  times = NULL,
+  rmst = FALSE,
+  average = FALSE,
+  ...
+) {
   check_dots(...)
   fits <- cause_fits(object)
   wanted <- list(
-    level = check_level(level, "level"), se = check_flag(se, "se"),
+    level = check_level(level, "level"),
+    se = check_flag(se, "se"),
     rmst = check_flag(rmst, "rmst")
   )
   if (!is.null(times)) {
-    if (!is.null(s %||% t) || has_t_only(newdata, fits[[1]])) {
+    if (any(!is.null(s %||% t), has_t_only(newdata, fits[[1]]))) {
       abort("`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.")
     }
     times <- check_numbers(
-      as_time(times, "`times`", fits[[1]]$sample$unit), "times", NULL
+      as_time(times, "`times`", fits[[1]]$sample$unit),
+      "times",
+      NULL
     )
   }
   points <- read_points(
-    fits, newdata %||% originaldata,
-    list(u = u, s = if (is.null(times)) s else times[1], t = t), z,
+    fits,
+    newdata %||% originaldata,
+    list(u = u, s = if (is.null(times)) s else times[1], t = t),
+    z,
     parent.frame()
   )
   if (!is.null(id)) {
     get_column(points$data, check_names(id, "id", 1), "id", "newdata")
   }
   if (check_flag(average, "average")) {
-    if (is.null(z) && !is.null(newdata) && length(object$coding$columns) > 0) {
+    if (all(is.null(z), !is.null(newdata), length(object$coding$columns) > 0)) {
       inform("Without `z`, this averages the baseline.")
     }
     return(predict_average(fits, points, times, wanted))
@@ -102,11 +120,25 @@ predict.lexishaz <- function(object, newdata = NULL, originaldata = NULL,
 
 #' @rdname predict.lexishaz
 #' @export
-predict_haz2ts <- function(x, newdata = NULL, originaldata = NULL, u, s,
-                           z = NULL, id = NULL, ds = NULL) {
+predict_haz2ts <- function(
+  x,
+  newdata = NULL,
+  originaldata = NULL,
+  u,
+  s,
+  z = NULL,
+  id = NULL,
+  ds = NULL
+) {
   stats::predict(
-    check_fit(x, "x"), newdata, originaldata, if (!missing(u)) u,
-    if (!missing(s)) s, z, id, ds
+    check_fit(x, "x"),
+    newdata,
+    originaldata,
+    if (!missing(u)) u,
+    if (!missing(s)) s,
+    z,
+    id,
+    ds
   )
 }
 
@@ -115,8 +147,13 @@ predict_haz2ts <- function(x, newdata = NULL, originaldata = NULL, u, s,
 #' @param zpred Numeric vector, or `NULL`: the coded covariates, named or in the
 #'   order of `coef()`.
 #' @export
-predict_haz2ts_pointwise <- function(fitted_model, upred, spred, zpred = NULL,
-                                     ds = NULL) {
+predict_haz2ts_pointwise <- function(
+  fitted_model,
+  upred,
+  spred,
+  zpred = NULL,
+  ds = NULL
+) {
   fit <- check_fit(fitted_model, "fitted_model", scales = 2)
   points <- single_points(list(fit), upred, spred, c("upred", "spred"))
   if (!is.null(zpred)) {
@@ -124,12 +161,19 @@ predict_haz2ts_pointwise <- function(fitted_model, upred, spred, zpred = NULL,
   }
   found <- predict_points(list(fit), points, list(level = 0.95, se = TRUE))
   hazard <- found[c("hazard", "se_hazard")]
-  base <- if (is.null(zpred)) hazard else found[c("basehazard", "se_basehazard")]
-  add_columns(points, c(
-    stats::setNames(base, c("basehazard", "se_basehazard")),
-    if (!is.null(zpred)) hazard,
-    list(cumhaz = found$cumhazard, survival = found$survival)
-  ))
+  base <- if (is.null(zpred)) {
+    hazard
+  } else {
+    found[c("basehazard", "se_basehazard")]
+  }
+  add_columns(
+    points,
+    c(
+      stats::setNames(base, c("basehazard", "se_basehazard")),
+      if (!is.null(zpred)) hazard,
+      list(cumhaz = found$cumhazard, survival = found$survival)
+    )
+  )
 }
 
 add_columns <- function(points, columns) {
@@ -151,15 +195,24 @@ run_prediction <- function(fits, points, depth, se) {
     none <- rep(list(numeric()), 3 * length(fits) + 1)
     return(list(values = none, errors = none))
   }
-  causes <- Map(function(fit, design) {
-    c(
-      fit$estimates[c("surface", "border")], design,
-      list(bases = fit$model$bases, covariance = if (se) fit$estimates$covariance)
-    )
-  }, unname(fits), points$designs)
+  causes <- Map(
+    function(fit, design) {
+      c(
+        fit$estimates[c("surface", "border")],
+        design,
+        list(
+          bases = fit$model$bases,
+          covariance = if (se) fit$estimates$covariance
+        )
+      )
+    },
+    unname(fits),
+    points$designs
+  )
   count <- length(points$s)
   found <- engine(
-    "predict", list(causes = causes, u = points$u, s = points$s, depth = depth),
+    "predict",
+    list(causes = causes, u = points$u, s = points$s, depth = depth),
     progress = function(done) sprintf("Predicting: %.0f%%", 100 * done / count)
   )
   rapply(found, how = "replace", function(x) {
@@ -174,16 +227,25 @@ predict_points <- function(fits, points, wanted) {
   suffixes <- if (is.null(names(fits))) "" else paste0("_", names(fits))
   occupancy <- !is.null(names(fits)) || isTRUE(wanted$rmst)
   found <- run_prediction(
-    fits, points, if (occupancy) "occupancy" else "cumulative", wanted$se
+    fits,
+    points,
+    if (occupancy) "occupancy" else "cumulative",
+    wanted$se
   )
   quantile <- stats::qnorm((1 + wanted$level) / 2)
   column <- function(i) {
     list(value = found$values[[i]], error = if (wanted$se) found$errors[[i]])
   }
   each_cause <- function(name, first, limits) {
-    unlist(recursive = FALSE, lapply(seq_len(count), function(k) {
-      name_limits(limits(column(first + k), quantile), paste0(name, suffixes[k]))
-    }))
+    unlist(
+      recursive = FALSE,
+      lapply(seq_len(count), function(k) {
+        name_limits(
+          limits(column(first + k), quantile),
+          paste0(name, suffixes[k])
+        )
+      })
+    )
   }
   total <- sum_independent(lapply(count + seq_len(count), column))
   known <- !is.na(total$value)
@@ -228,14 +290,19 @@ predict_average <- function(fits, points, times, wanted) {
   quantile <- stats::qnorm((1 + wanted$level) / 2)
   limits <- function(i, name, whole = 1) {
     pick <- function(field) vapply(averages, function(x) x[[field]][i], 0)
-    column <- list(value = pick("values"), error = if (wanted$se) pick("errors"))
+    column <- list(
+      value = pick("values"),
+      error = if (wanted$se) pick("errors")
+    )
     name_limits(share_limits(column, quantile, whole), name)
   }
   incidences <- lapply(seq_along(names(fits)), function(k) {
     limits(1 + k, paste0("cif_", names(fits)[k]))
   })
   list2DF(c(
-    list(s = at), limits(1, "survival"), unlist(incidences, recursive = FALSE),
+    list(s = at),
+    limits(1, "survival"),
+    unlist(incidences, recursive = FALSE),
     if (wanted$rmst) {
       limits(length(fits) + 2, "rmst", at - fits[[1]]$model$bases$s[1])
     },
@@ -249,9 +316,13 @@ check_averaged <- function(fits, points, times) {
     abort("`newdata` has no rows to average.")
   }
   covariates <- Filter(length, unlist(points$designs, recursive = FALSE))
-  unusable <- Reduce(`|`, lapply(covariates, function(x) {
-    !is.finite(rowSums(as.matrix(x)))
-  }), FALSE)
+  unusable <- Reduce(
+    `|`,
+    lapply(covariates, function(x) {
+      !is.finite(rowSums(as.matrix(x)))
+    }),
+    FALSE
+  )
   for (time in times %||% list(points$s)) {
     points$s[] <- time
     inside <- is_inside(fits, points)
@@ -259,7 +330,10 @@ check_averaged <- function(fits, points, times) {
     if (length(bad) > 0) {
       abort(
         "Cannot average: a value is missing, or outside the basis (",
-        describe_domain(fits), "), ", in_rows(bad), " of `newdata`. Remove ",
+        describe_domain(fits),
+        "), ",
+        in_rows(bad),
+        " of `newdata`. Remove ",
         "such rows, or choose other `times`."
       )
     }

@@ -46,11 +46,26 @@
 #' )
 #' Reduce(`+`, pieces)
 #' @export
-prepare_data <- function(data = NULL, t_in = NULL, t_out = NULL, u = NULL,
-                         s_in = NULL, s_out, events, min_t = NULL, max_t = NULL,
-                         min_u = NULL, max_u = NULL, min_s = NULL, max_s = NULL,
-                         dt = NULL, du = NULL, ds, individual = FALSE,
-                         covs = NULL) {
+prepare_data <- function(
+  data = NULL,
+  t_in = NULL,
+  t_out = NULL,
+  u = NULL,
+  s_in = NULL,
+  s_out,
+  events,
+  min_t = NULL,
+  max_t = NULL,
+  min_u = NULL,
+  max_u = NULL,
+  min_s = NULL,
+  max_s = NULL,
+  dt = NULL,
+  du = NULL,
+  ds,
+  individual = FALSE,
+  covs = NULL
+) {
   check_present(missing(s_out), "s_out")
   check_present(missing(events), "events")
   check_present(missing(ds), "ds")
@@ -64,15 +79,35 @@ prepare_data <- function(data = NULL, t_in = NULL, t_out = NULL, u = NULL,
     individual <- TRUE
   }
   args <- evaluating(
-    if (is.null(data)) "the times" else "the times (names of columns go in quotes)",
-    list(t_in = t_in, t_out = t_out, u = u, s_in = s_in, s_out = s_out,
-         events = events)
+    if (is.null(data)) {
+      "the times"
+    } else {
+      "the times (names of columns go in quotes)"
+    },
+    list(
+      t_in = t_in,
+      t_out = t_out,
+      u = u,
+      s_in = s_in,
+      s_out = s_out,
+      events = events
+    )
   )
   cleaned <- read_records(args, data, columns)
-  bins <- bins_for(cleaned, list(
-    min_t = min_t, max_t = max_t, min_u = min_u, max_u = max_u, min_s = min_s,
-    max_s = max_s, dt = dt %||% ds, du = du %||% ds, ds = ds %||% NA
-  ))
+  bins <- bins_for(
+    cleaned,
+    list(
+      min_t = min_t,
+      max_t = max_t,
+      min_u = min_u,
+      max_u = max_u,
+      min_s = min_s,
+      max_s = max_s,
+      dt = dt %||% ds,
+      du = du %||% ds,
+      ds = ds %||% NA
+    )
+  )
   warn_omitted(cleaned)
   breaks <- breaks_of(bins, "bins", axes_of(bins))
   pooled <- tabulate_records(cleaned$records, breaks, cleaned$lexis)
@@ -91,7 +126,8 @@ prepare_data <- function(data = NULL, t_in = NULL, t_out = NULL, u = NULL,
     list(bins = bins, bindata = bindata),
     class = c("lexishaz_data", "data2ts"),
     sample = describe_sample(
-      cleaned, lapply(cleaned$columns, as.name)[c("u", "s_out")]
+      cleaned,
+      lapply(cleaned$columns, as.name)[c("u", "s_out")]
     )
   )
 }
@@ -128,12 +164,20 @@ individual_bindata <- function(bindata, cleaned, columns, breaks, pooled) {
   if (length(kept) > 0) {
     bindata$Z <- code_covariates(kept)
   }
-  structure(bindata, class = "lexishaz_bindata", people = list(
-    records = cleaned$records, breaks = breaks, pooled = pooled,
-    kept = cleaned$kept, count = cleaned$count,
-    levels = covariate_levels(kept), units = covariate_units(columns),
-    eventless = eventless_levels(kept, cleaned$records$event)
-  ))
+  structure(
+    bindata,
+    class = "lexishaz_bindata",
+    people = list(
+      records = cleaned$records,
+      breaks = breaks,
+      pooled = pooled,
+      kept = cleaned$kept,
+      count = cleaned$count,
+      levels = covariate_levels(kept),
+      units = covariate_units(columns),
+      eventless = eventless_levels(kept, cleaned$records$event)
+    )
+  )
 }
 
 lexis_remedy <- paste(

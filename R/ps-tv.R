@@ -27,7 +27,8 @@ ps <- function(x, nseg = 10, bdeg = 3, pord = 2) {
   x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
   spline <- c(
     nseg = check_whole(nseg, "nseg", max = 100),
-    bdeg = check_degree(bdeg, "bdeg"), pord = check_whole(pord, "pord", max = 6)
+    bdeg = check_degree(bdeg, "bdeg"),
+    pord = check_whole(pord, "pord", max = 6)
   )
   if (pord >= nseg + bdeg) {
     abort("In `ps()`, `pord` must be below `nseg + bdeg`.")

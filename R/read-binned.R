@@ -5,8 +5,11 @@ read_binned <- function(binned, events, exposure, z, bins, scales) {
   if (is.null(binned)) {
     if (is.null(events) || is.null(exposure) || is.null(bins)) {
       abort(
-        "Give `", keys[1], "`, the result of prepare_data(), or all of ",
-        as_code(c(keys[-1], "bins")), "."
+        "Give `",
+        keys[1],
+        "`, the result of prepare_data(), or all of ",
+        as_code(c(keys[-1], "bins")),
+        "."
       )
     }
     return(read_tables(events, exposure, z, read_axes(bins, scales), keys[-1]))
@@ -18,8 +21,10 @@ read_binned <- function(binned, events, exposure, z, bins, scales) {
     abort("Give either `", keys[1], "` or ", as_code(c(keys[-1], "bins")), ".")
   }
   read_bindata(
-    binned$bindata, z %||% binned$bindata[["Z"]],
-    read_axes(binned$bins, scales), attr(binned, "sample")
+    binned$bindata,
+    z %||% binned$bindata[["Z"]],
+    read_axes(binned$bins, scales),
+    attr(binned, "sample")
   )
 }
 
@@ -30,7 +35,9 @@ read_axes <- function(bins, scales) {
   }
   if (length(axes) == 3 - scales) {
     abort(
-      "The bins are over ", count_of(length(axes), "time scale"), ". Use ",
+      "The bins are over ",
+      count_of(length(axes), "time scale"),
+      ". Use ",
       c("fit2ts(), or bin without `u`.", "fit1ts(), or bin with `u`.")[scales]
     )
   }
@@ -44,7 +51,11 @@ read_bindata <- function(bindata, z, breaks, sample) {
   if (is.null(people) || replaced) {
     keys <- if (is.null(breaks$u) && !replaced) c("y", "r") else c("Y", "R")
     binned <- read_tables(
-      bindata[[keys[1]]], bindata[[keys[2]]], z, breaks, keys
+      bindata[[keys[1]]],
+      bindata[[keys[2]]],
+      z,
+      breaks,
+      keys
     )
     binned$coding <- z_coding(binned$coding$columns, people, z)
     binned$sample <- sample
@@ -58,7 +69,12 @@ read_bindata <- function(bindata, z, breaks, sample) {
   }
   coded <- check_z(z, length(people$records$exit))
   list(
-    data = new_data(breaks, if (is.null(z)) people$pooled, people$records, coded),
+    data = new_data(
+      breaks,
+      if (is.null(z)) people$pooled,
+      people$records,
+      coded
+    ),
     events = people$pooled$events,
     sample = c(sample, list(kept = people$kept, count = people$count)),
     coding = z_coding(colnames(coded), people, z)
@@ -67,8 +83,11 @@ read_bindata <- function(bindata, z, breaks, sample) {
 
 z_coding <- function(columns, people, z) {
   list(
-    columns = columns, named = !is.null(colnames(z)), levels = people$levels,
-    units = people$units, eventless = people$eventless
+    columns = columns,
+    named = !is.null(colnames(z)),
+    levels = people$levels,
+    units = people$units,
+    eventless = people$eventless
   )
 }
 
@@ -83,8 +102,13 @@ check_z <- function(z, people) {
     refuse(z, "Z", "a numeric matrix, as from model.matrix()")
   }
   if (nrow(z) != people) {
-    abort("`Z` has ", count_of(nrow(z), "row"), ", but there are ",
-          format_count(people), " people. Give one row per person.")
+    abort(
+      "`Z` has ",
+      count_of(nrow(z), "row"),
+      ", but there are ",
+      format_count(people),
+      " people. Give one row per person."
+    )
   }
   if (!is.double(z)) {
     storage.mode(z) <- "double"
@@ -101,8 +125,11 @@ check_table <- function(x, name) {
   }
   if (anyNA(x) || any(x < 0 | x == Inf)) {
     abort(
-      "`", name, "` must be finite and not negative, but is not at position ",
-      enumerate(which(!is.finite(x) | x < 0)), ". Use 0 for an empty bin."
+      "`",
+      name,
+      "` must be finite and not negative, but is not at position ",
+      enumerate(which(!is.finite(x) | x < 0)),
+      ". Use 0 for an empty bin."
     )
   }
   x
@@ -116,11 +143,19 @@ cells_by_people <- function(x, name, breaks) {
   if (length(shape) == 1 && given[1] != shape && isTRUE(given[2] == shape)) {
     return(t(x) + 0)
   }
-  if (!identical(as.integer(given[seq_along(shape)]), shape) ||
-        length(given) > length(shape) + 1) {
+  if (
+    !identical(as.integer(given[seq_along(shape)]), shape) ||
+      length(given) > length(shape) + 1
+  ) {
     abort(
-      "`", name, "` has the size ", paste(given, collapse = " x "), ", but the ",
-      "bins are ", paste(shape, collapse = " x "), "."
+      "`",
+      name,
+      "` has the size ",
+      paste(given, collapse = " x "),
+      ", but the ",
+      "bins are ",
+      paste(shape, collapse = " x "),
+      "."
     )
   }
   matrix(as.double(x), prod(shape))
@@ -135,8 +170,14 @@ read_tables <- function(events, exposure, z, breaks, keys) {
   impossible <- which(events > 0 & exposure == 0)
   if (length(impossible) > 0) {
     abort(
-      "`", keys[1], "` has events where `", keys[2], "` has no exposure, at ",
-      "position ", enumerate(impossible), ". Check that they are not swapped."
+      "`",
+      keys[1],
+      "` has events where `",
+      keys[2],
+      "` has no exposure, at ",
+      "position ",
+      enumerate(impossible),
+      ". Check that they are not swapped."
     )
   }
   if (!is.null(z) && ncol(events) == 1) {
@@ -150,12 +191,16 @@ read_tables <- function(events, exposure, z, breaks, keys) {
   if (!is.null(z)) {
     person <- (which(exposure > 0) - 1) %/% nrow(exposure) + 1
     data <- new_data(
-      breaks, NULL, cell_records(events, exposure, breaks),
+      breaks,
+      NULL,
+      cell_records(events, exposure, breaks),
       coded[person, , drop = FALSE]
     )
   }
   list(
-    data = data, events = pooled$events, sample = NULL,
+    data = data,
+    events = pooled$events,
+    sample = NULL,
     coding = z_coding(colnames(coded), NULL, z)
   )
 }
@@ -165,8 +210,9 @@ cell_records <- function(events, exposure, breaks) {
   used <- which(exposure > 0)
   rows <- max(length(breaks$u) - 1, 1)
   new_records(
-    exit = midpoints_of(breaks$s)[(used - 1) %/% rows %%
-                                    (length(breaks$s) - 1) + 1],
+    exit = midpoints_of(breaks$s)[
+      (used - 1) %/% rows %% (length(breaks$s) - 1) + 1
+    ],
     event = events[used],
     u = if (!is.null(breaks$u)) midpoints_of(breaks$u)[(used - 1) %% rows + 1],
     exposure = exposure[used]

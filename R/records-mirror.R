@@ -43,18 +43,25 @@ read_records <- function(args, data = NULL, covariates = NULL) {
 # `u`, given as such or through `t`. Both clocks run at the same speed, so all
 # ways of giving it must agree.
 origin_gap <- function(time, labels) {
-  gaps <- Filter(length, list(
-    u = time$u,
-    t_out = if (!is.null(time$t_out)) time$t_out - time$s_out,
-    t_in = if (!is.null(time$t_in)) time$t_in - (time$s_in %||% 0)
-  ))
+  gaps <- Filter(
+    length,
+    list(
+      u = time$u,
+      t_out = if (!is.null(time$t_out)) time$t_out - time$s_out,
+      t_in = if (!is.null(time$t_in)) time$t_in - (time$s_in %||% 0)
+    )
+  )
   for (name in names(gaps)[-1]) {
     slack <- 1e-6 * (abs(gaps[[1]]) + abs(time$s_out))
     odd <- which(abs(gaps[[name]] - gaps[[1]]) > slack)
     if (length(odd) > 0) {
       abort(
-        labels[[name]], " does not agree with ", labels[[names(gaps)[1]]], " ",
-        in_rows(odd), ". At entry and at exit, t must equal u + s."
+        labels[[name]],
+        " does not agree with ",
+        labels[[names(gaps)[1]]],
+        " ",
+        in_rows(odd),
+        ". At entry and at exit, t must equal u + s."
       )
     }
   }

@@ -4,11 +4,25 @@
 # be NULL: `u`, `entry`, `exit`, `event`, `right` (the end of the interval that
 # holds the event), `exposure`, `weight` and `offset`.
 
-new_records <- function(exit, event, u = NULL, entry = NULL, right = NULL,
-                        exposure = NULL, weight = NULL, offset = NULL) {
+new_records <- function(
+  exit,
+  event,
+  u = NULL,
+  entry = NULL,
+  right = NULL,
+  exposure = NULL,
+  weight = NULL,
+  offset = NULL
+) {
   list(
-    u = u, entry = entry, exit = exit, event = event, right = right,
-    exposure = exposure, weight = weight, offset = offset
+    u = u,
+    entry = entry,
+    exit = exit,
+    event = event,
+    right = right,
+    exposure = exposure,
+    weight = weight,
+    offset = offset
   )
 }
 
@@ -18,7 +32,10 @@ clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
   found <- engine("scan", records)
   refuse_faults(found, records, labels, rows)
   records$event <- decode_status(
-    records$event, found$codes, labels[["event"]], rows
+    records$event,
+    found$codes,
+    labels[["event"]],
+    rows
   )
   incomplete <- union(found$missing, incomplete)
   dropped <- sort(union(incomplete, found$empty))
@@ -37,7 +54,10 @@ clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
     found <- engine("scan", records)
   }
   list(
-    records = records, kept = kept, dropped = dropped, omitted = omitted,
+    records = records,
+    kept = kept,
+    dropped = dropped,
+    omitted = omitted,
     limits = found$limits
   )
 }
@@ -47,7 +67,8 @@ refuse_faults <- function(found, records, labels, rows) {
     infinite <- lapply(records[c("u", "entry", "exit")], is.infinite)
     field <- names(Filter(any, infinite))[1]
     abort(
-      labels[[field]], " is infinite ",
+      labels[[field]],
+      " is infinite ",
       in_rows(rows(which(infinite[[field]]))),
       ". Give finite times, or NA to leave a record out."
     )
@@ -56,8 +77,14 @@ refuse_faults <- function(found, records, labels, rows) {
     first <- found$reversed[1]
     entry <- if (is.null(records$entry)) "time 0" else labels[["entry"]]
     abort(
-      "The exit comes before the entry ", in_rows(rows(found$reversed)), ": ",
-      labels[["exit"]], " is ", format(records$exit[first]), ", below ", entry,
+      "The exit comes before the entry ",
+      in_rows(rows(found$reversed)),
+      ": ",
+      labels[["exit"]],
+      " is ",
+      format(records$exit[first]),
+      ", below ",
+      entry,
       if (!is.null(records$entry)) paste(" at", format(records$entry[first])),
       ". Correct or remove such records."
     )
@@ -85,8 +112,11 @@ describe_omitted <- function(omitted) {
   reasons <- c("with missing values", "with no time at risk")
   reasons <- paste(vapply(counts, format_count, ""), reasons)[counts > 0]
   paste0(
-    count_of(sum(counts), "row"), " with ",
-    count_of(omitted[["events"]], "event"), " left out (", toString(reasons),
+    count_of(sum(counts), "row"),
+    " with ",
+    count_of(omitted[["events"]], "event"),
+    " left out (",
+    toString(reasons),
     ")"
   )
 }
@@ -94,8 +124,11 @@ describe_omitted <- function(omitted) {
 warn_omitted <- function(cleaned, rows = identity) {
   if (length(cleaned$dropped) > 0) {
     warn(
-      describe_omitted(cleaned$omitted), ", ", in_rows(rows(cleaned$dropped)),
-      ".", if (cleaned$omitted[["empty"]] > 0) {
+      describe_omitted(cleaned$omitted),
+      ", ",
+      in_rows(rows(cleaned$dropped)),
+      ".",
+      if (cleaned$omitted[["empty"]] > 0) {
         " To keep an event at the time of entry, move it slightly later."
       }
     )

@@ -5,8 +5,8 @@
 #'
 #' Each person gets one draw from [stats::rexp()], so [set.seed()] applies. The
 #' event time is where the cumulative hazard reaches that draw. The integral is
-#' adaptive, with an error near 1e-9, and copes with jumps in the hazard; a spike
-#' narrower than a twentieth of the follow-up can be missed.
+#' adaptive, with an error near 1e-9, and copes with jumps in the hazard; a
+#' spike much narrower than the time before it can be missed.
 #'
 #' @param hazard Function of two numeric vectors, `u` and `s`, that returns the
 #'   baseline hazard for each pair.
@@ -15,7 +15,8 @@
 #'   `NULL`.
 #' @param beta Numeric vector, or `NULL`: the log hazard ratio of each column of
 #'   `covariates`. Names, if any, are matched with the columns.
-#' @param entry Numeric, one value or one per person: the entry on the scale `s`.
+#' @param entry Numeric, one value or one per person: the entry on the scale
+#'   `s`.
 #' @param max_s,max_t Numeric, one value or one per person: follow-up is
 #'   censored when `s`, or `t = u + s`, gets there.
 #' @param truncate `TRUE` or `FALSE`. With `TRUE`, people whose event comes
@@ -33,9 +34,16 @@
 #' )
 #' coef(lexishaz(Surv(s, status) ~ x, data = people, u = u))
 #' @export
-simulate_followup <- function(hazard, u, covariates = NULL, beta = NULL,
-                              entry = 0, max_s = Inf, max_t = Inf,
-                              truncate = TRUE) {
+simulate_followup <- function(
+  hazard,
+  u,
+  covariates = NULL,
+  beta = NULL,
+  entry = 0,
+  max_s = Inf,
+  max_t = Inf,
+  truncate = TRUE
+) {
   check_function(hazard, "hazard")
   u <- check_numbers(u, "u", NULL)
   count <- length(u)
@@ -44,19 +52,28 @@ simulate_followup <- function(hazard, u, covariates = NULL, beta = NULL,
     refuse(entry, "entry", "finite, and zero or more")
   }
   limit <- pmin(
-    per_person(max_s, "max_s", count), per_person(max_t, "max_t", count) - u
+    per_person(max_s, "max_s", count),
+    per_person(max_t, "max_t", count) - u
   )
   risk <- relative_risk(covariates, beta, count)
   start <- if (check_flag(truncate, "truncate")) numeric(count) else entry
   ends <- walk_to_event(hazard, u, risk, start, limit, stats::rexp(count))
   people <- list2DF(list(
-    id = seq_len(count), u = u, entry = entry, s = ends$time, t = u + ends$time,
+    id = seq_len(count),
+    u = u,
+    entry = entry,
+    s = ends$time,
+    t = u + ends$time,
     status = as.integer(ends$need == 0)
   ))
   if (!is.null(covariates)) {
     people <- cbind(people, covariates)
     if (anyDuplicated(names(people))) {
-      abort("`covariates` cannot be named ", as_code(names(people)[1:6], "or"), ".")
+      abort(
+        "`covariates` cannot be named ",
+        as_code(names(people)[1:6], "or"),
+        "."
+      )
     }
   }
   people <- people[ends$time > entry, ]
@@ -93,7 +110,7 @@ relative_risk <- function(covariates, beta, count) {
 walk_to_event <- function(hazard, u, risk, start, limit, need) {
   nodes <- engine("nodes", list())
   spread <- function(x) rep.int(x, rep.int(length(nodes), length(x)))
-  width <- ifelse(is.finite(limit), (limit - start) / 2, 1)
+  width <- pmin((limit - start) / 2, 10)
   walkers <- list(time = start, width = pmax(width, 0), need = need)
   waiting <- which(walkers$width > 0)
   while (length(waiting) > 0) {
@@ -103,7 +120,9 @@ walk_to_event <- function(hazard, u, risk, start, limit, need) {
     moving$hazard <- spread(risk[now]) * call_hazard(hazard, spread(u[now]), s)
     moved <- engine("advance", c(moving, list(limit = limit[now])))
     if (any(moved$time > 1e15)) {
-      abort("Some people never have the event. Censor them with `max_s` or `max_t`.")
+      abort(
+        "Some people never have the event. Censor them with `max_s` or `max_t`."
+      )
     }
     for (field in names(walkers)) {
       walkers[[field]][now] <- moved[[field]]
@@ -124,8 +143,15 @@ call_hazard <- function(hazard, u, s) {
   }
   if (anyNA(values) || any(values < 0)) {
     bad <- which.max(is.na(values) | values < 0)
-    abort("`hazard` is ", format(values[bad]), " at u = ", format(u[bad]),
-          ", s = ", format(s[bad]), ". It must be zero or more.")
+    abort(
+      "`hazard` is ",
+      format(values[bad]),
+      " at u = ",
+      format(u[bad]),
+      ", s = ",
+      format(s[bad]),
+      ". It must be zero or more."
+    )
   }
   as.double(values)
 }

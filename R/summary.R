@@ -1,7 +1,7 @@
 #' Describe a fit
 #'
-#' `print()` gives the essentials, and `summary()` adds the bins, the splines and
-#' the smoothing. The other four names are those of TwoTimeScales for
+#' `print()` gives the essentials, and `summary()` adds the bins, the splines
+#' and the smoothing. The other four names are those of TwoTimeScales for
 #' `summary()`, and print it too.
 #'
 #' @param object,x A [fit][lexishaz-fit], or for `print()` its summary.
@@ -41,33 +41,56 @@ summarise_fit <- function(fit, level) {
   model <- fit$model
   table <- coefficient_table(fit, level)
   coefficients <- cbind(
-    table$estimate, table$std.error, exp(table$estimate), exp(table$conf.low),
-    exp(table$conf.high), table$statistic, table$p.value
+    table$estimate,
+    table$std.error,
+    exp(table$estimate),
+    exp(table$conf.low),
+    exp(table$conf.high),
+    table$statistic,
+    table$p.value
   )
-  dimnames(coefficients) <- list(table$term, c(
-    "beta", "se", "HR", paste0(c("lower ", "upper "), 100 * level, "%"), "z", "p"
-  ))
+  dimnames(coefficients) <- list(
+    table$term,
+    c(
+      "beta",
+      "se",
+      "HR",
+      paste0(c("lower ", "upper "), 100 * level, "%"),
+      "z",
+      "p"
+    )
+  )
   bases <- do.call(rbind, model$bases)
-  structure(class = "summary.lexishaz", list(
-    call = fit$call, predictor = describe_predictor(fit), sample = fit$sample,
-    events = nobs(fit), exposure = sum(fit$estimates$exposure),
-    intervals = sum(!is.na(model$data$records$right)),
-    coefficients = coefficients, ed = ed_by_part(fit),
-    method = describe_method(model$smoothing),
-    smoothing = data.frame(
-      parameter = names(fit$at_bound), lrho = fit$optimal_logrho,
-      at_bound = fit$at_bound, row.names = NULL
-    ),
-    axes = cbind(
-      describe_breaks(Filter(length, model$data$breaks)),
-      segments = unname(bases[, 3]), degree = unname(bases[, 4])
-    ),
-    criteria = c(
-      logLik = fit$estimates$loglik,
-      unlist(fit$optimal_model[c("deviance", "ed", "aic", "bic")])
-    ),
-    converged = fit$converged
-  ))
+  structure(
+    class = "summary.lexishaz",
+    list(
+      call = fit$call,
+      predictor = describe_predictor(fit),
+      sample = fit$sample,
+      events = nobs(fit),
+      exposure = sum(fit$estimates$exposure),
+      intervals = sum(!is.na(model$data$records$right)),
+      coefficients = coefficients,
+      ed = ed_by_part(fit),
+      method = describe_method(model$smoothing),
+      smoothing = data.frame(
+        parameter = names(fit$at_bound),
+        lrho = fit$optimal_logrho,
+        at_bound = fit$at_bound,
+        row.names = NULL
+      ),
+      axes = cbind(
+        describe_breaks(Filter(length, model$data$breaks)),
+        segments = unname(bases[, 3]),
+        degree = unname(bases[, 4])
+      ),
+      criteria = c(
+        logLik = fit$estimates$loglik,
+        unlist(fit$optimal_model[c("deviance", "ed", "aic", "bic")])
+      ),
+      converged = fit$converged
+    )
+  )
 }
 
 describe_predictor <- function(fit) {
@@ -82,7 +105,8 @@ describe_predictor <- function(fit) {
 }
 
 describe_method <- function(smoothing) {
-  switch(smoothing$method,
+  switch(
+    smoothing$method,
     fixed = "fixed",
     search = paste("by", toupper(smoothing$criterion)),
     grid = paste("by", toupper(smoothing$criterion), "on a grid")
@@ -91,13 +115,18 @@ describe_method <- function(smoothing) {
 
 ed_by_part <- function(fit) {
   columns <- c(
-    list("linear effects" = linear_columns(fit$model)), curve_columns(fit$model)
+    list("linear effects" = linear_columns(fit$model)),
+    curve_columns(fit$model)
   )
   c(
     stats::setNames(fit$estimates$part_ed, part_names(fit$model)),
-    vapply(Filter(length, columns), function(at) {
-      sum(fit$estimates$border_ed[at])
-    }, 0)
+    vapply(
+      Filter(length, columns),
+      function(at) {
+        sum(fit$estimates$border_ed[at])
+      },
+      0
+    )
   )
 }
 
@@ -121,7 +150,12 @@ print_summary <- function(x, digits, full) {
     cat("Call:", deparse(x$call, nlines = 6), "", sep = "\n")
   }
   if (!is.null(x$causes)) {
-    cat("Competing risks; ", as_quoted(x$censoring), " is censoring\n", sep = "")
+    cat(
+      "Competing risks; ",
+      as_quoted(x$censoring),
+      " is censoring\n",
+      sep = ""
+    )
   }
   for (cause in names(x$causes)) {
     cat("\nCause: ", cause, "\n", sep = "")
@@ -137,14 +171,20 @@ print_summary <- function(x, digits, full) {
 print_model <- function(x, full) {
   times <- Filter(Negate(is.null), x$sample$times)
   scales <- paste(names(times), "=", vapply(times, deparse1, ""))
-  writeLines(strwrap(exdent = 2, c(
-    paste("Smooth hazard: log-hazard =", x$predictor),
-    if (length(times) > 0) paste("Time scales:", toString(scales))
-  )))
+  writeLines(strwrap(
+    exdent = 2,
+    c(
+      paste("Smooth hazard: log-hazard =", x$predictor),
+      if (length(times) > 0) paste("Time scales:", toString(scales))
+    )
+  ))
   cat(describe_counts(x$sample, x$events, x$exposure))
   if (x$intervals > 0) {
-    cat(count_of(x$intervals, "record"), "with an interval-censored event;",
-        "the time at risk includes their intervals\n")
+    cat(
+      count_of(x$intervals, "record"),
+      "with an interval-censored event;",
+      "the time at risk includes their intervals\n"
+    )
   }
   if (full) {
     cat("\n")
@@ -156,8 +196,12 @@ print_coefficients <- function(coefficients, digits) {
   if (nrow(coefficients) > 0) {
     cat("\n")
     stats::printCoefmat(
-      coefficients, digits,
-      signif.stars = FALSE, cs.ind = 1:2, tst.ind = 6, P.values = TRUE,
+      coefficients,
+      digits,
+      signif.stars = FALSE,
+      cs.ind = 1:2,
+      tst.ind = 6,
+      P.values = TRUE,
       has.Pvalue = TRUE
     )
   }
@@ -178,15 +222,25 @@ print_criteria <- function(x, digits, full) {
     paste0(x$smoothing$parameter, " ", fixed(x$smoothing$lrho), bound)
   )
   if (full && length(x$ed) > 1) {
-    show(paste0("Effective dimension ", criteria$ed, ":"),
-         paste(names(x$ed), fixed(x$ed)))
+    show(
+      paste0("Effective dimension ", criteria$ed, ":"),
+      paste(names(x$ed), fixed(x$ed))
+    )
   } else {
     cat("Effective dimension ", criteria$ed, "\n", sep = "")
   }
   if (full) {
     cat("Log-likelihood ", criteria$logLik, "\n", sep = "")
-    cat("Deviance ", criteria$deviance, "; from it, AIC ", criteria$aic,
-        " and BIC ", criteria$bic, "\n", sep = "")
+    cat(
+      "Deviance ",
+      criteria$deviance,
+      "; from it, AIC ",
+      criteria$aic,
+      " and BIC ",
+      criteria$bic,
+      "\n",
+      sep = ""
+    )
   }
   if (!x$converged) {
     cat("The fit did not converge.\n")

@@ -11,9 +11,13 @@ shared_domain <- function(fits) {
 
 describe_domain <- function(fits) {
   domain <- shared_domain(fits)
-  ranges <- vapply(domain, function(x) {
-    enumerate(vapply(x, format, ""), "to")
-  }, "")
+  ranges <- vapply(
+    domain,
+    function(x) {
+      enumerate(vapply(x, format, ""), "to")
+    },
+    ""
+  )
   enumerate(paste(names(domain), "from", ranges))
 }
 
@@ -26,8 +30,12 @@ mask_outside <- function(fits, points) {
   outside <- which(!is_inside(fits, points))
   if (length(outside) > 0) {
     warn(
-      count_of(length(outside), "point"), " outside the basis (",
-      describe_domain(fits), ") ", in_rows(outside), ": the predictions there ",
+      count_of(length(outside), "point"),
+      " outside the basis (",
+      describe_domain(fits),
+      ") ",
+      in_rows(outside),
+      ": the predictions there ",
       "are NA. To extrapolate, fit over a wider range."
     )
     points$s[outside] <- NA
@@ -49,8 +57,10 @@ data_support <- function(fit) {
   }
   u <- breaks$u[c(rows, rows + 1)]
   list(
-    s = range(first, last), lower = hull_edge(u, c(first, first), -1),
-    upper = hull_edge(u, c(last, last), 1), last_t = fit$sample$last_t %||% Inf
+    s = range(first, last),
+    lower = hull_edge(u, c(first, first), -1),
+    upper = hull_edge(u, c(last, last), 1),
+    last_t = fit$sample$last_t %||% Inf
   )
 }
 
@@ -67,14 +77,18 @@ hull_edge <- function(u, s, side) {
 # The whole rectangle of a grid, up to some `t`.
 box_support <- function(u, s, last_t = Inf) {
   list(
-    s = range(s), lower = list(x = range(u), y = rep(min(s), 2)),
-    upper = list(x = range(u), y = rep(max(s), 2)), last_t = last_t
+    s = range(s),
+    lower = list(x = range(u), y = rep(min(s), 2)),
+    upper = list(x = range(u), y = rep(max(s), 2)),
+    last_t = last_t
   )
 }
 
 # The first and the last supported `s` at each `u`.
 support_at <- function(support, u) {
-  edge <- function(side) stats::approx(side, xout = u, rule = 2, ties = "ordered")$y
+  edge <- function(side) {
+    stats::approx(side, xout = u, rule = 2, ties = "ordered")$y
+  }
   list(edge(support$lower), pmin(edge(support$upper), support$last_t - u))
 }
 
@@ -84,7 +98,8 @@ is_supported <- function(support, u, s) {
   }
   ends <- support_at(support, u)
   slack <- 1e-9 * diff(support$s)
-  is_within(u, range(support$lower$x)) & s >= ends[[1]] - slack &
+  is_within(u, range(support$lower$x)) &
+    s >= ends[[1]] - slack &
     s <= ends[[2]] + slack
 }
 

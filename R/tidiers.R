@@ -25,8 +25,13 @@
 #' glance(fit)
 #' head(augment(fit))
 #' @export
-tidy.lexishaz <- function(x, conf.int = FALSE, conf.level = 0.95,
-                          exponentiate = FALSE, ...) {
+tidy.lexishaz <- function(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  exponentiate = FALSE,
+  ...
+) {
   fits <- cause_fits(x)
   level <- check_level(conf.level, "conf.level")
   table <- do.call(rbind, lapply(unname(fits), coefficient_table, level))
@@ -51,9 +56,14 @@ coefficient_table <- function(fit, level) {
   error <- sqrt(diag(vcov(fit)))
   margin <- stats::qnorm((1 + level) / 2) * error
   data.frame(
-    term = as.character(names(beta)), estimate = beta, std.error = error,
-    statistic = beta / error, p.value = 2 * stats::pnorm(-abs(beta / error)),
-    conf.low = beta - margin, conf.high = beta + margin, row.names = NULL
+    term = as.character(names(beta)),
+    estimate = beta,
+    std.error = error,
+    statistic = beta / error,
+    p.value = 2 * stats::pnorm(-abs(beta / error)),
+    conf.low = beta - margin,
+    conf.high = beta + margin,
+    row.names = NULL
   )
 }
 
@@ -62,10 +72,15 @@ coefficient_table <- function(fit, level) {
 glance.lexishaz <- function(x, ...) {
   loglik <- logLik(x)
   data.frame(
-    n = cause_fits(x)[[1]]$sample$records %||% NA_integer_, nevent = nobs(x),
-    df = attr(loglik, "df"), logLik = c(loglik), AIC = stats::AIC(loglik),
+    n = cause_fits(x)[[1]]$sample$records %||% NA_integer_,
+    nevent = nobs(x),
+    df = attr(loglik, "df"),
+    logLik = c(loglik),
+    AIC = stats::AIC(loglik),
     BIC = stats::BIC(loglik),
-    deviance = deviance(x), converged = x$converged, nobs = nobs(x)
+    deviance = deviance(x),
+    converged = x$converged,
+    nobs = nobs(x)
   )
 }
 
@@ -88,8 +103,10 @@ augment.lexishaz <- function(x, data = NULL, newdata = NULL, ...) {
     columns <- stats::setNames(found[kept], paste0(".", kept))
   } else {
     columns <- list(
-      .fitted = found$hazard, .se.fit = found$se_hazard,
-      .cumhazard = found$cumhazard, .survival = found$survival
+      .fitted = found$hazard,
+      .se.fit = found$se_hazard,
+      .cumhazard = found$cumhazard,
+      .survival = found$survival
     )
   }
   if (is.null(newdata)) {
@@ -107,8 +124,11 @@ fitted_rows <- function(data, fit) {
     abort("This fit keeps no records to match with `data`. Use `newdata`.")
   }
   if (nrow(check_data_frame(data, "data")) != fit$sample$count) {
-    abort("`data` must be the data frame that was fitted, with ",
-          count_of(fit$sample$count, "row"), ". For other rows, use `newdata`.")
+    abort(
+      "`data` must be the data frame that was fitted, with ",
+      count_of(fit$sample$count, "row"),
+      ". For other rows, use `newdata`."
+    )
   }
   take_rows(as.data.frame(data), fit$sample$kept)
 }

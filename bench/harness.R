@@ -14,9 +14,21 @@ race <- function(..., turns = 5) {
   runs <- list(...)
   first <- vapply(runs, seconds, 0)
   repeats <- pmin(pmax(floor(0.5 / first), 1), 20)
-  times <- replicate(turns, mapply(function(run, count) {
-    seconds(function() for (i in seq_len(count)) run()) / count
-  }, runs, repeats))
+  times <- replicate(
+    turns,
+    mapply(
+      function(run, count) {
+        seconds(function() {
+          for (i in seq_len(count)) {
+            run()
+          }
+        }) /
+          count
+      },
+      runs,
+      repeats
+    )
+  )
   as.list(apply(rbind(times), 1, stats::median))
 }
 
@@ -43,8 +55,12 @@ report <- function(case, value, at_least = -Inf, at_most = Inf, note = "") {
   target <- c(paste(">=", at_least), paste("<=", at_most))
   target <- toString(target[is.finite(c(at_least, at_most))])
   cat(sprintf(
-    "%-46s %8.3g  %-16s %-4s %s\n", case, value, target,
-    if (met) "ok" else "MISS", note
+    "%-46s %8.3g  %-16s %-4s %s\n",
+    case,
+    value,
+    target,
+    if (met) "ok" else "MISS",
+    note
   ))
   if (!met) {
     misses <<- c(misses, case)
@@ -66,7 +82,14 @@ finish <- function() {
 describe_machine <- function() {
   cpu <- grep("model name", readLines("/proc/cpuinfo"), value = TRUE)
   cat(
-    R.version.string, "; ", length(cpu), " cores of", sub(".*:", "", cpu[1]),
-    "\nBLAS: ", extSoftVersion()[["BLAS"]], "\n\n", sep = ""
+    R.version.string,
+    "; ",
+    length(cpu),
+    " cores of",
+    sub(".*:", "", cpu[1]),
+    "\nBLAS: ",
+    extSoftVersion()[["BLAS"]],
+    "\n\n",
+    sep = ""
   )
 }

@@ -19,7 +19,12 @@ registry <- function(n) {
 bin_registry <- function(people, width = 0.2, ...) {
   lexishaz::prepare_data(
     people,
-    u = "u", s_out = "s", events = "status", min_u = 0, ds = width, ...
+    u = "u",
+    s_out = "s",
+    events = "status",
+    min_u = 0,
+    ds = width,
+    ...
   )
 }
 
@@ -32,4 +37,8 @@ fit_registry <- function(people) {
 
 fit_curves <- function(people) {
   lexishaz::lexishaz(Surv(s, status) ~ ps(x1) + tv(x2), people, u = "u")
+}
+
+fit_cells <- function(people, width, count = 20) {
+  lexishaz::fit2ts(bin_registry(people, width), Bbases_spec = segments(count))
 }

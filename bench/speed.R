@@ -12,7 +12,12 @@ covariates <- c("rx", "sex", "adhere", "obstruct", "node4")
 bin_colon <- function(...) {
   lexishaz::prepare_data(
     lexishaz::reccolon2ts,
-    u = "timer", s_out = "timesr", events = "status", min_u = 0, ds = 30, ...
+    u = "timer",
+    s_out = "timesr",
+    events = "status",
+    min_u = 0,
+    ds = 30,
+    ...
   )
 }
 
@@ -21,8 +26,10 @@ long_form <- function(binned) {
   exposure <- binned$bindata$R
   at <- which(exposure > 0, arr.ind = TRUE)
   rows <- data.frame(
-    u = binned$bins$midu[at[, 1]], s = binned$bins$mids[at[, 2]],
-    y = binned$bindata$Y[at], r = exposure[at]
+    u = binned$bins$midu[at[, 1]],
+    s = binned$bins$mids[at[, 2]],
+    y = binned$bindata$Y[at],
+    r = exposure[at]
   )
   rows$z <- if (ncol(at) == 3) binned$bindata$Z[at[, 3], ]
   rows
@@ -62,8 +69,10 @@ time <- race(
   },
   anova = function() {
     model <- Surv(timesr, status) ~ 1
-    anova(by_formula(model, surface = "additive"),
-          by_formula(model, surface = "anova"))
+    anova(
+      by_formula(model, surface = "additive"),
+      by_formula(model, surface = "anova")
+    )
   },
   intervals = function() {
     by_formula(Surv(left, right, type = "interval2") ~ rx + sex, visits)
@@ -71,7 +80,11 @@ time <- race(
   curves = function() by_formula(Surv(timesr, status) ~ ps(age) + tv(rx)),
   bootstrap = function() {
     boot_cuminc2ts(
-      mgus, c("pstat", "died"), nboot = 200, seed = 1, parallel = TRUE,
+      mgus,
+      c("pstat", "died"),
+      nboot = 200,
+      seed = 1,
+      parallel = TRUE,
       prepare_data_args = list(u = "age", s_out = "years", ds = 1)
     )
   }
@@ -82,17 +95,27 @@ report_speed("Colon, REML: times bam", time$reml, time$bam, 50)
 report_speed("Colon, interaction test: times bam", time$anova, time$bam, 5)
 report_speed("Colon, 90-day visits: times bam", time$intervals, time$bam, 5)
 report_speed("Colon, ps() and tv(): times bam", time$curves, time$bam, 5)
-report("200 bootstrap replicates, in bam fits", time$bootstrap / time$bam,
-       at_most = 2, note = sprintf("%.3g s", time$bootstrap))
+report(
+  "200 bootstrap replicates, in bam fits",
+  time$bootstrap / time$bam,
+  at_most = 2,
+  note = sprintf("%.3g s", time$bootstrap)
+)
 
 # The bases and criteria differ, so agreement is judged in standard errors.
 ours <- predict(fits$aic, cells)
 gap <- abs(log(ours$hazard * cells$r / fitted(fits$bam)))
-report("  mean gap to bam's log-hazard, in s.e.",
-       mean(gap * ours$hazard / ours$se_hazard), at_most = 0.5)
+report(
+  "  mean gap to bam's log-hazard, in s.e.",
+  mean(gap * ours$hazard / ours$se_hazard),
+  at_most = 0.5
+)
 gap <- abs(coef(fits$ph) - coef(fits$bam_ph)[2:7])
-report("  largest gap to bam's beta, in s.e.",
-       max(gap / fits$ph$optimal_model$SE_beta), at_most = 0.25)
+report(
+  "  largest gap to bam's beta, in s.e.",
+  max(gap / fits$ph$optimal_model$SE_beta),
+  at_most = 0.25
+)
 
 set.seed(1)
 points <- data.frame(u = runif(1e5, 0, 2310), s = runif(1e5, 0, 2730), r = 1)
@@ -101,14 +124,22 @@ prediction <- race(
   peer = function() predict(fits$bam, points, se.fit = TRUE),
   turns = 3
 )
-report_speed("100,000 predictions: times predict.bam", prediction$ours,
-             prediction$peer, 8)
+report_speed(
+  "100,000 predictions: times predict.bam",
+  prediction$ours,
+  prediction$peer,
+  8
+)
 
 design <- new.env()
 source(system.file("scripts", "simulation.R", package = "lexishaz"), design)
 study <- seconds(function() fits$study <- design$run_study())
-report("The study of 5,400 fits, in bam fits", study / time$bam, at_most = 50,
-       note = sprintf("%.3g s", study))
+report(
+  "The study of 5,400 fits, in bam fits",
+  study / time$bam,
+  at_most = 50,
+  note = sprintf("%.3g s", study)
+)
 
 # A million people -------------------------------------------------------------
 
@@ -128,46 +159,65 @@ time <- race(
   binning = function() fits$binned <- bin_registry(people),
   pyears = function() {
     fits$pyears <- pyears(
-      Surv(s, status) ~ cut(u, breaks) + tcut(0 * s, breaks), people, scale = 1
+      Surv(s, status) ~ cut(u, breaks) + tcut(0 * s, breaks),
+      people,
+      scale = 1
     )
   },
   turns = 3
 )
 report_speed("A million people: times coxph", time$ours, time$coxph, 5)
-report("  largest error of beta, in s.e.", at_most = 4, max(
-  abs(coef(fits$million) - registry_beta) / fits$million$optimal_model$SE_beta
-))
+report(
+  "  largest error of beta, in s.e.",
+  at_most = 4,
+  max(
+    abs(coef(fits$million) - registry_beta) / fits$million$optimal_model$SE_beta
+  )
+)
 report_speed("Binning them: times pyears", time$binning, time$pyears, 25)
-report("  largest gap to pyears' exposure and events", at_most = 1e-6, max(
-  abs(fits$binned$bindata$R - fits$pyears$pyears),
-  abs(fits$binned$bindata$Y - fits$pyears$event)
-))
+report(
+  "  largest gap to pyears' exposure and events",
+  at_most = 1e-6,
+  max(
+    abs(fits$binned$bindata$R - fits$pyears$pyears),
+    abs(fits$binned$bindata$Y - fits$pyears$event)
+  )
+)
 rm(list = "cox", envir = fits)
 
 time <- race(
-  one = with_threads(1, fit_million), two = with_threads(2, fit_million),
+  one = with_threads(1, fit_million),
+  two = with_threads(2, fit_million),
   turns = 11
 )
 report_speed("Two threads: times one", time$two, time$one, 1.5)
 
 # Growth -----------------------------------------------------------------------
 
-fit_cells <- function(width, count = 20) {
-  fit2ts(bin_registry(people, width), Bbases_spec = segments(count))
-}
-time <- race(
-  few = function() fit_cells(0.2), many = function() fit_cells(0.2 / sqrt(10))
+time <- race(few = function() fit_cells(people, 0.2), many = function() {
+  fit_cells(people, 0.2 / sqrt(10))
+})
+report(
+  "Ten times the cells: times the cost",
+  time$many / time$few,
+  at_most = 10
 )
-report("Ten times the cells: times the cost", time$many / time$few,
-       at_most = 10)
-large <- seconds(function() fits$large <- fit_cells(0.2, 57))
-report("A 60 x 60 basis converges", fits$large$converged, at_least = 1,
-       note = sprintf("%.3g s", large))
+large <- seconds(function() fits$large <- fit_cells(people, 0.2, 57))
+report(
+  "A 60 x 60 basis converges",
+  fits$large$converged,
+  at_least = 1,
+  note = sprintf("%.3g s", large)
+)
 
 many <- registry(1e7)
 time <- race(one = fit_million, ten = function() fit_registry(many), turns = 3)
-report("Ten million people: times a million", time$ten / time$one,
-       at_most = 12, note = sprintf("%.3g s", time$ten))
+report(
+  "Ten million people: times a million",
+  time$ten / time$one,
+  at_most = 12,
+  note = sprintf("%.3g s", time$ten)
+)
 
 memory_of <- function(people, fit) {
   file <- tempfile()
@@ -180,12 +230,15 @@ for (sample in list(people, many)) {
   bytes <- memory_of(sample, "fit_registry")
   report(
     sprintf("Peak memory for %g million: times the data", nrow(sample) / 1e6),
-    bytes[1] / bytes[2], at_most = 3, note = sprintf("%.0f MB", bytes[1] / 1e6)
+    bytes[1] / bytes[2],
+    at_most = 3,
+    note = sprintf("%.0f MB", bytes[1] / 1e6)
   )
 }
 sample <- people[1:1e5, ]
 report(
-  "100,000 people with ps() and tv(): GB", at_most = 1,
+  "100,000 people with ps() and tv(): GB",
+  at_most = 1,
   memory_of(sample, "fit_curves")[1] / 1e9,
   note = sprintf("%.3g s", seconds(function() fit_curves(sample)))
 )

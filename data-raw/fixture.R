@@ -1,13 +1,28 @@
 # Saves fits and binned data of the installed format for tests/testthat/. Run it
-# once for each new format, from the package's root; older fixtures never change.
+# once for each new format, from the package's root; older fixtures never
+# change.
 
 library(lexishaz)
 
-people <- reccolon2ts[1:80, c("timer", "timesr", "status", "sex", "age", "node4")]
-people$cause <- factor(people$status * (1 + seq_len(80) %% 2), 0:2, c("none", "a", "b"))
+people <- reccolon2ts[
+  1:80,
+  c("timer", "timesr", "status", "sex", "age", "node4")
+]
+people$cause <- factor(
+  people$status * (1 + seq_len(80) %% 2),
+  0:2,
+  c("none", "a", "b")
+)
 people$right <- ifelse(people$status == 1, people$timesr + 50, NA)
 bin <- function(...) {
-  prepare_data(people, u = "timer", s_out = "timesr", events = "status", ds = 300, ...)
+  prepare_data(
+    people,
+    u = "timer",
+    s_out = "timesr",
+    events = "status",
+    ds = 300,
+    ...
+  )
 }
 fit <- function(formula, ...) {
   lexishaz(formula, people, ds = 300, du = 300, nseg = 2, lrho = 1, ...)
@@ -15,18 +30,27 @@ fit <- function(formula, ...) {
 
 saved <- list(pooled = bin(), individual = bin(individual = TRUE, covs = "sex"))
 saved$fits <- list(
-  mirrored = fit2ts(saved$individual, Bbases_spec = list(nseg_u = 2, nseg_s = 2)),
+  mirrored = fit2ts(
+    saved$individual,
+    Bbases_spec = list(nseg_u = 2, nseg_s = 2)
+  ),
   pooled = fitvcm(saved$pooled, Bbases_spec = list(nseg_s = 2)),
   curves = fit(
-    Surv(timesr, status) ~ node4 + ps(age, 3) + tv(sex), u = "timer", surface = "anova"
+    Surv(timesr, status) ~ node4 + ps(age, 3) + tv(sex),
+    u = "timer",
+    surface = "anova"
   ),
   causes = fit(Surv(timesr, cause) ~ splines::ns(age, 2), u = "timer"),
   intervals = fit(Surv(timesr, right, type = "interval2") ~ sex)
 )
 saved$newdata <- transform(people[1:3, ], s = timesr)
-saved$predictions <- Map(function(fit, name) {
-  predict(fit, saved$newdata, z = if (name == "mirrored") "sex")
-}, saved$fits, names(saved$fits))
+saved$predictions <- Map(
+  function(fit, name) {
+    predict(fit, saved$newdata, z = if (name == "mirrored") "sex")
+  },
+  saved$fits,
+  names(saved$fits)
+)
 saved$residuals <- lapply(saved$fits, residuals)
 
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", saved$fits[[1]]$format)

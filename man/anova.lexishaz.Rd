@@ -25,12 +25,14 @@ not depend on the smoothing chosen for the larger model, so its p-value keeps
 its level. \code{Chisq} and \code{Df} are those of the scaled chi-square with the
 statistic's mean and variance; the p-value uses its whole distribution.
 
-\strong{Nested covariates} get a likelihood-ratio test, for which the smaller model
-is fitted again with the smoothing of the larger. If the larger adds a \code{\link[=ps]{ps()}}
-or \code{\link[=tv]{tv()}} term, the degrees of freedom are estimated, and the p-value is
-approximate.
+\strong{Nested covariates} get a likelihood-ratio test, for which the smaller
+model is fitted again with the smoothing of the larger. If the larger adds a
+\code{\link[=ps]{ps()}} or \code{\link[=tv]{tv()}} term, the degrees of freedom are estimated, and the p-value
+is approximate.
 
-\code{vignette("performance")} reports how well the tests keep their level.
+The test for interaction, and those for curves, smooth by REML whatever the
+fits used. \code{vignette("performance")} reports how well the tests keep their
+level.
 }
 \examples{
 additive <- lexishaz(

@@ -23,7 +23,8 @@ predict_comprisks2ts(
 predict_cif2ts_pointwise(fitted_models = list(), u, s, ds = NULL)
 }
 \arguments{
-\item{haz}{List of hazard matrices, one per cause, with \code{s} along the columns.}
+\item{haz}{List of hazard matrices, one per cause, with \code{s} along the
+columns.}
 
 \item{ds}{Positive number: the step between the columns of bare matrices. Not
 needed otherwise.}
@@ -58,14 +59,14 @@ incidences add up to 1. \code{\link[=lexishaz]{lexishaz()}} with a factor status
 one call.
 }
 \details{
-\code{predict_comprisks2ts()} integrates the fitted hazards, and treats the causes'
-estimates as independent, which they are in large samples.
+\code{predict_comprisks2ts()} integrates the fitted hazards, and treats the fits
+as independent, which they are in large samples.
 
 \code{cuminc2ts()} works from matrices, and shares each step's fall in survival
 among the causes. Matrices from \code{\link[=get_hazard_2d]{get_hazard_2d()}} and \code{\link[=cumhaz2ts]{cumhaz2ts()}} carry
 their grid, also when multiplied by a hazard ratio, and the result holds at
-the points of that grid; taking rows or columns makes them bare. In a bare matrix the columns are \code{ds} apart and the
-first is the start.
+the points of that grid; taking rows or columns makes them bare. In a bare
+matrix the columns are \code{ds} apart and the first is the start.
 }
 \examples{
 mgus <- within(survival::mgus2, {
@@ -73,7 +74,9 @@ mgus <- within(survival::mgus2, {
   died <- death * (1 - pstat)
 })
 fits <- lapply(c("pstat", "died"), function(cause) {
-  fit2ts(prepare_data(mgus, u = "age", s_out = "years", events = cause, ds = 1))
+  fit2ts(prepare_data(
+    mgus, u = "age", s_out = "years", events = cause, ds = 1
+  ))
 })
 predict_comprisks2ts(fits, data.frame(age = 70, years = 10), "age", "years")
 predict_cif2ts_pointwise(fits, u = 70, s = 10)

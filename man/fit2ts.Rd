@@ -130,8 +130,9 @@ effects of any covariates in it.
 \item \code{fit1ts()}: the log-hazard is \code{f(s)}.
 \item \code{fit2ts()}: it is any smooth surface \code{f(u, s)}.
 \item \code{fitpgam()}: it is \code{f(u) + g(s)}.
-\item \code{fitvcm()}: it is \verb{f(s) + u g(s)}. \code{f} is the log-hazard at \code{u = 0}, so
-measure \code{u} from an origin near the data: years since 2000, say.
+\item \code{fitvcm()}: it is \verb{f(s) + u g(s)}. If zero is further from the basis of \code{u}
+than that is wide, as with calendar years, \code{u} is measured from the basis's
+middle, and the printed fit shows it.
 }
 
 \code{vignette("methods")} gives the likelihood, the criteria and the search.

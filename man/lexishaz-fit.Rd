@@ -34,14 +34,14 @@ the splines at the midpoints). With covariates it has \code{beta}, \code{SE_beta
 and \code{H}, whose trace is the effective dimension. With covariates, \code{Cov} and
 \code{Cov_alpha}.
 \item Two time scales: \code{Alpha}, \code{Cov_Alpha} (of its columns, stacked), \code{Eta} and
-\code{H} (the leverage of each cell, summed over people; \code{NULL} with \code{tv()} terms
-or interval censoring). With covariates, \code{Cov_Alpha_beta} and \code{Eta0}, which
-equals \code{Eta}.
+\code{H} (the leverage of each cell, summed over people; \code{NULL} with \code{tv()}
+terms or interval censoring). With covariates, \code{Cov_Alpha_beta} and \code{Eta0},
+which equals \code{Eta}.
 \item Additive: \code{alpha} (\code{u} first, then \code{s}), \code{SE_alpha} and \code{eta}. The fit has
 \code{EDu} and \code{EDs}; the level counts towards \code{EDs}.
 \item Varying coefficient: \code{Alpha} and \code{SE_Alpha} (a column each for \code{f} and
 \code{g}), \code{VarCov} and \code{Eta}. The fit has \code{optimal_logsmpar} and \code{ufitting},
-the midpoints of \code{u}.
+the midpoints of \code{u} from the origin that the fit used.
 \item REML fits also have \code{AIC_BIC}, \code{nevents}, \code{nu}, \code{ns}, \code{cu}, \code{cs} and
 \code{covariates}.
 }

@@ -37,7 +37,8 @@ scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time sc
 
 \item{weights}{Numeric vector, evaluated in \code{data}, or \code{NULL}. These are
 frequency weights: a weight of 3 counts as three identical people. They are
-not sampling weights, for which the standard errors would be wrong.}
+not sampling weights, for which the standard errors would be wrong. Rows
+of weight zero are left out, as by \code{subset}.}
 
 \item{subset}{Logical or index vector, evaluated in \code{data}: the rows to use.}
 
@@ -54,7 +55,7 @@ width that gives 50 to 100 bins.}
 cover. \code{NULL} follows the data, from a round number if the width is ours.}
 
 \item{nseg}{Whole number, or one each for \code{u} and \code{s}: the segments of the
-splines. More only cost time, since the penalty sets the smoothness.}
+splines. They cap the detail, and the penalty sets the smoothness.}
 
 \item{surface}{String: the form of the log-hazard. \code{"tensor"} is \code{f(u, s)};
 \code{"additive"} is \code{f(u) + g(s)}; \code{"varying"} is \verb{f(s) + u g(s)}; and

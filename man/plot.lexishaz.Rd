@@ -44,8 +44,8 @@ surface for two.
 \item \code{"perspective"}: the surface in three dimensions.
 \item \code{"covariates"}: the linear effects.
 \item \code{"effects"}: the curves of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms.
-\item \code{"parts"}: the parts of an additive, varying-coefficient or ANOVA surface.
-This is the default for the last.
+\item \code{"parts"}: the parts of an additive, varying-coefficient or ANOVA
+surface. This is the default for the last.
 \item \code{"aic"}, \code{"bic"}: the criterion over the grid of a grid search.
 }}
 

@@ -37,9 +37,10 @@ Invisibly, a data frame of the exits, \code{x} and \code{y}, and \code{event}.
 }
 \description{
 Draws each record as a line from entry to exit. A filled point marks an
-event, and an open one censoring. Lines are vertical in the \verb{(u, s)} plane and
-diagonal in the \verb{(t, s)} plane.
+event, and an open one censoring. Lines are vertical in the \verb{(u, s)} plane
+and diagonal in the \verb{(t, s)} plane.
 }
 \examples{
-with(reccolon2ts[1:15, ], plot_lifelines(timer, timesr, status, original = TRUE))
+some <- reccolon2ts[1:15, ]
+with(some, plot_lifelines(timer, timesr, status, original = TRUE))
 }

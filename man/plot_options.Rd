@@ -33,8 +33,8 @@ get the outer colours.
 \item \code{show_legend} (\code{TRUE}): draw the colour key, or the legend of slices. The
 key sits in the right margin, and leaves \code{par()} as it is.
 \item \code{contour_lines} (\code{TRUE}), \code{contour_col}, \code{contour_cex} and \code{contour_nlev}.
-\item \code{surv_slices}, \code{cumhaz_slices} (\code{FALSE}): draw slices of survival, or of the
-cumulative hazard.
+\item \code{surv_slices}, \code{cumhaz_slices} (\code{FALSE}): draw slices of survival, or of
+the cumulative hazard.
 \item \code{relative} (\code{FALSE}): divide the standard error by the hazard. With
 \code{log10hazard}, show the logarithm of that ratio.
 \item \code{theta}, \code{phi} (numbers): the angles of the perspective view.

@@ -84,8 +84,8 @@ order of \code{coef()}.}
 \item with covariates, \code{basehazard} and \code{se_basehazard};
 \item for competing risks, \code{survival}, and for each cause \verb{hazard_<cause>},
 \verb{cumhazard_<cause>} and \verb{cif_<cause>}, with their errors and limits;
-\item \code{extrapolated}: whether the point lies beyond the data: outside the convex
-hull of the cells with exposure, or past the largest \code{t}.
+\item \code{extrapolated}: whether the point lies beyond the data: outside the
+convex hull of the cells with exposure, or past the largest \code{t}.
 }
 
 A row with a missing input gets \code{NA}. So does a point outside the basis,

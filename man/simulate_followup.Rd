@@ -27,7 +27,8 @@ baseline hazard for each pair.}
 \item{beta}{Numeric vector, or \code{NULL}: the log hazard ratio of each column of
 \code{covariates}. Names, if any, are matched with the columns.}
 
-\item{entry}{Numeric, one value or one per person: the entry on the scale \code{s}.}
+\item{entry}{Numeric, one value or one per person: the entry on the scale
+\code{s}.}
 
 \item{max_s, max_t}{Numeric, one value or one per person: follow-up is
 censored when \code{s}, or \code{t = u + s}, gets there.}
@@ -48,8 +49,8 @@ proportional effects, censoring on either time scale, and late entry.
 \details{
 Each person gets one draw from \code{\link[stats:Exponential]{stats::rexp()}}, so \code{\link[=set.seed]{set.seed()}} applies. The
 event time is where the cumulative hazard reaches that draw. The integral is
-adaptive, with an error near 1e-9, and copes with jumps in the hazard; a spike
-narrower than a twentieth of the follow-up can be missed.
+adaptive, with an error near 1e-9, and copes with jumps in the hazard; a
+spike much narrower than the time before it can be missed.
 }
 \examples{
 gompertz <- function(u, s) 0.01 * exp(0.05 * u + 0.2 * s)

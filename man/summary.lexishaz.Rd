@@ -48,8 +48,8 @@ which are \code{exp(beta - z * se)} and \code{exp(beta + z * se)}.}
 With competing risks, \code{causes} holds one such summary per cause.
 }
 \description{
-\code{print()} gives the essentials, and \code{summary()} adds the bins, the splines and
-the smoothing. The other four names are those of TwoTimeScales for
+\code{print()} gives the essentials, and \code{summary()} adds the bins, the splines
+and the smoothing. The other four names are those of TwoTimeScales for
 \code{summary()}, and print it too.
 }
 \examples{

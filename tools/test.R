@@ -2,13 +2,17 @@
 
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",
-  package = "lexishaz", load_package = "installed", reporter = "check",
+  package = "lexishaz",
+  load_package = "installed",
+  reporter = "check",
   filter = if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE)[1],
   stop_on_failure = FALSE
 ))
 failed <- results$failed > 0 | results$error | results$warning > 0
 cat(sprintf(
   "testthat: %d passed, %d failed, %d skipped\n",
-  sum(!failed & !results$skipped), sum(failed), sum(results$skipped)
+  sum(!failed & !results$skipped),
+  sum(failed),
+  sum(results$skipped)
 ))
 quit(status = as.integer(any(failed)))

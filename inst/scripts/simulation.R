@@ -15,8 +15,11 @@ draw_sample <- function(hazard, n, scheme, covariates) {
   x <- data.frame(x1 = rnorm(n), x2 = sample(c(-0.5, 0.5), n, replace = TRUE))
   late <- scheme == "C" & runif(n) < 0.2
   lexishaz::simulate_followup(
-    true_hazards[[hazard]], u = runif(n, 0, 20), entry = late * runif(n, 0, 6),
-    covariates = x, beta = true_beta * covariates,
+    true_hazards[[hazard]],
+    u = runif(n, 0, 20),
+    entry = late * runif(n, 0, 6),
+    covariates = x,
+    beta = true_beta * covariates,
     max_s = if (scheme == "A") 20 else Inf,
     max_t = if (scheme == "A") Inf else 30
   )
@@ -24,9 +27,18 @@ draw_sample <- function(hazard, n, scheme, covariates) {
 
 fit_sample <- function(people, scheme, covariates) {
   binned <- lexishaz::prepare_data(
-    people, u = "u", s_in = "entry", s_out = "s", events = "status", ds = 1,
-    min_u = 0, max_u = 20, min_s = 0, max_s = if (scheme == "A") 20 else 30,
-    individual = covariates, covs = if (covariates) names(true_beta)
+    people,
+    u = "u",
+    s_in = "entry",
+    s_out = "s",
+    events = "status",
+    ds = 1,
+    min_u = 0,
+    max_u = 20,
+    min_s = 0,
+    max_s = if (scheme == "A") 20 else 30,
+    individual = covariates,
+    covs = if (covariates) names(true_beta)
   )
   lexishaz::fit2ts(binned, Bbases_spec = list(nseg_u = 12, nseg_s = 12))
 }
@@ -40,8 +52,11 @@ run_scenario <- function(hazard, n, scheme, covariates, samples) {
     fit <- fit_sample(people, scheme, covariates)
     surface <- lexishaz::get_hazard_2d(fit, rep(list(c(0.5, 19.5, 1)), 2))
     list(
-      beta = coef(fit), se_beta = sqrt(diag(vcov(fit))), eta = surface$loghazard,
-      se_eta = surface$SE_loghazard, converged = fit$converged
+      beta = coef(fit),
+      se_beta = sqrt(diag(vcov(fit))),
+      eta = surface$loghazard,
+      se_eta = surface$SE_loghazard,
+      converged = fit$converged
     )
   })
   # Each result as an array, with the samples last.
@@ -53,14 +68,21 @@ run_scenario <- function(hazard, n, scheme, covariates, samples) {
 # Each scenario has its own seed, so `cores` does not change the results.
 run_study <- function(samples = 100, cores = 2) {
   study <- expand.grid(
-    hazard = names(true_hazards), n = c(300, 500, 1000), scheme = LETTERS[1:3],
-    covariates = c(FALSE, TRUE), stringsAsFactors = FALSE
+    hazard = names(true_hazards),
+    n = c(300, 500, 1000),
+    scheme = LETTERS[1:3],
+    covariates = c(FALSE, TRUE),
+    stringsAsFactors = FALSE
   )
   saved <- options(lexishaz.threads = 1)
   on.exit(options(saved))
-  study$results <- parallel::mclapply(seq_len(nrow(study)), function(i) {
-    set.seed(i)
-    do.call(run_scenario, c(study[i, ], samples = samples))
-  }, mc.cores = if (.Platform$OS.type == "windows") 1 else cores)
+  study$results <- parallel::mclapply(
+    seq_len(nrow(study)),
+    function(i) {
+      set.seed(i)
+      do.call(run_scenario, c(study[i, ], samples = samples))
+    },
+    mc.cores = if (.Platform$OS.type == "windows") 1 else cores
+  )
   study
 }

@@ -5,7 +5,12 @@ paper_basis <- list(nseg_u = 20, nseg_s = 20)
 bin_colon <- function(data = colon, u = "timer", ds = 30, ...) {
   prepare_data(
     data,
-    u = u, s_out = "timesr", events = "status", min_u = 0, ds = ds, ...
+    u = u,
+    s_out = "timesr",
+    events = "status",
+    min_u = 0,
+    ds = ds,
+    ...
   )
 }
 
@@ -14,23 +19,43 @@ bin_colon_people <- function(covs = colon_covariates, ...) {
 }
 
 # A quick fit at fixed smoothing, through the formula.
-fit_colon <- function(formula = Surv(timesr, status) ~ rx + sex, data = colon,
-                      lrho = 1, nseg = 6, ...) {
-  lexishaz(formula, data, u = "timer", ds = 60, du = 60, nseg = nseg,
-           lrho = lrho, ...)
+fit_colon <- function(
+  formula = Surv(timesr, status) ~ rx + sex,
+  data = colon,
+  lrho = 1,
+  nseg = 6,
+  ...
+) {
+  lexishaz(
+    formula,
+    data,
+    u = "timer",
+    ds = 60,
+    du = 60,
+    nseg = nseg,
+    lrho = lrho,
+    ...
+  )
 }
 
 mgus <- survival::mgus2
 mgus$years <- ifelse(mgus$pstat == 1, mgus$ptime, mgus$futime) / 12
 mgus$died <- mgus$death * (1 - mgus$pstat)
 mgus$event <- factor(
-  mgus$pstat + 2 * mgus$died, 0:2, c("censored", "progression", "death")
+  mgus$pstat + 2 * mgus$died,
+  0:2,
+  c("censored", "progression", "death")
 )
 
 fit_mgus <- function(...) {
   lapply(c("pstat", "died"), function(cause) {
     fit2ts(prepare_data(
-      mgus, u = "age", s_out = "years", events = cause, ds = 1, ...
+      mgus,
+      u = "age",
+      s_out = "years",
+      events = cause,
+      ds = 1,
+      ...
     ))
   })
 }
@@ -39,9 +64,11 @@ fit_mgus <- function(...) {
 random_people <- function(n = 150) {
   entry <- round(stats::runif(n, 0, 3), 1) * (stats::runif(n) < 0.4)
   data.frame(
-    u = round(stats::runif(n, 0, 6), 1), entry = entry,
+    u = round(stats::runif(n, 0, 6), 1),
+    entry = entry,
     exit = entry + ceiling(10 * pmin(stats::rexp(n, 0.4), 6)) / 10,
-    status = stats::rbinom(n, 1, 0.75), x = stats::rnorm(n, 2),
+    status = stats::rbinom(n, 1, 0.75),
+    x = stats::rnorm(n, 2),
     g = factor(sample(letters[1:3], n, replace = TRUE))
   )
 }
@@ -52,7 +79,8 @@ expect_close <- function(actual, expected, tolerance = 1e-6) {
   expected <- as.double(unlist(expected))
   testthat::expect_identical(length(actual), length(expected))
   testthat::expect_lt(
-    max(abs(actual - expected) / pmax(abs(expected), 1)), tolerance
+    max(abs(actual - expected) / pmax(abs(expected), 1)),
+    tolerance
   )
 }
 

@@ -42,7 +42,8 @@ person_bins <- function(u, entry, exit, status, breaks_u, breaks_s) {
   from <- breaks_s[rows$k]
   to <- breaks_s[rows$k + 1]
   end <- exit[rows$person]
-  rows$r <- pmin(end, to) - pmax(rep_len(entry, length(exit))[rows$person], from)
+  rows$r <- pmin(end, to) -
+    pmax(rep_len(entry, length(exit))[rows$person], from)
   rows$y <- status[rows$person] * (end > from + 1e-9 & end < to + 1e-9)
   rows$j <- findInterval(u + 1e-9, breaks_u, all.inside = TRUE)[rows$person]
   rows$u <- (breaks_u[rows$j] + breaks_u[rows$j + 1]) / 2
@@ -53,8 +54,10 @@ person_bins <- function(u, entry, exit, status, breaks_u, breaks_s) {
 cells_of <- function(binned) {
   at <- which(binned$bindata$R > 0, arr.ind = TRUE)
   data.frame(
-    u = binned$bins$midu[at[, 1]], s = binned$bins$mids[at[, 2]],
-    y = binned$bindata$Y[at], r = binned$bindata$R[at]
+    u = binned$bins$midu[at[, 1]],
+    s = binned$bins$mids[at[, 2]],
+    y = binned$bindata$Y[at],
+    r = binned$bindata$R[at]
   )
 }
 
@@ -67,11 +70,14 @@ dense_fit <- function(design, y, r, penalty, weights = 1) {
     covariance <- solve(information + penalty)
     step <- covariance %*%
       (crossprod(design, weights * (y - mu)) - penalty %*% theta)
-    if (max(abs(design %*% step)) < 1e-10) break
+    if (max(abs(design %*% step)) < 1e-10) {
+      break
+    }
     theta <- theta + step / max(1, abs(design %*% step) / 2)
   }
   list(
-    theta = c(theta), covariance = covariance,
+    theta = c(theta),
+    covariance = covariance,
     ed = sum(covariance * information),
     leverage = weights * mu * rowSums(design %*% covariance * design),
     deviance = sum(stats::poisson()$dev.resids(y, mu, weights + 0 * y)),

@@ -1,9 +1,12 @@
 fits <- fit_mgus()
 boot <- function(...) {
   boot_cuminc2ts(
-    mgus, c("pstat", "died"), c("progression", "death"),
+    mgus,
+    c("pstat", "died"),
+    c("progression", "death"),
     prepare_data_args = list(u = "age", s_out = "years", ds = 1),
-    cumhaz2ts_args = list(plot_grid = list(c(60, 80, 10), c(0, 15, 5))), ...
+    cumhaz2ts_args = list(plot_grid = list(c(60, 80, 10), c(0, 15, 5))),
+    ...
   )
 }
 
@@ -13,7 +16,12 @@ test_that("survival and incidences add up to one, by either route", {
   expect_within(found$survival + found$cif_1 + found$cif_2, 1, 1e-12)
   expect_true(with(found, all(cif_1_lower <= cif_1 & cif_1 <= cif_1_upper)))
   for (midpoints in c(FALSE, TRUE)) {
-    grids <- lapply(fits, cumhaz2ts, list(c(50, 90, 8), c(0, 30, 0.5)), midpoints = midpoints)
+    grids <- lapply(
+      fits,
+      cumhaz2ts,
+      list(c(50, 90, 8), c(0, 30, 0.5)),
+      midpoints = midpoints
+    )
     incidences <- cuminc2ts(lapply(grids, function(x) x$Haz$hazard), ds = 0.5)
     survival <- surv2ts(lapply(grids, `[[`, "CumHaz"))$Surv2ts
     expect_within(survival + incidences[[1]] + incidences[[2]], 1, 1e-12)
@@ -37,7 +45,10 @@ test_that("the average incidence is close to the Aalen-Johansen estimate", {
   fit <- lexishaz(Surv(years, event) ~ 1, mgus, u = age)
   times <- c(5, 10, 15, 20)
   found <- predict(fit, mgus, times = times, average = TRUE)
-  peer <- summary(survival::survfit(Surv(years, event) ~ 1, mgus), times = times)
+  peer <- summary(
+    survival::survfit(Surv(years, event) ~ 1, mgus),
+    times = times
+  )
   ours <- unlist(found[c("survival", "cif_progression", "cif_death")])
   expect_within((ours - c(peer$pstate)) / c(peer$std.err), 0, 1.5)
   expect_within(ours, c(peer$pstate), 0.02)
@@ -46,12 +57,22 @@ test_that("the average incidence is close to the Aalen-Johansen estimate", {
 test_that("both ways in give the same incidences, with covariates", {
   models <- fit_mgus(individual = TRUE, covs = "sex")
   fit <- lexishaz(
-    Surv(years, event) ~ sex, mgus, u = age, ds = 1, du = 1, nseg = 10, criterion = "aic"
+    Surv(years, event) ~ sex,
+    mgus,
+    u = age,
+    ds = 1,
+    du = 1,
+    nseg = 10,
+    criterion = "aic"
   )
   people <- mgus[1:8, ]
   ours <- predict(fit, people)
   theirs <- predict_comprisks2ts(models, people, "age", "years")
-  expect_close(theirs[c("cif_1", "se_cif_2")], ours[c("cif_progression", "se_cif_death")], 1e-3)
+  expect_close(
+    theirs[c("cif_1", "se_cif_2")],
+    ours[c("cif_progression", "se_cif_death")],
+    1e-3
+  )
   expect_named(coef(fit), c("progression:sexM", "death:sexM"))
   expect_equal(tidy(fit)$std.error^2, unname(diag(vcov(fit))))
   expect_equal(colnames(residuals(fit)), c("progression", "death"))
@@ -71,7 +92,8 @@ test_that("causes may have different knots", {
   }
   expect_close(
     predict_cif2ts_pointwise(list(fits[[1]], other), 70, 20)$cif_1,
-    integrate(density, 0, 20, rel.tol = 1e-10)$value, 1e-8
+    integrate(density, 0, 20, rel.tol = 1e-10)$value,
+    1e-8
   )
 })
 
@@ -92,7 +114,7 @@ test_that("delta-method errors agree with the bootstrap where data are dense", {
   expect_true(all(diff(t(found$results_surv$upper)) < 0))
 })
 
-test_that("one seed gives one result anywhere, and spares the caller's stream", {
+test_that("a seed gives one result anywhere, and spares the caller's stream", {
   withr::local_seed(5)
   before <- .Random.seed
   serial <- boot(nboot = 6, seed = 2)
@@ -115,15 +137,25 @@ test_that("failed replicates are counted and reported", {
   rare <- transform(mgus, pstat = pstat * (cumsum(pstat) <= 2))
   expect_warning(
     found <- boot_cuminc2ts(
-      rare, c("pstat", "died"), nboot = 30, seed = 1, ds = 2,
+      rare,
+      c("pstat", "died"),
+      nboot = 30,
+      seed = 1,
+      ds = 2,
       prepare_data_args = list(u = "age", s_out = "years"),
       fit2ts_args = list(pord = 1, optim_method = "fixed", lrho = c(2, 2))
     ),
     "of 30 replicates failed"
   )
-  expect_equal(sum(is.na(found$results_surv$boot_replicates[1, 1, ])), found$n_failed)
+  expect_equal(
+    sum(is.na(found$results_surv$boot_replicates[1, 1, ])),
+    found$n_failed
+  )
   expect_false(anyNA(found$results_surv$se))
-  expect_refusal(boot_cuminc2ts(mgus, c("pstat", "death"), ds = 1), "at most one")
+  expect_refusal(
+    boot_cuminc2ts(mgus, c("pstat", "death"), ds = 1),
+    "at most one"
+  )
 })
 
 test_that("a corner that nobody reaches is extrapolated", {
@@ -134,13 +166,14 @@ test_that("a corner that nobody reaches is extrapolated", {
 test_that("a doubtful level of censoring, or step, is pointed out", {
   sorted <- transform(mgus, event = factor(event, rev(levels(event))))
   expect_warning(
-    fit <- lexishaz(Surv(years, event) ~ 1, sorted, lrho = 1), "\"death\", is taken as censoring"
+    fit <- lexishaz(Surv(years, event) ~ 1, sorted, lrho = 1),
+    "\"death\", is taken as censoring"
   )
   expect_output(print(fit), "\"death\" is censoring")
   expect_equal(fitted(fit)[, "progression"], predict(fit)$hazard_progression)
   expect_refusal(update(fit$fits[[1]]), "no call")
   hazard <- get_hazard_2d(fits[[1]])$hazard
   expect_warning(cuminc2ts(list(hazard), ds = 12), "`ds` is ignored")
-  expect_refusal(cuminc2ts(list(hazard, hazard[, ]), ds = 1), "only some")
+  expect_refusal(cuminc2ts(list(hazard, hazard[1:72, ]), ds = 1), "only some")
   expect_output(print(attr(hazard, "grid")), "72 values of u by 36")
 })

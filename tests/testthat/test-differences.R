@@ -6,9 +6,15 @@ test_that("errors and deviance with one time scale are exact", {
   binned <- bin_colon(u = NULL)
   fit <- fit1ts(binned, optim_method = "fixed", lrho = 1)
   design <- dense_basis(binned$bins$mids, c(0, 2730), 10)
-  dense <- dense_fit(design, binned$bindata$y, binned$bindata$r, 10 * roughness(13))
+  dense <- dense_fit(
+    design,
+    binned$bindata$y,
+    binned$bindata$r,
+    10 * roughness(13)
+  )
   expect_close(
-    get_hazard_1d(fit)$SE_loghazard, sqrt(diag(design %*% dense$covariance %*% t(design)))
+    get_hazard_1d(fit)$SE_loghazard,
+    sqrt(diag(design %*% dense$covariance %*% t(design)))
   )
   expect_close(fit$optimal_model$deviance, dense$deviance, 1e-9)
 })
@@ -24,7 +30,12 @@ test_that("the cumulative hazard starts at zero, on any grid", {
 
 test_that("a diagonal life line is shared out over its cells", {
   bins <- make_bins(t_out = 25, s_out = 25, ds = 10)
-  found <- exposures_events_Lexis(t_out = 25, s_out = 25, ev = 1, bins_list = bins)
+  found <- exposures_events_Lexis(
+    t_out = 25,
+    s_out = 25,
+    ev = 1,
+    bins_list = bins
+  )
   expect_equal(found, list(R = diag(c(10, 10, 5)), Y = diag(c(0, 0, 1))))
 })
 
@@ -62,6 +73,12 @@ test_that("the limits of a hazard ratio are exponentials", {
   fit <- fit2ts(bin_colon_people("rx", ds = 90), optim_method = "LMMsolver")
   expect_output(found <- haz2tsLMM_summary(fit)$coefficients, "rx_Lev")
   effects <- get_hr(fit)
-  expect_equal(found[, "lower 95%"], exp(effects$beta - qnorm(0.975) * effects$SE_beta))
-  expect_equal(found[, "upper 95%"], exp(effects$beta + qnorm(0.975) * effects$SE_beta))
+  expect_equal(
+    found[, "lower 95%"],
+    exp(effects$beta - qnorm(0.975) * effects$SE_beta)
+  )
+  expect_equal(
+    found[, "upper 95%"],
+    exp(effects$beta + qnorm(0.975) * effects$SE_beta)
+  )
 })

@@ -3,12 +3,22 @@ test_that("both ways in give the same fit", {
   spec <- list(nseg_u = 6, nseg_s = 6)
   mirrored <- list(
     tensor = fit2ts(binned, Bbases_spec = spec, optim_method = "reml"),
-    additive = fitpgam(binned, Bbases_spec = spec, ridge = 0, optim_method = "reml"),
+    additive = fitpgam(
+      binned,
+      Bbases_spec = spec,
+      ridge = 0,
+      optim_method = "reml"
+    ),
     varying = fitvcm(binned, Bbases_spec = spec, kappa = 0)
   )
   for (surface in names(mirrored)) {
     fit <- function(lrho) {
-      fit_colon(Surv(entrys, timesr, status) ~ rx + sex, min_u = 0, surface = surface, lrho = lrho)
+      fit_colon(
+        Surv(entrys, timesr, status) ~ rx + sex,
+        min_u = 0,
+        surface = surface,
+        lrho = lrho
+      )
     }
     expected <- mirrored[[surface]]
     expect_same_fit(fit(expected$optimal_logrho), expected)
@@ -24,22 +34,33 @@ test_that("the defaults choose round bins", {
   expect_true(fit$converged)
 })
 
-test_that("split records, and weights, give what whole and repeated rows give", {
+test_that("split records act as whole ones, and weights as repeated rows", {
   terms <- ~ rx + ps(age) + tv(node4)
   split <- survival::survSplit(
-    Surv(timesr, status) ~ ., colon, cut = c(47, 120, 333.3), start = "from"
+    Surv(timesr, status) ~ .,
+    colon,
+    cut = c(47, 120, 333.3),
+    start = "from"
   )
   whole <- update(terms, Surv(timesr, status) ~ .)
   expect_same_fit(
-    fit_colon(update(terms, Surv(from, timesr, status) ~ .), split), fit_colon(whole)
+    fit_colon(update(terms, Surv(from, timesr, status) ~ .), split),
+    fit_colon(whole)
   )
   weighted <- transform(colon, count = 1 + id %% 3)
   repeated <- weighted[rep(seq_len(461), weighted$count), ]
-  for (formula in c(whole, Surv(timesr, status) ~ 1, Surv(timesr, status) ~ sex)) {
+  for (formula in c(
+    whole,
+    Surv(timesr, status) ~ 1,
+    Surv(timesr, status) ~ sex
+  )) {
     ours <- fit_colon(formula, weighted, weights = "count")
     theirs <- fit_colon(formula, repeated)
     expect_same_fit(ours, theirs)
-    expect_close(c(criteria_of(ours), vcov(ours)), c(criteria_of(theirs), vcov(theirs)))
+    expect_close(
+      c(criteria_of(ours), vcov(ours)),
+      c(criteria_of(theirs), vcov(theirs))
+    )
   }
 })
 
@@ -57,10 +78,23 @@ test_that("terms work as in glm(), also for a single row", {
   data <- colon
   contrasts(data$rx) <- contr.sum(3)
   cutoff <- 3
-  terms <- ~ rx * sex + splines::ns(age, 3) + I(node4 * 5 > cutoff) + offset(0.3 * adhere)
-  fit <- lexishaz(update(terms, Surv(timesr, status) ~ .), data, pord = 1, lrho = 12)
-  peer <- glm(update(terms, status ~ . + offset(log(timesr))), poisson, data,
-              control = list(epsilon = 1e-12))
+  terms <- ~ rx *
+    sex +
+    splines::ns(age, 3) +
+    I(node4 * 5 > cutoff) +
+    offset(0.3 * adhere)
+  fit <- lexishaz(
+    update(terms, Surv(timesr, status) ~ .),
+    data,
+    pord = 1,
+    lrho = 12
+  )
+  peer <- glm(
+    update(terms, status ~ . + offset(log(timesr))),
+    poisson,
+    data,
+    control = list(epsilon = 1e-12)
+  )
   expect_equal(coef(fit), coef(peer)[-1], tolerance = 1e-5)
   expect_close(confint(fit), confint.default(peer)[-1, ], 1e-5)
   expect_close(residuals(fit, "deviance"), residuals(peer), 1e-4)
@@ -75,37 +109,88 @@ test_that("terms work as in glm(), also for a single row", {
 
 test_that("the dot leaves out u, and responses come in any form", {
   expected <- fit_colon()
-  expect_same_fit(fit_colon(Surv(timesr, status) ~ ., colon[c("timesr", "status", "timer", "rx", "sex")]), expected)
-  expect_same_fit(fit_colon(y ~ rx + sex, transform(colon, y = Surv(0 * timesr, timesr, status))), expected)
-  expect_same_fit(fit_colon(survival::Surv(event = status, time = timesr) ~ 0 + rx + sex), expected)
+  expect_same_fit(
+    fit_colon(
+      Surv(timesr, status) ~ .,
+      colon[c("timesr", "status", "timer", "rx", "sex")]
+    ),
+    expected
+  )
+  expect_same_fit(
+    fit_colon(
+      y ~ rx + sex,
+      transform(colon, y = Surv(0 * timesr, timesr, status))
+    ),
+    expected
+  )
+  expect_same_fit(
+    fit_colon(survival::Surv(event = status, time = timesr) ~ 0 + rx + sex),
+    expected
+  )
   expect_same_fit(fit_colon("Surv(timesr, status) ~ rx + sex"), expected)
-  bare <- with(colon, lexishaz(
-    Surv(timesr, status) ~ rx + sex, u = timer, ds = 60, du = 60, nseg = 6, lrho = 1
-  ))
+  bare <- with(
+    colon,
+    lexishaz(
+      Surv(timesr, status) ~ rx + sex,
+      u = timer,
+      ds = 60,
+      du = 60,
+      nseg = 6,
+      lrho = 1
+    )
+  )
   expect_same_fit(bare, expected)
   states <- lexishaz(y ~ 1, transform(mgus, y = Surv(years, event)), lrho = 1)
   expect_equal(vapply(states$fits, nobs, 0), c(progression = 115, death = 860))
 })
 
 test_that("specials that we lack are refused", {
-  terms <- c("strata(sex)", "survival::cluster(id)", "frailty(id)", "tt(age)",
-             "pspline(age)", "s(age)", "(1 | id)", "rx:strata(sex)")
+  terms <- c(
+    "strata(sex)",
+    "survival::cluster(id)",
+    "frailty(id)",
+    "tt(age)",
+    "pspline(age)",
+    "s(age)",
+    "(1 | id)",
+    "rx:strata(sex)"
+  )
   for (term in terms) {
-    expect_refusal(fit_colon(paste("Surv(timesr, status) ~", term)), "not supported")
+    expect_refusal(
+      fit_colon(paste("Surv(timesr, status) ~", term)),
+      "not supported"
+    )
   }
-  expect_refusal(fit_colon(Surv(timesr, status) ~ rx * ps(age)), "terms of their own")
-  expect_refusal(fit_colon(Surv(timesr, status) ~ age + tv(age)), "contain `x` itself")
+  expect_refusal(
+    fit_colon(Surv(timesr, status) ~ rx * ps(age)),
+    "terms of their own"
+  )
+  expect_refusal(
+    fit_colon(Surv(timesr, status) ~ age + tv(age)),
+    "contain `x` itself"
+  )
   expect_refusal(fit_colon(timesr ~ rx), "must be a `Surv\\(\\)`")
   expect_refusal(fit_colon(Surv(timesr, status) ~ typo), "typo")
-  expect_refusal(lexishaz(Surv(timesr, status) ~ 1, colon, u = colon$typo), "does not exist")
-  expect_refusal(lexishaz(Surv(timesr, status) ~ 1, colon, surface = "anova"), "Give `u`")
+  expect_refusal(
+    lexishaz(Surv(timesr, status) ~ 1, colon, u = colon$typo),
+    "does not exist"
+  )
+  expect_refusal(
+    lexishaz(Surv(timesr, status) ~ 1, colon, surface = "anova"),
+    "Give `u`"
+  )
 })
 
 test_that("subset and na.action are honoured", {
   formula <- Surv(timesr, status) ~ rx + nodes
-  fit <- function(...) lexishaz(formula, colon, u = timer, nseg = 4, lrho = 1, ...)
+  fit <- function(...) {
+    lexishaz(formula, colon, u = timer, nseg = 4, lrho = 1, ...)
+  }
   gaps <- which(is.na(colon$nodes))
-  expect_warning(omitted <- fit(), paste(length(gaps), "rows with .* events left out"))
+  expect_warning(
+    omitted <- fit(),
+    paste(length(gaps), "rows with .* events left out")
+  )
   expect_output(print(omitted), "with missing values")
   expect_length(residuals(omitted), 461 - length(gaps))
   excluded <- expect_silent(fit(na.action = na.exclude))
@@ -115,11 +200,20 @@ test_that("subset and na.action are honoured", {
   filled <- fit(na.action = function(frame) replace(frame, is.na(frame), 1))
   expect_equal(nobs(filled), 409)
 
-  some <- lexishaz(formula, colon, subset = rx != "Obs", lrho = 1, na.action = na.omit)
+  some <- lexishaz(
+    formula,
+    colon,
+    subset = rx != "Obs",
+    lrho = 1,
+    na.action = na.omit
+  )
   kept <- subset(colon, rx != "Obs" & !is.na(nodes))
   expect_same_fit(some, lexishaz(formula, kept, lrho = 1))
   expect_equal(augment(some, colon)$id, kept$id)
-  expect_equal(augment(some, colon)$.fitted, augment(some, newdata = kept)$.fitted)
+  expect_equal(
+    augment(some, colon)$.fitted,
+    augment(some, newdata = kept)$.fitted
+  )
   expect_refusal(lexishaz(formula, colon, subset = age > 200), "no rows")
 })
 
@@ -134,18 +228,28 @@ test_that("the usual methods agree with one another", {
   twice <- rbind(cbind(colon, copy = 0), cbind(colon, copy = 1))
   expect_close(
     logLik(fit_colon(Surv(timesr, status) ~ copy, twice)),
-    logLik(fit_colon(Surv(timesr, status) ~ 1, twice)), 1e-10
+    logLik(fit_colon(Surv(timesr, status) ~ 1, twice)),
+    1e-10
   )
   expect_equal(BIC(fit), -2 * c(logLik(fit)) + log(409) * fit$optimal_model$ed)
-  expect_equal(glance(fit)[c("n", "nevent", "AIC")], data.frame(n = 461, nevent = 409, AIC = AIC(fit)))
+  expect_equal(
+    glance(fit)[c("n", "nevent", "AIC")],
+    data.frame(n = 461, nevent = 409, AIC = AIC(fit))
+  )
   table <- tidy(fit, conf.int = TRUE, exponentiate = TRUE)
   expect_close(table[c("conf.low", "conf.high")], exp(confint(fit)))
   expect_within(tapply(residuals(fit), colon$rx, sum), 0, 1e-6)
 
   binned <- bin_colon()
   pooled <- update(fit2ts(binned), optim_criterion = "bic")
-  expect_close(sum(residuals(pooled, "deviance")^2), pooled$optimal_model$deviance)
-  expect_close(augment(pooled)$.resid, with(cells_of(binned), y - r * predict(pooled)$hazard))
+  expect_close(
+    sum(residuals(pooled, "deviance")^2),
+    pooled$optimal_model$deviance
+  )
+  expect_close(
+    augment(pooled)$.resid,
+    with(cells_of(binned), y - r * predict(pooled)$hazard)
+  )
 })
 
 test_that("fits and data print readably", {
@@ -165,7 +269,8 @@ test_that("update() finds local variables, and expands the dot", {
     update(first, . ~ . + I(age > cutoff), lrho = 2)
   }
   expect_same_fit(
-    refit(colon), lexishaz(Surv(timesr, status) ~ age + I(age > 60), colon, lrho = 2)
+    refit(colon),
+    lexishaz(Surv(timesr, status) ~ age + I(age > 60), colon, lrho = 2)
   )
   some <- colon[c("timesr", "status", "age", "sex")]
   all <- lexishaz(Surv(timesr, status) ~ ., some, lrho = 1)
@@ -182,10 +287,53 @@ test_that("terms mean in new data what they meant in the fit", {
   row <- transform(colon[1, ], rx = as.character(rx), sex = factor(sex))
   expect_equal(predict(fit, row)$hazard, fitted(fit)[1])
   centred <- fit_colon(Surv(timesr, status) ~ I(age - mean(age)) + scale(node4))
-  expect_refusal(predict(centred, row), "`I\\(age - mean\\(age\\)\\)` depends on the whole")
+  expect_refusal(
+    predict(centred, row),
+    "`I\\(age - mean\\(age\\)\\)` depends on the whole"
+  )
   expect_refusal(predict(fit, row, t = 900, times = 1:2), "fixed `u`")
   skip_if_not_installed("haven")
   labelled <- colon
   labelled$node4 <- haven::labelled(colon$node4, c(few = 0, many = 1))
-  expect_match(names(coef(fit_colon(Surv(timesr, status) ~ haven::as_factor(node4), labelled))), "many$")
+  expect_match(
+    names(coef(fit_colon(
+      Surv(timesr, status) ~ haven::as_factor(node4),
+      labelled
+    ))),
+    "many$"
+  )
+})
+
+test_that("a weight of zero is nobody, and a tiny one next to nobody", {
+  formula <- Surv(timesr, status) ~ sex + ps(age)
+  data <- transform(colon, count = as.numeric(timesr < 2000 & age > 30))
+  expect_same_fit(
+    fit_colon(formula, data, weights = "count"),
+    fit_colon(formula, data[data$count > 0, ])
+  )
+  data$count <- data$count + 1e-18
+  expect_close(
+    coef(fit_colon(data = data, weights = "count")),
+    coef(fit_colon(
+      data = transform(data, count = count + 1e-9),
+      weights = "count"
+    ))
+  )
+  expect_refusal(fit_colon(weights = 0 * colon$age), "are zero")
+})
+
+test_that("a varying coefficient does not suffer from a distant origin", {
+  fits <- lapply(c(-1170, 1e5), function(shift) {
+    fit_colon(
+      data = transform(colon, timer = timer + shift),
+      min_u = shift,
+      surface = "varying",
+      lrho = NULL
+    )
+  })
+  expect_same_fit(fits[[2]], fits[[1]], 1e-6)
+  expect_output(print(fits[[2]]), "(u -101170) g(s)", fixed = TRUE)
+  found <- fits[[2]]$optimal_model
+  curves <- found$Bbases$Bs %*% found$Alpha
+  expect_close(found$Eta, cbind(1, fits[[2]]$ufitting) %*% t(curves))
 })

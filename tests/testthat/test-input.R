@@ -3,16 +3,34 @@
 doors <- list(
   function(data, covs = "rx", ...) {
     binned <- prepare_data(
-      data, u = "timer", s_out = "timesr", events = "status", ds = 90,
-      individual = TRUE, covs = covs
+      data,
+      u = "timer",
+      s_out = "timesr",
+      events = "status",
+      ds = 90,
+      individual = TRUE,
+      covs = covs
     )
-    fit2ts(binned, Bbases_spec = list(nseg_u = 4, nseg_s = 4),
-           optim_method = "fixed", lrho = c(1, 1), ...)
+    fit2ts(
+      binned,
+      Bbases_spec = list(nseg_u = 4, nseg_s = 4),
+      optim_method = "fixed",
+      lrho = c(1, 1),
+      ...
+    )
   },
   function(data, covs = "rx", ...) {
     terms <- paste0("`", covs, "`", collapse = " + ")
-    lexishaz(paste("Surv(timesr, status) ~", terms), data, u = "timer", ds = 90,
-             du = 90, nseg = 4, lrho = 1, ...)
+    lexishaz(
+      paste("Surv(timesr, status) ~", terms),
+      data,
+      u = "timer",
+      ds = 90,
+      du = 90,
+      nseg = 4,
+      lrho = 1,
+      ...
+    )
   }
 )
 days <- function(x, unit = "days") {
@@ -37,7 +55,11 @@ for (door in 1:2) {
     for (data in ordinary) {
       expect_same_fit(fit(data), clean)
     }
-    mixed <- transform(colon, timer = days(timer, "hours"), timesr = days(timesr, "weeks"))
+    mixed <- transform(
+      colon,
+      timer = days(timer, "hours"),
+      timesr = days(timesr, "weeks")
+    )
     expect_message(timed <- fit(mixed), "read in days")
     expect_same_fit(timed, clean)
     expect_close(predict(timed, mixed)$survival, predict(clean, colon)$survival)
@@ -47,13 +69,16 @@ for (door in 1:2) {
     odd[[name]] <- factor(odd$rx, labels = c("aucune", "l\u00e9v %s", "\u4e24"))
     expect_same_fit(fit(odd, name), clean)
     expect_close(
-      predict(fit(odd, name), odd, z = name)$hazard, predict(clean, colon, z = "rx")$hazard
+      predict(fit(odd, name), odd, z = name)$hazard,
+      predict(clean, colon, z = "rx")$hazard
     )
     expect_output(print(fit(transform(colon, status = 1))), "461 events")
   })
 
   test_that(paste(way, "other kinds of data frame and column"), {
-    for (package in c("tibble", "data.table", "haven")) skip_if_not_installed(package)
+    for (package in c("tibble", "data.table", "haven")) {
+      skip_if_not_installed(package)
+    }
     labelled <- tibble::as_tibble(colon)
     labelled$status <- haven::labelled(colon$status, c(alive = 0, dead = 1))
     labelled$timer <- haven::labelled(colon$timer, label = "Recurrence")
@@ -61,7 +86,10 @@ for (door in 1:2) {
     expected <- fit(colon, "age")
     for (data in list(labelled, data.table::as.data.table(colon))) {
       expect_same_fit(fit(data, "age"), expected)
-      expect_equal(predict(expected, data, z = "age")$hazard, predict(expected, colon, z = "age")$hazard)
+      expect_equal(
+        predict(expected, data, z = "age")$hazard,
+        predict(expected, colon, z = "age")$hazard
+      )
     }
     labelled$age[1] <- 999
     expect_warning(fit(labelled, "age"), "1 row with 1 event")
@@ -70,38 +98,69 @@ for (door in 1:2) {
   test_that(paste(way, "ambiguous times are refused with a remedy"), {
     dated <- transform(colon, timer = as.Date("2020-01-01") + timer)
     expect_refusal(fit(dated), "dates, such as 2022-08-26 in row 1. Subtract")
-    expect_refusal(fit(transform(colon, timesr = replace(timesr, 3, "1,5"))), "\"1,5\" in row 3. .*dec")
-    expect_refusal(fit(transform(colon, age = paste0(age, ",5")), "age"), "`age` holds numbers as text")
-    expect_refusal(fit(transform(colon, timer = replace(timer, 4, Inf))), "infinite in row 4")
-    expect_refusal(fit(transform(colon, timesr = replace(timesr, 7, -1))), "before the entry in row 7")
-    expect_refusal(fit(transform(colon, age = replace(age, 9, Inf)), "age"), "`age` is infinite in row 9")
+    expect_refusal(
+      fit(transform(colon, timesr = replace(timesr, 3, "1,5"))),
+      "\"1,5\" in row 3. .*dec"
+    )
+    expect_refusal(
+      fit(transform(colon, age = paste0(age, ",5")), "age"),
+      "`age` holds numbers as text"
+    )
+    expect_refusal(
+      fit(transform(colon, timer = replace(timer, 4, Inf))),
+      "infinite in row 4"
+    )
+    expect_refusal(
+      fit(transform(colon, timesr = replace(timesr, 7, -1))),
+      "before the entry in row 7"
+    )
+    expect_refusal(
+      fit(transform(colon, age = replace(age, 9, Inf)), "age"),
+      "`age` is infinite in row 9"
+    )
     expect_refusal(fit(colon[names(colon) != "timer"]), "timer")
   })
 
   test_that(paste(way, "a status that is not clear is refused"), {
-    expect_refusal(fit(transform(colon, status = replace(status, 2, 2))), "2 in row 2.*competing risks")
-    expect_refusal(fit(transform(colon, status = c("alive", "dead")[status + 1])), "competing risks")
+    expect_refusal(
+      fit(transform(colon, status = replace(status, 2, 2))),
+      "2 in row 2.*competing risks"
+    )
+    expect_refusal(
+      fit(transform(colon, status = c("alive", "dead")[status + 1])),
+      "competing risks"
+    )
     expect_refusal(fit(transform(colon, status = 0)), "no events")
   })
 
   test_that(paste(way, "useless rows are left out and counted once"), {
     gappy <- transform(
-      colon, timer = replace(timer, 1, NA), rx = replace(rx, 2, NA),
+      colon,
+      timer = replace(timer, 1, NA),
+      rx = replace(rx, 2, NA),
       timesr = replace(timesr, 3, 0)
     )
     warnings <- capture_warnings(found <- fit(gappy))
     expect_length(warnings, 1)
-    expect_match(warnings, "3 rows with 3 events left out \\(2 with missing values, 1 with no time")
+    expect_match(
+      warnings,
+      "3 rows with 3 events left out \\(2 with missing values, 1 with no time"
+    )
     expect_same_fit(found, fit(colon[-(1:3), ]))
     expect_output(print(found), "3 rows with 3 events left out")
   })
 
   test_that(paste(way, "levels are checked, and matched by name"), {
     sloppy <- transform(colon, sex = replace(as.character(sex), 1:30, "Male "))
-    expect_warning(fit(sloppy, "sex"), "differ only in case or outer spaces.*\"Male \"")
+    expect_warning(
+      fit(sloppy, "sex"),
+      "differ only in case or outer spaces.*\"Male \""
+    )
     blank <- transform(colon, sex = replace(as.character(sex), 1:30, ""))
     expect_warning(fit(blank, "sex"), "is blank in rows 1, 2")
-    hazard <- function(rx) predict(clean, data.frame(u = 99, s = 99, rx = rx), z = "rx")$hazard
+    hazard <- function(rx) {
+      predict(clean, data.frame(u = 99, s = 99, rx = rx), z = "rx")$hazard
+    }
     expected <- hazard(factor(c("Lev", "Obs"), levels(colon$rx)))
     expect_equal(hazard(factor(c("Lev", "Obs"))), expected)
     expect_equal(hazard(c("Lev", "Obs")), expected)
@@ -112,15 +171,24 @@ for (door in 1:2) {
     data <- transform(colon, one = 7.1, same = "a", months = 12 * age + 1)
     expect_refusal(fit(data, "one"), "`one` cannot be estimated")
     expect_refusal(fit(data, "same"), "`same` is constant")
-    expect_refusal(fit(data, c("age", "sex", "months")), "`months` cannot be estimated")
-    expect_warning(fit(transform(colon, weeks = timer / 7), c("age", "weeks")), "^`weeks` repeats `u`")
+    expect_refusal(
+      fit(data, c("age", "sex", "months")),
+      "`months` cannot be estimated"
+    )
+    expect_warning(
+      fit(transform(colon, weeks = timer / 7), c("age", "weeks")),
+      "^`weeks` repeats `u`"
+    )
     for (level in c("Obs", "Lev")) {
       expect_warning(
         fit(transform(colon, status = status * (rx != level))),
         paste0("no events at level \"", level, "\" of `rx`")
       )
     }
-    expect_warning(fit(transform(colon, alive = 1 - status), "alive"), "`alive`, which may be infinite")
+    expect_warning(
+      fit(transform(colon, alive = 1 - status), "alive"),
+      "`alive`, which may be infinite"
+    )
   })
 
   test_that(paste(way, "extreme scales and tiny samples"), {
@@ -129,7 +197,12 @@ for (door in 1:2) {
       found <- tidy(fit(transform(colon, age = age * scale), "age"))
       expect_close(found[2:3] * scale / expected[2:3], c(1, 1))
     }
-    expect_close(tidy(fit(transform(colon, age = age + 1e9), "age"))[2:3] / expected[2:3], c(1, 1))
+    expect_close(
+      tidy(fit(transform(colon, age = age + 1e9), "age"))[2:3] / expected[2:3],
+      c(1, 1)
+    )
+    outlier <- transform(colon, age = replace(age, match(0, status), -99999))
+    expect_silent(fit(outlier, "age"))
     few <- fit(colon[colon$status == 1, ][1:10, ], "sex")
     expect_true(few$converged)
     expect_within(sum(residuals(few)), 0, 1e-6)
@@ -139,7 +212,8 @@ for (door in 1:2) {
 
 test_that("deaths on the day of entry are counted", {
   expect_warning(
-    lexishaz(Surv(futime, death) ~ sex, survival::flchain), "3 rows with 3 events"
+    lexishaz(Surv(futime, death) ~ sex, survival::flchain),
+    "3 rows with 3 events"
   )
 })
 
@@ -149,7 +223,10 @@ test_that("a grid or a basis past the limits is refused", {
   expect_refusal(lexishaz(Surv(timesr, status) ~ 1, colon, ds = 1e-300), "`ds`")
   expect_refusal(fit_colon(nseg = 1e6), "splines along one axis")
   expect_refusal(fit_colon(nseg = 200), "spline coefficients")
-  expect_refusal(fit_colon(Surv(timesr, status) ~ factor(id) * factor(age)), "covariate columns")
+  expect_refusal(
+    fit_colon(Surv(timesr, status) ~ factor(id) * factor(age)),
+    "covariate columns"
+  )
 })
 
 test_that("errors name the argument and the user's call", {
@@ -168,6 +245,9 @@ test_that("a failure inside the engine is an R error", {
   fit$estimates$border <- 1
   expect_refusal(predict(fit), "engine failed")
   # Columns of the wrong length make the engine panic.
-  expect_refusal(engine("bind", list(columns = list(c(1, 2, 3)), rows = 2)), "engine failed")
+  expect_refusal(
+    engine("bind", list(columns = list(c(1, 2, 3)), rows = 2)),
+    "engine failed"
+  )
   expect_true(fit_colon()$converged)
 })

@@ -18,12 +18,17 @@ test_that("fits of format 1 predict, print and plot as they did", {
 test_that("binned data of format 1 still fit, add and expand", {
   fit <- saved$fits$mirrored
   again <- fit2ts(
-    saved$individual, Bbases_spec = list(nseg_u = 2, nseg_s = 2),
-    optim_method = "fixed", lrho = fit$optimal_logrho
+    saved$individual,
+    Bbases_spec = list(nseg_u = 2, nseg_s = 2),
+    optim_method = "fixed",
+    lrho = fit$optimal_logrho
   )
   expect_close(again$optimal_model$Alpha, fit$optimal_model$Alpha)
   doubled <- saved$pooled + saved$pooled
-  expect_equal(doubled$bindata$R, 2 * rowSums(saved$individual$bindata$R, dims = 2))
+  expect_equal(
+    doubled$bindata$R,
+    2 * rowSums(saved$individual$bindata$R, dims = 2)
+  )
 })
 
 test_that("a fit from a newer version is refused", {

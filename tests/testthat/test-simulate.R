@@ -5,10 +5,19 @@ test_that("times invert the Gompertz cumulative hazard exactly", {
   u <- seq(0, 20, length.out = 500)
   x <- data.frame(a = sin(u), b = cos(u))
   for (entry in list(0, u / 4)) {
-    people <- withr::with_seed(1, simulate_followup(
-      gompertz, u, x, c(b = -1, a = 0.5), entry, truncate = FALSE
-    ))
-    gathered <- exp(0.5 * x$a - x$b) * (gompertz_total(u, people$s) - gompertz_total(u, entry))
+    people <- withr::with_seed(
+      1,
+      simulate_followup(
+        gompertz,
+        u,
+        x,
+        c(b = -1, a = 0.5),
+        entry,
+        truncate = FALSE
+      )
+    )
+    gathered <- exp(0.5 * x$a - x$b) *
+      (gompertz_total(u, people$s) - gompertz_total(u, entry))
     expect_close(gathered, withr::with_seed(1, rexp(500)), 1e-9)
   }
 })
@@ -19,7 +28,10 @@ test_that("survival is that of the closed form, with and without late entry", {
     people <- simulate_followup(gompertz, rep(10, 3000), entry = entry)
     survival <- function(s) exp(-gompertz_total(10, s))
     expect_within(nrow(people) / 3000, survival(entry), 0.03)
-    expect_gt(ks.test(survival(people$s) / survival(entry), "punif")$p.value, 0.01)
+    expect_gt(
+      ks.test(survival(people$s) / survival(entry), "punif")$p.value,
+      0.01
+    )
   }
 })
 
@@ -34,7 +46,29 @@ test_that("follow-up ends on either scale", {
 
 test_that("a bad hazard is refused", {
   expect_refusal(simulate_followup(function(u, s) 1 - s, 1:50), "zero or more")
-  expect_refusal(simulate_followup(function(u, s) max(s), 1:3), "one number for each")
-  expect_refusal(simulate_followup(function(u, s) 0, 1:3), "never have the event")
+  expect_refusal(
+    simulate_followup(function(u, s) max(s), 1:3),
+    "one number for each"
+  )
+  expect_refusal(
+    simulate_followup(function(u, s) 0, 1:3),
+    "never have the event"
+  )
   expect_refusal(simulate_followup(gompertz, 1:3, data.frame(x = 1:3)), "beta")
+})
+
+test_that("certain death, and a generous end of follow-up, are handled", {
+  withr::local_seed(1)
+  doomed <- simulate_followup(
+    function(u, s) ifelse(s < 1, 0, Inf),
+    1:3,
+    max_s = 5
+  )
+  expect_close(doomed[c("s", "status")], rep(1, 6))
+  cured <- simulate_followup(
+    function(u, s) dlnorm(s, 0, 0.3),
+    1:1000,
+    max_s = 1e4
+  )
+  expect_within(mean(cured$status), 1 - exp(-1), 0.05)
 })

@@ -4,16 +4,25 @@ test_that("ps() and tv() recover known curves", {
   effect <- function(s) 0.9 * cos(s / 1.3)
   # The simulator's `u` carries z, whose effect is not proportional.
   times <- simulate_followup(
-    function(u, s) 0.15 * exp(u * effect(s)), people$z,
-    data.frame(f = sin(2 * people$x)), 0.6, max_s = 8
+    function(u, s) 0.15 * exp(u * effect(s)),
+    people$z,
+    data.frame(f = sin(2 * people$x)),
+    0.6,
+    max_s = 8
   )
   fit <- lexishaz(Surv(s, status) ~ ps(x) + tv(z), cbind(people, times))
   curves <- split(get_effects(fit), ~term)
   level <- mean(0.6 * times$f[times$status == 1])
-  with(curves[["ps(x)"]], expect_within((estimate + level - 0.6 * sin(2 * x)) / se, 0, 3))
+  with(
+    curves[["ps(x)"]],
+    expect_within((estimate + level - 0.6 * sin(2 * x)) / se, 0, 3)
+  )
   with(curves[["tv(z)"]], expect_within((estimate - effect(x)) / se, 0, 3))
   expect_lt(median(get_effects(fit)$se), 0.08)
-  expect_warning(found <- predict(fit, data.frame(s = 1, x = 2:3 - 0.5, z = 0)), "outside its fitted range")
+  expect_warning(
+    found <- predict(fit, data.frame(s = 1, x = 2:3 - 0.5, z = 0)),
+    "outside its fitted range"
+  )
   expect_equal(is.na(found$hazard), c(FALSE, TRUE))
 })
 
@@ -27,7 +36,10 @@ test_that("tv(karno) fades, as cox.zph() finds", {
   expect_gt(late$estimate, early$upper)
   zph <- survival::cox.zph(survival::coxph(Surv(time, status) ~ karno, veteran))
   expect_lt(zph$table[1, "p"], 0.01)
-  expect_gt(cor(approx(curve$x, curve$estimate, zph$time)$y, lowess(zph$x, zph$y)$y), 0.7)
+  expect_gt(
+    cor(approx(curve$x, curve$estimate, zph$time)$y, lowess(zph$x, zph$y)$y),
+    0.7
+  )
   constant <- lexishaz(Surv(time, status) ~ karno, veteran)
   expect_lt(anova(constant, fit)[2, "Pr(>Chi)"], 0.05)
 })
@@ -39,7 +51,9 @@ test_that("the interaction test keeps its level, and has power", {
       0.1 * exp(0.5 * sin(u / 2) + 0.1 * s + interaction * (u - 5) * (s - 3))
     }
     people <- simulate_followup(hazard, runif(500, 0, 10), max_s = 10)
-    fit <- function(...) lexishaz(Surv(s, status) ~ 1, people, u = "u", nseg = 6, ...)
+    fit <- function(...) {
+      lexishaz(Surv(s, status) ~ 1, people, u = "u", nseg = 6, ...)
+    }
     anova(fit(surface = "additive"), fit(lrho = 2))[2, "Pr(>Chi)"]
   }
   expect_gt(ks.test(vapply(1:80, p_value, 0, 0), "punif")$p.value, 0.01)
@@ -56,5 +70,30 @@ test_that("nested covariates get the likelihood ratio of glm()", {
   expect_equal(anova(large, small)[2, 3:5], anova(small, large)[2, 3:5])
   expect_refusal(anova(small, fit(Surv(timesr, status) ~ rx)), "nested")
   expect_refusal(anova(small), "two or more")
-  expect_refusal(anova(fit_colon(), fit_colon(surface = "varying")), "must differ")
+  expect_refusal(
+    anova(fit_colon(), fit_colon(surface = "varying")),
+    "must differ"
+  )
+})
+
+test_that("ps() bridges a gap in its covariate", {
+  data <- subset(mgus, !is.na(creat))
+  fit <- function(formula, lrho) lexishaz(formula, data, lrho = lrho)
+  expect_close(
+    logLik(fit(Surv(futime, death) ~ ps(creat), c(1, 12))),
+    logLik(fit(Surv(futime, death) ~ creat, 1))
+  )
+  expect_true(fit(Surv(futime, death) ~ ps(creat), NULL)$converged)
+})
+
+test_that("the interaction test does not depend on the fits' criterion", {
+  test <- function(criterion) {
+    additive <- fit_colon(
+      surface = "additive",
+      lrho = NULL,
+      criterion = criterion
+    )
+    anova(additive, fit_colon())[2, "Pr(>Chi)"]
+  }
+  expect_equal(test("bic"), test("reml"))
 })

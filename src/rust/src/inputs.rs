@@ -130,6 +130,7 @@ fn structure(fields: &Fields) -> Result<Structure> {
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
         orders: fields.array("pord")?.map(|order| order as usize),
+        origin: fields.number("origin")?,
         ridge: fields.number("ridge")?,
         smooths: fields.each("smooths", smooth)?,
     })

@@ -103,7 +103,11 @@ fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
         },
         || rooms.extend(problems.iter().map(|problem| outputs::Room::for_fit(problem, workers))),
     )?;
-    let answers = fits.into_iter().zip(&problems).zip(rooms).map(|((fit, problem), room)| answer(fit.map(|fit| outputs::fit(fit, problem, room))));
+    let answers = fits
+        .into_iter()
+        .zip(&problems)
+        .zip(rooms)
+        .map(|((fit, problem), room)| answer(fit.map(|fit| outputs::fit(fit, problem, room))));
     Ok(List::from_values(answers).into())
 }
 

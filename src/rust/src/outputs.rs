@@ -72,7 +72,11 @@ impl Room {
     /// if filling it would keep R from answering an interrupt.
     pub fn for_fit(problem: &Problem, workers: &Workers) -> Self {
         let length = (problem.bases[0].size() * problem.bases[1].size()).pow(2);
-        let count = if length > 1 << 22 { 0 } else { 1 + usize::from(problem.structure.surface == Surface::Tensor) };
+        let count = if length > 1 << 22 {
+            0
+        } else {
+            1 + usize::from(problem.structure.surface == Surface::Tensor)
+        };
         Self((0..count).filter_map(|_| workers.zeros(length)).collect())
     }
 
@@ -85,7 +89,12 @@ impl Room {
         vector
     }
 
-    fn covariance(&mut self, estimate: &Estimate, rows: Range<usize>, columns: Range<usize>) -> Robj {
+    fn covariance(
+        &mut self,
+        estimate: &Estimate,
+        rows: Range<usize>,
+        columns: Range<usize>,
+    ) -> Robj {
         let mut vector = self.zeros(rows.len() * columns.len());
         estimate.write_covariance(rows.clone(), columns.clone(), contents(&mut vector));
         with_dimensions(vector, rows.len(), columns.len())

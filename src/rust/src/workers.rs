@@ -61,7 +61,11 @@ impl Workers {
             0 => *CORES,
             threads => threads,
         };
-        Ok(Self { threads: threads.min(fields.count("most")?), poll: fields.function("poll")?, zeros: fields.function("zeros")? })
+        Ok(Self {
+            threads: threads.min(fields.count("most")?),
+            poll: fields.function("poll")?,
+            zeros: fields.function("zeros")?,
+        })
     }
 
     pub fn run<T: Send>(&self, work: impl FnOnce(&Monitor) -> Result<T> + Send) -> Result<T> {
@@ -74,7 +78,11 @@ impl Workers {
     }
 
     /// Like `run`, with something for R's thread to do first.
-    pub fn run_beside<T: Send>(&self, work: impl FnOnce(&Monitor) -> Result<T> + Send, meanwhile: impl FnOnce()) -> Result<T> {
+    pub fn run_beside<T: Send>(
+        &self,
+        work: impl FnOnce(&Monitor) -> Result<T> + Send,
+        meanwhile: impl FnOnce(),
+    ) -> Result<T> {
         let (monitor, (sender, receiver)) = (&Monitor::default(), channel());
         pool(self.threads)?.in_place_scope(|scope| {
             scope.spawn(move |_| drop(sender.send(without_panics(|| work(monitor)))));

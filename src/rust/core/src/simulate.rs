@@ -74,6 +74,9 @@ impl Walker {
                 ..self
             };
         }
+        if !total.is_finite() {
+            return Self { time, width: 0.0, need: 0.0 };
+        }
         if total < need {
             let (end, growth) = (time + width, if error < 1e-2 * TOLERANCE { 2.5 } else { 1.3 });
             if width >= limit - time {

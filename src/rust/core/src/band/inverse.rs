@@ -87,7 +87,10 @@ impl Inverse {
         self.prepare(factor, monitor)?;
         let r = self.low_rank.clone();
         let (recursed, y) = rayon::join(
-            || self.differentiate_elimination(filling, monitor).and_then(|()| self.recurse(true, monitor)),
+            || {
+                self.differentiate_elimination(filling, monitor)
+                    .and_then(|()| self.recurse(true, monitor))
+            },
             || low_rank_partner(factor, filling, &r, monitor),
         );
         recursed?;
@@ -189,7 +192,12 @@ impl Inverse {
 }
 
 /// What the border adds to the sandwich is `Y R' + R Y'`, with `Y = K⁻¹ G R + R (R'G R) / 2`.
-fn low_rank_partner(factor: &Cholesky, filling: &Bordered, r: &Mat<f64>, monitor: &Monitor) -> Result<Mat<f64>> {
+fn low_rank_partner(
+    factor: &Cholesky,
+    filling: &Bordered,
+    r: &Mat<f64>,
+    monitor: &Monitor,
+) -> Result<Mat<f64>> {
     let mut y = Mat::zeros(r.nrows(), r.ncols());
     for j in 0..r.ncols() {
         monitor.check()?;

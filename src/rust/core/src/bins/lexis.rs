@@ -20,6 +20,7 @@ pub fn tabulate_lexis(records: &Records, grid: &Grid, monitor: &Monitor) -> Resu
             let next = leaves_row.min(leaves_bin);
             table.exposure[grid.cell(row, bin)] += next - s;
             table.visitors[grid.cell(row, bin)] += 1.0;
+            table.visited[grid.cell(row, bin)] = true;
             if (row, bin) == (last_row, last_bin) {
                 break;
             }

@@ -11,11 +11,18 @@ pub struct Table {
     pub exposure: Vec<f64>,
     /// The number of records, by their weights, with time in each cell.
     pub visitors: Vec<f64>,
+    /// Whether any record has time there, however small its weight.
+    pub visited: Vec<bool>,
 }
 
 impl Table {
     pub(super) fn zeros(cells: usize) -> Self {
-        Self { events: vec![0.0; cells], exposure: vec![0.0; cells], visitors: vec![0.0; cells] }
+        Self {
+            events: vec![0.0; cells],
+            exposure: vec![0.0; cells],
+            visitors: vec![0.0; cells],
+            visited: vec![false; cells],
+        }
     }
 }
 
@@ -27,8 +34,9 @@ struct Tally {
     /// Weights of the records that begin and end here.
     opened: f64,
     closed: f64,
-    /// The same difference as a count, which stays exact where weights do not.
-    balance: i64,
+    /// The same as counts, which stay exact where weights do not.
+    entries: u32,
+    exits: u32,
 }
 
 #[inline(always)]
@@ -36,11 +44,11 @@ fn add(row: &mut [Tally], span: Span, weight: f64, events: f64) {
     let first = &mut row[span.first as usize];
     first.partial -= weight * span.skipped;
     first.opened += weight;
-    first.balance += 1;
+    first.entries += 1;
     let last = &mut row[span.last as usize];
     last.partial += weight * span.reached;
     last.closed += weight;
-    last.balance -= 1;
+    last.exits += 1;
     last.events += weight * events;
 }
 
@@ -72,6 +80,7 @@ pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Tab
         axpy(&mut total.events, 1.0, &piece.events);
         axpy(&mut total.exposure, 1.0, &piece.exposure);
         axpy(&mut total.visitors, 1.0, &piece.visitors);
+        total.visited.iter_mut().zip(piece.visited).for_each(|(total, piece)| *total |= piece);
     }
     Ok(total)
 }
@@ -82,7 +91,8 @@ fn accumulate(tallies: &[Tally], grid: &Grid) -> Table {
         let (mut staying, mut count) = (0.0, 0);
         for (bin, tally) in tallies.iter().enumerate() {
             let (cell, visitors) = (grid.cell(row, bin), staying + tally.opened);
-            count += tally.balance;
+            table.visited[cell] = count + tally.entries > 0;
+            count = count + tally.entries - tally.exits;
             // A cell that nobody visits must come out as exactly zero.
             staying = if count == 0 { 0.0 } else { visitors - tally.closed };
             table.events[cell] = tally.events;

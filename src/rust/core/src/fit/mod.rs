@@ -214,7 +214,8 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
     let first_border = theta.len() - dims.border();
     let vague = |&(j, reach): &(usize, f64)| {
-        of_theta[(first_border + j, first_border + j)].sqrt() * reach > 300.0
+        let error = of_theta[(first_border + j, first_border + j)].sqrt();
+        error * reach > 300.0 && error > theta[first_border + j].abs()
     };
     let undetermined: Vec<usize> =
         reaches.map(|column| column.reach).enumerate().filter(vague).map(|pair| pair.0).collect();

@@ -68,8 +68,13 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
 
 fn model(surface: Surface, likelihood: &Likelihood) -> Model {
     let smooths = (likelihood.dimensions.varying > 0).then_some(Smooth { columns: 1..4, order: 2 });
-    let structure =
-        Structure { surface, orders: [2, 2], ridge: 0.0, smooths: smooths.into_iter().collect() };
+    let structure = Structure {
+        surface,
+        orders: [2, 2],
+        origin: 0.0,
+        ridge: 0.0,
+        smooths: smooths.into_iter().collect(),
+    };
     Model::new(&structure, likelihood).unwrap()
 }
 

@@ -106,9 +106,15 @@ impl Likelihood {
                     events.len() == cells && exposure.len() == cells,
                     "table of the wrong size",
                 )?;
-                let visitors = exposure.iter().map(|&r| f64::from(r > 0.0)).collect();
+                let visited: Vec<bool> = exposure.iter().map(|&r| r > 0.0).collect();
+                let visitors = visited.iter().copied().map(f64::from).collect();
                 (
-                    Table { events: events.to_vec(), exposure: exposure.to_vec(), visitors },
+                    Table {
+                        events: events.to_vec(),
+                        exposure: exposure.to_vec(),
+                        visitors,
+                        visited,
+                    },
                     None,
                     None,
                 )
@@ -132,7 +138,7 @@ impl Likelihood {
                 let cell = grid.cell(row, bin);
                 let (y, r) =
                     (exact_events.as_ref().unwrap_or(&table.events)[cell], table.exposure[cell]);
-                if table.visitors[cell] > 0.0 {
+                if table.visited[cell] {
                     scale[row * s.bins() + bin] =
                         weight(cell) * if spells.is_some() { 1.0 } else { r };
                     *end = bin + 1;

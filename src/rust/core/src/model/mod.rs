@@ -34,6 +34,8 @@ pub struct Structure {
     pub surface: Surface,
     /// The order of the differences along `u` and `s`.
     pub orders: [usize; 2],
+    /// The `u` at which a varying-coefficient surface equals its `f(s)`.
+    pub origin: f64,
     pub ridge: f64,
     pub smooths: Vec<Smooth>,
 }
@@ -72,14 +74,17 @@ const TETHER: f64 = 1e-12;
 impl Model {
     pub fn new(structure: &Structure, likelihood: &Likelihood) -> Result<Self> {
         let dims = likelihood.dimensions;
-        let parts = structure.surface.parts(likelihood, structure.orders)?;
+        let parts = structure.surface.parts(likelihood, structure.orders, structure.origin)?;
         let (shape, placements) = surface::place(&parts, likelihood, structure.orders);
         let order = shape.order();
         let first_border = order - dims.border();
         let (varying, proportional) = likelihood.columns().split_at(dims.varying);
-        let constant =
-            |column: &crate::likelihood::Column| column.reach <= 1e-13 * column.centre.abs();
-        if let Some(j) = proportional.iter().position(constant) {
+        // A spline of a smooth effect may have no data under it: the penalty bridges the gap.
+        let is_linear =
+            |j: &usize| !structure.smooths.iter().any(|smooth| smooth.columns.contains(j));
+        let is_constant =
+            |&j: &usize| proportional[j].reach <= 1e-13 * proportional[j].centre.abs();
+        if let Some(j) = (0..proportional.len()).filter(is_linear).find(is_constant) {
             return Err(Error::Collinear(j));
         }
 

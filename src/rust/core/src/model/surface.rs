@@ -162,7 +162,12 @@ impl Part {
 
 impl Surface {
     /// The parts, curves first.
-    pub(super) fn parts(self, likelihood: &Likelihood, orders: [usize; 2]) -> Result<Vec<Part>> {
+    pub(super) fn parts(
+        self,
+        likelihood: &Likelihood,
+        orders: [usize; 2],
+        origin: f64,
+    ) -> Result<Vec<Part>> {
         let sizes = [likelihood.dimensions.u, likelihood.dimensions.s];
         let penalised = |axis: usize| (1..sizes[axis]).contains(&orders[axis]);
         let unpenalised_u = self == Self::Varying || (self == Self::Tensor && sizes[0] == 1);
@@ -181,7 +186,8 @@ impl Surface {
             Self::Tensor => vec![part(free(0), free(1))],
             Self::Varying => {
                 require(likelihood.u.basis.degree > 0, "step functions cannot make a line")?;
-                let line = likelihood.u.basis.greville();
+                let line: Vec<f64> =
+                    likelihood.u.basis.greville().iter().map(|u| u - origin).collect();
                 let log_scale = (crate::vector::dot(&line, &line) / sizes[0] as f64).log10();
                 vec![part(flat(0), free(1)), Part { u: Factor::Fixed(line), s: free(1), log_scale }]
             }

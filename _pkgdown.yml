@@ -1,0 +1,29 @@
+template:
+  bootstrap: 5
+
+reference:
+- title: Fit a model
+  contents: [lexishaz, ps, lexishaz-fit]
+- title: Read a fit
+  contents: [summary.lexishaz, coef.lexishaz, tidy.lexishaz, get_hr]
+- title: Predict
+  contents: [predict.lexishaz, get_hazard_2d, make_grid]
+- title: Plot
+  contents:
+    [plot.lexishaz, plot_options, autoplot.lexishaz, plot_surface, plot_lifelines]
+- title: Compare models
+  contents: [anova.lexishaz, select_model2ts]
+- title: Competing risks
+  contents: [cuminc2ts, boot_cuminc2ts]
+- title: Bin, then fit
+  desc: The workflow of TwoTimeScales, and data held in pieces.
+  contents: [prepare_data, binned-data, fit2ts, make_bins, exposures_events_1d]
+- title: Data and simulation
+  contents: [reccolon2ts, simulate_followup]
+- title: Options and limits
+  contents: [lexishaz-package]
+
+articles:
+- title: Guides
+  navbar: ~
+  contents: [lexishaz, models, switching, paper, methods, performance]
