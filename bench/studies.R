@@ -97,7 +97,7 @@ report(
 levels <- 100 *
   rowMeans(over_seeds(500, function() {
     people <- draw_people(0)
-    linear <- lexishaz(Surv(s, status) ~ x, people, nseg = 10)
+    linear <- lexishaz(Surv(s, status) ~ x, people, u = u, nseg = 10)
     c(
       rejects(linear, update(linear, . ~ . + noise)),
       rejects(linear, update(linear, . ~ ps(x))),

@@ -47,7 +47,7 @@ pub struct Predictions {
     pub errors: Vec<Vec<f64>>,
 }
 
-const ROWS_PER_TASK: usize = 1024;
+const ROWS_PER_TASK: usize = 256;
 
 fn prepare<'a>(causes: &'a [Cause<'a>], points: &Points) -> Result<Vec<Prepared<'a>>> {
     let n = points.s.len();

@@ -9,8 +9,8 @@
 //! ∇M   = ∫ λ_c b M - M(s) ∇Λ_c
 //! ```
 //!
-//! All are running integrals. The state at the last knot is kept, so the next
-//! point of the same person costs one panel, and gets the same bits as alone.
+//! All are running integrals. The state after the last whole panel is kept, so the
+//! next point of the same person costs one panel, and gets the same bits as alone.
 
 use super::curve::{Curve, Prepared};
 use super::quadrature::{NODES, POINTS, SHARES_BEFORE, WEIGHTS};
@@ -66,7 +66,9 @@ pub(super) struct Path<'a> {
     splines: usize,
     knots: Vec<f64>,
     knot: usize,
-    at_knot: State,
+    /// Where the last whole panel ended, and the state there.
+    reached: f64,
+    kept: State,
     s: f64,
     state: State,
     panels: Vec<Panel>,
@@ -82,6 +84,9 @@ impl<'a> Path<'a> {
             .clone()
             .flat_map(|s| (0..s.segments).map(move |k| s.min + k as f64 * s.step()))
             .collect();
+        let end = bases.clone().map(|s| s.max).fold(f64::INFINITY, f64::min);
+        knots.retain(|&knot| knot < end);
+        knots.push(end);
         knots.sort_by(f64::total_cmp);
         knots.dedup();
         let splines = if with_gradients { bases.map(|s| s.size()).max().unwrap_or(0) } else { 0 };
@@ -97,7 +102,8 @@ impl<'a> Path<'a> {
             splines,
             knots,
             knot: 0,
-            at_knot: state.clone(),
+            reached: f64::INFINITY,
+            kept: state.clone(),
             s: f64::NAN,
             state,
             panels: vec![Panel::default(); causes.len()],
@@ -124,27 +130,29 @@ impl<'a> Path<'a> {
         if self.depth == Depth::Hazard {
             return true;
         }
-        if restart || s < self.knots[self.knot] {
-            self.knot = 0;
-            self.at_knot.cumulative.fill(0.0);
-            self.at_knot.occupancy.fill(0.0);
-            self.at_knot.gradients.fill(0.0);
+        if restart || s < self.reached {
+            (self.knot, self.reached) = (0, self.knots[0]);
+            self.kept.cumulative.fill(0.0);
+            self.kept.occupancy.fill(0.0);
+            self.kept.gradients.fill(0.0);
         }
-        self.state.copy_from(&self.at_knot);
-        while let Some(&next) = self.knots.get(self.knot + 1).filter(|&&next| next <= s) {
-            self.integrate(self.knots[self.knot], next);
-            self.knot += 1;
+        self.state.copy_from(&self.kept);
+        while let Some(end) = self.open_panel().filter(|&end| end <= s) {
+            self.integrate(self.reached, end);
+            self.reached = end;
+            self.knot += usize::from(end == self.knots[self.knot + 1]);
         }
-        self.at_knot.copy_from(&self.state);
-        self.integrate(self.knots[self.knot], s);
+        self.kept.copy_from(&self.state);
+        self.integrate(self.reached, s);
         true
     }
 
-    /// Over a stretch without knots, in panels so short that the log-hazard, and
-    /// the cumulative hazard where survival is wanted, change by at most one.
+    /// Finds the splines of the next panel, and returns its end. It holds no knot,
+    /// and is so short that no log-hazard changes by more than one.
     #[inline(always)]
-    fn integrate(&mut self, mut from: f64, to: f64) {
-        let mut longest = to - from;
+    fn open_panel(&mut self) -> Option<f64> {
+        let (from, to) = (self.knots[self.knot], *self.knots.get(self.knot + 1)?);
+        let mut end = to;
         for (curve, panel) in self.curves.iter().zip(&mut self.panels) {
             let basis = curve.shared.s;
             panel.segment = basis.locate((from + to) / 2.0).0;
@@ -152,11 +160,17 @@ impl<'a> Path<'a> {
             let steepest =
                 active.windows(2).fold(0.0, |most: f64, pair| most.max((pair[1] - pair[0]).abs()));
             if steepest > 1.0 {
-                longest = longest.min(basis.step() / steepest.min(MOST_PANELS));
+                end = end.min(self.reached + basis.step() / steepest.min(MOST_PANELS));
             }
         }
+        Some(if end > self.reached { end } else { to })
+    }
+
+    /// Within the open panel. Where survival is wanted, a large cumulative hazard is taken in steps of one.
+    #[inline(always)]
+    fn integrate(&mut self, mut from: f64, to: f64) {
         while from < to {
-            let mut end = if longest < to - from { from + longest } else { to };
+            let mut end = to;
             self.sample(from, end - from);
             if self.depth == Depth::Occupancy {
                 let total: f64 = self.panels.iter().flat_map(|panel| panel.mass).sum();
