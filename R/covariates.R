@@ -30,7 +30,8 @@ check_finite <- function(x, label, rows) {
 }
 
 as_levels <- function(x, label, rows) {
-  if (is.character(x)) {
+  is_text <- is.character(x)
+  if (is_text) {
     refuse_numeric_text(x, label, rows)
   }
   if (!is.factor(x) || any(tabulate(x, nlevels(x)) == 0)) {
@@ -45,6 +46,11 @@ as_levels <- function(x, label, rows) {
     paste("levels in", sub("The", "the", label)),
     "Group them, or convert the column to numbers."
   )
+  warn_odd_levels(x, label, rows, is_text)
+  x
+}
+
+warn_odd_levels <- function(x, label, rows, is_text) {
   # tolower() stops at text that is not valid in its encoding.
   plain <- tolower(trimws(
     iconv(enc2utf8(levels(x)), "UTF-8", "UTF-8", "byte"),
@@ -68,7 +74,18 @@ as_levels <- function(x, label, rows) {
       "and `tolower()` if they mean the same."
     )
   }
-  x
+  # Among common values, a lone one is mostly a slip of the pen or the encoding.
+  lone <- setdiff(levels(x)[tabulate(x) == 1], c(twins, ""))
+  if (is_text && length(lone) > 0 && length(x) >= 10 * nlevels(x)) {
+    warn(
+      label,
+      " is ",
+      as_quoted(lone, "or"),
+      " only ",
+      in_rows(rows(which(x %in% lone))),
+      ". Correct it if that is a slip, or else make the column a factor."
+    )
+  }
 }
 
 # Measurements that were read as text would each become a level. Short lists of

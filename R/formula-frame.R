@@ -37,13 +37,22 @@ read_formula <- function(formula, data, given, na_action, caller) {
 }
 
 # Errors from R's own evaluation say where they arose.
-evaluating <- function(what, expr) {
+evaluating <- function(what, expr, data = NULL) {
   result <- tryCatch(expr, error = identity)
   if (inherits(result, "lexishaz_error")) {
     stop(result)
   }
   if (inherits(result, "error")) {
-    abort("Cannot evaluate ", what, ": ", conditionMessage(result))
+    columns <- attr(data, "all_columns")
+    abort(
+      "Cannot evaluate ",
+      what,
+      ": ",
+      conditionMessage(result),
+      if (length(columns) > 0) {
+        paste0(". The columns are ", as_quoted(columns, most = 12), ".")
+      }
+    )
   }
   result
 }
@@ -57,9 +66,10 @@ used_columns <- function(data, formula, given) {
 # Labelled columns become plain, unless the formula asks for their labels.
 plain_columns <- function(data, names, formula, where) {
   plain <- if ("as_factor" %in% all.names(formula)) identity else unlabel
-  lapply(stats::setNames(nm = names), function(column) {
+  columns <- lapply(stats::setNames(nm = names), function(column) {
     plain(get_column(data, column, "formula", where))
   })
+  structure(columns, all_columns = names(data))
 }
 
 # What `data` lacks is looked for where the call was made, then with the
@@ -73,7 +83,7 @@ evaluate_in <- function(expr, name, data, envs) {
     NA
   )
   env <- envs[[if (length(found) == 0 || any(found)) 1 else 2]]
-  value <- evaluating(as_code(name), eval(expr, data, env))
+  value <- evaluating(as_code(name), eval(expr, data, env), data)
   if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
     abort("`", name, "` is `", deparse1(expr), "`, which does not exist.")
   }

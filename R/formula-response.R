@@ -55,7 +55,7 @@ read_response <- function(formula, data, values) {
 response_parts <- function(lhs, data, env) {
   env <- list2env(list(Surv = survival::Surv), parent = env)
   evaluate <- function(expr) {
-    evaluating(as_code(deparse1(expr, nlines = 1)), eval(expr, data, env))
+    evaluating(as_code(deparse1(expr, nlines = 1)), eval(expr, data, env), data)
   }
   exprs <- if (call_name(lhs) == "Surv") surv_arguments(lhs, evaluate)
   if (is.null(exprs)) {

@@ -154,7 +154,8 @@ evaluate_terms <- function(terms, data, units, env) {
   environment(terms) <- list2env(ours, parent = env)
   evaluating(
     "the terms of `formula`",
-    stats::model.frame(terms, data, na.action = stats::na.pass)
+    stats::model.frame(terms, data, na.action = stats::na.pass),
+    data
   )
 }
 

@@ -118,7 +118,7 @@ for (door in 1:2) {
       fit(transform(colon, age = replace(age, 9, Inf)), "age"),
       "`age` is infinite in row 9"
     )
-    expect_refusal(fit(colon[names(colon) != "timer"]), "timer")
+    expect_refusal(fit(colon[names(colon) != "timer"]), "timer.*columns are")
   })
 
   test_that(paste(way, "a status that is not clear is refused"), {
@@ -156,6 +156,8 @@ for (door in 1:2) {
       fit(sloppy, "sex"),
       "differ only in case or outer spaces.*\"Male \""
     )
+    slip <- transform(colon, sex = replace(as.character(sex), 4, "male."))
+    expect_warning(fit(slip, "sex"), "\"male.\" only in row 4")
     blank <- transform(colon, sex = replace(as.character(sex), 1:30, ""))
     expect_warning(fit(blank, "sex"), "is blank in rows 1, 2")
     hazard <- function(rx) {
