@@ -178,15 +178,14 @@ with_seed <- function(seed, expr) {
   }
   most <- .Machine$integer.max
   seed <- check_whole(seed, "seed", -most, most)
-  state <- ".Random.seed"
-  saved <- globalenv()[[state]]
+  saved <- globalenv()$.Random.seed
   kinds <- RNGkind()
   on.exit(
     if (is.null(saved)) {
       suppressWarnings(do.call(RNGkind, as.list(kinds)))
-      rm(list = state, envir = globalenv())
+      rm(list = ".Random.seed", envir = globalenv())
     } else {
-      assign(state, saved, envir = globalenv())
+      assign(".Random.seed", saved, envir = globalenv())
     }
   )
   set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")

@@ -22,6 +22,7 @@
 #' @param newdata Data frame of points.
 #' @param u,s Strings: the columns of `newdata` that hold the times. In
 #'   `predict_cif2ts_pointwise()`, numbers.
+#' @param t String, or `NULL`: the column that holds `t`, in place of `u`.
 #' @param z Character vector: the columns of the covariates. `NULL` uses those
 #'   that `newdata` has; if it has none, the result is for the baseline.
 #' @inheritParams predict.lexishaz

@@ -34,6 +34,7 @@
 #' @references Carollo, A., Eilers, P. H. C., Putter, H. and Gampe, J. Smooth
 #'   hazards with multiple time scales.
 #' @useDynLib lexishaz, .registration = TRUE
+#' @aliases lexishaz-package NULL
 #' @keywords internal
 "_PACKAGE"
 

@@ -41,6 +41,8 @@ needed otherwise.}
 \item{z}{Character vector: the columns of the covariates. \code{NULL} uses those
 that \code{newdata} has; if it has none, the result is for the baseline.}
 
+\item{t}{String, or \code{NULL}: the column that holds \code{t}, in place of \code{u}.}
+
 \item{level}{Number between 0 and 1: the confidence level.}
 
 \item{se}{\code{TRUE} or \code{FALSE}: whether to give standard errors and limits.}

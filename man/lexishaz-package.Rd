@@ -2,7 +2,6 @@
 % Please edit documentation in R/lexishaz-package.R
 \docType{package}
 \name{lexishaz-package}
-\alias{lexishaz}
 \alias{lexishaz-package}
 \title{lexishaz: smooth hazards over two time scales}
 \description{

@@ -7,8 +7,8 @@ programs="R make gcc xz"
 system="r-base-core r-base-dev make xz-utils libopenblas0-pthread"
 libraries="generics mgcv survival"
 if [ "$1" = test ]; then
-  programs="$programs git pandoc qpdf"
-  system="$system git pandoc qpdf"
+  programs="$programs checkbashisms git pandoc qpdf"
+  system="$system devscripts git pandoc qpdf"
   libraries="$libraries callr covr data.table future ggplot2 haven knitr lintr"
   libraries="$libraries remotes rmarkdown roxygen2 testthat tibble withr"
 fi
