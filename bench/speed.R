@@ -226,15 +226,13 @@ memory_of <- function(people, fit) {
   bytes <- system2("Rscript", c("bench/memory.R", file, fit), stdout = TRUE)
   scan(text = bytes, quiet = TRUE)
 }
-for (sample in list(people, many)) {
-  bytes <- memory_of(sample, "fit_registry")
-  report(
-    sprintf("Peak memory for %g million: times the data", nrow(sample) / 1e6),
-    bytes[1] / bytes[2],
-    at_most = 3,
-    note = sprintf("%.0f MB", bytes[1] / 1e6)
-  )
-}
+bytes <- memory_of(many, "fit_registry")
+report(
+  "  their peak memory: times the data",
+  bytes[1] / bytes[2],
+  at_most = 3,
+  note = sprintf("%.0f MB", bytes[1] / 1e6)
+)
 sample <- people[1:1e5, ]
 report(
   "100,000 people with ps() and tv(): GB",

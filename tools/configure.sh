@@ -1,3 +1,4 @@
+#!/bin/sh
 # Sourced by configure and configure.win. Finds Rust, and installs nothing.
 
 needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' src/rust/Cargo.toml)

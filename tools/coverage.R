@@ -4,7 +4,8 @@ coverage <- covr::package_coverage(
   type = "tests",
   line_exclusions = list("src/entrypoint.c")
 )
-missed <- covr::zero_coverage(coverage)
+tally <- covr::tally_coverage(coverage)
+missed <- tally[tally$value == 0, ]
 lines <- tapply(missed$line, missed$filename, toString)
 writeLines(paste0(names(lines), ": ", lines))
 percent <- covr::percent_coverage(coverage)

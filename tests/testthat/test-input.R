@@ -253,3 +253,27 @@ test_that("a failure inside the engine is an R error", {
   )
   expect_true(fit_colon()$converged)
 })
+
+test_that("vectors, an unnamed Z and difftime covariates predict rightly", {
+  fit <- function(binned) fit2ts(binned, optim_method = "fixed")
+  expected <- predict(fit(bin_colon_people("age")), colon, z = "age")$hazard
+  expect_message(
+    binned <- with(
+      colon,
+      prepare_data(
+        u = timer,
+        s_out = timesr,
+        events = status,
+        min_u = 0,
+        ds = days(30),
+        covs = data.frame(age = days(age))
+      )
+    ),
+    "`individual` is set to TRUE"
+  )
+  in_hours <- transform(colon, u = timer, s = timesr, age = days(age, "hours"))
+  expect_equal(predict(fit(binned), in_hours, z = "age")$hazard, expected)
+  bare <- bin_colon(individual = TRUE)
+  bare$bindata$Z <- as.integer(colon$age)
+  expect_equal(predict(fit(bare), colon, z = "age")$hazard, expected)
+})

@@ -152,3 +152,10 @@ test_that("sparse visits bias midpoints, and not us", {
   )
   expect_lt(error(midpoints), -5)
 })
+
+test_that("a left-censored response agrees with survreg()", {
+  formula <- Surv(pmax(timesr, 200), timesr > 200, type = "left") ~ sex
+  fit <- lexishaz(formula, colon, pord = 1, lrho = 9)
+  peer <- survival::survreg(formula, colon, dist = "exponential")
+  expect_close(coef(fit), -coef(peer)[2])
+})
