@@ -22,6 +22,7 @@ bench: setup-demo install
 
 studies: setup-demo install
 	Rscript bench/studies.R
+	Rscript bench/shapes.R
 
 setup-demo setup-test:
 	sh tools/setup.sh $(@:setup-%=%)

@@ -5,7 +5,7 @@ reference:
 - title: Fit a model
   contents: [lexishaz, ps, lexishaz-fit]
 - title: Read a fit
-  contents: [summary.lexishaz, coef.lexishaz, tidy.lexishaz, get_hr]
+  contents: [summary.lexishaz, diagnose, coef.lexishaz, tidy.lexishaz, get_hr]
 - title: Predict
   contents: [predict.lexishaz, get_hazard_2d, make_grid]
 - title: Plot

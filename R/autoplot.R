@@ -30,7 +30,8 @@ autoplot.lexishaz <- function(
   )
   options <- read_plot_options(list(...))
   fits <- cause_fits(object)
-  axes <- drawn_axes(fits, NULL)
+  # A raster needs equal steps.
+  axes <- drawn_axes(fits, NULL, even = count_scales(fits[[1]]) == 2)
   points <- grid_points(fits, axes$u, axes$s)
   causes <- if (kind != "survival") names(fits)
   quantities <- lapply(causes %||% list(NULL), function(cause) {

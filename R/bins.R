@@ -90,18 +90,30 @@ describe_axis <- function(axis, breaks) {
 
 midpoints_of <- function(breaks) (breaks[-1] + breaks[-length(breaks)]) / 2
 
+read_limit <- function(request, key, unit, check = check_numbers) {
+  value <- request[[key]]
+  if (inherits(value, "difftime")) {
+    value <- as_time(value, key, unit)
+  }
+  if (!is.null(value)) check(value, key)
+}
+
+# The range of the data along each axis, widened to the limits in `request`.
+requested_ranges <- function(cleaned, request) {
+  axes <- c(if (!is.null(cleaned$records$u)) "u", "s")
+  lapply(stats::setNames(nm = axes), function(axis) {
+    keys <- paste0(c("min_", "max_"), axis)
+    asked <- lapply(keys, read_limit, request = request, unit = cleaned$unit)
+    observed <- cleaned$limits[[axis]]
+    c(min(observed[1], asked[[1]]), max(observed[2], asked[[2]]))
+  })
+}
+
 plan_axis <- function(axis, observed, request, unit) {
   keys <- paste0(c("min_", "max_", "d"), axis)
-  read <- function(key, check) {
-    value <- request[[key]]
-    if (inherits(value, "difftime")) {
-      value <- as_time(value, key, unit)
-    }
-    if (!is.null(value)) check(value, key)
-  }
-  min <- read(keys[1], check_numbers)
-  max <- read(keys[2], check_numbers) %||% observed[2]
-  width <- read(keys[3], check_positive)
+  min <- read_limit(request, keys[1], unit)
+  max <- read_limit(request, keys[2], unit) %||% observed[2]
+  width <- read_limit(request, keys[3], unit, check_positive)
   if (is.null(width)) {
     width <- round_width(diff(range(min, max, observed)))
     min <- min %||% (-width * steps_to_cover(observed[1], 0, width))

@@ -1,7 +1,8 @@
 #' Test for interaction, or for covariates
 #'
 #' Compares each fit with the next. Two neighbours must be fits of the same
-#' binned data, and differ in one of two ways.
+#' data and bins, apart from what `spacing` did to those, and differ in one of
+#' two ways.
 #'
 #' **An additive surface against a `"tensor"` or `"anova"` one** tests whether
 #' the time scales interact. The statistic is a score test at the additive fit,
@@ -58,6 +59,16 @@ anova.lexishaz <- function(object, ...) {
 }
 
 check_same_data <- function(fits) {
+  # Bins that only our choice sets apart approximate one likelihood.
+  given <- lapply(fits, function(fit) {
+    records <- fit$model$data$records
+    list(fit$model$plain, records[names(records) != "offset"])
+  })
+  if (
+    !is.null(given[[1]][[1]]) && all(vapply(given, identical, NA, given[[1]]))
+  ) {
+    return(invisible())
+  }
   binned <- lapply(fits, function(fit) {
     c(
       fit$estimates[c("events", "exposure")],
@@ -84,7 +95,7 @@ check_same_data <- function(fits) {
       enumerate(which(!same)),
       " is fitted to different data or bins ",
       "than model 1, so they cannot be compared. Use the same rows (mind ",
-      "missing covariates) and the same bins."
+      "missing covariates), the same bins and the same `rounding`."
     )
   }
 }
@@ -98,12 +109,16 @@ test_pair <- function(first, second) {
   if (!same(function(model) model$data$records$offset)) {
     abort("The models have different offsets, so neither contains the other.")
   }
-  if (surfaces[1] == surfaces[2] && same(function(x) x[c("bases", "pord")])) {
+  same_splines <- same(function(x) x$bases) ||
+    (!is.null(first$model$spacing) &&
+      !is.null(second$model$spacing) &&
+      !same(function(x) x$spacing))
+  if (surfaces[1] == surfaces[2] && same_splines && same(function(x) x$pord)) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
-    return(test_covariates(
-      pair[[which.min(sizes)]],
-      pair[[3 - which.min(sizes)]]
-    ))
+    small <- pair[[which.min(sizes)]]
+    large <- pair[[3 - which.min(sizes)]]
+    small$model <- on_axes_of(small$model, large$model)
+    return(test_covariates(small, large))
   }
   if (
     sum(surfaces == "additive") != 1 ||
@@ -119,9 +134,18 @@ test_pair <- function(first, second) {
   null <- pair[[match("additive", surfaces)]]
   test <- engine(
     "interaction",
-    list(model = null$model, lrho = by_reml(null)$lrho)
+    list(model = as_fitted(null$model), lrho = by_reml(null)$lrho)
   )
   c(test$statistic, test$df, stats::pnorm(test$z, lower.tail = FALSE))
+}
+
+on_axes_of <- function(model, other) {
+  if (!identical(model$data$breaks, other$data$breaks)) {
+    moved <- individual_data(model$data$records, model$data, other$data$breaks)
+    model$data[names(moved)] <- moved
+  }
+  model[c("bases", "origin")] <- other[c("bases", "origin")]
+  model
 }
 
 # Tests lose their level under other smoothing: BIC's bias looks like signal,
@@ -160,6 +184,12 @@ check_nested <- function(small, large) {
   outer <- cbind(large$data$proportional, large$data$varying)
   nested <- length(border_names(small)) < length(border_names(large)) &&
     all(colnames(small$data$varying) %in% colnames(large$data$varying))
+  # With unequal knots, a spline holds the line in `x` only nearly.
+  warped <- names(Filter(function(x) is_warped(x$basis), large$smooths))
+  held <- vapply(warped, function(label) deparse1(str2lang(label)[[2]]), "")
+  if (any(colnames(inner) %in% held)) {
+    inner <- inner[, !colnames(inner) %in% held, drop = FALSE]
+  }
   if (nested && !all(colnames(inner) %in% colnames(outer))) {
     centre <- function(x) scale(x, scale = FALSE)
     nested <- nrow(inner) == nrow(outer) &&

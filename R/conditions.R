@@ -8,10 +8,10 @@ abort <- function(...) {
   ))
 }
 
-warn <- function(...) {
+warn <- function(..., class = NULL) {
   warning(warningCondition(
     paste0(...),
-    class = "lexishaz_warning",
+    class = c(class, "lexishaz_warning"),
     call = user_call()
   ))
 }
@@ -63,6 +63,14 @@ as_quoted <- function(words, ...) {
 
 format_count <- function(n) {
   format(n, big.mark = ",", scientific = n >= 1e15, trim = TRUE)
+}
+
+# Increasing numbers, each with as few digits as tell it from its neighbours.
+format_apart <- function(x, fewest = 3) {
+  digits <- ceiling(log10(
+    pmax(abs(x), 1e-300) / pmin(c(Inf, diff(x)), c(diff(x), Inf))
+  ))
+  unlist(Map(format, x, digits = pmin(pmax(digits + 1, fewest), 15)))
 }
 
 count_of <- function(n, noun) {

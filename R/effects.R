@@ -6,7 +6,8 @@
 #'
 #' @param fitted_model A [fit][lexishaz-fit].
 #' @param level Number between 0 and 1: the confidence level.
-#' @param points Whole number: how many points each curve gets.
+#' @param points Whole number: how many points each curve gets. They are
+#'   closer together where its knots are.
 #' @return `get_hr()` gives a list of named vectors: `beta`, `SE_beta`, the
 #'   hazard ratios `HR`, and their delta-method errors `SE_HR`.
 #'
@@ -57,11 +58,12 @@ get_effects <- function(fitted_model, level = 0.95, points = 101) {
   )
 }
 
-# A curve is a list of its `axis`, `limits`, `coefficients`, their `covariance`,
-# and a function that gives its `design` at points.
+# A curve is a list of its `axis`, `basis`, `limits`, `coefficients`, their
+# `covariance`, and a function that gives its `design` at points.
 spline_curve <- function(fit, axis, coefficients, covariance) {
   list(
     axis = axis,
+    basis = fit$model$bases[[axis]],
     limits = drawn_domain(list(fit))[[axis]],
     coefficients = coefficients,
     covariance = covariance,
@@ -70,7 +72,11 @@ spline_curve <- function(fit, axis, coefficients, covariance) {
 }
 
 evaluate_curve <- function(curve, level, points = 101) {
-  x <- seq(curve$limits[1], curve$limits[2], length.out = points)
+  x <- if (is_warped(curve$basis)) {
+    points_along(curve$basis, curve$limits[2], points)
+  } else {
+    seq(curve$limits[1], curve$limits[2], length.out = points)
+  }
   design <- curve$design(x)
   estimate <- c(design %*% curve$coefficients)
   se <- sqrt(pmax(rowSums(design %*% curve$covariance * design), 0))
@@ -121,6 +127,7 @@ effect_curves <- function(fit) {
       term <- fit$model$smooths[[label]]
       if (!is.null(term)) {
         curve$axis <- "x"
+        curve$basis <- term$basis
         curve$limits <- term$basis[1:2]
         curve$design <- function(x) smooth_columns(term, x)
       }

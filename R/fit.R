@@ -55,7 +55,7 @@
 NULL
 
 # Raise this, and migrate in cause_fits(), when a saved fit would need more.
-fit_format <- 1L
+fit_format <- 2L
 
 has_causes <- function(fit) inherits(fit, "lexishaz_causes")
 
@@ -69,11 +69,19 @@ cause_fits <- function(fit) {
 
 count_scales <- function(fit) length(spline_counts(fit$model$bases))
 
+as_fitted <- function(model) {
+  replace(model, "data", list(in_whole_units(model$data)))
+}
+
 # The engine's answers for several models, fitted side by side.
 run_models <- function(models) {
-  engine("fit", list(models = models), progress = function(done) {
-    paste("Smoothing:", count_of(done, "fit"), "done")
-  })
+  engine(
+    "fit",
+    list(models = lapply(models, as_fitted)),
+    progress = function(done) {
+      paste("Smoothing:", count_of(done, "fit"), "done")
+    }
+  )
 }
 
 run_model <- function(model) read_answer(run_models(list(model))[[1]], model)
@@ -121,5 +129,9 @@ new_fit <- function(result, model, sample, coding, call) {
       coding = coding
     )
   )
-  structure(fit, class = c("lexishaz", mirrored_class(model)))
+  fit <- structure(fit, class = c("lexishaz", mirrored_class(model)))
+  if (fit$converged) {
+    warn_if_misfit(fit)
+  }
+  fit
 }

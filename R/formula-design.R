@@ -1,13 +1,14 @@
 # The covariate matrices of a formula: learnt from the data, then repeated
 # exactly for new data.
 
-learn_design <- function(frame, covariates, records) {
+learn_design <- function(frame, covariates, records, spacing) {
   coding <- c(
     covariates[names(covariates) != "frame"],
     list(levels = covariate_levels(frame), contrasts = NULL)
   )
   split <- split_design(frame, coding, length(records$exit))
   coding["contrasts"] <- list(split$contrasts)
+  coding["linear_terms"] <- list(split$linear_terms)
   # Means over events do not change when records are split or repeated.
   shares <- event_indicator(records) * (records$weight %||% 1)
   shares <- shares / sum(shares)
@@ -15,7 +16,16 @@ learn_design <- function(frame, covariates, records) {
   last <- length(colnames(split$linear))
   for (label in colnames(split$smooth)) {
     spline <- attr(covariates$frame[[label]], "spline")
-    term <- learn_smooth(split$smooth[, label], label, spline, shares, last)
+    spline$spacing <- spline$spacing %||% spacing
+    x <- split$smooth[, label]
+    term <- learn_smooth(
+      x,
+      label,
+      covariate_basis(x, spline, records),
+      spline$pord,
+      shares,
+      last
+    )
     coding$smooths[[label]] <- term
     last <- term$last
   }
@@ -25,8 +35,8 @@ learn_design <- function(frame, covariates, records) {
   list(coding = coding, design = finish_design(split, coding))
 }
 
-learn_smooth <- function(x, label, spline, shares, before) {
-  if (length(unique(x)) <= spline[["pord"]]) {
+learn_smooth <- function(x, label, basis, pord, shares, before) {
+  if (length(unique(x)) <= pord) {
     abort(
       as_code(label),
       " has only ",
@@ -34,10 +44,9 @@ learn_smooth <- function(x, label, spline, shares, before) {
       ", too few for a curve. Use the covariate as it is."
     )
   }
-  basis <- unname(c(range(x), spline[c("nseg", "bdeg")]))
   list(
     basis = basis,
-    pord = spline[["pord"]],
+    pord = pord,
     centre = c(shares %*% basis_matrix(basis, x))[-1],
     first = before + 1,
     last = before + basis[3] + basis[4] - 1
@@ -87,6 +96,7 @@ split_design <- function(frame, coding, count) {
   }
   list(
     linear = pick(!kind %in% c("ps", "tv")),
+    linear_terms = labels[attr(x, "assign")][!kind %in% c("ps", "tv")],
     smooth = pick(kind == "ps", names(frame)[variable]),
     varying = pick(kind == "tv"),
     is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],

@@ -1,7 +1,8 @@
 # From a formula and its data to clean records and a design.
 
-# `given` holds the expressions for u, weights, subset and entry.
-read_formula <- function(formula, data, given, na_action, caller) {
+# `given` holds the expressions for u, weights, subset and entry, and `reading`
+# the `na_action`, the `rounding`, and the default `spacing` of `ps()` terms.
+read_formula <- function(formula, data, given, reading, caller) {
   if (is.character(formula) && length(formula) == 1) {
     formula <- evaluating("`formula`", stats::as.formula(formula, caller))
   }
@@ -24,15 +25,18 @@ read_formula <- function(formula, data, given, na_action, caller) {
   covariates <- read_terms(formula, data, given, length(response$records$exit))
   rows <- select_rows(values$subset, length(response$records$exit))
   rows <- rows_with_weight(rows, response$records$weight)
-  read <- clean_rows(response, covariates$frame, rows, na_action)
+  read <- clean_rows(response, covariates$frame, rows, reading)
   check_events(count_events(read$records))
-  coded <- learn_design(read$frame, covariates, read$records)
+  coded <- learn_design(read$frame, covariates, read$records, reading$spacing)
   read$records["offset"] <- list(coded$design$offset)
   read$unit <- response$unit
   times <- lapply(list(given$u, response$time), function(x) {
     if (is.language(x)) x
   })
-  read$sample <- c(describe_sample(read, times), read[c("kept", "count")])
+  read$sample <- c(
+    describe_sample(read, times),
+    read[c("kept", "count", "rounding")]
+  )
   c(read, coded, list(outcomes = split_causes(read$records, read$cause)))
 }
 
@@ -160,7 +164,8 @@ check_weights <- function(weights, rows) {
   }
 }
 
-clean_rows <- function(response, frame, rows, na_action) {
+clean_rows <- function(response, frame, rows, reading) {
+  na_action <- reading$na_action
   count <- length(response$records$exit)
   user_rows <- function(i) if (is.null(rows)) i else rows[i]
   records <- lapply(response$records, take_rows, rows)
@@ -168,12 +173,21 @@ clean_rows <- function(response, frame, rows, na_action) {
   check_weights(records$weight, user_rows)
   acted <- apply_na_action(na_action, records, frame)
   incomplete <- incomplete_rows(c(acted$frame, acted$records["weight"]))
+  records <- decode_records(acted$records, response$labels, user_rows)
+  unrounded <- unround_records(records, reading$rounding, incomplete)
   cleaned <- clean_records(
-    acted$records,
+    unrounded$records,
     response$labels,
     incomplete,
     user_rows
   )
+  cleaned["rounding"] <- list(unrounded$rounding)
+  if (!is.null(cleaned$rounding)) {
+    cleaned$rounding$recorded <- take_rows(
+      cleaned$rounding$recorded,
+      cleaned$kept
+    )
+  }
   if (is.null(na_action) || cleaned$omitted[["empty"]] > 0) {
     warn_omitted(cleaned, user_rows)
   }
@@ -244,8 +258,7 @@ split_causes <- function(records, cause) {
     )
   }
   outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
-    records$event <- as.double(cause == level)
-    records
+    cause_records(records, cause == level)
   })
   Filter(function(records) count_events(records) > 0, outcomes)
 }

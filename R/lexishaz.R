@@ -8,10 +8,33 @@
 #' * `Surv(entry, exit, status)`: late entry, or covariates that change from one
 #'   row to the next.
 #' * A factor `status`, whose first level is censoring: competing risks. Each
-#'   cause gets its own fit on one grid, in `fit$fits`.
+#'   cause gets its own fit, in `fit$fits`.
 #' * `Surv(left, right, type = "interval2")`: the event fell in `(left, right]`.
 #'   A missing `left` means at any time since entry, a missing `right` means
 #'   right-censoring, and equal times mean an exact one.
+#'
+#' @section Bins and knots:
+#' With `spacing = "auto"`, each axis is tried with equal spacing and with
+#' spacings that are finer in places, such as just after time 0. Equal spacing
+#' is kept unless another fits clearly better. The choice rests on the times and
+#' the status alone, so fits with other covariates or surfaces have the same
+#' bins. Each competing cause gets its own. Times and hazards stay in your
+#' units, and [summary()] says what was chosen.
+#'
+#' Every fit then compares the observed events with those that it expects, and
+#' warns of a misfit; see [diagnose()].
+#'
+#' @section Rounded times:
+#' If the event times are multiples of one unit, such as whole years or months,
+#' and so heavily tied that it shows, each event is fitted as lying in its unit,
+#' and a message says so. With a unit of 1, an event recorded at 3 lies in
+#' * `(2, 3]` for `"up"`, the default;
+#' * `[3, 4)` for `"down"`, which is chosen if there are events at the time of
+#'   entry, and keeps them. Times of censoring and of late entry then move on by
+#'   half a unit, except at the two ends of follow-up;
+#' * `(2.5, 3.5]` for `"nearest"`, which is chosen for times like 0.5 and 1.5.
+#'
+#' Under equal spacing of `s`, times are exact unless you give `rounding`.
 #'
 #' @section The terms:
 #' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
@@ -33,12 +56,15 @@
 #'   default `getOption("na.action")`, and a warning counts what is left out.
 #' @param entry Numeric vector, evaluated in `data`, or `NULL`: late entry, for
 #'   a response that has no room for it.
-#' @param ds,du Positive numbers: the widths of the bins. `NULL` chooses a round
-#'   width that gives 50 to 100 bins.
+#' @param ds,du Positive numbers: the widths of equal bins. `NULL` leaves the
+#'   bins to `spacing`; equal ones then get a round width that gives 50 to 100,
+#'   and are divided further where a large sample needs it.
 #' @param min_u,max_u,min_s,max_s Numbers: the range that bins and splines
 #'   cover. `NULL` follows the data, from a round number if the width is ours.
 #' @param nseg Whole number, or one each for `u` and `s`: the segments of the
-#'   splines. They cap the detail, and the penalty sets the smoothness.
+#'   splines. They cap the detail, and the penalty sets the smoothness. `NULL`
+#'   gives 20 equal segments or 30 unequal ones, and under `"auto"` spacing more
+#'   if that cap binds.
 #' @param surface String: the form of the log-hazard. `"tensor"` is `f(u, s)`;
 #'   `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`; and
 #'   `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
@@ -51,8 +77,14 @@
 #' @param pord Whole number, or one each for `u` and `s`: the order of the
 #'   differences that are penalised.
 #' @param control List, as `control_algorithm` in [fit2ts()].
+#' @param spacing String, or one each for `u` and `s`: how bins and knots are
+#'   spaced. `"auto"` follows the data, `"equal"` is the paper's, and `"log"` is
+#'   logarithmic in the distance from the first value. If you leave it out and
+#'   give `ds`, `du` or `lrho`, it is `"equal"`.
+#' @param rounding String: how the event times were rounded. `"auto"` looks at
+#'   them, and `"exact"` takes them as they are.
 #' @return A [fit][lexishaz-fit].
-#' @seealso [predict.lexishaz()], [plot.lexishaz()], [anova.lexishaz()].
+#' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()], [anova.lexishaz()].
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
 #' summary(fit)
@@ -88,13 +120,15 @@ lexishaz <- function(
   max_u = NULL,
   min_s = NULL,
   max_s = NULL,
-  nseg = 20,
+  nseg = NULL,
   surface = c("tensor", "additive", "varying", "anova"),
   criterion = c("reml", "aic", "bic"),
   lrho = NULL,
   bdeg = 3,
   pord = 2,
-  control = list()
+  control = list(),
+  spacing = "auto",
+  rounding = c("auto", "up", "down", "nearest", "exact")
 ) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
@@ -103,11 +137,23 @@ lexishaz <- function(
     c("tensor", "additive", "varying", "anova")
   )
   criterion <- check_choice(criterion, "criterion", c("reml", "aic", "bic"))
-  nseg <- rep_len(check_whole(nseg, "nseg", lengths = 1:2), 2)
-  spec <- list(
-    bdeg = check_degree(bdeg, "bdeg"),
-    nseg_u = nseg[1],
-    nseg_s = nseg[2]
+  splines <- list(
+    nseg = if (!is.null(nseg)) {
+      rep_len(check_whole(nseg, "nseg", lengths = 1:2), 2)
+    },
+    degree = check_degree(bdeg, "bdeg")
+  )
+  fixed <- names(Filter(length, list(du = du, ds = ds, lrho = lrho)))
+  spacing <- read_spacing(spacing, !missing(spacing), fixed)
+  rounding <- check_choice(rounding, "rounding", roundings)
+  reading <- list(
+    na_action = na.action,
+    rounding = if (rounding == "auto" && spacing[["s"]] == "equal") {
+      "exact"
+    } else {
+      rounding
+    },
+    spacing = if (all(spacing == "equal")) "equal" else "auto"
   )
   given <- list(
     u = substitute(u),
@@ -115,32 +161,43 @@ lexishaz <- function(
     subset = substitute(subset),
     entry = substitute(entry)
   )
-  read <- read_formula(formula, data, given, na.action, parent.frame())
+  read <- read_formula(formula, data, given, reading, parent.frame())
   if (is.null(read$records$u) && surface != "tensor") {
     abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
   }
-  bins <- bins_for(
-    read,
-    list(
-      min_u = min_u,
-      max_u = max_u,
-      min_s = min_s,
-      max_s = max_s,
-      du = du,
-      ds = ds
-    )
+  request <- list(
+    min_u = min_u,
+    max_u = max_u,
+    min_s = min_s,
+    max_s = max_s,
+    du = du,
+    ds = ds
   )
-  breaks <- breaks_of(bins, "bins", axes_of(bins))
-  bases <- new_bases(breaks, spec)
+  bins <- bins_for(read, request)
+  equal <- breaks_of(bins, "bins", axes_of(bins))
+  ranges <- requested_ranges(read, request)
+  units <- rounding_units(read$rounding, read$limits$s)
   control <- new_control(control)
   models <- lapply(read$outcomes, function(records) {
+    choice <- choose_spacing(
+      in_whole_units(list(records = records, units = units))$records,
+      read$limits,
+      ranges,
+      spacing
+    )
+    axes <- spaced_axes(equal, choice, splines, surface)
     model <- new_model(
-      individual_data(records, read$design, breaks),
-      bases,
+      c(
+        individual_data(records, read$design, axes$breaks),
+        list(units = units)
+      ),
+      axes$bases,
       surface,
       pord,
       control,
-      smooths = read$coding$smooths
+      smooths = read$coding$smooths,
+      spacing = spacing,
+      plain = equal
     )
     with_smoothing(
       model,
@@ -193,11 +250,15 @@ naming_cause <- function(cause, expr) {
     return(expr)
   }
   prefix <- paste0("For the cause ", as_quoted(cause), ": ")
+  named <- function(condition) {
+    condition$message <- paste0(prefix, conditionMessage(condition))
+    condition
+  }
   withCallingHandlers(
     expr,
-    lexishaz_error = function(e) abort(prefix, conditionMessage(e)),
+    lexishaz_error = function(e) stop(named(e)),
     lexishaz_warning = function(w) {
-      warn(prefix, conditionMessage(w))
+      warning(named(w))
       invokeRestart("muffleWarning")
     }
   )

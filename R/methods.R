@@ -147,12 +147,5 @@ residuals.lexishaz <- function(
 }
 
 record_residuals <- function(fit, type) {
-  engine(
-    "residuals",
-    c(
-      fit$model$data[c("breaks", "proportional", "varying")],
-      fit$estimates[c("eta", "border")],
-      list(records = fit_records(fit), basis = fit$model$bases$s)
-    )
-  )[[type]]
+  engine("residuals", checked_fit(fit))[[type]]
 }

@@ -3,7 +3,7 @@
 #
 # `data` holds `breaks`; `pooled` tables or `records` (the tables are used if
 # both are there); and the covariate matrices `proportional` and `varying`.
-# A basis is c(min, max, segments, degree).
+# A basis is c(min, max, segments, degree), then the bends of its warp.
 
 new_data <- function(
   breaks,
@@ -36,7 +36,8 @@ individual_data <- function(records, design, breaks) {
   )
 }
 
-# with_smoothing() completes the description.
+# with_smoothing() completes the description. `spacing` is what was asked for,
+# and `plain` holds the round, equal breaks that the choice started from.
 new_model <- function(
   data,
   bases,
@@ -45,7 +46,9 @@ new_model <- function(
   control,
   ridge = 0,
   prior = NULL,
-  smooths = list()
+  smooths = list(),
+  spacing = NULL,
+  plain = NULL
 ) {
   model <- list(
     data = data,
@@ -56,6 +59,8 @@ new_model <- function(
     ridge = ridge,
     prior = prior,
     smooths = smooths,
+    spacing = spacing,
+    plain = plain,
     smoothing = NULL,
     control = control
   )

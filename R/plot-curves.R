@@ -2,7 +2,15 @@
 
 # `curves` is a list of data frames with `x` and `value`, and perhaps `lower`,
 # `upper` and `extrapolated`. `more` holds other values that must fit in.
-draw_curves <- function(curves, labels, options, colours, bands, more = NULL) {
+draw_curves <- function(
+  curves,
+  labels,
+  options,
+  colours,
+  bands,
+  more = NULL,
+  may_be_steep = FALSE
+) {
   bands <- (options$add_CI %||% bands) && !is.null(curves[[1]]$lower)
   all <- do.call(rbind, unname(curves))
   if (nrow(all) == 0) {
@@ -11,7 +19,24 @@ draw_curves <- function(curves, labels, options, colours, bands, more = NULL) {
       "`cut_extrapolated = FALSE`."
     )
   }
-  open_frame(options, labels, range(all$x), value_limits(all, bands, more))
+  if (may_be_steep && is.null(options$ylim) && is_steep(all$value)) {
+    options$dots[["log"]] <- options$dots[["log"]] %||% "y"
+  }
+  limits <- if (isTRUE(grepl("y", options$dots[["log"]]))) {
+    positive <- function(x) log(x[x > 0 & !is.na(x)])
+    logs <- lapply(
+      all[
+        which(all$value > 0),
+        intersect(names(all), c("value", "lower", "upper")),
+        drop = FALSE
+      ],
+      log
+    )
+    exp(value_limits(logs, bands, positive(as.double(more))))
+  } else {
+    value_limits(all, bands, more)
+  }
+  open_frame(options, labels, range(all$x), limits)
   style <- lapply(
     list(col = colours, lwd = options$lwd %||% 2, lty = options$lty %||% 1),
     rep_len,
@@ -52,7 +77,7 @@ draw_band <- function(curve, colour, fill) {
   if (is.na(fill)) {
     fill <- if (can_blend()) grDevices::adjustcolor(colour, 0.2) else "grey85"
   }
-  frame <- grDevices::extendrange(r = graphics::par("usr")[3:4])
+  frame <- graphics::grconvertY(c(-0.05, 1.05), "npc")
   y <- pmin(pmax(c(curve$lower, rev(curve$upper)), min(frame)), max(frame))
   graphics::polygon(c(curve$x, rev(curve$x)), y, col = fill, border = NA)
 }
@@ -80,7 +105,8 @@ plot_one_scale <- function(fits, quantity, s, options) {
     options,
     options$col %||% ink,
     bands = TRUE,
-    more = rates
+    more = rates,
+    may_be_steep = quantity$may_be_steep
   )
   if (!is.null(rates)) {
     graphics::points(mids, rates, col = "grey45", cex = 0.7)
@@ -131,7 +157,8 @@ plot_slices <- function(fits, quantity, axes, view, options) {
     ),
     options,
     options$col %||% palette(length(where)),
-    bands = FALSE
+    bands = FALSE,
+    may_be_steep = quantity$may_be_steep
   )
   if (options$show_legend) {
     draw_legend(curves, style)
@@ -142,6 +169,10 @@ plot_slices <- function(fits, quantity, axes, view, options) {
 # In the corner where it hides the least.
 draw_legend <- function(curves, style) {
   all <- do.call(rbind, unname(curves))
+  # legend() measures its box in the logarithms of such an axis.
+  if (graphics::par("ylog")) {
+    all$value <- log10(pmax(all$value, 0))
+  }
   arguments <- c(
     style,
     list(

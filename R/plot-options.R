@@ -10,6 +10,10 @@
 #' * `per` (1): show hazards per this much time, such as 365.25 for data in days
 #'   and hazards per year.
 #'
+#' Where a fit has unequal knots and its hazard spans more than twentyfold,
+#' colours and the axes of curves are logarithmic. `log = ""` keeps an axis
+#' linear, and `breaks` or `zlim` the colours.
+#'
 #' @section Surfaces:
 #' * `original` (`FALSE`): use the `(t, s)` plane. There, `rectangular_grid`
 #'   (`TRUE`) draws rectangles, and `FALSE` the grid's own parallelograms.
@@ -232,4 +236,10 @@ in_panels <- function(items, draw) {
 
 can_blend <- function() {
   isTRUE(grDevices::dev.capabilities("semiTransparency")$semiTransparency)
+}
+
+# Whether a linear scale would leave all but a peak blank.
+is_steep <- function(values) {
+  values <- values[is.finite(values)]
+  length(values) > 0 && min(values) > 0 && max(values) > 20 * min(values)
 }

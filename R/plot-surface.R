@@ -49,8 +49,15 @@ colour_sheet <- function(sheet, options) {
       "`cut_extrapolated = FALSE`."
     )
   }
-  sheet$breaks <- options$breaks %||%
-    even_breaks(options$zlim %||% sheet$shown, options$n_shades)
+  sheet$log <- isTRUE(sheet$may_be_steep) &&
+    is.null(options$breaks %||% options$zlim) &&
+    is_steep(sheet$shown)
+  sheet$breaks <- if (sheet$log) {
+    exp(even_breaks(log(sheet$shown), options$n_shades))
+  } else {
+    options$breaks %||%
+      even_breaks(options$zlim %||% sheet$shown, options$n_shades)
+  }
   palette <- options$col_palette %||%
     function(n) grDevices::hcl.colors(n + n %/% 6, "YlOrRd", rev = TRUE)[1:n]
   shades <- length(sheet$breaks) - 1
@@ -68,6 +75,15 @@ even_breaks <- function(values, shades) {
     limits <- limits + c(-1, 1) * max(slack, 1e-9 * (slack == 1e-300))
   }
   seq(limits[1], limits[2], length.out = shades + 1)
+}
+
+# Round values in a range, on a linear or a logarithmic scale.
+round_levels <- function(limits, count, log) {
+  if (log) {
+    grDevices::axisTicks(log10(limits), TRUE, nint = count)
+  } else {
+    pretty(limits, count)
+  }
 }
 
 shade_of <- function(values, breaks) {
@@ -154,7 +170,7 @@ draw_sheet <- function(sheet, options) {
   mask_sheet(sheet, kept, options)
   graphics::box()
   if (options$show_legend) {
-    draw_key(sheet$breaks, sheet$colours)
+    draw_key(sheet$breaks, sheet$colours, sheet$log)
   }
   invisible(c(sheet[c("u", "s")], list(z = sheet$shown, breaks = sheet$breaks)))
 }
@@ -193,7 +209,11 @@ draw_contours <- function(x, sheet, values, options) {
     sum(!is.na(values)) > 1 &&
       diff(range(values, na.rm = TRUE)) > diff(sheet$breaks[1:2]) / 2
   ) {
-    levels <- pretty(range(values, na.rm = TRUE), options$contour_nlev)
+    levels <- round_levels(
+      range(values, na.rm = TRUE),
+      options$contour_nlev,
+      sheet$log
+    )
     graphics::contour(
       x,
       sheet$s,
@@ -242,14 +262,16 @@ mask_sheet <- function(sheet, kept, options) {
 
 # The key lives in the right margin as it is. Widening the margin and restoring
 # it would shift everything that the user adds afterwards.
-draw_key <- function(breaks, colours) {
+draw_key <- function(breaks, colours, log = FALSE) {
   margin <- graphics::par("mar")[4]
   line <- graphics::par("cin")[2] * graphics::par("cex") * graphics::par("mex")
   inside <- if (margin < 1.7) -2 else 0
   edge <- graphics::grconvertX(1, "npc", "inches")
   x <- graphics::grconvertX(edge + line * (inside + c(0.3, 0.85)), "inches")
   height <- function(value) {
-    graphics::grconvertY((value - breaks[1]) / diff(range(breaks)), "npc")
+    scale <- if (log) base::log else identity
+    ends <- scale(range(breaks))
+    graphics::grconvertY((scale(value) - ends[1]) / diff(ends), "npc")
   }
   y <- height(breaks)
   graphics::rect(
@@ -262,13 +284,13 @@ draw_key <- function(breaks, colours) {
     xpd = TRUE
   )
   graphics::rect(x[1], y[1], x[2], y[length(y)], lwd = 0.7, xpd = TRUE)
-  ticks <- pretty(breaks, 5)
+  ticks <- round_levels(range(breaks), 5, log)
   ticks <- ticks[is_within(ticks, range(breaks))]
   level <- margin >= 4
   graphics::axis(
     4,
     height(ticks),
-    format(ticks, scientific = 3, trim = TRUE),
+    format(ticks, scientific = 3, trim = TRUE, drop0trailing = log),
     pos = x[2],
     lwd = 0,
     lwd.ticks = 0.7,

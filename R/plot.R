@@ -141,10 +141,21 @@ drawn_domain <- function(fits) {
   )
 }
 
-drawn_axes <- function(fits, plot_grid, midpoints = FALSE) {
-  fine <- lapply(drawn_domain(fits), function(x) {
-    seq(x[1], x[2], length.out = 161)
-  })
+drawn_axes <- function(fits, plot_grid, midpoints = FALSE, even = FALSE) {
+  domain <- drawn_domain(fits)
+  fine <- Map(
+    function(ends, axis) {
+      x <- seq(ends[1], ends[2], length.out = 161)
+      bases <- lapply(fits, function(fit) fit$model$bases[[axis]])
+      for (basis in Filter(is_warped, bases[!even])) {
+        x <- c(x, points_along(basis, ends[2], 81))
+      }
+      x <- sort(x)
+      x[c(TRUE, diff(x) > 1e-4 * diff(ends))]
+    },
+    domain,
+    names(domain)
+  )
   grid_axes(plot_grid, shared_domain(fits), fine, midpoints)
 }
 
@@ -202,7 +213,14 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
   }
   baseline <- is.null(newdata) && length(fits[[1]]$estimates$border) > 0
   title <- quantity_title(kind, baseline, options)
-  list(at = at, title = title, cause = cause, is_hazard = column == "hazard")
+  is_rate <- column == "hazard" && !options$loghazard && !options$log10hazard
+  list(
+    at = at,
+    title = title,
+    cause = cause,
+    is_hazard = column == "hazard",
+    may_be_steep = is_rate && any(vapply(fits[[1]]$model$bases, is_warped, NA))
+  )
 }
 
 one_person <- function(fits, newdata) {
@@ -264,6 +282,7 @@ quantity_sheet <- function(fits, quantity, axes) {
     s = axes$s,
     z = as_grid(quantity$at(points$u, points$s)$value, axes$s),
     title = with_cause(quantity$title, quantity$cause),
+    may_be_steep = quantity$may_be_steep,
     labels = axis_labels(fits[[1]]),
     support = data_support(fits[[1]])
   )

@@ -134,7 +134,7 @@ record_points <- function(fits, s) {
   records <- fit_records(fit)
   count <- length(records$exit)
   s <- if (is.null(s)) {
-    pmax(records$exit, records$right %||% -Inf, na.rm = TRUE)
+    fit$sample$rounding$recorded %||% record_ends(records)
   } else {
     rep_len(check_numbers(s, "s", c(1, count)), count)
   }

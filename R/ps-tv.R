@@ -15,22 +15,27 @@
 #' be part of an interaction.
 #'
 #' @param x Vector: numeric for `ps()`; numeric, logical or a factor for `tv()`.
-#' @param nseg Whole number: the segments of the spline.
+#' @param nseg Whole number: the segments of the spline. `NULL` gives 10 equal
+#'   segments or 15 unequal ones, and more if that cap binds.
 #' @param bdeg Whole number: its degree.
 #' @param pord Whole number: the order of the differences that are penalised.
+#' @param spacing String: `"auto"`, `"equal"` or `"log"`, as in [lexishaz()].
+#'   With `"auto"` the knots follow a skewed `x` if its effect needs that. `NULL`
+#'   is `"auto"`, unless the spacing of the whole fit is equal.
 #' @return `x`, marked for [lexishaz()].
 #' @examples
 #' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
 #' plot(fit, "effects")
 #' @export
-ps <- function(x, nseg = 10, bdeg = 3, pord = 2) {
+ps <- function(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL) {
   x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
-  spline <- c(
-    nseg = check_whole(nseg, "nseg", max = 100),
+  spline <- list(
+    nseg = if (!is.null(nseg)) check_whole(nseg, "nseg", max = 100),
     bdeg = check_degree(bdeg, "bdeg"),
-    pord = check_whole(pord, "pord", max = 6)
+    pord = check_whole(pord, "pord", max = 6),
+    spacing = if (!is.null(spacing)) check_choice(spacing, "spacing", spacings)
   )
-  if (pord >= nseg + bdeg) {
+  if (pord >= (nseg %||% 10) + bdeg) {
     abort("In `ps()`, `pord` must be below `nseg + bdeg`.")
   }
   structure(x, spline = spline)

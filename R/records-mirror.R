@@ -35,7 +35,11 @@ read_records <- function(args, data = NULL, covariates = NULL) {
   }
   records <- new_records(time$s_out, event, u = u, entry = time$s_in)
   c(
-    clean_records(records, labels, incomplete_rows(covariates)),
+    clean_records(
+      decode_records(records, labels),
+      labels,
+      incomplete_rows(covariates)
+    ),
     list(lexis = lexis, unit = unit, count = length(event), columns = named)
   )
 }

@@ -26,17 +26,17 @@ new_records <- function(
   )
 }
 
+decode_records <- function(records, labels, rows = identity) {
+  codes <- engine("codes", records["event"])
+  records$event <- decode_status(records$event, codes, labels[["event"]], rows)
+  records
+}
+
 # Refuses impossible records and leaves out useless ones. `incomplete` adds rows
 # that lack a covariate, and `rows` gives the user's row numbers.
 clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
   found <- engine("scan", records)
   refuse_faults(found, records, labels, rows)
-  records$event <- decode_status(
-    records$event,
-    found$codes,
-    labels[["event"]],
-    rows
-  )
   incomplete <- union(found$missing, incomplete)
   dropped <- sort(union(incomplete, found$empty))
   omitted <- c(
@@ -99,6 +99,14 @@ event_indicator <- function(records) {
   records$event + !is.na(records$right)
 }
 
+# The exit, or the end of the interval that holds the event.
+record_ends <- function(records) {
+  if (is.null(records$right)) {
+    return(records$exit)
+  }
+  pmax(records$exit, records$right, na.rm = TRUE)
+}
+
 count_events <- function(records) {
   events <- event_indicator(records)
   if (!is.null(records$weight)) {
@@ -129,7 +137,10 @@ warn_omitted <- function(cleaned, rows = identity) {
       in_rows(rows(cleaned$dropped)),
       ".",
       if (cleaned$omitted[["empty"]] > 0) {
-        " To keep an event at the time of entry, move it slightly later."
+        paste(
+          " To keep an event at the time of entry, move it slightly later, or for",
+          "times that were rounded down give lexishaz() `rounding = \"down\"`."
+        )
       }
     )
   }

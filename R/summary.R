@@ -13,7 +13,9 @@
 #'   * `coefficients`: a matrix of the linear effects and their hazard ratios;
 #'   * `ed`: the effective dimension of each part of the model;
 #'   * `smoothing`: a data frame of each `lrho`, and whether it is `at_bound`;
-#'   * `axes`: a data frame of the bins and splines;
+#'   * `axes`: a data frame of the bins and splines, with their `spacing`:
+#'     `"equal"`, `"log"` or `"adapted"`. Unequal bins have no `width`, but a
+#'     `narrowest` and a `widest`;
 #'   * `criteria`: the `logLik`, `deviance`, `ed`, `aic` and `bic`;
 #'   * `events`, `exposure` and `converged`.
 #'
@@ -60,7 +62,6 @@ summarise_fit <- function(fit, level) {
       "p"
     )
   )
-  bases <- do.call(rbind, model$bases)
   structure(
     class = "summary.lexishaz",
     list(
@@ -79,11 +80,8 @@ summarise_fit <- function(fit, level) {
         at_bound = fit$at_bound,
         row.names = NULL
       ),
-      axes = cbind(
-        describe_breaks(Filter(length, model$data$breaks)),
-        segments = unname(bases[, 3]),
-        degree = unname(bases[, 4])
-      ),
+      axes = describe_axes(model),
+      spacing = chosen_spacing(model),
       criteria = c(
         logLik = fit$estimates$loglik,
         unlist(fit$optimal_model[c("deviance", "ed", "aic", "bic")])
@@ -91,6 +89,34 @@ summarise_fit <- function(fit, level) {
       converged = fit$converged
     )
   )
+}
+
+describe_axes <- function(model) {
+  breaks <- Filter(length, model$data$breaks)
+  bases <- unname(model$bases[names(breaks)])
+  widths <- vapply(unname(breaks), function(x) range(diff(x)), c(0, 0))
+  axes <- cbind(
+    describe_breaks(breaks),
+    segments = vapply(bases, `[`, 0, 3),
+    degree = vapply(bases, `[`, 0, 4),
+    spacing = vapply(bases, describe_spacing, ""),
+    narrowest = widths[1, ],
+    widest = widths[2, ]
+  )
+  uneven <- axes$widest > 1.001 * axes$narrowest
+  axes$width[uneven] <- NA
+  axes$spacing[uneven & axes$spacing == "equal"] <- "adapted"
+  axes
+}
+
+# The spacing of each axis and `ps()` term, if any was ours to choose.
+chosen_spacing <- function(model) {
+  axes <- describe_axes(model)
+  chosen <- c(
+    stats::setNames(axes$spacing, axes$axis),
+    vapply(model$smooths, function(term) describe_spacing(term$basis), "")
+  )
+  if (any(chosen != "equal", model$spacing[axes$axis] != "equal")) chosen
 }
 
 describe_predictor <- function(fit) {
@@ -179,7 +205,14 @@ print_model <- function(x, full) {
     )
   ))
   cat(describe_counts(x$sample, x$events, x$exposure))
-  if (x$intervals > 0) {
+  if (!is.null(x$sample$rounding)) {
+    cat(
+      "Event times are taken as ",
+      describe_rounding(x$sample$rounding),
+      "\n",
+      sep = ""
+    )
+  } else if (x$intervals > 0) {
     cat(
       count_of(x$intervals, "record"),
       "with an interval-censored event;",
@@ -188,7 +221,28 @@ print_model <- function(x, full) {
   }
   if (full) {
     cat("\n")
-    print(x$axes, row.names = FALSE)
+    print_axes(x$axes, x$spacing)
+  }
+}
+
+print_axes <- function(axes, spacing) {
+  shown <- axes[setdiff(names(axes), c("spacing", "narrowest", "widest"))]
+  if (anyNA(axes$width)) {
+    short <- function(x, digits) vapply(x, format, "", digits = digits)
+    shown[c("from", "to")] <- lapply(axes[c("from", "to")], short, 5)
+    shown$width <- ifelse(
+      is.na(axes$width),
+      paste(short(axes$narrowest, 2), "to", short(axes$widest, 2)),
+      short(axes$width, 5)
+    )
+  }
+  print(shown, row.names = FALSE)
+  if (!is.null(spacing)) {
+    cat(
+      "Spacing of bins and knots:",
+      toString(paste(names(spacing), spacing)),
+      fill = TRUE
+    )
   }
 }
 

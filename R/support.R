@@ -4,7 +4,13 @@
 shared_domain <- function(fits) {
   axes <- names(spline_counts(fits[[1]]$model$bases))
   lapply(stats::setNames(nm = axes), function(axis) {
-    ends <- vapply(fits, function(fit) fit$model$bases[[axis]][1:2], c(0, 0))
+    # Unequal knots of `u` start at the data. Below them, down to the round
+    # limit that equal ones would have, predictions take the value at the edge.
+    reach <- function(fit) {
+      model <- fit$model
+      range(model$bases[[axis]][1:2], if (axis == "u") model$plain$u)
+    }
+    ends <- vapply(fits, reach, c(0, 0))
     c(max(ends[1, ]), min(ends[2, ]))
   })
 }

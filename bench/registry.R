@@ -16,6 +16,16 @@ registry <- function(n) {
   data.frame(u, s = pmin(death, end), status = as.integer(death < end), x)
 }
 
+# The same people, of whom about 8% die within weeks of the start.
+with_early_spike <- function(people) {
+  set.seed(2)
+  risk <- exp(c(as.matrix(people[paste0("x", 1:6)]) %*% registry_beta))
+  early <- -0.02 * log(pmax(1 - rexp(nrow(people)) / (0.07 * risk), 0))
+  people$status[early < people$s] <- 1L
+  people$s <- pmin(people$s, early)
+  people
+}
+
 bin_registry <- function(people, width = 0.2, ...) {
   lexishaz::prepare_data(
     people,

@@ -141,6 +141,9 @@ report(
   note = sprintf("%.3g s", study)
 )
 
+misfits <- unlist(lapply(fits$study$results, `[[`, "misfit"))
+report("  % of them that warn of a misfit", 100 * mean(misfits), at_most = 1)
+
 # A million people -------------------------------------------------------------
 
 people <- registry(1e6)
@@ -182,6 +185,20 @@ report(
     abs(fits$binned$bindata$R - fits$pyears$pyears),
     abs(fits$binned$bindata$Y - fits$pyears$event)
   )
+)
+rm(list = "cox", envir = fits)
+
+spiked <- with_early_spike(people)
+time <- race(
+  ours = function() fits$spiked <- lexishaz(Surv(s, status) ~ . - u, spiked, u = u),
+  coxph = function() fits$cox <- coxph(Surv(s, status) ~ . - u, spiked),
+  turns = 3
+)
+report_speed("With an early spike, by default: times coxph", time$ours, time$coxph, 8)
+report(
+  "  largest error of beta, in s.e.",
+  max(abs(coef(fits$spiked) - registry_beta) / sqrt(diag(vcov(fits$spiked)))),
+  at_most = 4
 )
 rm(list = "cox", envir = fits)
 

@@ -15,7 +15,8 @@ A data frame of class \code{anova} with one row per fit: \code{logLik}, \code{ED
 }
 \description{
 Compares each fit with the next. Two neighbours must be fits of the same
-binned data, and differ in one of two ways.
+data and bins, apart from what \code{spacing} did to those, and differ in one of
+two ways.
 }
 \details{
 \strong{An additive surface against a \code{"tensor"} or \code{"anova"} one} tests whether

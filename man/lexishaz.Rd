@@ -18,13 +18,15 @@ lexishaz(
   max_u = NULL,
   min_s = NULL,
   max_s = NULL,
-  nseg = 20,
+  nseg = NULL,
   surface = c("tensor", "additive", "varying", "anova"),
   criterion = c("reml", "aic", "bic"),
   lrho = NULL,
   bdeg = 3,
   pord = 2,
-  control = list()
+  control = list(),
+  spacing = "auto",
+  rounding = c("auto", "up", "down", "nearest", "exact")
 )
 }
 \arguments{
@@ -48,14 +50,17 @@ default \code{getOption("na.action")}, and a warning counts what is left out.}
 \item{entry}{Numeric vector, evaluated in \code{data}, or \code{NULL}: late entry, for
 a response that has no room for it.}
 
-\item{ds, du}{Positive numbers: the widths of the bins. \code{NULL} chooses a round
-width that gives 50 to 100 bins.}
+\item{ds, du}{Positive numbers: the widths of equal bins. \code{NULL} leaves the
+bins to \code{spacing}; equal ones then get a round width that gives 50 to 100,
+and are divided further where a large sample needs it.}
 
 \item{min_u, max_u, min_s, max_s}{Numbers: the range that bins and splines
 cover. \code{NULL} follows the data, from a round number if the width is ours.}
 
 \item{nseg}{Whole number, or one each for \code{u} and \code{s}: the segments of the
-splines. They cap the detail, and the penalty sets the smoothness.}
+splines. They cap the detail, and the penalty sets the smoothness. \code{NULL}
+gives 20 equal segments or 30 unequal ones, and under \code{"auto"} spacing more
+if that cap binds.}
 
 \item{surface}{String: the form of the log-hazard. \code{"tensor"} is \code{f(u, s)};
 \code{"additive"} is \code{f(u) + g(s)}; \code{"varying"} is \verb{f(s) + u g(s)}; and
@@ -74,6 +79,14 @@ One number serves for all. \code{NULL} chooses them by \code{criterion}.}
 differences that are penalised.}
 
 \item{control}{List, as \code{control_algorithm} in \code{\link[=fit2ts]{fit2ts()}}.}
+
+\item{spacing}{String, or one each for \code{u} and \code{s}: how bins and knots are
+spaced. \code{"auto"} follows the data, \code{"equal"} is the paper's, and \code{"log"} is
+logarithmic in the distance from the first value. If you leave it out and
+give \code{ds}, \code{du} or \code{lrho}, it is \code{"equal"}.}
+
+\item{rounding}{String: how the event times were rounded. \code{"auto"} looks at
+them, and \code{"exact"} takes them as they are.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.
@@ -89,10 +102,46 @@ effects of covariates.
 \item \code{Surv(entry, exit, status)}: late entry, or covariates that change from one
 row to the next.
 \item A factor \code{status}, whose first level is censoring: competing risks. Each
-cause gets its own fit on one grid, in \code{fit$fits}.
+cause gets its own fit, in \code{fit$fits}.
 \item \code{Surv(left, right, type = "interval2")}: the event fell in \verb{(left, right]}.
 A missing \code{left} means at any time since entry, a missing \code{right} means
 right-censoring, and equal times mean an exact one.
+}
+}
+
+\section{Bins and knots}{
+
+With \code{spacing = "auto"}, each axis is tried with equal spacing and with
+spacings that are finer in places, such as just after time 0. Equal spacing
+is kept unless another fits clearly better. The choice rests on the times and
+the status alone, so fits with other covariates or surfaces have the same
+bins. Each competing cause gets its own. Times and hazards stay in your
+units, and \code{\link[=summary]{summary()}} says what was chosen.
+
+Every fit then compares the observed events with those that it expects, and
+warns of a misfit; see \code{\link[=diagnose]{diagnose()}}.
+}
+
+\section{Rounded times}{
+
+If the event times are multiples of one unit, such as whole years or months,
+and so heavily tied that it shows, each event is fitted as lying in its unit,
+and a message says so. With a unit of 1, an event recorded at 3 lies in
+\itemize{
+\item \verb{(2, 3]} for \code{"up"}, the default;
+\item \verb{[3, 4)} for \code{"down"}, which is chosen if there are events at the time of
+entry, and keeps them. Times of censoring and of late entry then move on by
+half a unit, except at the two ends of follow-up;
+\item \verb{(2.5, 3.5]} for \code{"nearest"}, which is chosen for times like 0.5 and 1.5.
+}
+
+Under equal spacing of \code{s}, times are exact unless you give \code{rounding}.
+
+[3, 4)\code{for}"down"`, which is chosen if there are events at the time of
+entry, and keeps them. Times of censoring and of late entry then move on by
+half a unit, except at the two ends of follow-up;
+\itemize{
+\item `(2.5, 3.5]: R:3,\%204)\%60\%20for\%20\%60\%22down\%22\%60,\%20which\%20is\%20chosen\%20if\%20there\%20are\%20events\%20at\%20the\%20time\%20of\%0A\%20\%20entry,\%20and\%20keeps\%20them.\%20Times\%20of\%20censoring\%20and\%20of\%20late\%20entry\%20then\%20move\%20on\%20by\%0A\%20\%20half\%20a\%20unit,\%20except\%20at\%20the\%20two\%20ends\%20of\%20follow-up;\%0A*\%20\%60(2.5,\%203.5
 }
 }
 
@@ -127,5 +176,5 @@ visits <- within(reccolon2ts, {
 lexishaz(Surv(left, right, type = "interval2") ~ sex, visits, u = timer)
 }
 \seealso{
-\code{\link[=predict.lexishaz]{predict.lexishaz()}}, \code{\link[=plot.lexishaz]{plot.lexishaz()}}, \code{\link[=anova.lexishaz]{anova.lexishaz()}}.
+\code{\link[=diagnose]{diagnose()}}, \code{\link[=predict.lexishaz]{predict.lexishaz()}}, \code{\link[=plot.lexishaz]{plot.lexishaz()}}, \code{\link[=anova.lexishaz]{anova.lexishaz()}}.
 }

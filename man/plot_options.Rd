@@ -16,6 +16,10 @@ numbers), \code{cex_main}, \code{cex_lab}, \code{lwd}, \code{lty}: as in \code{\
 \item \code{per} (1): show hazards per this much time, such as 365.25 for data in days
 and hazards per year.
 }
+
+Where a fit has unequal knots and its hazard spans more than twentyfold,
+colours and the axes of curves are logarithmic. \code{log = ""} keeps an axis
+linear, and \code{breaks} or \code{zlim} the colours.
 }
 
 \section{Surfaces}{

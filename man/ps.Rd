@@ -5,18 +5,23 @@
 \alias{tv}
 \title{Smooth and time-varying effects}
 \usage{
-ps(x, nseg = 10, bdeg = 3, pord = 2)
+ps(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL)
 
 tv(x)
 }
 \arguments{
 \item{x}{Vector: numeric for \code{ps()}; numeric, logical or a factor for \code{tv()}.}
 
-\item{nseg}{Whole number: the segments of the spline.}
+\item{nseg}{Whole number: the segments of the spline. \code{NULL} gives 10 equal
+segments or 15 unequal ones, and more if that cap binds.}
 
 \item{bdeg}{Whole number: its degree.}
 
 \item{pord}{Whole number: the order of the differences that are penalised.}
+
+\item{spacing}{String: \code{"auto"}, \code{"equal"} or \code{"log"}, as in \code{\link[=lexishaz]{lexishaz()}}.
+With \code{"auto"} the knots follow a skewed \code{x} if its effect needs that. \code{NULL}
+is \code{"auto"}, unless the spacing of the whole fit is equal.}
 }
 \value{
 \code{x}, marked for \code{\link[=lexishaz]{lexishaz()}}.

@@ -40,7 +40,9 @@ which are \code{exp(beta - z * se)} and \code{exp(beta + z * se)}.}
 \item \code{coefficients}: a matrix of the linear effects and their hazard ratios;
 \item \code{ed}: the effective dimension of each part of the model;
 \item \code{smoothing}: a data frame of each \code{lrho}, and whether it is \code{at_bound};
-\item \code{axes}: a data frame of the bins and splines;
+\item \code{axes}: a data frame of the bins and splines, with their \code{spacing}:
+\code{"equal"}, \code{"log"} or \code{"adapted"}. Unequal bins have no \code{width}, but a
+\code{narrowest} and a \code{widest};
 \item \code{criteria}: the \code{logLik}, \code{deviance}, \code{ed}, \code{aic} and \code{bic};
 \item \code{events}, \code{exposure} and \code{converged}.
 }

@@ -49,14 +49,22 @@ mids <- seq(0.5, 19.5)
 run_scenario <- function(hazard, n, scheme, covariates, samples) {
   fits <- replicate(samples, simplify = FALSE, {
     people <- draw_sample(hazard, n, scheme, covariates)
-    fit <- fit_sample(people, scheme, covariates)
+    misfit <- FALSE
+    fit <- withCallingHandlers(
+      fit_sample(people, scheme, covariates),
+      lexishaz_misfit = function(warning) {
+        misfit <<- TRUE
+        invokeRestart("muffleWarning")
+      }
+    )
     surface <- lexishaz::get_hazard_2d(fit, rep(list(c(0.5, 19.5, 1)), 2))
     list(
       beta = coef(fit),
       se_beta = sqrt(diag(vcov(fit))),
       eta = surface$loghazard,
       se_eta = surface$SE_loghazard,
-      converged = fit$converged
+      converged = fit$converged,
+      misfit = misfit
     )
   })
   # Each result as an array, with the samples last.

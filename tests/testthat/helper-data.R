@@ -100,3 +100,8 @@ expect_same_fit <- function(actual, expected, tolerance = 1e-8) {
   fields <- c("surface", "border", "loglik", "part_ed")
   expect_close(actual$estimates[fields], expected$estimates[fields], tolerance)
 }
+
+# For models that are too coarse or too stiff on purpose.
+ignoring_misfit <- function(code) {
+  suppressWarnings(code, classes = "lexishaz_misfit")
+}

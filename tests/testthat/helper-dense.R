@@ -92,3 +92,23 @@ numerical_jacobian <- function(f, x, h = 1e-5) {
     (f(x + step) - f(x - step)) / (2 * h)
   })
 }
+
+# The warp of a basis, from its definition.
+dense_warp <- function(basis, x) {
+  bends <- matrix(basis[-(1:4)], 4)
+  rising <- function(f) (f(x) - f(basis[1])) / (f(basis[2]) - f(basis[1]))
+  w <- (1 - sum(bends[4, ])) * rising(identity)
+  for (k in seq_len(ncol(bends))) {
+    bend <- bends[, k]
+    w <- w +
+      bend[4] *
+        rising(function(x) {
+          asinh((x - bend[1]) / bend[2]) - asinh((x - bend[1]) / bend[3])
+        })
+  }
+  w
+}
+
+warped_basis <- function(basis, x) {
+  dense_basis(dense_warp(basis, x), 0:1, basis[3], basis[4])
+}

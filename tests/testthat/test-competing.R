@@ -136,7 +136,7 @@ test_that("a seed gives one result anywhere, and spares the caller's stream", {
 test_that("failed replicates are counted and reported", {
   rare <- transform(mgus, pstat = pstat * (cumsum(pstat) <= 2))
   expect_warning(
-    found <- boot_cuminc2ts(
+    found <- ignoring_misfit(boot_cuminc2ts(
       rare,
       c("pstat", "died"),
       nboot = 30,
@@ -144,7 +144,7 @@ test_that("failed replicates are counted and reported", {
       ds = 2,
       prepare_data_args = list(u = "age", s_out = "years"),
       fit2ts_args = list(pord = 1, optim_method = "fixed", lrho = c(2, 2))
-    ),
+    )),
     "of 30 replicates failed"
   )
   expect_equal(

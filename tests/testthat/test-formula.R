@@ -54,8 +54,8 @@ test_that("split records act as whole ones, and weights as repeated rows", {
     Surv(timesr, status) ~ 1,
     Surv(timesr, status) ~ sex
   )) {
-    ours <- fit_colon(formula, weighted, weights = "count")
-    theirs <- fit_colon(formula, repeated)
+    ours <- ignoring_misfit(fit_colon(formula, weighted, weights = "count"))
+    theirs <- ignoring_misfit(fit_colon(formula, repeated))
     expect_same_fit(ours, theirs)
     expect_close(
       c(criteria_of(ours), vcov(ours)),
@@ -83,12 +83,12 @@ test_that("terms work as in glm(), also for a single row", {
     splines::ns(age, 3) +
     I(node4 * 5 > cutoff) +
     offset(0.3 * adhere)
-  fit <- lexishaz(
+  fit <- ignoring_misfit(lexishaz(
     update(terms, Surv(timesr, status) ~ .),
     data,
     pord = 1,
     lrho = 12
-  )
+  ))
   peer <- glm(
     update(terms, status ~ . + offset(log(timesr))),
     poisson,
@@ -140,7 +140,11 @@ test_that("the dot leaves out u, and responses come in any form", {
     )
   )
   expect_same_fit(bare, expected)
-  states <- lexishaz(y ~ 1, transform(mgus, y = Surv(years, event)), lrho = 1)
+  states <- ignoring_misfit(lexishaz(
+    y ~ 1,
+    transform(mgus, y = Surv(years, event)),
+    lrho = 1
+  ))
   expect_equal(vapply(states$fits, nobs, 0), c(progression = 115, death = 860))
 })
 
@@ -227,8 +231,8 @@ test_that("the usual methods agree with one another", {
   # A covariate that explains nothing leaves the likelihood as it is.
   twice <- rbind(cbind(colon, copy = 0), cbind(colon, copy = 1))
   expect_close(
-    logLik(fit_colon(Surv(timesr, status) ~ copy, twice)),
-    logLik(fit_colon(Surv(timesr, status) ~ 1, twice)),
+    logLik(ignoring_misfit(fit_colon(Surv(timesr, status) ~ copy, twice))),
+    logLik(ignoring_misfit(fit_colon(Surv(timesr, status) ~ 1, twice))),
     1e-10
   )
   expect_equal(BIC(fit), -2 * c(logLik(fit)) + log(409) * fit$optimal_model$ed)

@@ -143,13 +143,13 @@ test_that("sparse visits bias midpoints, and not us", {
     0,
     2.5
   )
-  midpoints <- lexishaz(
+  midpoints <- ignoring_misfit(lexishaz(
     Surv(left + 2 * status, status) ~ x,
     people,
     u = u,
     nseg = 6,
     ds = 4
-  )
+  ))
   expect_lt(error(midpoints), -5)
 })
 

@@ -72,13 +72,13 @@ test_that("standard errors are those of the delta method", {
 })
 
 test_that("incidences, and averages over people, get delta-method errors", {
-  causes <- lexishaz(
+  causes <- ignoring_misfit(lexishaz(
     Surv(years, event) ~ sex,
     mgus,
     u = age,
     nseg = 3,
     lrho = 1
-  )
+  ))
   people <- transform(mgus[1:5, ], years = 12)
   columns <- c("survival", "cif_progression", "cif_death", "rmst")
   each <- predict(causes, people, rmst = TRUE)

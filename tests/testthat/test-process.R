@@ -4,13 +4,13 @@ test_that("the number of threads changes no bit", {
   people <- withr::with_seed(1, random_people(80000))
   results <- lapply(1:3, function(threads) {
     withr::local_options(lexishaz.threads = threads)
-    fit <- lexishaz(
+    fit <- ignoring_misfit(lexishaz(
       Surv(entry, exit, status) ~ x + g,
       people,
       u = u,
       nseg = 5,
       criterion = "aic"
-    )
+    ))
     some <- people[1:3000, ]
     list(
       fit$estimates,

@@ -61,7 +61,9 @@ test_that("the interaction test keeps its level, and has power", {
 })
 
 test_that("nested covariates get the likelihood ratio of glm()", {
-  fit <- function(formula) lexishaz(formula, colon, pord = 1, lrho = 12)
+  fit <- function(formula) {
+    ignoring_misfit(lexishaz(formula, colon, pord = 1, lrho = 12))
+  }
   small <- fit(Surv(timesr, status) ~ age)
   large <- fit(Surv(timesr, status) ~ poly(age, 2) + rx)
   peer <- glm(status ~ age + offset(log(timesr)), poisson, colon)
@@ -78,7 +80,9 @@ test_that("nested covariates get the likelihood ratio of glm()", {
 
 test_that("ps() bridges a gap in its covariate", {
   data <- subset(mgus, !is.na(creat))
-  fit <- function(formula, lrho) lexishaz(formula, data, lrho = lrho)
+  fit <- function(formula, lrho) {
+    ignoring_misfit(lexishaz(formula, data, lrho = lrho))
+  }
   expect_close(
     logLik(fit(Surv(futime, death) ~ ps(creat), c(1, 12))),
     logLik(fit(Surv(futime, death) ~ creat, 1))

@@ -7,7 +7,9 @@ use lexishaz_core::fit::{Control, Criterion, Smoothing};
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
 use lexishaz_core::model::{Model, Smooth, Structure, Surface};
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
-use lexishaz_core::{Monitor, Result};
+use lexishaz_core::spacing::Request;
+use lexishaz_core::warp::{Bend, Warp};
+use lexishaz_core::{Error, Monitor, Result};
 
 pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
     Ok(Records {
@@ -31,15 +33,29 @@ pub fn grid(fields: &Fields) -> Result<Grid> {
     })
 }
 
+/// `c(min, max, segments, degree)`, then the four numbers of each bend.
 pub fn basis(fields: &Fields, name: &str) -> Result<Basis> {
-    let [min, max, segments, degree] = fields.array(name)?;
-    Basis::new(min, max, segments as usize, degree as usize)
+    let mut fours = fields.numbers(name)?.chunks_exact(4);
+    let head = fours.next().ok_or_else(|| Error::Invalid(format!("{name} is too short")))?;
+    let bend = |x: &[f64]| Bend { centre: x[0], near: x[1], far: x[2], weight: x[3] };
+    let warp = Warp::new(head[0], head[1], &fours.map(bend).collect::<Vec<_>>())?;
+    Basis::new(warp, head[2] as usize, head[3] as usize)
+}
+
+pub fn request(fields: &Fields) -> Result<Request> {
+    Ok(Request {
+        range: fields.array("range")?,
+        domain_end: fields.number("domain_end")?,
+        first: fields.number("first")?,
+        log: fields.flag("log"),
+        keep_line: fields.flag("keep_line"),
+    })
 }
 
 /// Without a basis for `u` there is one time scale: a single constant spline.
 fn bases(fields: &Fields) -> Result<[Basis; 2]> {
     let bases = fields.list("bases")?;
-    let u = if bases.has("u") { basis(&bases, "u") } else { Basis::new(0.0, 1.0, 1, 0) };
+    let u = if bases.has("u") { basis(&bases, "u") } else { Basis::equal(0.0, 1.0, 1, 0) };
     Ok([u?, basis(&bases, "s")?])
 }
 
@@ -132,6 +148,7 @@ fn structure(fields: &Fields) -> Result<Structure> {
         orders: fields.array("pord")?.map(|order| order as usize),
         origin: fields.number("origin")?,
         ridge: fields.number("ridge")?,
+        hedged: bases(fields)?.map(|basis| !basis.parts().0.is_straight()),
         smooths: fields.each("smooths", smooth)?,
     })
 }

@@ -4,6 +4,8 @@
 //! answers `list(value = )` or `list(error = )`. No error is raised from here:
 //! extendr would hand its text to R as a format string.
 
+mod axes;
+mod checks;
 mod fields;
 mod inputs;
 mod outputs;
@@ -15,7 +17,7 @@ use lexishaz_core::bins::{self, Axis};
 use lexishaz_core::fit::fit;
 use lexishaz_core::predict::{self, Depth, Points};
 use lexishaz_core::simulate::{self, Walker};
-use lexishaz_core::{interaction, likelihood, replicates, Error, Result};
+use lexishaz_core::{interaction, replicates, Error, Result};
 use outputs::{answer, columns, matrix, numbers};
 use rayon::prelude::*;
 use workers::Workers;
@@ -27,6 +29,12 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
         let (input, workers) = (Fields::new(&input)?, Workers::new(&Fields::new(&workers)?)?);
         match task {
             "scan" => scan(&input, &workers),
+            "codes" => Ok(bins::status_codes(input.numbers("event")?).to_vec().into()),
+            "cuts" => axes::cuts(&input),
+            "unround" => axes::unround(&input, &workers),
+            "censor_others" => axes::censor_others(&input, &workers),
+            "whole_units" => axes::whole_units(&input, &workers),
+            "spacing" => axes::spacing(&input, &workers),
             "steps" => steps(&input),
             "tabulate" => tabulate(&input, &workers),
             "person_tables" => person_tables(&input),
@@ -34,7 +42,9 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "basis" => basis(&input),
             "fit" => fit_all(&input, &workers),
             "interaction" => test_interaction(&input, &workers),
-            "residuals" => residuals(&input, &workers),
+            "residuals" => checks::residuals(&input, &workers),
+            "counts" => checks::counts(&input, &workers),
+            "proportional" => checks::proportional(&input, &workers),
             "predict" => predict(&input, &workers),
             "incidence" => incidence(&input),
             "summarise" => summarise(&input, &workers),
@@ -118,17 +128,6 @@ fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
         interaction::test_interaction(&likelihood, &model, lrho, &problem.control, monitor)
     })?;
     Ok(list!(statistic = test.statistic, df = test.df, z = test.z).into())
-}
-
-fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let records = inputs::records(&input.list("records")?)?;
-    let covariates = inputs::covariates(input, records.count())?;
-    let (grid, basis) = (inputs::grid(input)?, inputs::basis(input, "basis")?);
-    let fitted = (input.numbers("eta")?, input.numbers("border")?);
-    let (martingale, deviance) = workers.run(|monitor| {
-        likelihood::residuals(&records, &covariates, (&grid, basis), fitted, monitor)
-    })?;
-    Ok(list!(martingale = numbers(&martingale), deviance = numbers(&deviance)).into())
 }
 
 fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {

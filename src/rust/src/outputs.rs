@@ -3,9 +3,12 @@
 use crate::inputs::Problem;
 use crate::workers::Workers;
 use extendr_api::prelude::*;
-use lexishaz_core::bins::{Fault, Scan};
+use lexishaz_core::basis::Basis;
+use lexishaz_core::bins::{Axis, Fault, Scan};
+use lexishaz_core::check::Stretch;
 use lexishaz_core::fit::{Estimate, Fit};
 use lexishaz_core::model::Surface;
+use lexishaz_core::spacing::Spacing;
 use lexishaz_core::{Error, Result};
 use std::ops::Range;
 
@@ -111,6 +114,40 @@ impl Room {
     }
 }
 
+/// As `inputs::basis` reads it.
+fn basis(basis: &Basis) -> Robj {
+    let (warp, segments, degree) = basis.parts();
+    let bends =
+        warp.bends().iter().flat_map(|bend| [bend.centre, bend.near, bend.far, bend.weight]);
+    let head = [warp.min, warp.max, segments as f64, degree as f64];
+    numbers(&head.into_iter().chain(bends).collect::<Vec<_>>())
+}
+
+pub fn optional(values: Option<&[f64]>) -> Robj {
+    values.map_or(().into(), numbers)
+}
+
+pub fn spacing(spacing: Option<Spacing>) -> Robj {
+    spacing.map_or(().into(), |found| {
+        let breaks = optional(found.breaks.as_deref());
+        list!(basis = basis(&found.basis), bins = found.bins as f64, breaks = breaks).into()
+    })
+}
+
+pub fn stretches(stretches: &[Stretch], axis: &Axis) -> Robj {
+    let column =
+        |field: &dyn Fn(&Stretch) -> f64| numbers(&stretches.iter().map(field).collect::<Vec<_>>());
+    list!(
+        from = column(&|stretch| axis.breaks()[stretch.bins.start]),
+        to = column(&|stretch| axis.breaks()[stretch.bins.end]),
+        observed = column(&|stretch| stretch.observed),
+        expected = column(&|stretch| stretch.expected),
+        z = column(&|stretch| stretch.z),
+        misfit = stretches.iter().map(|stretch| stretch.misfit).collect::<Vec<_>>()
+    )
+    .into()
+}
+
 pub fn scan(scan: &Scan) -> Robj {
     let rows = |kind: Fault| {
         indices(scan.faults.iter().filter(|fault| fault.1 == kind).map(|fault| fault.0))
@@ -121,8 +158,7 @@ pub fn scan(scan: &Scan) -> Robj {
         infinite = rows(Fault::Infinite),
         reversed = rows(Fault::Reversed),
         empty = rows(Fault::Empty),
-        limits = list!(u = u, s = s, t = t),
-        codes = scan.codes.to_vec()
+        limits = list!(u = u, s = s, t = t)
     )
     .into()
 }

@@ -1,7 +1,8 @@
-//! B-splines on equally spaced knots.
+//! B-splines on knots that are equally spaced in a [`Warp`] of the axis.
 
 use crate::error::{require, Result};
 use crate::vector::dot;
+use crate::warp::Warp;
 
 pub const MAX_DEGREE: usize = 10;
 
@@ -10,17 +11,24 @@ pub type Local = [f64; MAX_DEGREE + 1];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Basis {
-    pub(crate) min: f64,
-    pub(crate) max: f64,
+    pub(crate) warp: Warp,
     pub(crate) segments: usize,
     pub(crate) degree: usize,
 }
 
 impl Basis {
-    pub fn new(min: f64, max: f64, segments: usize, degree: usize) -> Result<Self> {
-        require(min < max && (max - min).is_finite(), "empty basis domain")?;
+    pub fn new(warp: Warp, segments: usize, degree: usize) -> Result<Self> {
         require(segments > 0 && degree <= MAX_DEGREE, "bad basis size")?;
-        Ok(Self { min, max, segments, degree })
+        Ok(Self { warp, segments, degree })
+    }
+
+    pub fn equal(min: f64, max: f64, segments: usize, degree: usize) -> Result<Self> {
+        Self::new(Warp::new(min, max, &[])?, segments, degree)
+    }
+
+    /// What `new` was given.
+    pub fn parts(&self) -> (&Warp, usize, usize) {
+        (&self.warp, self.segments, self.degree)
     }
 
     /// The number of splines.
@@ -33,14 +41,36 @@ impl Basis {
         self.degree + 1
     }
 
-    pub(crate) fn step(&self) -> f64 {
-        (self.max - self.min) / self.segments as f64
+    /// The mean width of a segment.
+    fn step(&self) -> f64 {
+        (self.warp.max - self.warp.min) / self.segments as f64
+    }
+
+    /// The ends of the segments.
+    pub fn knots(&self) -> Vec<f64> {
+        self.warp.cuts(self.warp.max, self.segments)
+    }
+
+    /// `x`, or the nearer end of the domain.
+    #[inline(always)]
+    pub(crate) fn clamp(&self, x: f64) -> f64 {
+        x.clamp(self.warp.min, self.warp.max)
+    }
+
+    /// How many segments lie below `x`.
+    #[inline(always)]
+    pub(crate) fn position(&self, x: f64) -> f64 {
+        if self.warp.is_straight() {
+            (x - self.warp.min) / self.step()
+        } else {
+            self.warp.at(x) * self.segments as f64
+        }
     }
 
     /// The segment that holds `x`, and how far into it `x` lies, from 0 to 1.
     #[inline(always)]
     pub(crate) fn locate(&self, x: f64) -> (usize, f64) {
-        let position = (x - self.min) / self.step();
+        let position = self.position(x);
         // The nudge puts a point on a knot in the same segment in every time unit.
         let segment = ((position + 1e-11) as usize).min(self.segments - 1);
         (segment, position - segment as f64)
@@ -70,10 +100,17 @@ impl Basis {
         (segment, self.shape(fraction))
     }
 
-    /// The coefficients with which the splines add up to the identity.
+    /// The spline with these coefficients, at `x`.
+    #[inline(always)]
+    pub(crate) fn curve(&self, x: f64, coefficients: &[f64]) -> f64 {
+        let (first, values) = self.at(x);
+        dot(&values[..self.order()], &coefficients[first..])
+    }
+
+    /// The coefficients with which equally spaced splines add up to the identity.
     pub(crate) fn greville(&self) -> Vec<f64> {
         let shift = (self.degree as f64 - 1.0) / 2.0;
-        (0..self.size()).map(|i| self.min + (i as f64 - shift) * self.step()).collect()
+        (0..self.size()).map(|i| self.warp.min + (i as f64 - shift) * self.step()).collect()
     }
 
     /// The basis matrix by columns. A missing point gives a missing row.
@@ -144,7 +181,7 @@ mod tests {
     #[test]
     fn splines_sum_to_one_and_reproduce_a_line() {
         for degree in 1..=MAX_DEGREE {
-            let basis = Basis::new(-3.0, 11.0, 6, degree).unwrap();
+            let basis = Basis::equal(-3.0, 11.0, 6, degree).unwrap();
             for x in [-3.0, -0.1, 4.0, 10.9, 11.0] {
                 let (first, values) = basis.at(x);
                 assert!((values.iter().sum::<f64>() - 1.0).abs() < 1e-14);
@@ -155,7 +192,7 @@ mod tests {
 
     #[test]
     fn cubic_splines_at_a_knot_are_one_four_one() {
-        let values = Basis::new(0.0, 4.0, 4, 3).unwrap().shape(0.0);
+        let values = Basis::equal(0.0, 4.0, 4, 3).unwrap().shape(0.0);
         for (value, sixths) in values.iter().zip([1.0, 4.0, 1.0, 0.0]) {
             assert!((value - sixths / 6.0).abs() < 1e-15);
         }

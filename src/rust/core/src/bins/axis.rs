@@ -8,7 +8,10 @@ const SNAP: f64 = 1e-9;
 #[derive(Clone)]
 pub struct Axis {
     breaks: Vec<f64>,
-    per_unit: f64,
+    /// Where the hazard of each bin is evaluated: its midpoint, unless others are given.
+    points: Vec<f64>,
+    /// Bins per unit of time, if they are about equal.
+    per_unit: Option<f64>,
     tolerance: f64,
 }
 
@@ -38,8 +41,11 @@ impl Span {
     }
 }
 
+/// The rounding error of a time, relative to its size, after a few operations.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
 fn tolerance(width: f64, min: f64, max: f64) -> f64 {
-    SNAP * width + 4.0 * f64::EPSILON * min.abs().max(max.abs())
+    SNAP * width + ROUNDING * min.abs().max(max.abs())
 }
 
 impl Axis {
@@ -48,11 +54,23 @@ impl Axis {
         let narrowest = breaks.windows(2).map(|b| b[1] - b[0]).fold(f64::INFINITY, f64::min);
         let (min, max) = (breaks[0], breaks[breaks.len() - 1]);
         require(narrowest > 0.0 && (max - min).is_finite(), "breaks must increase")?;
+        let per_unit = (breaks.len() - 1) as f64 / (max - min);
+        let is_even = narrowest * per_unit > 0.99;
         Ok(Self {
             breaks: breaks.to_vec(),
-            per_unit: (breaks.len() - 1) as f64 / (max - min),
-            tolerance: tolerance(narrowest, min, max),
+            points: breaks.windows(2).map(|b| (b[0] + b[1]) / 2.0).collect(),
+            per_unit: is_even.then_some(per_unit),
+            // The rounding error of the longest time can exceed the narrowest of unequal bins.
+            tolerance: tolerance(narrowest, min, if is_even { max } else { min }),
         })
+    }
+
+    pub(crate) fn with_points(self, points: Vec<f64>) -> Self {
+        Self { points, ..self }
+    }
+
+    pub fn breaks(&self) -> &[f64] {
+        &self.breaks
     }
 
     /// How many whole steps of `width` from `min` it takes to cover `max`.
@@ -74,33 +92,42 @@ impl Axis {
         self.breaks[bin + 1]
     }
 
-    pub(crate) fn midpoints(&self) -> impl Iterator<Item = f64> + '_ {
-        self.breaks.windows(2).map(|b| (b[0] + b[1]) / 2.0)
+    pub(crate) fn points(&self) -> impl Iterator<Item = f64> + '_ {
+        self.points.iter().copied()
     }
 
     /// Arithmetic finds the bin when widths are equal; a search does otherwise.
     #[inline(always)]
     fn find(&self, x: f64) -> usize {
         let last = self.bins() - 1;
-        let guess = (((x - self.breaks[0]) * self.per_unit) as u32 as usize).min(last);
-        if (guess == 0 || self.breaks[guess] <= x) && (guess == last || x < self.breaks[guess + 1])
-        {
-            guess
-        } else {
-            self.breaks[1..=last].partition_point(|&b| b <= x)
+        if let Some(per_unit) = self.per_unit {
+            let guess = (((x - self.breaks[0]) * per_unit) as u32 as usize).min(last);
+            if (guess == 0 || self.breaks[guess] <= x)
+                && (guess == last || x < self.breaks[guess + 1])
+            {
+                return guess;
+            }
+        } else if x < self.breaks[1] {
+            return 0;
         }
+        self.breaks[1..=last].partition_point(|&b| b <= x)
+    }
+
+    #[inline(always)]
+    fn slack(&self, x: f64) -> f64 {
+        self.tolerance + if self.per_unit.is_some() { 0.0 } else { ROUNDING * x.abs() }
     }
 
     /// The bin `[a, b)` that holds `x`; the last one is closed.
     #[inline(always)]
     pub(crate) fn opening(&self, x: f64) -> usize {
-        self.find(x + self.tolerance)
+        self.find(x + self.slack(x))
     }
 
     /// The bin `(a, b]` that holds `x`.
     #[inline(always)]
     pub(crate) fn closing(&self, x: f64) -> usize {
-        self.find(x - self.tolerance)
+        self.find(x - self.slack(x))
     }
 
     #[inline(always)]
@@ -115,6 +142,29 @@ impl Axis {
             skipped: entry - self.breaks[first],
             reached: exit - self.breaks[last],
         }
+    }
+}
+
+/// For each bin, the integral of a step function up to its start, and its height there.
+#[derive(Default)]
+pub(crate) struct Integral(Vec<(f64, f64)>);
+
+impl Integral {
+    #[inline(always)]
+    pub fn load(&mut self, axis: &Axis, bins: usize, height: impl Fn(usize) -> f64) {
+        let mut total = 0.0;
+        self.0.clear();
+        self.0.extend((0..bins).map(|bin| {
+            let step = (total, height(bin));
+            total += step.1 * axis.width(bin);
+            step
+        }));
+    }
+
+    #[inline(always)]
+    pub fn over(&self, span: Span) -> f64 {
+        let (first, last) = (self.0[span.first as usize], self.0[span.last as usize]);
+        (last.0 - first.0) + (span.reached * last.1 - span.skipped * first.1)
     }
 }
 

@@ -2,13 +2,16 @@
 
 mod axis;
 mod lexis;
+mod marks;
 mod scan;
 mod table;
 
 pub use axis::Axis;
-pub(crate) use axis::Span;
+pub(crate) use axis::{Integral, Span};
 pub use lexis::tabulate_lexis;
-pub use scan::{scan, Fault, Scan};
+pub(crate) use marks::Marks;
+pub use scan::{scan, status_codes, Fault, Scan};
+pub(crate) use table::tabulate_risk;
 pub use table::{person_tables, tabulate, Table};
 
 use crate::error::{require, Result};
@@ -21,6 +24,11 @@ pub struct Grid {
 }
 
 impl Grid {
+    /// One time scale.
+    pub fn along(s: Axis) -> Result<Self> {
+        Ok(Self { u: Axis::new(&[0.0, 1.0])?, s })
+    }
+
     pub fn cells(&self) -> usize {
         self.u.bins() * self.s.bins()
     }
@@ -89,6 +97,18 @@ impl Records<'_> {
     #[inline(always)]
     pub(crate) fn until(&self, i: usize) -> Option<f64> {
         self.until.map(|until| until[i]).filter(|&until| until > self.exit[i])
+    }
+
+    /// The weighted events of a record, at a known time or not.
+    #[inline(always)]
+    pub(crate) fn events(&self, i: usize) -> f64 {
+        self.weight(i) * if self.until(i).is_some() { 1.0 } else { self.event[i] }
+    }
+
+    /// The exit, or the end of the window.
+    #[inline(always)]
+    pub(crate) fn end(&self, i: usize) -> f64 {
+        self.until(i).unwrap_or(self.exit[i])
     }
 
     #[inline(always)]

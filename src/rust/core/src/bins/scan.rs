@@ -18,17 +18,11 @@ pub struct Scan {
     pub faults: Vec<(usize, Fault)>,
     /// The smallest and largest `u`, `s` and `u + s` of the sound records.
     pub limits: [[f64; 2]; 3],
-    /// Whether a status of 0, 1, 2 or anything else occurs, in any record.
-    pub codes: [bool; 4],
 }
 
 impl Scan {
     fn empty() -> Self {
-        Self {
-            faults: Vec::new(),
-            limits: [[f64::INFINITY, f64::NEG_INFINITY]; 3],
-            codes: [false; 4],
-        }
+        Self { faults: Vec::new(), limits: [[f64::INFINITY, f64::NEG_INFINITY]; 3] }
     }
 
     #[inline(always)]
@@ -42,7 +36,6 @@ impl Scan {
     fn merge(mut self, other: Self) -> Self {
         self.cover(other.limits);
         self.faults.extend(other.faults);
-        self.codes = std::array::from_fn(|k| self.codes[k] || other.codes[k]);
         self
     }
 }
@@ -70,11 +63,6 @@ pub fn scan(records: &Records) -> Result<Scan> {
         for i in range {
             let (u, entry, exit, event) =
                 (records.u(i), records.entry(i), records.exit[i], records.event[i]);
-            let known = [event == 0.0, event == 1.0, event == 2.0];
-            for (seen, known) in scan.codes.iter_mut().zip(known) {
-                *seen |= known;
-            }
-            scan.codes[3] |= !(known[0] | known[1] | known[2] | event.is_nan());
             let end = records.until(i).unwrap_or(exit);
             match fault(u, entry, exit, end, event) {
                 Some(fault) => scan.faults.push((i, fault)),
@@ -84,4 +72,17 @@ pub fn scan(records: &Records) -> Result<Scan> {
         scan
     });
     Ok(pieces.reduce(Scan::empty, Scan::merge))
+}
+
+/// Whether a status of 0, 1, 2 or anything else occurs.
+pub fn status_codes(status: &[f64]) -> [bool; 4] {
+    let mut codes = [false; 4];
+    for &value in status {
+        let known = [value == 0.0, value == 1.0, value == 2.0];
+        for (seen, known) in codes.iter_mut().zip(known) {
+            *seen |= known;
+        }
+        codes[3] |= !(known[0] | known[1] | known[2] | value.is_nan());
+    }
+    codes
 }

@@ -40,7 +40,7 @@ struct Tally {
 }
 
 #[inline(always)]
-fn add(row: &mut [Tally], span: Span, weight: f64, events: f64) {
+fn add(row: &mut [Tally], span: Span, weight: f64, weighted_events: f64) {
     let first = &mut row[span.first as usize];
     first.partial -= weight * span.skipped;
     first.opened += weight;
@@ -49,11 +49,21 @@ fn add(row: &mut [Tally], span: Span, weight: f64, events: f64) {
     last.partial += weight * span.reached;
     last.closed += weight;
     last.exits += 1;
-    last.events += weight * events;
+    last.events += weighted_events;
 }
 
 /// Pools the records. An event in a window counts at the window's end.
 pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Table> {
+    tabulate_risk(records, grid, |_| 1.0, monitor)
+}
+
+/// Like `tabulate`, with the exposure of record `i` multiplied by `risk(i)`.
+pub(crate) fn tabulate_risk(
+    records: &Records,
+    grid: &Grid,
+    risk: impl Fn(usize) -> f64 + Sync,
+    monitor: &Monitor,
+) -> Result<Table> {
     records.check()?;
     let (cells, bins) = (grid.cells(), grid.s.bins());
     // Each piece has its own tallies, so pieces must be long against the grid.
@@ -65,12 +75,11 @@ pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Tab
                 monitor.check()?;
             }
             let row = &mut tallies[records.row(i, grid) * bins..][..bins];
-            match records.until(i) {
-                Some(until) => {
-                    add(row, grid.s.span(records.entry(i), until), records.weight(i), 1.0)
-                }
-                None => add(row, records.span(i, &grid.s), records.weight(i), records.event[i]),
-            }
+            let (span, events) = match records.until(i) {
+                Some(until) => (grid.s.span(records.entry(i), until), 1.0),
+                None => (records.span(i, &grid.s), records.event[i]),
+            };
+            add(row, span, records.weight(i) * risk(i), records.weight(i) * events);
         }
         Ok(accumulate(&tallies, grid))
     });

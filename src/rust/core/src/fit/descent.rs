@@ -18,6 +18,14 @@ pub(super) struct Point<S> {
     pub state: S,
 }
 
+impl<S> Point<S> {
+    /// Whether a bound holds parameter `k`. At the upper one a small slope is rounding error.
+    pub fn is_pinned(&self, k: usize, [lower, upper]: [f64; 2]) -> bool {
+        let (at, slope) = (self.at[k], self.gradient[k]);
+        (at == lower && slope > 0.0) || (at == upper && slope < ROUGHLY_FLAT)
+    }
+}
+
 pub(super) trait Objective {
     type State: Clone;
     /// `None` where the function cannot be computed.
@@ -38,51 +46,54 @@ const LONGEST_STEP: f64 = 2.0;
 const MAX_STEPS: usize = 100;
 
 /// The minimum, and whether it was reached. A step shorter than `step_tolerance` ends the search.
+/// `curvature` is that of a similar function, if one is known, and is left as that of this one.
 pub(super) fn descend<O: Objective>(
     objective: &mut O,
     mut here: Point<O::State>,
     bounds: &[[f64; 2]],
     step_tolerance: f64,
+    curvature: &mut Option<Mat<f64>>,
 ) -> Result<(Point<O::State>, bool)> {
     let n = bounds.len();
     // Far from the minimum these criteria curve about as much as they slope.
     let guess = |gradient: &[f64]| {
         Mat::from_fn(n, n, |i, j| if i == j { gradient[i].abs().max(FLAT) } else { 0.0 })
     };
-    let mut hessian = guess(&here.gradient);
-    let mut fresh = true;
+    let mut fresh = curvature.is_none();
+    let is_known = !fresh;
+    let hessian = curvature.get_or_insert_with(|| guess(&here.gradient));
     let mut jumped = vec![false; n];
     for _ in 0..MAX_STEPS {
-        // At the upper bound a small slope is rounding error.
-        let pinned = |k: usize| {
-            let (at, slope, [lower, upper]) = (here.at[k], here.gradient[k], bounds[k]);
-            (at == lower && slope > 0.0) || (at == upper && slope < ROUGHLY_FLAT)
-        };
+        let pinned = |k: usize| here.is_pinned(k, bounds[k]);
         let slope: Vec<f64> =
             (0..n).map(|k| if pinned(k) { 0.0 } else { here.gradient[k] }).collect();
         if largest_magnitude(&slope) < FLAT {
             return Ok((here, true));
         }
         let free: Vec<usize> = (0..n).filter(|&k| !pinned(k)).collect();
-        let Some(next) =
-            line_search(objective, &here, &direction(&hessian, &slope, &free), bounds)?
-        else {
+        let step = direction(hessian, &slope, &free);
+        if is_known && -dot(&slope, &step) < NOISE {
+            return Ok((here, true));
+        }
+        let Some(next) = line_search(objective, &here, &step, bounds)? else {
             if fresh {
                 let within_noise = largest_magnitude(&slope) < ROUGHLY_FLAT;
                 return Ok((here, within_noise));
             }
-            (hessian, fresh) = (guess(&here.gradient), true);
+            (*hessian, fresh) = (guess(&here.gradient), true);
             continue;
         };
         let moved: Vec<f64> = (0..n).map(|k| next.at[k] - here.at[k]).collect();
-        let turned: Vec<f64> = (0..n).map(|k| next.gradient[k] - here.gradient[k]).collect();
+        // The slope of a pinned parameter would pass for curvature of the free ones.
+        let turn = |k: usize| if pinned(k) { 0.0 } else { next.gradient[k] - here.gradient[k] };
+        let turned: Vec<f64> = (0..n).map(turn).collect();
         let tails: Vec<usize> =
             (0..n).filter(|&k| !jumped[k] && is_tail(&here, &next, k)).collect();
         // Curvature fades with the slope, which a secant over a long step cannot see.
         let fading: Vec<f64> =
             (0..n).map(|k| fading(here.gradient[k], next.gradient[k], moved[k])).collect();
-        update(&mut hessian, &moved, &turned);
-        hessian = Mat::from_fn(n, n, |i, j| hessian[(i, j)] * (fading[i] * fading[j]).sqrt());
+        update(hessian, &moved, &turned);
+        *hessian = Mat::from_fn(n, n, |i, j| hessian[(i, j)] * (fading[i] * fading[j]).sqrt());
         (here, fresh) = (next, false);
         if largest_magnitude(&moved) < step_tolerance {
             return Ok((here, true));

@@ -3,7 +3,7 @@
 use super::Control;
 use crate::band::{Bordered, Cholesky, Inverse};
 use crate::likelihood::{Curvature, Likelihood, Moments};
-use crate::model::{Model, Quadratic};
+use crate::model::{Model, Penalty, Quadratic};
 use crate::vector::{axpy, dot};
 use crate::{Error, Monitor, Result};
 
@@ -95,15 +95,20 @@ impl<'a> Solver<'a> {
 
     /// Past this cap the fit no longer changes, and rounding would begin to spoil it.
     pub fn capped(&self, lrho: &[f64]) -> Vec<f64> {
-        lrho.iter().zip(self.bounds()).map(|(lrho, [_, upper])| lrho.min(upper + 2.0)).collect()
+        let cap = |penalty: &Penalty| penalty.bounds(self.events_per_coefficient())[1] + 2.0;
+        lrho.iter()
+            .zip(&self.model.penalties)
+            .map(|(lrho, penalty)| lrho.min(cap(penalty)))
+            .collect()
     }
 
+    /// The bounds of the search.
     pub fn bounds(&self) -> Vec<[f64; 2]> {
-        self.model
-            .penalties
-            .iter()
-            .map(|penalty| penalty.bounds(self.events_per_coefficient()))
-            .collect()
+        let bounds = |penalty: &Penalty| {
+            let [lower, upper] = penalty.bounds(self.events_per_coefficient());
+            [lower, penalty.ceiling.clamp(lower + 1.0, upper)]
+        };
+        self.model.penalties.iter().map(bounds).collect()
     }
 
     fn check_identified(&mut self) -> Result<()> {

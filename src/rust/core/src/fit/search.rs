@@ -6,8 +6,8 @@
 use super::criterion::{powers, Criterion};
 use super::descent::{descend, Objective, Point};
 use super::newton::{Position, Solver};
-use crate::vector::largest_magnitude;
 use crate::Result;
+use faer::Mat;
 use rayon::prelude::*;
 
 pub(super) struct Search<'s, 'a> {
@@ -15,6 +15,8 @@ pub(super) struct Search<'s, 'a> {
     criterion: Criterion,
     /// Each `lrho` that was fitted, followed by the criterion there.
     pub trace: Vec<f64>,
+    /// The criterion's second derivatives at the best minimum, as the descent estimated them.
+    curvature: Option<Mat<f64>>,
 }
 
 /// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
@@ -25,12 +27,15 @@ impl Objective for Search<'_, '_> {
     type State = Position;
 
     fn evaluate(&mut self, at: &[f64], near: &Point<Position>) -> Result<Option<Point<Position>>> {
-        // Where the criterion is steep, a rough value will do.
-        let tolerance = (1e-4 * largest_magnitude(&near.gradient).powi(2)).clamp(FINE, COARSE);
-        let point = self.fit_from(at, &near.state, tolerance)?;
-        let is_rough = |point: &&Point<Position>| {
-            self.solver.decrement > (1e-2 * largest_magnitude(&point.gradient).powi(2)).max(FINE)
+        // Where the criterion is steep, a rough value will do. A slope into a bound is no guide.
+        let bounds = self.solver.bounds();
+        let steepness = |point: &Point<Position>| {
+            let free = (0..bounds.len()).filter(|&k| !point.is_pinned(k, bounds[k]));
+            free.fold(0.0, |most: f64, k| most.max(point.gradient[k].powi(2)))
         };
+        let point = self.fit_from(at, &near.state, (1e-4 * steepness(near)).clamp(FINE, COARSE))?;
+        let is_rough =
+            |point: &&Point<Position>| self.solver.decrement > (1e-2 * steepness(point)).max(FINE);
         match point.as_ref().filter(is_rough) {
             Some(rough) => self.fit_from(at, &rough.state, FINE),
             None => Ok(point),
@@ -61,7 +66,7 @@ struct Probe {
 
 impl<'s, 'a> Search<'s, 'a> {
     pub fn new(solver: &'s mut Solver<'a>, criterion: Criterion) -> Self {
-        Self { solver, criterion, trace: Vec::new() }
+        Self { solver, criterion, trace: Vec::new(), curvature: None }
     }
 
     fn fit_from(
@@ -89,10 +94,11 @@ impl<'s, 'a> Search<'s, 'a> {
         &mut self,
         at: &[f64],
         start: &Position,
+        curvature: &mut Option<Mat<f64>>,
     ) -> Result<Option<(Point<Position>, bool)>> {
         let (bounds, tolerance) = (self.solver.bounds(), self.solver.control.step_tolerance);
         self.fit_from(at, start, FINE)?
-            .map(|first| descend(self, first, &bounds, tolerance))
+            .map(|first| descend(self, first, &bounds, tolerance, curvature))
             .transpose()
     }
 
@@ -106,7 +112,9 @@ impl<'s, 'a> Search<'s, 'a> {
             .collect();
         let rehearsed = self.solver.likelihood.can_condense() && self.rehearse(&mut start)?;
         let cold = self.solver.position.clone();
-        let Some((mut best, mut converged)) = self.descend_from(&start, &cold)? else {
+        let mut curvature = self.curvature.take();
+        let Some((mut best, mut converged)) = self.descend_from(&start, &cold, &mut curvature)?
+        else {
             self.solver.position = cold;
             return Ok((start, false));
         };
@@ -114,11 +122,12 @@ impl<'s, 'a> Search<'s, 'a> {
         for _ in 0..rounds {
             let (origin, before) = (best.state.clone(), best.value);
             for dip in self.dips(&best)?.into_iter().take(3) {
-                match self.descend_from(&dip.at, &origin)? {
+                let mut in_dip = None;
+                match self.descend_from(&dip.at, &origin, &mut in_dip)? {
                     Some((point, true))
                         if point.value < best.value.min(before - tie(self.solver)) =>
                     {
-                        (best, converged) = (point, true)
+                        (best, converged, curvature) = (point, true, in_dip)
                     }
                     _ => {}
                 }
@@ -127,33 +136,44 @@ impl<'s, 'a> Search<'s, 'a> {
                 break;
             }
         }
-        self.solver.position = best.state;
+        (self.solver.position, self.curvature) = (best.state, curvature);
         Ok((best.at, converged))
     }
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to
     /// its result. The descent that follows then mostly ends at its first point.
     fn rehearse(&mut self, start: &mut Vec<f64>) -> Result<bool> {
-        let (likelihood, model, control, monitor) = self.solver.problem();
+        // Newton's steps from a flat hazard are many, and the stand-in takes them cheaply.
+        self.on_stand_in(|solver| solver.settle(start, 1.0))?;
         // The anchor needs to be within about a standard error.
         if !self.solver.settle(start, 1.0)? {
             return Ok(false);
         }
+        let (criterion, mut learnt) = (self.criterion, (Vec::new(), None));
+        let is_done = self.on_stand_in(|solver| {
+            let mut search = Search::new(solver, criterion);
+            *start = search.run(start)?.0;
+            learnt = (search.trace, search.curvature);
+            Ok(true)
+        })?;
+        (self.trace, self.curvature) = learnt;
+        Ok(is_done)
+    }
+
+    /// Runs `work` on a stand-in that is anchored at the solver, and follows it if it succeeds.
+    fn on_stand_in(&mut self, work: impl FnOnce(&mut Solver) -> Result<bool>) -> Result<bool> {
+        let (likelihood, model, control, monitor) = self.solver.problem();
         let position = self.solver.position.clone();
-        let Some(small) = likelihood.condense(
-            &model.centred.apply(&position.theta),
-            &position.moments,
-            monitor,
-        )?
-        else {
+        let at = model.centred.apply(&position.theta);
+        let Some(small) = likelihood.condense(&at, &position.moments, monitor)? else {
             return Ok(false);
         };
         let mut solver = Solver::at(position, (&small, model, control, monitor));
-        let mut search = Search::new(&mut solver, self.criterion);
-        *start = search.run(start)?.0;
-        self.trace = search.trace;
-        self.solver.move_to(&solver.position.theta)?;
-        Ok(true)
+        let succeeded = work(&mut solver)?;
+        if succeeded {
+            self.solver.move_to(&solver.position.theta)?;
+        }
+        Ok(succeeded)
     }
 
     /// Points that may lie in the basin of a lower minimum, the most promising first.

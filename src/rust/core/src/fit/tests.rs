@@ -50,7 +50,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
         Axis::new(&(0..=bins).map(|k| f64::from(k) * width).collect::<Vec<_>>()).unwrap()
     };
     let grid = Grid { u: axis(8, 0.75), s: axis(20, 0.5) };
-    let bases = [Basis::new(0.0, 6.0, 3, 2).unwrap(), Basis::new(0.0, 10.0, 4, 3).unwrap()];
+    let bases = [Basis::equal(0.0, 6.0, 3, 2).unwrap(), Basis::equal(0.0, 10.0, 4, 3).unwrap()];
     let table = tabulate(&records, &grid, &monitor).unwrap();
     let varying = if matches!(kind, Kind::Varying | Kind::Everything) { 2 } else { 0 };
     let data = match kind {
@@ -73,6 +73,7 @@ fn model(surface: Surface, likelihood: &Likelihood) -> Model {
         orders: [2, 2],
         origin: 0.0,
         ridge: 0.0,
+        hedged: [false; 2],
         smooths: smooths.into_iter().collect(),
     };
     Model::new(&structure, likelihood).unwrap()

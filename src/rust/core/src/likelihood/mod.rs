@@ -14,14 +14,12 @@
 mod condense;
 mod leverage;
 mod moments;
-mod residuals;
 mod row;
 mod running;
 mod spells;
 mod walk;
 
 pub(crate) use moments::{Dimensions, Moments};
-pub use residuals::residuals;
 
 use crate::basis::{Basis, Design};
 use crate::bins::{tabulate, Grid, Records, Table};
@@ -30,6 +28,7 @@ use crate::vector::{dot, vectorised};
 use crate::{Monitor, Result};
 use moments::RowSums;
 use rayon::prelude::*;
+pub(crate) use row::row_coefficients;
 use row::Row;
 use running::Running;
 pub(crate) use spells::Column;
@@ -97,8 +96,8 @@ impl Likelihood {
         let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
         let weighted =
             |table: &[f64]| (0..cells).map(|cell| weight(cell) * table[cell]).sum::<f64>();
-        let u = Design::new(bases[0], grid.u.midpoints());
-        let s = Design::new(bases[1], grid.s.midpoints());
+        let u = Design::new(bases[0], grid.u.points());
+        let s = Design::new(bases[1], grid.s.points());
 
         let (table, spells, exact_events) = match data {
             Data::Pooled { events, exposure } => {
@@ -272,7 +271,7 @@ impl Likelihood {
         let mut eta = vec![0.0; self.grid.cells()];
         let mut along_s = vec![0.0; self.dimensions.s];
         for row in 0..self.u.bins() {
-            row::row_coefficients(&self.u, row, coefficients, &mut along_s);
+            row_coefficients(&self.u, row, coefficients, &mut along_s);
             for bin in 0..self.s.bins() {
                 eta[self.grid.cell(row, bin)] = self.s.curve(bin, &along_s);
             }

@@ -6,7 +6,7 @@ use crate::vector::{axpy, unrolled};
 
 /// `A'b_u`: the coefficients of the log-hazard along `s` in one row.
 #[inline(always)]
-pub(super) fn row_coefficients(u: &Design, row: usize, coefficients: &[f64], out: &mut [f64]) {
+pub(crate) fn row_coefficients(u: &Design, row: usize, coefficients: &[f64], out: &mut [f64]) {
     for (out, column) in out.iter_mut().zip(coefficients.chunks_exact(u.basis.size())) {
         *out = u.curve(row, column);
     }

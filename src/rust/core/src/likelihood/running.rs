@@ -4,7 +4,7 @@
 //! and a difference array spreads its risk over its bins in two updates.
 
 use super::{Chunk, Row, RowSums, Spells};
-use crate::bins::{Axis, Span};
+use crate::bins::{Axis, Integral, Span};
 use crate::vector::{axpy, unrolled};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -64,29 +64,6 @@ fn add_step(steps: &mut [f64], bin: u32, into: f64, weight: f64, x: &[f64]) {
     axpy(&mut whole[1..], weight, x);
     part[0] += weight * into;
     axpy(&mut part[1..], weight * into, x);
-}
-
-/// For each bin, the integral of a step function up to its start, and its height there.
-#[derive(Default)]
-struct Integral(Vec<(f64, f64)>);
-
-impl Integral {
-    #[inline(always)]
-    fn load(&mut self, axis: &Axis, bins: usize, height: impl Fn(usize) -> f64) {
-        let mut total = 0.0;
-        self.0.clear();
-        self.0.extend((0..bins).map(|bin| {
-            let step = (total, height(bin));
-            total += step.1 * axis.width(bin);
-            step
-        }));
-    }
-
-    #[inline(always)]
-    fn over(&self, span: Span) -> f64 {
-        let (first, last) = (self.0[span.first as usize], self.0[span.last as usize]);
-        (last.0 - first.0) + (span.reached * last.1 - span.skipped * first.1)
-    }
 }
 
 /// Memory that serves one chunk after another. The second of each pair is for a slope.

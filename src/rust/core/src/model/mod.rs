@@ -38,6 +38,9 @@ pub struct Structure {
     pub origin: f64,
     pub ridge: f64,
     pub smooths: Vec<Smooth>,
+    /// Whether the search must leave some freedom along `u` and `s`. A warp that was chosen
+    /// to straighten the log-hazard would otherwise give it the errors of a known line.
+    pub hedged: [bool; 2],
 }
 
 pub struct Model {
@@ -105,14 +108,14 @@ impl Model {
         for (part, at) in placed() {
             let own_part = Sparse::select(own_start, part.own_size(), own.rows());
             eigenvalues.extend(part.spectrum(penalties.len())?);
-            for root in part.roots() {
+            for (root, ceiling) in
+                part.roots().zip(part.ceilings(structure.hedged, likelihood.events))
+            {
                 let root = root.after(&own_part);
-                penalties.push(Penalty::new(
-                    root.after(&own),
-                    shape,
-                    part.log_scale,
-                    part.lost_digits(),
-                ));
+                let mut penalty =
+                    Penalty::new(root.after(&own), shape, part.log_scale, part.lost_digits());
+                penalty.ceiling = ceiling;
+                penalties.push(penalty);
                 own_roots.push(root);
             }
             if part.carries_level() {

@@ -31,11 +31,13 @@ pub(crate) struct Penalty {
     /// What the units of the penalised coefficients add to `log10 ρ`.
     pub log_scale: f64,
     lost_digits: f64,
+    /// A `log10 ρ` that the search may not pass, below the usual bound.
+    pub ceiling: f64,
 }
 
 impl Penalty {
     pub fn new(root: Sparse, shape: Shape, log_scale: f64, lost_digits: f64) -> Self {
-        Self { form: Quadratic::new(root, shape), log_scale, lost_digits }
+        Self { form: Quadratic::new(root, shape), log_scale, lost_digits, ceiling: f64::INFINITY }
     }
 
     /// The `log10 ρ` at which the penalty weighs as much as the data on a coefficient.

@@ -9,7 +9,12 @@ use crate::likelihood::Likelihood;
 use crate::sparse::Sparse;
 use crate::{Error, Result};
 use faer::Side;
+use std::f64::consts::PI;
 use std::ops::Range;
+
+/// The most that a hedged penalty may weigh against the data, on the slowest wave that it
+/// touches. It was set by the coverage of intervals in `bench/shapes.R`.
+const HEDGE: f64 = 0.01;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Surface {
@@ -148,6 +153,20 @@ impl Part {
         along_u.into_iter().chain(along_s)
     }
 
+    /// For each of its penalties, the `log10 ρ` that leaves a curve about six effective
+    /// dimensions, if `hedged` along that axis. Pure interactions need none.
+    pub fn ceilings(&self, hedged: [bool; 2], events: f64) -> impl Iterator<Item = f64> + '_ {
+        let is_main = self.carries_level() || matches!(self.s, Factor::Fixed(_));
+        [&self.u, &self.s].into_iter().zip(hedged).filter_map(move |(factor, hedged)| {
+            let Factor::Spline { free, order } = factor else { return None };
+            // The eigenvalue of the slowest wave that the differences touch.
+            let slowest =
+                (PI * (order + 1) as f64 / 2.0 / free.rows() as f64).powi(2 * *order as i32);
+            let balance = events / self.own_size() as f64 / slowest;
+            Some(if hedged && is_main { (HEDGE * balance).log10() } else { f64::INFINITY })
+        })
+    }
+
     /// The non-zero eigenvalues of its penalty, as combinations of the `ρ` from index `first`.
     pub fn spectrum(&self, first: usize) -> Result<Vec<Vec<(usize, f64)>>> {
         let (along_u, along_s) = (self.u.eigenvalues()?, self.s.eigenvalues()?);
@@ -185,9 +204,9 @@ impl Surface {
             Self::Tensor if sizes[0] == 1 => vec![part(flat(0), free(1))],
             Self::Tensor => vec![part(free(0), free(1))],
             Self::Varying => {
-                require(likelihood.u.basis.degree > 0, "step functions cannot make a line")?;
-                let line: Vec<f64> =
-                    likelihood.u.basis.greville().iter().map(|u| u - origin).collect();
+                let basis = likelihood.u.basis;
+                require(basis.degree > 0 && basis.warp.is_straight(), "no line in this basis")?;
+                let line: Vec<f64> = basis.greville().iter().map(|u| u - origin).collect();
                 let log_scale = (crate::vector::dot(&line, &line) / sizes[0] as f64).log10();
                 vec![part(flat(0), free(1)), Part { u: Factor::Fixed(line), s: free(1), log_scale }]
             }

@@ -1,6 +1,5 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
-use super::quadrature::{NODES, POINTS};
 use super::Cause;
 use crate::basis::{Basis, Local};
 use crate::error::{require, Result};
@@ -14,14 +13,15 @@ pub struct Covariance<'a> {
 }
 
 impl Covariance<'_> {
-    pub(super) fn quadratic(&self, gradient: &[f64]) -> f64 {
-        let (surface, border) = gradient.split_at(self.surface.len().isqrt());
+    /// `a'V b`
+    pub(crate) fn between(&self, a: &[f64], b: &[f64]) -> f64 {
+        let [a, b] = [a, b].map(|gradient| gradient.split_at(self.surface.len().isqrt()));
         let form = |x: &[f64], matrix: &[f64], y: &[f64]| -> f64 {
             y.iter().enumerate().map(|(j, y)| y * dot(x, &matrix[j * x.len()..])).sum()
         };
-        form(surface, self.surface, surface)
-            + 2.0 * form(surface, self.cross, border)
-            + form(border, self.border, border)
+        form(a.0, self.surface, b.0)
+            + (form(a.0, self.cross, b.1) + form(b.0, self.cross, a.1))
+            + form(a.1, self.border, b.1)
     }
 }
 
@@ -41,8 +41,6 @@ fn triangle(size: usize) -> usize {
 pub(super) struct Prepared<'a> {
     cause: &'a Cause<'a>,
     pub s: Basis,
-    /// The splines at the nodes of a whole segment.
-    pub at_nodes: [Local; NODES],
     /// For each pair of overlapping `u`-splines, their share of the covariance along `s`, as a packed triangle.
     pairs: Vec<f64>,
 }
@@ -81,7 +79,7 @@ impl<'a> Prepared<'a> {
                 ));
             }
         }
-        Ok(Self { cause, s, at_nodes: POINTS.map(|point| s.shape(point)), pairs })
+        Ok(Self { cause, s, pairs })
     }
 }
 
@@ -139,9 +137,9 @@ impl<'a> Curve<'a> {
             *kept = value;
         }
         if changed {
-            let (basis, size) = (hazard.bases[0], self.coefficients.len());
+            let (basis, size) = (&hazard.bases[0], self.coefficients.len());
             let (surface, border) = hazard.coefficients.split_at(basis.size() * size);
-            self.along_u = basis.at(u.clamp(basis.min, basis.max));
+            self.along_u = basis.at(basis.clamp(u));
             self.covered = 0;
             let (x, z) = self.person[2..].split_at(covariates.proportional.len());
             let (linear, values) =
@@ -176,7 +174,7 @@ impl<'a> Curve<'a> {
     #[inline(always)]
     fn cover(&mut self, count: usize) {
         let Some(covariance) = &self.shared.cause.hazard.covariance else { return };
-        let ([u, s], from) = (self.shared.cause.hazard.bases, self.covered);
+        let ([u, s], from) = (&self.shared.cause.hazard.bases, self.covered);
         let (first, along_u) = (self.along_u.0, &self.along_u.1[..u.order()]);
         let out = &mut self.covariance[triangle(from)..triangle(count)];
         out.fill(0.0);
@@ -228,7 +226,7 @@ impl<'a> Curve<'a> {
 
     /// Adds a gradient over the `s`-splines to one over the natural coefficients.
     pub fn add_natural(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
-        let ([u, s], (x, z)) = (self.shared.cause.hazard.bases, self.covariates());
+        let ([u, s], (x, z)) = (&self.shared.cause.hazard.bases, self.covariates());
         let (surface, border) = out.split_at_mut(u.size() * s.size());
         for (l, g) in gradient.iter().enumerate() {
             axpy(

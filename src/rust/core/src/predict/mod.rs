@@ -4,6 +4,7 @@
 //! gradient is a vector over the `s`-splines. Causes are independent.
 
 mod curve;
+mod mesh;
 mod path;
 mod quadrature;
 
@@ -15,6 +16,7 @@ use crate::likelihood::Covariates;
 use crate::vector::{axpy, vectorised};
 use crate::{Monitor, Result};
 use curve::Prepared;
+use mesh::Mesh;
 use path::{Path, Quantity};
 use rayon::prelude::*;
 
@@ -52,8 +54,8 @@ const ROWS_PER_TASK: usize = 256;
 fn prepare<'a>(causes: &'a [Cause<'a>], points: &Points) -> Result<Vec<Prepared<'a>>> {
     let n = points.s.len();
     require(!causes.is_empty() && points.u.is_none_or(|u| u.len() == n), "bad points")?;
-    let start = causes[0].hazard.bases[1].min;
-    require(causes.iter().all(|cause| cause.hazard.bases[1].min == start), "unequal starts")?;
+    let start = causes[0].hazard.bases[1].warp.min;
+    require(causes.iter().all(|cause| cause.hazard.bases[1].warp.min == start), "unequal starts")?;
     causes.iter().map(|cause| Prepared::new(cause, n)).collect()
 }
 
@@ -64,6 +66,7 @@ pub fn predict(
     monitor: &Monitor,
 ) -> Result<Predictions> {
     let (prepared, n) = (prepare(causes, points)?, points.s.len());
+    let mesh = Mesh::new(&prepared);
     let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
     let each = |quantity: fn(usize) -> Quantity| (0..causes.len()).map(quantity);
     let mut quantities: Vec<Quantity> = each(Quantity::LogHazard).collect();
@@ -74,7 +77,7 @@ pub fn predict(
         quantities.extend(each(Quantity::Incidence).chain([Quantity::MeanSurvival]));
     }
     let tasks = ranges(n, ROWS_PER_TASK).into_par_iter().map(|rows| {
-        let mut path = Path::new(&prepared, depth, with_errors);
+        let mut path = Path::new(&prepared, &mesh, depth, with_errors);
         let mut pairs = Vec::with_capacity(rows.len() * quantities.len());
         vectorised(
             #[inline(always)]
@@ -120,6 +123,7 @@ pub fn predict(
 /// Gradients are summed as they come, so memory does not grow with the points.
 pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<Predictions> {
     let (prepared, n) = (prepare(causes, points)?, points.s.len());
+    let mesh = Mesh::new(&prepared);
     let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
     let incidences = (0..causes.len()).map(Quantity::Incidence);
     let quantities: Vec<Quantity> = [Quantity::Survival]
@@ -130,7 +134,7 @@ pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<P
     // Per quantity: its value, then its gradient under each cause.
     let width = 1 + causes.iter().map(|cause| cause.hazard.coefficients.len()).sum::<usize>();
     let tasks = ranges(n, ROWS_PER_TASK.max(n / 32)).into_par_iter().map(|rows| {
-        let mut path = Path::new(&prepared, Depth::Occupancy, with_errors);
+        let mut path = Path::new(&prepared, &mesh, Depth::Occupancy, with_errors);
         let mut sums = vec![0.0; width * quantities.len()];
         for i in rows {
             monitor.check()?;
@@ -154,7 +158,7 @@ pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<P
         for cause in causes {
             let gradient;
             (gradient, rest) = rest.split_at(cause.hazard.coefficients.len());
-            variance += cause.hazard.covariance.as_ref()?.quadratic(gradient);
+            variance += cause.hazard.covariance.as_ref()?.between(gradient, gradient);
         }
         Some(vec![f64::sqrt(variance)])
     };

@@ -13,7 +13,8 @@
 //! next point of the same person costs one panel, and gets the same bits as alone.
 
 use super::curve::{Curve, Prepared};
-use super::quadrature::{NODES, POINTS, SHARES_BEFORE, WEIGHTS};
+use super::mesh::{splines_at_nodes, Mesh};
+use super::quadrature::{NODES, SHARES_BEFORE, WEIGHTS};
 use super::{Depth, Points};
 use crate::basis::Local;
 use crate::vector::{axpy, dot};
@@ -64,8 +65,9 @@ pub(super) struct Path<'a> {
     depth: Depth,
     /// The room for one gradient; zero if none is wanted.
     splines: usize,
-    knots: Vec<f64>,
-    knot: usize,
+    mesh: &'a Mesh,
+    /// The interval of the mesh that holds the open panel.
+    interval: usize,
     /// Where the last whole panel ended, and the state there.
     reached: f64,
     kept: State,
@@ -78,17 +80,13 @@ pub(super) struct Path<'a> {
 }
 
 impl<'a> Path<'a> {
-    pub fn new(causes: &'a [Prepared<'a>], depth: Depth, with_gradients: bool) -> Self {
+    pub fn new(
+        causes: &'a [Prepared<'a>],
+        mesh: &'a Mesh,
+        depth: Depth,
+        with_gradients: bool,
+    ) -> Self {
         let bases = causes.iter().map(|cause| cause.s);
-        let mut knots: Vec<f64> = bases
-            .clone()
-            .flat_map(|s| (0..s.segments).map(move |k| s.min + k as f64 * s.step()))
-            .collect();
-        let end = bases.clone().map(|s| s.max).fold(f64::INFINITY, f64::min);
-        knots.retain(|&knot| knot < end);
-        knots.push(end);
-        knots.sort_by(f64::total_cmp);
-        knots.dedup();
         let splines = if with_gradients { bases.map(|s| s.size()).max().unwrap_or(0) } else { 0 };
         let occupancies = if depth == Depth::Occupancy { causes.len() + 1 } else { 0 };
         let state = State {
@@ -100,8 +98,8 @@ impl<'a> Path<'a> {
             curves: causes.iter().map(Curve::new).collect(),
             depth,
             splines,
-            knots,
-            knot: 0,
+            mesh,
+            interval: 0,
             reached: f64::INFINITY,
             kept: state.clone(),
             s: f64::NAN,
@@ -121,7 +119,7 @@ impl<'a> Path<'a> {
         let (mut restart, mut s) = (false, points.s[i]);
         for curve in &mut self.curves {
             restart |= curve.load(i, points.u.map_or(0.0, |u| u[i]));
-            s = s.clamp(curve.shared.s.min, curve.shared.s.max);
+            s = curve.shared.s.clamp(s);
         }
         self.s = s;
         if !self.curves.iter().all(Curve::is_known) {
@@ -131,7 +129,7 @@ impl<'a> Path<'a> {
             return true;
         }
         if restart || s < self.reached {
-            (self.knot, self.reached) = (0, self.knots[0]);
+            (self.interval, self.reached) = (0, self.mesh.cuts[0]);
             self.kept.cumulative.fill(0.0);
             self.kept.occupancy.fill(0.0);
             self.kept.gradients.fill(0.0);
@@ -140,7 +138,7 @@ impl<'a> Path<'a> {
         while let Some(end) = self.open_panel().filter(|&end| end <= s) {
             self.integrate(self.reached, end);
             self.reached = end;
-            self.knot += usize::from(end == self.knots[self.knot + 1]);
+            self.interval += usize::from(end == self.mesh.cuts[self.interval + 1]);
         }
         self.kept.copy_from(&self.state);
         self.integrate(self.reached, s);
@@ -151,16 +149,16 @@ impl<'a> Path<'a> {
     /// and is so short that no log-hazard changes by more than one.
     #[inline(always)]
     fn open_panel(&mut self) -> Option<f64> {
-        let (from, to) = (self.knots[self.knot], *self.knots.get(self.knot + 1)?);
+        let to = *self.mesh.cuts.get(self.interval + 1)?;
         let mut end = to;
-        for (curve, panel) in self.curves.iter().zip(&mut self.panels) {
-            let basis = curve.shared.s;
-            panel.segment = basis.locate((from + to) / 2.0).0;
-            let active = &curve.coefficients[panel.segment..][..basis.order()];
+        let pieces = &self.mesh.pieces[self.interval];
+        for ((curve, panel), piece) in self.curves.iter().zip(&mut self.panels).zip(pieces) {
+            panel.segment = piece.segment;
+            let active = &curve.coefficients[panel.segment..][..curve.shared.s.order()];
             let steepest =
                 active.windows(2).fold(0.0, |most: f64, pair| most.max((pair[1] - pair[0]).abs()));
             if steepest > 1.0 {
-                end = end.min(self.reached + basis.step() / steepest.min(MOST_PANELS));
+                end = end.min(self.reached + piece.step / steepest.min(MOST_PANELS));
             }
         }
         Some(if end > self.reached { end } else { to })
@@ -171,12 +169,12 @@ impl<'a> Path<'a> {
     fn integrate(&mut self, mut from: f64, to: f64) {
         while from < to {
             let mut end = to;
-            self.sample(from, end - from);
+            self.sample(from, end);
             if self.depth == Depth::Occupancy {
                 let total: f64 = self.panels.iter().flat_map(|panel| panel.mass).sum();
                 if total > 1.0 && self.state.cumulative.iter().sum::<f64>() < EXTINCT {
                     end = from + (end - from) / total.min(1e9);
-                    self.sample(from, end - from);
+                    self.sample(from, end);
                 }
                 self.occupy(end - from);
             }
@@ -192,16 +190,16 @@ impl<'a> Path<'a> {
     }
 
     #[inline(always)]
-    fn sample(&mut self, from: f64, width: f64) {
-        for (curve, panel) in self.curves.iter().zip(&mut self.panels) {
-            let basis = curve.shared.s;
-            let (start, length) =
-                ((from - basis.min) / basis.step() - panel.segment as f64, width / basis.step());
-            if (length - 1.0).abs() < 1e-12 {
-                panel.splines = curve.shared.at_nodes;
+    fn sample(&mut self, from: f64, to: f64) {
+        let (width, pieces) = (to - from, &self.mesh.pieces[self.interval]);
+        let is_whole = self.mesh.cuts[self.interval..][..2] == [from, to];
+        for ((curve, panel), piece) in self.curves.iter().zip(&mut self.panels).zip(pieces) {
+            let basis = &curve.shared.s;
+            panel.splines = if is_whole {
+                piece.splines
             } else {
-                panel.splines = POINTS.map(|point| basis.shape(start + length * point));
-            }
+                splines_at_nodes(basis, panel.segment, [from, to])
+            };
             let active = &curve.coefficients[panel.segment..][..basis.order()];
             let eta: [f64; NODES] = std::array::from_fn(|j| dot(active, &panel.splines[j]));
             panel.mass = std::array::from_fn(|j| width * WEIGHTS[j] * eta[j].exp());
@@ -255,9 +253,7 @@ impl<'a> Path<'a> {
     pub fn value(&self, quantity: Quantity) -> f64 {
         match quantity {
             Quantity::LogHazard(c) => {
-                let (curve, basis) = (&self.curves[c], self.curves[c].shared.s);
-                let (first, splines) = basis.at(self.s);
-                dot(&splines[..basis.order()], &curve.coefficients[first..])
+                self.curves[c].shared.s.curve(self.s, &self.curves[c].coefficients)
             }
             Quantity::Cumulative(c) => self.state.cumulative[c],
             Quantity::Incidence(k) => self.state.occupancy[k],
@@ -269,7 +265,7 @@ impl<'a> Path<'a> {
     /// Fills `gradient` for cause `c`, and returns the splines that it covers.
     #[inline(always)]
     fn load_gradient(&mut self, quantity: Quantity, c: usize) -> std::ops::Range<usize> {
-        let basis = self.curves[c].shared.s;
+        let basis = &self.curves[c].shared.s;
         let count = basis.locate(self.s).0 + basis.order();
         let (own, factor) = match quantity {
             Quantity::LogHazard(k) | Quantity::Cumulative(k) if k != c => return 0..0,

@@ -1,0 +1,67 @@
+# Survival and incidence of a whole sample: under the fit, and without a model.
+
+# Whether the user gave intervals, as opposed to rounded times.
+has_intervals <- function(fit) {
+  !is.null(fit$model$data$records$right) && is.null(fit$sample$rounding)
+}
+
+# A table for each cause, or one of survival. `counts` holds each fit's events by
+# fine cell.
+compare_curves <- function(fits, counts) {
+  s <- sort(unique(unlist(lapply(counts, function(x) x$breaks$s))))
+  life_table <- function(events) {
+    steps <- Map(mean_hazard_steps, fits, counts, events, list(s))
+    found <- lapply(engine("incidence", list(steps = steps, rows = 1)), c)
+    if (is.null(names(fits))) list(1 - found[[1]]) else found
+  }
+  is_binned <- !is.null(fit_records(fits[[1]])$exposure)
+  observed <- if (is_binned || has_intervals(fits[[1]])) {
+    life_table("observed")
+  } else {
+    product_limit(fits, s)
+  }
+  tables <- Map(
+    function(observed, fitted) data.frame(s, observed, fitted),
+    observed,
+    life_table("expected")
+  )
+  stats::setNames(tables, names(fits))
+}
+
+# The rise, up to each `s`, of the cumulative hazard of those at risk. Unlike a
+# mean of survival curves, it allows for late entry and for split records.
+mean_hazard_steps <- function(fit, counts, events, s) {
+  fit$model <- as_fitted(fit$model)
+  known <- fit_records(fit)
+  known[c("u", "right")] <- list(NULL)
+  breaks <- counts$breaks$s
+  exposure <- c(tabulate_records(known, list(s = breaks))$exposure) +
+    colSums(counts$in_windows)
+  steps <- ifelse(exposure > 0, colSums(counts[[events]]) / exposure, 0) *
+    diff(breaks)
+  diff(c(0, stats::approx(breaks, cumsum(c(0, steps)), s, rule = 2)$y))
+}
+
+# Kaplan-Meier, or Aalen-Johansen. A rounded event counts at its unit's end.
+product_limit <- function(fits, s) {
+  causes <- lapply(fits, fit_records)
+  exit <- do.call(pmax, unname(lapply(causes, record_ends)))
+  entry <- causes[[1]]$entry %||% numeric(length(exit))
+  curves <- lapply(causes, function(records) {
+    survival::survfit(
+      Surv(entry, exit, event_indicator(records)) ~ 1,
+      weights = records$weight,
+      se.fit = FALSE,
+      timefix = FALSE,
+      robust = FALSE
+    )
+  })
+  steps <- lapply(curves, function(curve) curve$n.event / curve$n.risk)
+  survival <- cumprod(1 - Reduce(`+`, steps))
+  at <- findInterval(s + 1e-9 * abs(s), curves[[1]]$time) + 1
+  if (is.null(names(fits))) {
+    return(list(c(1, survival)[at]))
+  }
+  before <- c(1, survival[-length(survival)])
+  lapply(steps, function(step) c(0, cumsum(before * step))[at])
+}

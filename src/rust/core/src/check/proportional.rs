@@ -1,0 +1,145 @@
+//! A score test of proportional hazards: is a column `q` times `g(s)` missing from the model?
+//!
+//! `g` is the share of the events before `s`. With `d` the design of the fit and `V` its
+//! covariance, the score `U = Σ q g (y - μ)` has the variance `Σ μ g² q q' - C V C'`,
+//! where `C = Σ μ g q d'`. Windows enter as in the likelihood.
+
+use super::Fitted;
+use crate::basis::Design;
+use crate::bins::{ranges, tabulate, Span};
+use crate::error::require;
+use crate::predict::{Covariance, Hazard};
+use crate::vector::axpy;
+use crate::{Monitor, Result};
+use faer::{Mat, Side};
+use rayon::prelude::*;
+
+/// Per tested column: its score, its information with each tested column, then with `d`.
+struct Sums(Vec<Vec<f64>>);
+
+struct Walker<'a> {
+    fitted: &'a Fitted<'a>,
+    along_u: &'a Design,
+    g: &'a [f64],
+    columns: &'a [Vec<f64>],
+}
+
+/// Over a span: `Σ μ`, `Σ μ g` and `Σ μ g²`, then the first two times the `s`-splines.
+struct Integrals {
+    totals: [f64; 3],
+    splines: [Vec<f64>; 2],
+}
+
+impl Walker<'_> {
+    fn integrate(&self, i: usize, span: Span, out: &mut Integrals) {
+        out.totals = [0.0; 3];
+        out.splines.iter_mut().for_each(|sums| sums.fill(0.0));
+        for (bin, mu) in self.fitted.pieces(i, span) {
+            let (g, (first, values)) = (self.g[bin], self.fitted.along_s.row(bin));
+            axpy(&mut out.totals, mu, &[1.0, g, g * g]);
+            axpy(&mut out.splines[0][first..], mu, values);
+            axpy(&mut out.splines[1][first..], mu * g, values);
+        }
+    }
+
+    fn add_record(&self, i: usize, over: &mut Integrals, sums: &mut Sums) {
+        let Fitted { records, grid, covariates, .. } = self.fitted;
+        let span = records.span(i, &grid.s);
+        self.integrate(i, span, over);
+        let mut score = records.event[i] * self.g[span.last as usize] - over.totals[1];
+        let (mut own, mut shared) = (over.totals[2], over.splines[1].clone());
+        if let Some(window) = records.window(i, &grid.s) {
+            self.integrate(i, window, over);
+            // The first two derivatives of log(1 - exp(-Δ)).
+            let odds = 1.0 / over.totals[0].exp_m1();
+            let bend = odds * (1.0 + odds) * over.totals[1];
+            score += odds * over.totals[1];
+            own += bend * over.totals[1] - odds * over.totals[2];
+            axpy(&mut shared, bend, &over.splines[0]);
+            axpy(&mut shared, -odds, &over.splines[1]);
+        }
+        let (first, along_u) = self.along_u.row(records.row(i, grid));
+        let (rows, total) = (self.along_u.basis.size(), shared.iter().sum::<f64>());
+        for (column, sums) in self.columns.iter().zip(&mut sums.0) {
+            let q = records.weight(i) * column[i];
+            sums[0] += q * score;
+            let (tested, rest) = sums[1..].split_at_mut(self.columns.len());
+            tested.iter_mut().zip(self.columns).for_each(|(sum, other)| *sum += q * own * other[i]);
+            let (surface, border) = rest.split_at_mut(rows * shared.len());
+            for (surface, shared) in surface.chunks_exact_mut(rows).zip(&shared) {
+                axpy(&mut surface[first..], q * shared, along_u);
+            }
+            let (linear, curves) = border.split_at_mut(covariates.proportional.len());
+            linear
+                .iter_mut()
+                .zip(&covariates.proportional)
+                .for_each(|(sum, x)| *sum += q * total * x[i]);
+            for (curve, z) in curves.chunks_exact_mut(shared.len()).zip(&covariates.varying) {
+                axpy(curve, q * z[i], &shared);
+            }
+        }
+    }
+}
+
+/// The chi-square of each group of `columns`, on as many degrees of freedom as it has
+/// members. NaN where the data cannot tell.
+pub fn test_proportional(
+    fitted: &Fitted,
+    (hazard, covariance): (&Hazard, &Covariance),
+    columns: &[&[f64]],
+    groups: &[Vec<usize>],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let Fitted { records, grid, .. } = fitted;
+    let (count, size) = (columns.len(), hazard.coefficients.len());
+    require(columns.iter().all(|column| column.len() == records.count()), "unequal columns")?;
+    let events = tabulate(records, grid, monitor)?.events;
+    let total: f64 = events.iter().sum();
+    let by_bin = events.chunks_exact(grid.u.bins()).map(|bin| bin.iter().sum::<f64>() / total);
+    let shares = by_bin.scan(-0.5, |before, share| {
+        *before += share;
+        Some(*before - share / 2.0)
+    });
+    // Uncentred, a column would also test the smoothing of the baseline.
+    let centred = |column: &&[f64]| {
+        let sum: f64 = column.iter().enumerate().map(|(i, x)| x * records.events(i)).sum();
+        column.iter().map(|x| x - sum / total).collect()
+    };
+    let walker = Walker {
+        fitted,
+        along_u: &Design::new(hazard.bases[0], grid.u.points()),
+        g: &shares.collect::<Vec<f64>>(),
+        columns: &columns.iter().map(centred).collect::<Vec<_>>(),
+    };
+    let zeros = || Sums(vec![vec![0.0; 1 + count + size]; count]);
+    let parts =
+        ranges(records.count(), (records.count() / 16).max(1 << 12)).into_par_iter().map(|range| {
+            let splines = vec![0.0; hazard.bases[1].size()];
+            let (mut sums, mut over) =
+                (zeros(), Integrals { totals: [0.0; 3], splines: [splines.clone(), splines] });
+            for i in range {
+                monitor.check()?;
+                walker.add_record(i, &mut over, &mut sums);
+            }
+            Ok(sums)
+        });
+    let Sums(mut sums) = zeros();
+    for part in parts.collect::<Result<Vec<_>>>()? {
+        sums.iter_mut().zip(&part.0).for_each(|(sums, part)| axpy(sums, 1.0, part));
+    }
+    let row = |j: usize| -> Result<Vec<f64>> {
+        monitor.check()?;
+        let explained = |k: usize| covariance.between(&sums[j][1 + count..], &sums[k][1 + count..]);
+        Ok((0..=j).map(|k| sums[j][1 + k] - explained(k)).collect())
+    };
+    let variance = (0..count).into_par_iter().map(row).collect::<Result<Vec<_>>>()?;
+    let chi_square = |group: &Vec<usize>| {
+        let entry = |a: usize, b: usize| variance[group[a].max(group[b])][group[a].min(group[b])];
+        let mut score = Mat::from_fn(group.len(), 1, |a, _| sums[group[a]][0]);
+        Mat::from_fn(group.len(), group.len(), entry).llt(Side::Lower).map_or(f64::NAN, |factor| {
+            factor.L().solve_lower_triangular_in_place(&mut score);
+            score.squared_norm_l2()
+        })
+    };
+    Ok(groups.iter().map(chi_square).collect())
+}

@@ -1,0 +1,63 @@
+//! The cuts of the `s`-axis between which every cause's log-hazard is one analytic piece.
+
+use super::curve::Prepared;
+use super::quadrature::{NODES, POINTS};
+use crate::basis::{Basis, Local};
+
+/// An interval spans at most this share of a warp's radius at its start. Six
+/// Gauss-Legendre nodes then leave an error near 1e-9, also on the way to a bend.
+const SHARE_OF_RADIUS: f64 = 0.5;
+
+/// One cause within one interval.
+pub(super) struct Piece {
+    pub segment: usize,
+    /// The width of a segment, where the interval is most finely resolved.
+    pub step: f64,
+    pub splines: [Local; NODES],
+}
+
+pub(super) struct Mesh {
+    pub cuts: Vec<f64>,
+    /// By interval, then by cause.
+    pub pieces: Vec<Vec<Piece>>,
+}
+
+#[inline(always)]
+pub(super) fn splines_at_nodes(
+    basis: &Basis,
+    segment: usize,
+    [from, to]: [f64; 2],
+) -> [Local; NODES] {
+    POINTS.map(|point| basis.shape(basis.position(from + (to - from) * point) - segment as f64))
+}
+
+impl Piece {
+    fn new(basis: &Basis, ends: [f64; 2]) -> Self {
+        let segment = basis.locate((ends[0] + ends[1]) / 2.0).0;
+        let steepest = basis.warp.slope(ends[0]).max(basis.warp.slope(ends[1]));
+        Self {
+            segment,
+            step: 1.0 / (steepest * basis.segments as f64),
+            splines: splines_at_nodes(basis, segment, ends),
+        }
+    }
+}
+
+impl Mesh {
+    pub fn new(causes: &[Prepared]) -> Self {
+        let bases = || causes.iter().map(|cause| &cause.s);
+        let end = bases().map(|s| s.warp.max).fold(f64::INFINITY, f64::min);
+        let mut knots: Vec<f64> = bases().flat_map(Basis::knots).filter(|&x| x <= end).collect();
+        knots.sort_by(f64::total_cmp);
+        let mut cuts = vec![knots[0]];
+        for knot in knots {
+            while let Some(&here) = cuts.last().filter(|&&here| here < knot) {
+                let radius = bases().map(|s| s.warp.radius(here)).fold(f64::INFINITY, f64::min);
+                let next = here + SHARE_OF_RADIUS * radius;
+                cuts.push(if here < next && next < knot { next } else { knot });
+            }
+        }
+        let pieces = |ends: &[f64]| bases().map(|s| Piece::new(s, [ends[0], ends[1]])).collect();
+        Self { pieces: cuts.windows(2).map(pieces).collect(), cuts }
+    }
+}

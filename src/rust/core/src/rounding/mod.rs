@@ -1,0 +1,181 @@
+//! Rounded event times, turned into the windows that hold the events.
+
+mod lattice;
+mod units;
+
+pub(crate) use lattice::Lattice;
+pub use units::{Part, Units};
+
+use crate::bins::{Marks, Records};
+use crate::error::{require, Result};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Direction {
+    Up,
+    Down,
+    Nearest,
+}
+
+impl Direction {
+    /// How many units before a recorded time its window starts.
+    fn lead(self) -> f64 {
+        match self {
+            Self::Up => 1.0,
+            Self::Nearest => 0.5,
+            Self::Down => 0.0,
+        }
+    }
+}
+
+/// The times of the records, with a window for each event.
+pub struct Unrounded {
+    /// An edge of a window.
+    pub origin: f64,
+    pub unit: f64,
+    pub direction: Direction,
+    /// The weighted events at the time of entry, which only rounding down can explain.
+    pub instant: f64,
+    pub entry: Option<Vec<f64>>,
+    pub exit: Vec<f64>,
+    pub until: Vec<f64>,
+}
+
+/// Records with a missing or impossible value are left for the scan to report.
+fn is_sound(records: &Records, i: usize) -> bool {
+    let (entry, exit) = (records.entry(i), records.exit[i]);
+    entry <= exit && (entry + exit + records.u(i) + records.events(i)).is_finite()
+}
+
+/// `None` if the events lie on no lattice, or if no `direction` is given and the rounding
+/// would not show.
+pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option<Unrounded>> {
+    records.check()?;
+    require(records.until.is_none(), "rounding of windows")?;
+    let sound = || (0..records.count()).filter(|&i| is_sound(records, i));
+    let marks = Marks::new(sound().map(|i| (records.exit[i], records.events(i))));
+    let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
+    let Some(lattice) = Lattice::find(&marks, start) else { return Ok(None) };
+    let is_instant = |&i: &usize| {
+        records.exit[i] == records.entry(i) && lattice.index(records.exit[i]).is_some()
+    };
+    let instant: f64 = sound().filter(is_instant).map(|i| records.events(i)).sum();
+    // Without them, the cumulative hazard at the second percentile is half an error off.
+    let would_be_missed = instant > 0.5 * (0.02 * marks.total()).sqrt();
+    let direction = match direction {
+        Some(given) => given,
+        None if !(lattice.shows(&marks) || would_be_missed) => return Ok(None),
+        None if instant > 0.0 => Direction::Down,
+        // Times like 0.5, 1.5 and 2.5 are the middles of their units.
+        None if lattice.index(start + lattice.unit / 2.0).is_some() => Direction::Nearest,
+        None => Direction::Up,
+    };
+    let mut times = Unrounded {
+        origin: lattice.point(-direction.lead()),
+        unit: lattice.unit,
+        direction,
+        instant,
+        entry: records.entry.map(<[f64]>::to_vec),
+        exit: records.exit.to_vec(),
+        until: vec![f64::NAN; records.count()],
+    };
+    let observed = [start, marks.values[marks.values.len() - 1]];
+    for i in sound() {
+        times.move_record(records, i, &lattice, observed);
+    }
+    Ok(Some(times))
+}
+
+impl Unrounded {
+    /// `start` is the first entry, and `last` the last event.
+    fn move_record(
+        &mut self,
+        records: &Records,
+        i: usize,
+        lattice: &Lattice,
+        [start, last]: [f64; 2],
+    ) {
+        // Whoever entered or left in a completed unit did so, on average, in its middle.
+        // The two ends of follow-up are set by the study, and are exact.
+        let middle = |time: f64, is_inner: bool| {
+            let floored = self.direction == Direction::Down && lattice.index(time).is_some();
+            time + if floored && is_inner { lattice.unit / 2.0 } else { 0.0 }
+        };
+        let (entry, exit) = (records.entry(i), records.exit[i]);
+        let entry = middle(entry, entry > start && entry <= last);
+        let (exit, until) = if records.event[i] == 0.0 {
+            (middle(exit, exit <= last).max(entry), f64::NAN)
+        } else {
+            // A stray time off the lattice belongs to the window that holds it.
+            let lead = self.direction.lead();
+            let steps = (exit - lattice.origin) / lattice.unit;
+            let first = lattice.index(exit).unwrap_or((steps + lead).floor()) - lead;
+            // Recorded times are kept to the bit where they are the lattice's own.
+            let point = |index: f64| {
+                let is_near =
+                    |time: &f64| (time - lattice.point(index)).abs() < 1e-9 * lattice.unit;
+                [entry, exit].into_iter().find(is_near).unwrap_or(lattice.point(index))
+            };
+            let (from, until) = (point(first).max(entry), point(first + 1.0));
+            // An event that this leaves no time for is reported by the scan.
+            (from, if from < until { until } else { f64::NAN })
+        };
+        (self.exit[i], self.until[i]) = (exit, until);
+        if let Some(entries) = &mut self.entry {
+            entries[i] = entry;
+        }
+    }
+}
+
+/// The exits of all records as one cause sees them, when competing events lie in windows.
+///
+/// The other causes censor part of the way through their windows: so far that, under
+/// hazards that are constant there, this cause's estimate is that of the joint likelihood.
+/// `ours` is positive for the events of this cause.
+pub fn censor_others(records: &Records, ours: &[f64]) -> Result<Vec<f64>> {
+    records.check()?;
+    require(ours.len() == records.count(), "unequal columns")?;
+    let all = || 0..records.count();
+    let at_end =
+        |weight: &dyn Fn(usize) -> f64| Marks::new(all().map(|i| (records.end(i), weight(i))));
+    let in_window = |i: usize| records.until(i).map_or(0.0, |_| records.weight(i));
+    let (events, own) = (at_end(&in_window), at_end(&|i| in_window(i) * ours[i]));
+    let (left, entered) = (
+        at_end(&|i| records.weight(i)),
+        Marks::new(all().map(|i| (records.entry(i), records.weight(i)))),
+    );
+    let exit = |i: usize| {
+        let Some(until) = records.until(i).filter(|_| ours[i] == 0.0) else {
+            return records.exit[i];
+        };
+        let [below, above] = [-1e-6, 1e-6].map(|nudge| until + nudge * (until - records.exit[i]));
+        let ending = |marks: &Marks| marks.up_to(above) - marks.up_to(below);
+        let at_risk = entered.up_to(below) - left.up_to(below);
+        let share = share_at_risk(ending(&events) / at_risk, ending(&own) / ending(&events));
+        records.exit[i] + share * (until - records.exit[i])
+    };
+    Ok(all().map(exit).collect())
+}
+
+/// `fall` is the chance of any event in the window, and `own` the share of this cause.
+fn share_at_risk(fall: f64, own: f64) -> f64 {
+    // The limits keep the formula from 0 / 0, and from an infinite hazard.
+    let (fall, own) = (fall.clamp(1e-4, 0.99), own.clamp(1e-4, 0.9999));
+    let total = -(-fall).ln_1p();
+    (own * fall / (own * total).exp_m1() - (1.0 - fall)) / ((1.0 - own) * fall)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn other_causes_censor_where_the_score_of_the_true_hazard_is_zero() {
+        for (ours, others) in [(0.001, 0.002), (0.5, 0.5), (0.1, 2.0)] {
+            let (fall, own) = (1.0 - f64::exp(-ours - others), ours / (ours + others));
+            let at_risk = 1.0 - fall + (1.0 - own) * fall * share_at_risk(fall, own);
+            assert_close(own * fall / f64::exp_m1(ours), at_risk, 1e-12);
+        }
+        assert_close(share_at_risk(1e-3, 0.5), 0.5, 1e-3);
+    }
+}

@@ -1,0 +1,214 @@
+//! Bins and knots that follow the data.
+//!
+//! Each axis is chosen from the times and the events alone, on a *pilot*: the model with
+//! that axis only. The search picks a [`Warp`](crate::warp::Warp) and a number of segments,
+//! and the pilot's slope then says how many bins it takes.
+
+mod pilot;
+mod search;
+
+use crate::basis::Basis;
+use crate::bins::{Marks, Records};
+use crate::error::require;
+use crate::rounding::Lattice;
+use crate::{Monitor, Result};
+use pilot::Pilot;
+use search::{Search, Trial};
+
+/// The segments of equal spacing, before any are added.
+pub const SEGMENTS: usize = 20;
+/// With fewer events, the pilot cannot tell spacings apart.
+const FEWEST_EVENTS: f64 = 10.0;
+/// Binning may move a cumulative hazard by about this many standard errors.
+const BINNING_ERROR: f64 = 0.2;
+
+#[derive(Clone, Copy)]
+pub struct Request {
+    /// What the bins must cover.
+    pub range: [f64; 2],
+    /// Where the splines of a warp end, at or a little above the bins.
+    pub domain_end: f64,
+    /// The smallest value in the data.
+    pub first: f64,
+    /// Whether only logarithms are to be tried.
+    pub log: bool,
+    /// Whether equal spacing may stay however the events crowd, for its unpenalised line.
+    pub keep_line: bool,
+}
+
+pub struct Spacing {
+    pub basis: Basis,
+    /// The fewest bins that will do.
+    pub bins: usize,
+    /// `None` where any equal bins will do.
+    pub breaks: Option<Vec<f64>>,
+}
+
+/// The most segments and bins. Together, both axes stay within what the fit accepts.
+struct Caps {
+    segments: usize,
+    bins: usize,
+    bins_per_segment: usize,
+}
+
+const TIME: Caps = Caps { segments: 100, bins: 1000, bins_per_segment: 5 };
+const COVARIATE: Caps = Caps { segments: 45, bins: 300, bins_per_segment: 3 };
+
+/// The spacing of `s`, if it is asked for, and of each covariate, of which `u` is one.
+/// `range` covers the times. `None` stands for equal spacing as it comes.
+pub fn choose(
+    records: &Records,
+    (range, time): ([f64; 2], Option<Request>),
+    covariates: &[(&[f64], Request)],
+    monitor: &Monitor,
+) -> Result<(Option<Spacing>, Vec<Option<Spacing>>)> {
+    records.check()?;
+    require(covariates.iter().all(|x| x.0.len() == records.count()), "unequal covariates")?;
+    let marks = Marks::new((0..records.count()).map(|i| (records.end(i), records.events(i))));
+    let (time, covariates) = rayon::join(
+        || time.map_or(Ok(None), |request| along_time(records, &marks, &request, monitor)),
+        || {
+            if covariates.is_empty() {
+                return Ok(Vec::new());
+            }
+            let expected = pilot::expected_events(records, &marks, range, monitor)?;
+            let along = |(x, request): &(&[f64], Request)| {
+                along_covariate(records, (x, &expected), request, monitor)
+            };
+            covariates.iter().map(along).collect()
+        },
+    );
+    Ok((time?, covariates?))
+}
+
+fn along_time(
+    records: &Records,
+    marks: &Marks,
+    request: &Request,
+    monitor: &Monitor,
+) -> Result<Option<Spacing>> {
+    let exact = records.until.map(|_| {
+        Marks::new(
+            (0..records.count()).map(|i| (records.exit[i], records.weight(i) * records.event[i])),
+        )
+    });
+    let exact = exact.as_ref().unwrap_or(marks);
+    let is_exact = 2.0 * exact.total() > marks.total();
+    let tied = if is_exact { exact } else { marks };
+    let lattice = Lattice::find(tied, request.first);
+    let pilot =
+        Pilot::of_time(records, marks, request.range, lattice.filter(|_| is_exact), monitor)?;
+    // Splines that resolve a unit would peak at exact ties. Among windows they are harmless,
+    // unless people leave within the units; see `rounding::Units`.
+    let leaves_within = |lattice: &Lattice| {
+        let is_within =
+            |x: f64| lattice.index(x).is_none() && request.first < x && x < request.range[1];
+        !marks.values.iter().any(|&x| is_within(x)) && records.exit.iter().any(|&x| is_within(x))
+    };
+    let guarded = lattice.filter(|lattice| is_exact || leaves_within(lattice));
+    let finest = guarded.map_or(0.0, |lattice| 2.0 * lattice.unit);
+    let room = ((request.range[1] - request.range[0]) / finest + 1e-6) as usize;
+    let fewest = if guarded.is_some_and(|lattice| lattice.shows(tied)) { 2 } else { SEGMENTS };
+    let most_segments = room.clamp(fewest, TIME.segments);
+    let search =
+        Search { pilot: &pilot, marks, request, finest, most_segments, is_time: true, monitor };
+    Ok(search.choose()?.map(|trial| search.bins(&trial, &TIME)))
+}
+
+fn along_covariate(
+    records: &Records,
+    (x, expected): (&[f64], &[f64]),
+    request: &Request,
+    monitor: &Monitor,
+) -> Result<Option<Spacing>> {
+    if request.range[0] == request.range[1] {
+        return Ok(None);
+    }
+    let marks = Marks::new(x.iter().enumerate().map(|(i, &x)| (x, records.events(i))));
+    let pilot = Pilot::of_covariate(records, (x, expected), &marks, request.range)?;
+    let most_segments = COVARIATE.segments;
+    let search = Search {
+        pilot: &pilot,
+        marks: &marks,
+        request,
+        finest: 0.0,
+        most_segments,
+        is_time: false,
+        monitor,
+    };
+    let Some(trial) = search.choose()? else { return Ok(None) };
+    let mut spacing = search.bins(&trial, &COVARIATE);
+    if let Some(lattice) = Lattice::find(&marks, request.first) {
+        // Values on the edges of their bins would be fitted half a unit from where they are.
+        let shift = |x: f64| trial.change(x - lattice.unit / 4.0, x + lattice.unit / 4.0);
+        if spacing.breaks.is_some() || search.in_errors(shift) > BINNING_ERROR {
+            spacing.breaks = Some(centred_breaks(&spacing, &lattice, request.range));
+        }
+    }
+    Ok(Some(spacing))
+}
+
+/// Breaks halfway between the points of a lattice.
+fn centred_breaks(spacing: &Spacing, lattice: &Lattice, range: [f64; 2]) -> Vec<f64> {
+    let half = lattice.unit / 2.0;
+    let ends = [lattice.snap(range[0], 0.0) - half, lattice.snap(range[1], 0.0) + half];
+    let Some(breaks) = &spacing.breaks else {
+        let units = ((ends[1] - ends[0]) / lattice.unit).round() as usize;
+        let per_bin = (units / spacing.bins.max(50)).max(1);
+        let break_at = |k: usize| ends[0] + (k * per_bin) as f64 * lattice.unit;
+        return (0..=units.div_ceil(per_bin)).map(break_at).collect();
+    };
+    let inner = breaks.iter().map(|&x| lattice.snap(x, 0.5));
+    let mut inner: Vec<f64> = inner.filter(|&x| ends[0] + half < x && x < ends[1] - half).collect();
+    inner.dedup();
+    [&ends[..1], &inner, &ends[1..]].concat()
+}
+
+impl Trial {
+    fn log_hazard(&self, x: f64) -> f64 {
+        self.basis.curve(self.basis.clamp(x), &self.fit.natural.values)
+    }
+
+    fn change(&self, from: f64, to: f64) -> f64 {
+        (self.log_hazard(to) - self.log_hazard(from)).abs()
+    }
+}
+
+impl Search<'_> {
+    fn choose(&self) -> Result<Option<Trial>> {
+        if self.marks.total() < FEWEST_EVENTS && !self.request.log {
+            return Ok(None);
+        }
+        // With the middle half of the events inside one segment, little could vary among them.
+        let bulk = self.marks.quantile(0.75) - self.marks.quantile(0.25);
+        let [min, max] = self.request.range;
+        self.run(self.request.keep_line || bulk == 0.0 || bulk * SEGMENTS as f64 > max - min)
+    }
+
+    /// An error in the log-hazard, averaged over the events, in standard errors of that average.
+    fn in_errors(&self, error: impl Fn(f64) -> f64) -> f64 {
+        let sum: f64 = self.pilot.placed_events().map(|(x, events)| events * error(x)).sum();
+        sum / self.marks.total().sqrt()
+    }
+
+    /// Within a bin, the log-hazard changes by `Δη` and the log of the number at risk by `ΔΛ`.
+    /// The midpoint rule is then off by about `Δη (Δη + ΔΛ) / 12`, which falls as the width squared.
+    fn bins(&self, trial: &Trial, caps: &Caps) -> Spacing {
+        let (warp, end) = (trial.basis.warp, self.request.range[1]);
+        let fewest =
+            trial.basis.segments * if warp.is_straight() { 2 } else { caps.bins_per_segment };
+        let error = self.in_errors(|x| {
+            let width = warp.at(end) / (warp.slope(x) * fewest as f64);
+            let change = trial.change(x - width / 2.0, x + width / 2.0);
+            change * (change + if self.is_time { width * trial.log_hazard(x).exp() } else { 0.0 })
+                / 12.0
+        });
+        let bins =
+            ((fewest as f64 * (error / BINNING_ERROR).sqrt()) as usize).clamp(fewest, caps.bins);
+        Spacing {
+            basis: trial.basis,
+            bins,
+            breaks: (!warp.is_straight()).then(|| warp.cuts(end, bins)),
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! The data along one axis, in cells so fine that any spacing can be tried on them.
+
+use crate::basis::Basis;
+use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Records};
+use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
+use crate::likelihood::{Covariates, Data, Likelihood};
+use crate::model::{Model, Structure, Surface};
+use crate::rounding::Lattice;
+use crate::{Monitor, Result};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// No cell holds more than one part in this many of the events, or of the range.
+const PARTS: usize = 100;
+/// Nor does the distance from the first value grow by more than this factor across a cell.
+const GROWTH: f64 = 1.5;
+
+pub(super) struct Pilot {
+    pub axis: Axis,
+    /// By cell: the events at known times, and the time, or expected events, before them.
+    pub events: Vec<f64>,
+    pub exposure: Vec<f64>,
+    /// The start, end and weight of each group of windows.
+    pub windows: Vec<[f64; 3]>,
+}
+
+/// Breaks from `min` to `max` that follow the marks.
+pub(super) fn fine_breaks(marks: &Marks, [min, max]: [f64; 2]) -> Vec<f64> {
+    let mut shares: Vec<f64> = (1..PARTS).map(|k| k as f64 / PARTS as f64).collect();
+    // In the tails, halve the share down to a single event.
+    let halves = std::iter::successors(Some(0.5 / PARTS as f64), |share| Some(share / 2.0));
+    for share in halves.take_while(|share| share * marks.total() >= 1.0).take(30) {
+        shares.extend([share, 1.0 - share]);
+    }
+    let mut cuts: Vec<f64> =
+        shares.into_iter().filter_map(|share| marks.cut_above(share)).collect();
+    cuts.retain(|&cut| min < cut && cut < max);
+    cuts.push(max);
+    cuts.sort_by(f64::total_cmp);
+    let (mut breaks, widest) = (vec![min], (max - min) / PARTS as f64);
+    for cut in cuts {
+        while let Some(&here) = breaks.last().filter(|&&here| here < cut) {
+            let room = if here > min { widest.min((GROWTH - 1.0) * (here - min)) } else { widest };
+            // What is left is cut evenly, so that no sliver remains.
+            let steps = ((cut - here) / room - 1e-6).ceil();
+            let next = here + (cut - here) / steps;
+            breaks.push(if here < next && steps > 1.0 { next } else { cut });
+        }
+    }
+    breaks
+}
+
+impl Pilot {
+    /// Along `s`. With exact times on a `lattice`, cells hold whole units, which hides the ties.
+    pub fn of_time(
+        records: &Records,
+        marks: &Marks,
+        range: [f64; 2],
+        lattice: Option<Lattice>,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let mut breaks = fine_breaks(marks, range);
+        if let Some(lattice) = lattice {
+            let inner = breaks.iter().map(|&x| lattice.snap(x, 0.0));
+            let half = lattice.unit / 2.0;
+            let inner = inner.filter(|&x| range[0] + half < x && x < range[1] - half);
+            // A recorded time may be a little above its point.
+            breaks = inner.map(|x| x + lattice.slack()).collect();
+            breaks.dedup();
+            breaks = [&range[..1], &breaks, &range[1..]].concat();
+        } else if records.until.is_some() {
+            // The first window may be long, and hold the steepest part of the hazard.
+            let first = breaks[1] - breaks[0];
+            breaks.splice(1..1, (1..8).rev().map(|k| range[0] + first * GROWTH.powi(-k)));
+        }
+        let grid = Grid::along(Axis::new(&breaks)?)?;
+        let table = tabulate(&Records { u: None, until: None, ..*records }, &grid, monitor)?;
+        let windows = group_windows(records, &grid.s);
+        Ok(Self { axis: grid.s, events: table.events, exposure: table.exposure, windows })
+    }
+
+    /// Along a covariate `x`, given the events that each record would expect without it.
+    pub fn of_covariate(
+        records: &Records,
+        (x, expected): (&[f64], &[f64]),
+        marks: &Marks,
+        range: [f64; 2],
+    ) -> Result<Self> {
+        let axis = Axis::new(&fine_breaks(marks, range))?;
+        let mut sums = vec![[0.0; 3]; axis.bins()];
+        for (i, (&x, &expected)) in x.iter().zip(expected).enumerate() {
+            let sums = &mut sums[axis.opening(x)];
+            *sums = [sums[0] + records.events(i), sums[1] + expected, sums[2] + expected * x];
+        }
+        let points = sums.iter().zip(axis.points());
+        let points =
+            points.map(|(sums, middle)| if sums[1] > 0.0 { sums[2] / sums[1] } else { middle });
+        let points = points.collect();
+        Ok(Self {
+            axis: axis.with_points(points),
+            events: sums.iter().map(|sums| sums[0]).collect(),
+            exposure: sums.iter().map(|sums| sums[1]).collect(),
+            windows: Vec::new(),
+        })
+    }
+
+    /// Every event with its place, those in windows at the middle.
+    pub fn placed_events(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        let windows = self.windows.iter().map(|&[from, to, weight]| ((from + to) / 2.0, weight));
+        self.axis.points().zip(self.events.iter().copied()).chain(windows)
+    }
+
+    /// The P-spline on this basis, smoothed by REML.
+    pub fn fit(&self, basis: Basis, monitor: &Monitor) -> Result<Fit> {
+        let columns = self.as_records();
+        let [exit, event, exposure, until, weight] = columns.each_ref().map(Vec::as_slice);
+        let data = if self.windows.is_empty() {
+            Data::Pooled { events: &self.events, exposure: &self.exposure }
+        } else {
+            let records = Records {
+                entry: Some(exit),
+                exit,
+                event,
+                until: Some(until),
+                exposure: Some(exposure),
+                weight: Some(weight),
+                ..Records::default()
+            };
+            Data::Individual { records, covariates: Covariates::default() }
+        };
+        let bases = [Basis::equal(0.0, 1.0, 1, 0)?, basis];
+        let grid = Grid::along(self.axis.clone())?;
+        let likelihood = Likelihood::new(&data, grid, bases, None, monitor)?;
+        let structure = Structure {
+            surface: Surface::Tensor,
+            orders: [2, 2],
+            origin: 0.0,
+            ridge: 0.0,
+            hedged: [false; 2],
+            smooths: Vec::new(),
+        };
+        // Candidates are told apart by whole units of the criterion, so this is close enough.
+        let control = Control { max_iterations: 50, tolerance: 1e-3, step_tolerance: 0.02 };
+        let smoothing = Smoothing::Search(Criterion::Reml, vec![f64::NAN]);
+        fit(&likelihood, &Model::new(&structure, &likelihood)?, &smoothing, &control, monitor)
+    }
+
+    /// With windows: a record for each cell, and one for each group.
+    fn as_records(&self) -> [Vec<f64>; 5] {
+        let cells = self.axis.points().zip(self.events.iter().zip(&self.exposure));
+        let cells = cells.map(|(at, (&events, &exposure))| [at, events, exposure, f64::NAN, 1.0]);
+        let cells = cells.filter(|cell| cell[2] > 0.0 && !self.windows.is_empty());
+        let windows = self.windows.iter().map(|&[from, to, weight]| [from, 0.0, 0.0, to, weight]);
+        let rows: Vec<[f64; 5]> = cells.chain(windows).collect();
+        std::array::from_fn(|k| rows.iter().map(|row| row[k]).collect())
+    }
+}
+
+/// Merges windows whose ends agree to a quarter of their length, counted in cells.
+fn group_windows(records: &Records, axis: &Axis) -> Vec<[f64; 3]> {
+    let mut groups = BTreeMap::<[u32; 3], [f64; 3]>::new();
+    for i in 0..records.until.map_or(0, <[f64]>::len) {
+        if let Some(span) = records.window(i, axis) {
+            let coarseness = ((span.last - span.first) / 2).max(1).ilog2();
+            let key = [coarseness, span.first >> coarseness, span.last >> coarseness];
+            let (sums, weight) = (groups.entry(key).or_default(), records.weight(i));
+            let ends = [records.exit[i], records.end(i)];
+            *sums = [sums[0] + weight * ends[0], sums[1] + weight * ends[1], sums[2] + weight];
+        }
+    }
+    let means = groups.into_values().map(|[from, to, weight]| [from / weight, to / weight, weight]);
+    means.filter(|window| window[0] < window[1]).collect()
+}
+
+/// Each record's weighted events under the crude hazard of all records.
+pub(super) fn expected_events(
+    records: &Records,
+    marks: &Marks,
+    range: [f64; 2],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let grid = Grid::along(Axis::new(&fine_breaks(marks, range))?)?;
+    let table = tabulate(&Records { u: None, ..*records }, &grid, monitor)?;
+    let rate = |bin: usize| {
+        if table.events[bin] > 0.0 {
+            table.events[bin] / table.exposure[bin]
+        } else {
+            0.0
+        }
+    };
+    let mut integral = Integral::default();
+    integral.load(&grid.s, grid.s.bins(), rate);
+    let expected = (0..records.count())
+        .into_par_iter()
+        .with_min_len(1 << 14)
+        .map(|i| records.weight(i) * integral.over(grid.s.span(records.entry(i), records.end(i))));
+    Ok(expected.collect())
+}

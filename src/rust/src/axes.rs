@@ -1,0 +1,71 @@
+//! The tasks that shape the time axes before a fit: rounding and spacing.
+
+use crate::fields::Fields;
+use crate::outputs::{self, numbers};
+use crate::{inputs, workers::Workers};
+use extendr_api::prelude::*;
+use lexishaz_core::rounding::{self, Direction, Part, Units};
+use lexishaz_core::{spacing, Result};
+
+const DIRECTIONS: [(&str, Option<Direction>); 4] = [
+    ("auto", None),
+    ("up", Some(Direction::Up)),
+    ("down", Some(Direction::Down)),
+    ("nearest", Some(Direction::Nearest)),
+];
+
+pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let records = inputs::records(&input.list("records")?)?;
+    let direction = input.choice("rounding", &DIRECTIONS)?;
+    let Some(found) = workers.run(|_| rounding::unround(&records, direction))? else {
+        return Ok(().into());
+    };
+    let name = DIRECTIONS.iter().find(|pair| pair.1 == Some(found.direction)).map(|pair| pair.0);
+    Ok(list!(
+        origin = found.origin,
+        unit = found.unit,
+        direction = name,
+        instant = found.instant,
+        entry = outputs::optional(found.entry.as_deref()),
+        exit = numbers(&found.exit),
+        right = numbers(&found.until)
+    )
+    .into())
+}
+
+pub fn censor_others(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (records, ours) = (inputs::records(&input.list("records")?)?, input.numbers("ours")?);
+    Ok(numbers(&workers.run(|_| rounding::censor_others(&records, ours))?))
+}
+
+pub fn whole_units(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let records = inputs::records(&input.list("records")?)?;
+    let [origin, unit, first, last] = input.array("units")?;
+    let units = Units { origin, unit, range: [first, last] };
+    let Some(parts) = workers.run(|_| Ok(units.split(&records)))? else { return Ok(().into()) };
+    let column = |field: fn(&Part) -> f64| numbers(&parts.iter().map(field).collect::<Vec<_>>());
+    Ok(list!(
+        row = column(|part| part.record as f64 + 1.0),
+        entry = column(|part| part.entry),
+        exit = column(|part| part.exit),
+        right = column(|part| part.until),
+        share = column(|part| part.share),
+        window_share = column(|part| part.window_share)
+    )
+    .into())
+}
+
+pub fn spacing(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (records, range) = (inputs::records(&input.list("records")?)?, input.array("range")?);
+    let time = input.has("s").then(|| inputs::request(&input.list("s")?)).transpose()?;
+    let covariates = input.each("covariates", |x| Ok((x.numbers("x")?, inputs::request(x)?)))?;
+    let (time, covariates) =
+        workers.run(|monitor| spacing::choose(&records, (range, time), &covariates, monitor))?;
+    let covariates = List::from_values(covariates.into_iter().map(outputs::spacing));
+    Ok(list!(s = outputs::spacing(time), covariates = covariates).into())
+}
+
+pub fn cuts(input: &Fields) -> Result<Robj> {
+    let basis = inputs::basis(input, "basis")?;
+    Ok(numbers(&basis.parts().0.cuts(input.number("end")?, input.count("count")?)))
+}

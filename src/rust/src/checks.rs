@@ -1,0 +1,76 @@
+//! The tasks that hold a fit against its data. Each takes the fit as one cause of a
+//! prediction, with its `records` and `breaks`.
+
+use crate::fields::Fields;
+use crate::outputs::{self, matrix, numbers};
+use crate::{inputs, workers::Workers};
+use extendr_api::prelude::*;
+use lexishaz_core::bins::{Grid, Records};
+use lexishaz_core::check::{self, Fitted};
+use lexishaz_core::predict::Cause;
+use lexishaz_core::{Error, Result};
+
+struct Checked<'a> {
+    records: Records<'a>,
+    cause: Cause<'a>,
+    grid: Grid,
+}
+
+impl<'a> Checked<'a> {
+    fn new(input: &Fields<'a>) -> Result<Self> {
+        let records = inputs::records(&input.list("records")?)?;
+        Ok(Self {
+            cause: inputs::cause(input, records.count())?,
+            records,
+            grid: inputs::grid(input)?,
+        })
+    }
+
+    /// The hazard on the bins of the fit.
+    fn binned(&self, input: &Fields<'a>) -> Result<Fitted<'_>> {
+        Fitted::new(
+            (&self.records, &self.cause.covariates),
+            (&self.grid, self.cause.hazard.bases[1]),
+            (input.numbers("eta")?.to_vec(), input.numbers("border")?),
+        )
+    }
+}
+
+pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let checked = Checked::new(input)?;
+    let fitted = checked.binned(input)?;
+    let (martingale, deviance) = workers.run(|monitor| check::residuals(&fitted, monitor))?;
+    Ok(list!(martingale = numbers(&martingale), deviance = numbers(&deviance)).into())
+}
+
+pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let Checked { records, cause, grid } = Checked::new(input)?;
+    let (refine, prior) = (input.flag("refine"), input.optional("prior")?);
+    let (counts, [along_u, along_s]) = workers.run(|monitor| {
+        let data = (&records, &cause.covariates);
+        let counts = check::count(data, &cause.hazard, (&grid, refine), monitor)?;
+        let stretches = counts.stretches(prior);
+        Ok((counts, stretches))
+    })?;
+    let Grid { u, s } = &counts.grid;
+    Ok(list!(
+        breaks = list!(u = numbers(u.breaks()), s = numbers(s.breaks())),
+        observed = matrix(&counts.observed, u.bins()),
+        expected = matrix(&counts.expected, u.bins()),
+        in_windows = matrix(&counts.in_windows, u.bins()),
+        stretches = list!(u = outputs::stretches(&along_u, u), s = outputs::stretches(&along_s, s))
+    )
+    .into())
+}
+
+pub fn proportional(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let checked = Checked::new(input)?;
+    let (fitted, hazard) = (checked.binned(input)?, &checked.cause.hazard);
+    let covariance = hazard.covariance.as_ref().ok_or(Error::Invalid("no covariance".into()))?;
+    let columns = input.vectors("tested")?;
+    let from_zero = |group: &[f64]| group.iter().map(|&j| j as usize - 1).collect();
+    let groups: Vec<Vec<usize>> = input.vectors("groups")?.into_iter().map(from_zero).collect();
+    Ok(numbers(&workers.run(|monitor| {
+        check::test_proportional(&fitted, (hazard, covariance), &columns, &groups, monitor)
+    })?))
+}
