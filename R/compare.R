@@ -100,20 +100,25 @@ check_same_data <- function(fits) {
   }
 }
 
+# Whether two fits agree in `field(model)`.
+agree_in <- function(pair, field) {
+  isTRUE(all.equal(field(pair[[1]]$model), field(pair[[2]]$model)))
+}
+
+# Splines may differ where `spacing` does, as when one fit fixed its `lrho`.
+has_one_surface <- function(pair) {
+  spacings <- lapply(pair, function(fit) fit$model$spacing)
+  is_respaced <- all(lengths(spacings) > 0, length(unique(spacings)) == 2)
+  agree_in(pair, function(x) x[c("surface", "pord", if (!is_respaced) "bases")])
+}
+
 test_pair <- function(first, second) {
   pair <- list(first, second)
   surfaces <- c(first$model$surface, second$model$surface)
-  same <- function(field) {
-    isTRUE(all.equal(field(first$model), field(second$model)))
-  }
-  if (!same(function(model) model$data$records$offset)) {
+  if (!agree_in(pair, function(model) model$data$records$offset)) {
     abort("The models have different offsets, so neither contains the other.")
   }
-  same_splines <- same(function(x) x$bases) ||
-    (!is.null(first$model$spacing) &&
-      !is.null(second$model$spacing) &&
-      !same(function(x) x$spacing))
-  if (surfaces[1] == surfaces[2] && same_splines && same(function(x) x$pord)) {
+  if (has_one_surface(pair)) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
     small <- pair[[which.min(sizes)]]
     large <- pair[[3 - which.min(sizes)]]
@@ -123,7 +128,7 @@ test_pair <- function(first, second) {
   if (
     sum(surfaces == "additive") != 1 ||
       any(surfaces == "varying") ||
-      !same(function(model) sort(border_names(model)))
+      !agree_in(pair, function(model) unique(sort(border_names(model))))
   ) {
     abort(
       "Neighbouring models must differ either in their covariates, or in an ",

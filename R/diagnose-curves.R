@@ -5,8 +5,8 @@ has_intervals <- function(fit) {
   !is.null(fit$model$data$records$right) && is.null(fit$sample$rounding)
 }
 
-# A table for each cause, or one of survival. `counts` holds each fit's events by
-# fine cell.
+# A table for each cause, or one of survival. `counts` holds each fit's events
+# by fine cell.
 compare_curves <- function(fits, counts) {
   s <- sort(unique(unlist(lapply(counts, function(x) x$breaks$s))))
   life_table <- function(events) {
@@ -46,10 +46,11 @@ mean_hazard_steps <- function(fit, counts, events, s) {
 product_limit <- function(fits, s) {
   causes <- lapply(fits, fit_records)
   exit <- do.call(pmax, unname(lapply(causes, record_ends)))
-  entry <- causes[[1]]$entry %||% numeric(length(exit))
   curves <- lapply(causes, function(records) {
+    entry <- records$entry %||% numeric(length(exit))
     survival::survfit(
-      Surv(entry, exit, event_indicator(records)) ~ 1,
+      response ~ 1,
+      list(response = Surv(entry, exit, event_indicator(records))),
       weights = records$weight,
       se.fit = FALSE,
       timefix = FALSE,

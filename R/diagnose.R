@@ -20,9 +20,10 @@
 #'
 #' The plot has three kinds of panel:
 #' * `"counts"`: observed over expected events by stretch, with 95% limits.
-#' * `"survival"`: survival under the mean fitted hazard of those at risk, against
-#'   Kaplan-Meier; with competing risks, the incidences against Aalen-Johansen.
-#'   With interval censoring, the steps are a life table of the shared events.
+#' * `"survival"`: survival under the mean fitted hazard of those at risk,
+#'   against Kaplan-Meier; with competing risks, the incidences against
+#'   Aalen-Johansen. With interval censoring, the steps are a life table of the
+#'   shared events.
 #' * `"residuals"`: deviance residuals over the plane of two time scales, in
 #'   cells that hold about equal shares of the events along each axis.
 #'

@@ -11,7 +11,8 @@
 #' * `converged`: whether both the fit and the search converged.
 #' * `at_bound`: for each smoothing parameter, whether it ended at a bound of
 #'   the search. At the upper bound the curve is a polynomial of degree
-#'   `pord - 1`, which is a normal result.
+#'   `pord - 1`, or on unequal knots as smooth as it may be. That is a normal
+#'   result.
 #' * `P_optim`: the penalty matrix of the surface.
 #' * `optimal_model`: a list of `deviance`, `ed` (the effective dimension,
 #'   covariates included), `aic`, `bic`, `nevents` and `Bbases` (`Bu` and `Bs`,

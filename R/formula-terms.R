@@ -71,6 +71,8 @@ bare_offsets <- function(expr) {
 # Evaluates the right side of a formula for all `count` rows.
 read_terms <- function(formula, data, given, count) {
   taken <- unlist(lapply(given[c("u", "weights", "entry")], all.vars))
+  # terms() stumbles over `. - u` unless the dot holds `u`.
+  taken <- setdiff(taken, all.vars(formula[[3]]))
   others <- lapply(data[!names(data) %in% taken], function(column) 0)
   whole <- evaluating(
     "`formula`",

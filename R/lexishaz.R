@@ -26,8 +26,9 @@
 #'
 #' @section Rounded times:
 #' If the event times are multiples of one unit, such as whole years or months,
-#' and so heavily tied that it shows, each event is fitted as lying in its unit,
-#' and a message says so. With a unit of 1, an event recorded at 3 lies in
+#' and so heavily tied that it shows (see `vignette("methods")`), each event is
+#' fitted as lying in its unit, and a message says so. With a unit of 1, an
+#' event recorded at 3 lies in
 #' * `(2, 3]` for `"up"`, the default;
 #' * `[3, 4)` for `"down"`, which is chosen if there are events at the time of
 #'   entry, and keeps them. Times of censoring and of late entry then move on by
@@ -84,7 +85,8 @@
 #' @param rounding String: how the event times were rounded. `"auto"` looks at
 #'   them, and `"exact"` takes them as they are.
 #' @return A [fit][lexishaz-fit].
-#' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()], [anova.lexishaz()].
+#' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
+#'   [anova.lexishaz()].
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
 #' summary(fit)

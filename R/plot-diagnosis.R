@@ -39,7 +39,8 @@ plot.lexishaz_diagnosis <- function(
 
 alarm <- "#B2182B"
 
-# Stretches are drawn equally wide, since most of them may lie just after time 0.
+# Stretches are drawn equally wide, since most of them may lie just after time
+# 0.
 label_edges <- function(side, edges) {
   graphics::axis(side, seq_along(edges) - 1, format_apart(edges, 2))
 }

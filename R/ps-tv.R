@@ -20,8 +20,8 @@
 #' @param bdeg Whole number: its degree.
 #' @param pord Whole number: the order of the differences that are penalised.
 #' @param spacing String: `"auto"`, `"equal"` or `"log"`, as in [lexishaz()].
-#'   With `"auto"` the knots follow a skewed `x` if its effect needs that. `NULL`
-#'   is `"auto"`, unless the spacing of the whole fit is equal.
+#'   With `"auto"` the knots follow a skewed `x` if its effect needs that.
+#'   `NULL` is `"auto"`, unless the spacing of the whole fit is equal.
 #' @return `x`, marked for [lexishaz()].
 #' @examples
 #' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)

@@ -138,8 +138,9 @@ warn_omitted <- function(cleaned, rows = identity) {
       ".",
       if (cleaned$omitted[["empty"]] > 0) {
         paste(
-          " To keep an event at the time of entry, move it slightly later, or for",
-          "times that were rounded down give lexishaz() `rounding = \"down\"`."
+          " To keep an event at the time of entry, move it slightly later, or",
+          "for times that were rounded down give lexishaz()",
+          "`rounding = \"down\"`."
         )
       }
     )

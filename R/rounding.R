@@ -22,7 +22,7 @@ unround_records <- function(records, rounding, incomplete) {
         "`rounding` is ",
         as_quoted(rounding),
         ", but the event times are not ",
-        "multiples of one unit. Leave it out, or give each event's interval in ",
+        "multiples of one unit. Leave it out, or give the intervals in ",
         "`Surv(left, right, type = \"interval2\")`."
       )
     }

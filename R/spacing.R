@@ -48,7 +48,8 @@ spacing_request <- function(observed, range, spacing, margin = 1 / 50) {
 }
 
 # The engine's choice for `u` and for `s`; NULL keeps an axis as it is.
-# `observed` holds the ranges of the data, and `ranges` what the bins must cover.
+# `observed` holds the ranges of the data, and `ranges` what the bins must
+# cover.
 choose_spacing <- function(records, observed, ranges, spacing) {
   axes <- intersect(names(ranges), names(spacing)[spacing != "equal"])
   if (length(axes) == 0) {

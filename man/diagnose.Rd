@@ -53,16 +53,17 @@ searched, so that happens by chance in about one fit in 300. Every fit warns
 of its worst misfit, with the class \code{lexishaz_misfit}.
 
 The test of proportional hazards is a score test for a term times the share
-of the events before \code{s}, like \code{survival::cox.zph(transform = "rank")}. A
+of the events before \code{s}, in the manner of \code{\link[survival:cox.zph]{survival::cox.zph()}}. A
 \code{\link[=ps]{ps()}} term is tested by its fitted curve. \code{\link[=tv]{tv()}} terms are not tested, and
 are the remedy.
 
 The plot has three kinds of panel:
 \itemize{
 \item \code{"counts"}: observed over expected events by stretch, with 95\% limits.
-\item \code{"survival"}: survival under the mean fitted hazard of those at risk, against
-Kaplan-Meier; with competing risks, the incidences against Aalen-Johansen.
-With interval censoring, the steps are a life table of the shared events.
+\item \code{"survival"}: survival under the mean fitted hazard of those at risk,
+against Kaplan-Meier; with competing risks, the incidences against
+Aalen-Johansen. With interval censoring, the steps are a life table of the
+shared events.
 \item \code{"residuals"}: deviance residuals over the plane of two time scales, in
 cells that hold about equal shares of the events along each axis.
 }

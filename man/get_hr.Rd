@@ -15,7 +15,7 @@ get_effects(fitted_model, level = 0.95, points = 101)
 \item{level}{Number between 0 and 1: the confidence level.}
 
 \item{points}{Whole number: how many points each curve gets. They are
-spaced as its knots are.}
+closer together where its knots are.}
 }
 \value{
 \code{get_hr()} gives a list of named vectors: \code{beta}, \code{SE_beta}, the

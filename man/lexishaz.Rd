@@ -125,8 +125,9 @@ warns of a misfit; see \code{\link[=diagnose]{diagnose()}}.
 \section{Rounded times}{
 
 If the event times are multiples of one unit, such as whole years or months,
-and so heavily tied that it shows, each event is fitted as lying in its unit,
-and a message says so. With a unit of 1, an event recorded at 3 lies in
+and so heavily tied that it shows (see \code{vignette("methods")}), each event is
+fitted as lying in its unit, and a message says so. With a unit of 1, an
+event recorded at 3 lies in
 \itemize{
 \item \verb{(2, 3]} for \code{"up"}, the default;
 \item \verb{[3, 4)} for \code{"down"}, which is chosen if there are events at the time of
@@ -176,5 +177,6 @@ visits <- within(reccolon2ts, {
 lexishaz(Surv(left, right, type = "interval2") ~ sex, visits, u = timer)
 }
 \seealso{
-\code{\link[=diagnose]{diagnose()}}, \code{\link[=predict.lexishaz]{predict.lexishaz()}}, \code{\link[=plot.lexishaz]{plot.lexishaz()}}, \code{\link[=anova.lexishaz]{anova.lexishaz()}}.
+\code{\link[=diagnose]{diagnose()}}, \code{\link[=predict.lexishaz]{predict.lexishaz()}}, \code{\link[=plot.lexishaz]{plot.lexishaz()}},
+\code{\link[=anova.lexishaz]{anova.lexishaz()}}.
 }

@@ -20,8 +20,8 @@ segments or 15 unequal ones, and more if that cap binds.}
 \item{pord}{Whole number: the order of the differences that are penalised.}
 
 \item{spacing}{String: \code{"auto"}, \code{"equal"} or \code{"log"}, as in \code{\link[=lexishaz]{lexishaz()}}.
-With \code{"auto"} the knots follow a skewed \code{x} if its effect needs that. \code{NULL}
-is \code{"auto"}, unless the spacing of the whole fit is equal.}
+With \code{"auto"} the knots follow a skewed \code{x} if its effect needs that.
+\code{NULL} is \code{"auto"}, unless the spacing of the whole fit is equal.}
 }
 \value{
 \code{x}, marked for \code{\link[=lexishaz]{lexishaz()}}.
