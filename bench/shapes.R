@@ -17,10 +17,15 @@ try_shape <- function(name) {
       function(n, count) {
         covered <- vapply(
           seq_len(count),
-          function(seed) shape_coverage(shapes[[name]], sample_shape(name, n, seed + n)),
+          function(seed) {
+            shape_coverage(shapes[[name]], sample_shape(name, n, seed + n))
+          },
           c(0, 0)
         )
-        c(shape_gaps(shapes[[name]], sample_shape(name, n)), cover = 100 * mean(covered))
+        c(
+          shape_gaps(shapes[[name]], sample_shape(name, n)),
+          cover = 100 * mean(covered)
+        )
       },
       sizes,
       samples
@@ -39,16 +44,31 @@ try_shape <- function(name) {
   )
 }
 
-chosen <- if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else names(shapes)
-table <- do.call(rbind, parallel::mclapply(
-  stats::setNames(nm = chosen),
-  try_shape,
-  mc.cores = 2,
-  mc.preschedule = FALSE
-))
+chosen <- if (length(commandArgs(TRUE)) > 0) {
+  commandArgs(TRUE)
+} else {
+  names(shapes)
+}
+table <- do.call(
+  rbind,
+  parallel::mclapply(
+    stats::setNames(nm = chosen),
+    try_shape,
+    mc.cores = 2,
+    mc.preschedule = FALSE
+  )
+)
 print(round(table, 2))
-report("Shapes: largest gap to Kaplan-Meier, in s.e.", max(table[, "km"]), at_most = 3)
-report("Shapes: largest gap to coxph, in s.e.", max(table[, "cox"]), at_most = 1)
+report(
+  "Shapes: largest gap to Kaplan-Meier, in s.e.",
+  max(table[, "km"]),
+  at_most = 3
+)
+report(
+  "Shapes: largest gap to coxph, in s.e.",
+  max(table[, "cox"]),
+  at_most = 1
+)
 report("Shapes: least % covered", min(table[, "cover"]), 92)
 report("Shapes: % of fits that warn", mean(table[, "warned"]), at_most = 1)
 

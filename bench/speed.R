@@ -190,11 +190,18 @@ rm(list = "cox", envir = fits)
 
 spiked <- with_early_spike(people)
 time <- race(
-  ours = function() fits$spiked <- lexishaz(Surv(s, status) ~ . - u, spiked, u = u),
+  ours = function() {
+    fits$spiked <- lexishaz(Surv(s, status) ~ . - u, spiked, u = u)
+  },
   coxph = function() fits$cox <- coxph(Surv(s, status) ~ . - u, spiked),
   turns = 3
 )
-report_speed("With an early spike, by default: times coxph", time$ours, time$coxph, 8)
+report_speed(
+  "With an early spike, by default: times coxph",
+  time$ours,
+  time$coxph,
+  8
+)
 report(
   "  largest error of beta, in s.e.",
   max(abs(coef(fits$spiked) - registry_beta) / sqrt(diag(vcov(fits$spiked)))),

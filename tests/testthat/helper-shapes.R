@@ -187,11 +187,13 @@ gap_to_km <- function(response, survival) {
 shape_gaps <- function(shape, data) {
   response <- Surv(data$entry, data$time, data$status)
   marginal <- fit_shape(data, ~1)
-  offset <- if (is.null(shape$u)) 0 * data$x else shape$effect(data$u)
   # Heavy ties bias coxph(), so it gets the times before rounding.
-  exact <- Surv(data$entry, data$exact, data$status)
   cox <- survival::coxph(
-    if (is.null(shape$u)) exact ~ data$x else exact ~ data$x + offset,
+    Surv(entry, exact, status) ~ .,
+    data.frame(c(
+      data[c("entry", "exact", "status", "x")],
+      if (!is.null(shape$u)) list(effect = shape$effect(data$u))
+    )),
     control = survival::coxph.control(timefix = FALSE)
   )
   c(

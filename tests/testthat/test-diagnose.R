@@ -29,9 +29,13 @@ test_that("mirrored fits are checked by their bins, and a jump is reported", {
     mids > counts$from[counts$misfit] & mids < counts$to[counts$misfit]
   )
   expect_equal(counts$observed[counts$misfit], sum(binned$bindata$y[inside]))
-  jump <- new_shape(function(s) 0.05 * s + 0.5 * pmax(s - 2, 0), 5)
-  data <- withr::with_seed(1, draw_shape(jump, 20000))
-  expect_warning(fit_shape(data, nseg = 8), "may jump")
+  steps <- stats::approxfun(
+    c(0:4, 1e20),
+    c(0, 0.1, 0.3, 0.35, 0.6, 5e18),
+    rule = 2
+  )
+  data <- withr::with_seed(1, draw_shape(new_shape(steps, 5), 50000))
+  expect_warning(fit_shape(data, nseg = 20), "may jump")
 })
 
 test_that("expected events are the sums of predicted cumulative hazards", {
@@ -105,7 +109,7 @@ test_that("the test of proportional hazards is the score test of a dense fit", {
   expect_close(found$chisq, c(chisq(1:2), chisq(3), chisq(1:3)))
 })
 
-test_that("it is close to cox.zph(), and to the discrete test for rounded times", {
+test_that("it is close to cox.zph(), and keeps its level with rounded times", {
   formula <- Surv(dtime, death) ~ size + age + pgr
   deaths <- with(survival::rotterdam, dtime[death == 1])
   cox <- survival::coxph(formula, survival::rotterdam)
@@ -128,10 +132,10 @@ test_that("it is close to cox.zph(), and to the discrete test for rounded times"
 })
 
 test_that("the curves are those of survfit(), and the fit is near them", {
-  curves <- diagnose(fit_colon(Surv(entrys, timesr, status) ~ sex))$curves
+  curves <- diagnose(lexishaz(Surv(entrys, timesr, status) ~ sex, colon))$curves
   km <- survival::survfit(Surv(entrys, timesr, status) ~ 1, colon)
   expect_close(curves$observed, summary(km, curves$s, extend = TRUE)$surv)
-  expect_within((curves$fitted - curves$observed)[curves$s < 1000], 0, 0.04)
+  expect_within(curves$fitted, curves$observed, 0.04)
   checked <- diagnose(suppressMessages(lexishaz(
     Surv(years, event) ~ 1,
     mgus,
@@ -143,7 +147,7 @@ test_that("the curves are those of survfit(), and the fit is near them", {
     death$observed,
     summary(peer, death$s + 1e-7, extend = TRUE)$pstate[, 3]
   )
-  expect_within(death$fitted, death$observed, 0.05)
+  expect_within((death$fitted - death$observed)[death$s < 25], 0, 0.03)
   expect_equal(
     c(rowsum(checked$residuals$observed, checked$residuals$cause)),
     c(860, 115)

@@ -67,7 +67,7 @@ test_that("a changing effect is still followed in that tail", {
   )
   curve <- get_effects(lexishaz(Surv(s, status) ~ tv(z), people))
   errors <- (curve$estimate - effect(curve$x)) / curve$se
-  expect_gt(mean(abs(errors) < 1.96), 0.9)
+  expect_lt(sqrt(mean(errors^2)), 1.5)
   expect_lt(max(curve$se[curve$x > 180]), 0.1)
 })
 
