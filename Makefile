@@ -9,13 +9,13 @@ CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locke
 WAYS := tarball
 
 .NOTPARALLEL:
-.PHONY: demo test bench studies dist docs install lint test-rust test-r check \
-	check-docs check-install credits coverage valgrind setup-demo setup-test clean
+.PHONY: demo test bench studies dist docs install lint test-configure test-rust test-r check \
+	check-current check-docs check-install credits coverage valgrind setup-demo setup-test clean
 
 demo: setup-demo install
 	Rscript tools/demo.R
 
-test: setup-test install lint check-docs test-rust test-r check check-install
+test: setup-test install lint check-docs test-configure test-rust test-r check check-install
 
 bench: setup-demo install
 	Rscript bench/speed.R
@@ -42,6 +42,9 @@ lint:
 	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
 	Rscript tools/lint.R
 
+test-configure:
+	sh tools/test-configure.sh
+
 test-rust:
 	cargo test $(CARGO_FLAGS)
 
@@ -53,6 +56,9 @@ dist: setup-test
 
 check: dist
 	sh tools/check.sh
+
+check-current: dist
+	sh tools/check-current.sh
 
 check-install: dist
 	sh tools/check-install.sh $(WAYS)

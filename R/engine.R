@@ -2,19 +2,18 @@
 
 # `progress` words the number of units that are done.
 engine <- function(task, input, progress = NULL) {
-  listener <- new_listener(progress)
-  on.exit(listener$close())
+  reporter <- new_reporter()
+  on.exit(reporter$close())
   workers <- list(
-    threads = option_threads(),
-    most = if (under_check()) 2 else 1024,
-    poll = listener$poll,
+    threads = wanted_threads(),
+    most = min(if (under_check()) 2 else 1024, env_count("OMP_THREAD_LIMIT")),
+    # The engine calls this ten times a second, after a check for interrupts.
+    poll = function(done) {
+      reporter$show(if (is.null(progress)) "Working" else progress(done))
+    },
     zeros = numeric
   )
-  answer <- .Call(wrap__engine, task, input, workers)
-  if (identical(answer$error, "interrupted")) {
-    resignal(listener$caught())
-  }
-  engine_value(answer)
+  engine_value(.Call(C_engine, task, input, workers))
 }
 
 # `explain` turns an error of the engine into one of ours.
@@ -34,48 +33,40 @@ engine_value <- function(answer, explain = NULL) {
 }
 
 # Zero leaves the choice to the engine, which knows the cores.
-option_threads <- function() {
+wanted_threads <- function() {
   threads <- getOption("lexishaz.threads")
-  if (is.null(threads)) {
-    return(0)
+  if (!is.null(threads)) {
+    check_whole(threads, "options(lexishaz.threads)", max = 1024)
+  } else if (is_forked()) {
+    1
+  } else {
+    env_count("RAYON_NUM_THREADS") %||% 0
   }
-  check_whole(threads, "options(lexishaz.threads)", max = 1024)
+}
+
+# As OpenMP and rayon do, this passes over anything but a positive number.
+env_count <- function(name) {
+  value <- Sys.getenv(name)
+  if (nzchar(value) && grepl("^\\s*0*[1-9][0-9]*\\s*$", value)) as.double(value)
+}
+
+loaded_in <- new.env()
+
+.onLoad <- function(libname, pkgname) {
+  loaded_in$process <- Sys.getpid()
+}
+
+# A child that loaded the package itself is known only to parallel.
+is_forked <- function() {
+  is_child <- if (isNamespaceLoaded("parallel")) {
+    get0("isChild", asNamespace("parallel"), inherits = FALSE)
+  }
+  Sys.getpid() != loaded_in$process || (is.function(is_child) && is_child())
 }
 
 under_check <- function() {
   nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
     !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-}
-
-# The engine calls `poll` ten times a second. A condition cannot travel through
-# Rust, so it is kept here and signalled again once the workers have stopped.
-new_listener <- function(progress) {
-  reporter <- new_reporter()
-  caught <- NULL
-  keep <- function(condition) {
-    caught <<- condition
-    TRUE
-  }
-  poll <- function(done) {
-    tryCatch(
-      {
-        Sys.sleep(0)
-        reporter$show(if (is.null(progress)) "Working" else progress(done))
-        FALSE
-      },
-      interrupt = keep,
-      error = keep
-    )
-  }
-  list(poll = poll, caught = function() caught, close = reporter$close)
-}
-
-resignal <- function(condition) {
-  if (inherits(condition, "error")) {
-    stop(condition)
-  }
-  signalCondition(structure(list(), class = c("interrupt", "condition")))
-  invokeRestart("abort")
 }
 
 # One line of progress, rewritten in place, for work that lasts.

@@ -16,20 +16,22 @@
 #'
 #' @section Options:
 #' * `lexishaz.threads`, a whole number: how many threads to use. The default is
-#'   all available cores, and at most 2 under `R CMD check`. Results are the
-#'   same to the last bit for any number. Set it to 1 when you run several R
-#'   processes side by side.
+#'   the environment variable `RAYON_NUM_THREADS`, or else all available cores,
+#'   and 1 in a forked child, as under `mclapply()`. `OMP_THREAD_LIMIT` caps it,
+#'   and under `R CMD check` so does 2. Results are the same to the last bit for
+#'   any number. Set it to 1 when you run several R processes side by side.
 #' * `lexishaz.progress`, `TRUE` or `FALSE`: whether work that lasts over two
-#'   seconds reports its progress. The default is [interactive()].
+#'   seconds reports its progress, in messages. The default is [interactive()].
 #'
 #' @section Limits:
 #' A request is refused, before any large allocation, if it has more than 20,000
 #' bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline coefficients
-#' or 1,000 covariate coefficients.
+#' or 1,000 covariate coefficients. A prediction has at most 50,000,000 rows.
 #'
 #' @section Conditions:
 #' Errors have the class `lexishaz_error`, warnings `lexishaz_warning` and
-#' messages `lexishaz_message`.
+#' messages `lexishaz_message`. The warning of a [misfit][diagnose] also has the
+#' class `lexishaz_misfit`.
 #'
 #' @references Carollo, A., Eilers, P. H. C., Putter, H. and Gampe, J. Smooth
 #'   hazards with multiple time scales.

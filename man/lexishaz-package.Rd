@@ -27,11 +27,12 @@ arguments of the package TwoTimeScales. Both give the same kind of
 
 \itemize{
 \item \code{lexishaz.threads}, a whole number: how many threads to use. The default is
-all available cores, and at most 2 under \verb{R CMD check}. Results are the
-same to the last bit for any number. Set it to 1 when you run several R
-processes side by side.
+the environment variable \code{RAYON_NUM_THREADS}, or else all available cores,
+and 1 in a forked child, as under \code{mclapply()}. \code{OMP_THREAD_LIMIT} caps it,
+and under \verb{R CMD check} so does 2. Results are the same to the last bit for
+any number. Set it to 1 when you run several R processes side by side.
 \item \code{lexishaz.progress}, \code{TRUE} or \code{FALSE}: whether work that lasts over two
-seconds reports its progress. The default is \code{\link[=interactive]{interactive()}}.
+seconds reports its progress, in messages. The default is \code{\link[=interactive]{interactive()}}.
 }
 }
 
@@ -39,13 +40,14 @@ seconds reports its progress. The default is \code{\link[=interactive]{interacti
 
 A request is refused, before any large allocation, if it has more than 20,000
 bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline coefficients
-or 1,000 covariate coefficients.
+or 1,000 covariate coefficients. A prediction has at most 50,000,000 rows.
 }
 
 \section{Conditions}{
 
 Errors have the class \code{lexishaz_error}, warnings \code{lexishaz_warning} and
-messages \code{lexishaz_message}.
+messages \code{lexishaz_message}. The warning of a \link[=diagnose]{misfit} also has the
+class \code{lexishaz_misfit}.
 }
 
 \references{

@@ -9,7 +9,7 @@ tarball=$(echo "$root"/lexishaz_*.tar.gz)
 top=$(mktemp -d)
 trap 'rm -rf "$top"' EXIT
 work="$top/a path with spaces"
-mkdir -p "$work/home" "$work/cargo" "$work/old"
+mkdir -p "$work/home" "$work/cargo"
 unset LEXISHAZ_TARGET_DIR CARGO_TARGET_DIR R_LIBS
 # The toolchain itself, so that rustup need not look in the home folder.
 toolchain="$(rustc --print sysroot)/bin"
@@ -22,28 +22,7 @@ run_example() {
     echo "ok: $1"
 }
 
-# configure must stop, and say what to install.
-expect_refusal() {
-  if said=$(cd "$root" && env -i HOME="$work/home" PATH="$work/old" ./configure 2>&1); then
-    echo "configure went on where it should say: $1" >&2
-    exit 1
-  fi
-  echo "$said" | grep -q "$1"
-  echo "$said" | grep -q "rustup.rs"
-  echo "ok: $1"
-}
-
 cd "$work"
-for tool in awk cat dirname sed; do
-  ln -s "$(command -v $tool)" old/
-done
-expect_refusal "cargo was not found"
-for tool in cargo rustc; do
-  printf '#!/bin/sh\necho "%s 1.63.0"\n' $tool >old/$tool
-  chmod +x old/$tool
-done
-expect_refusal "too old"
-
 for way in "$@"; do
   mkdir "$way"
   case $way in

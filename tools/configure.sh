@@ -56,11 +56,31 @@ link_flags() {
   esac
 }
 
+# R on Windows links with Rtools, so Rust needs its GNU target. A default rustup
+# has only the MSVC one.
+find_windows_target() {
+  architecture=$("$R_HOME/bin${R_ARCH_BIN:-}/Rscript.exe" --vanilla -e 'cat(R.version[["arch"]])')
+  case $architecture in
+  x86_64) target=x86_64-pc-windows-gnu ;;
+  aarch64) target=aarch64-pc-windows-gnullvm ;;
+  *) refuse "R for $architecture is not supported." ;;
+  esac
+  if [ ! -d "$(PATH="$rust_bin:$PATH" rustc --print target-libdir --target "$target")" ]; then
+    cat >&2 <<TEXT
+
+lexishaz cannot be built: Rust lacks the target that R needs. Run this in a terminal:
+
+  rustup target add $target
+
+TEXT
+    exit 1
+  fi
+}
+
 write_makevars() {
-  find_rust
   {
     echo "RUST_BIN = $(cd "$rust_bin" && pwd)"
-    echo "LINK_FLAGS = $(link_flags)"
+    echo "$2"
     cat "src/$1.in"
   } >"src/$1"
 }

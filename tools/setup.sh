@@ -9,8 +9,8 @@ libraries="generics mgcv survival"
 if [ "$1" = test ]; then
   programs="$programs checkbashisms git pandoc qpdf"
   system="$system devscripts git pandoc qpdf"
-  libraries="$libraries callr covr data.table future ggplot2 haven knitr lintr"
-  libraries="$libraries remotes rmarkdown roxygen2 testthat tibble withr"
+  libraries="$libraries bit64 callr covr data.table future ggplot2 haven knitr lintr"
+  libraries="$libraries mice remotes rmarkdown roxygen2 testthat tibble withr"
 fi
 
 is_complete() {

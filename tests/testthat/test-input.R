@@ -232,13 +232,18 @@ test_that("a grid or a basis past the limits is refused", {
 })
 
 test_that("errors name the argument and the user's call", {
-  expect_snapshot(error = TRUE, {
-    prepare_data(s_out = 1:3, events = c(1, 0), ds = 1)
-    prepare_data(s_out = 1:3, events = c(1, 0, 1), ds = 0)
-    prepare_data(colon[1:3], s_out = "time", events = "status", ds = 1)
-    prepare_data(t_in = 1, t_out = 5, s_out = 3, events = 1, ds = 1)
-    fit2ts(bin_colon(), optim_method = "newton")
-    fit_colon(weights = -age)
+  # testthat's own format for errors changes with its version.
+  show <- function(code) {
+    error <- tryCatch(code, lexishaz_error = identity)
+    cat(deparse(conditionCall(error)[[1]]), conditionMessage(error), sep = ": ")
+  }
+  expect_snapshot({
+    show(prepare_data(s_out = 1:3, events = c(1, 0), ds = 1))
+    show(prepare_data(s_out = 1:3, events = c(1, 0, 1), ds = 0))
+    show(prepare_data(colon[1:3], s_out = "time", events = "status", ds = 1))
+    show(prepare_data(t_in = 1, t_out = 5, s_out = 3, events = 1, ds = 1))
+    show(fit2ts(bin_colon(), optim_method = "newton"))
+    show(fit_colon(weights = -age))
   })
 })
 

@@ -95,15 +95,100 @@ test_that("an interrupt stops a long fit, which shows its progress", {
   expect_identical(result_of(process), list("interrupted", TRUE))
 })
 
+# The engine's work is a matter of minutes, unless something stops it.
+long_fit <- function() {
+  grid <- rep(list(seq(0, 3, length.out = 1000)), 2)
+  fit2ts(bin_colon(), optim_method = "grid_search", lrho = grid)
+}
+
 test_that("a time limit stops the engine with its own error", {
   withr::defer(setTimeLimit())
-  grid <- rep(list(seq(0, 3, length.out = 1000)), 2)
   expect_error(
     {
       setTimeLimit(elapsed = 0.3, transient = TRUE)
-      fit2ts(bin_colon(), optim_method = "grid_search", lrho = grid)
+      long_fit()
     },
     "time limit"
+  )
+})
+
+test_that("an interrupt is answered wherever in the poll it lands", {
+  skip_on_os("windows")
+  found <- result_of(in_new_process(
+    {
+      model <- fit2ts(binned)$model
+      model$smoothing <- list(
+        method = "grid",
+        criterion = "aic",
+        lrho = rep(list(seq(0, 3, length.out = 1000)), 2)
+      )
+      interrupt <- function() tools::pskill(Sys.getpid(), tools::SIGINT)
+      run <- function(poll, zeros = numeric) {
+        workers <- list(threads = 1, most = 1, poll = poll, zeros = zeros)
+        engine <- asNamespace("lexishaz")$C_engine
+        tryCatch(
+          .Call(engine, "fit", list(models = list(model)), workers),
+          interrupt = function(condition) "interrupted",
+          error = conditionMessage
+        )
+      }
+      busy <- function(...) {
+        interrupt()
+        Sys.sleep(0.01)
+      }
+      c(
+        as_it_returns = run(function(done) interrupt()),
+        inside = run(busy),
+        while_allocating = run(identity, busy),
+        error = run(function(done) stop("100% wrong")),
+        nested = run(function(done) fit2ts(binned)$converged && interrupt())
+      )
+    },
+    binned = bin_colon(ds = 90)
+  ))
+  expect_identical(unname(found[-4]), rep("interrupted", 4))
+  expect_identical(found[["error"]], "100% wrong")
+})
+
+test_that("progress is a message like any other", {
+  skip_on_cran()
+  withr::local_options(lexishaz.progress = TRUE)
+  seen <- character()
+  withr::defer(setTimeLimit())
+  printed <- capture.output(type = "message", {
+    tryCatch(
+      suppressMessages(withCallingHandlers(
+        long_fit(),
+        lexishaz_message = function(m) {
+          seen <<- c(seen, conditionMessage(m))
+          setTimeLimit(elapsed = if (length(seen) == 1) 0.3 else Inf)
+        }
+      )),
+      error = function(e) NULL
+    )
+  })
+  expect_match(seen[1], "Smoothing")
+  expect_identical(printed, character())
+})
+
+test_that("the environment limits the threads, and a fork has one", {
+  threads <- function() engine("threads", list())
+  withr::local_options(lexishaz.threads = NULL)
+  withr::local_envvar(RAYON_NUM_THREADS = 1, OMP_THREAD_LIMIT = NA)
+  expect_equal(threads(), 1)
+  withr::local_envvar(RAYON_NUM_THREADS = 2)
+  expect_equal(threads(), 2)
+  withr::with_envvar(c(OMP_THREAD_LIMIT = 1), {
+    expect_equal(withr::with_options(list(lexishaz.threads = 2), threads()), 1)
+  })
+  skip_on_os("windows")
+  in_forks <- function() {
+    unlist(parallel::mclapply(1:2, function(i) threads(), mc.cores = 2))
+  }
+  expect_equal(in_forks(), c(1, 1))
+  expect_equal(
+    withr::with_options(list(lexishaz.threads = 2), in_forks()),
+    c(2, 2)
   )
 })
 

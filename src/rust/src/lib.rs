@@ -28,6 +28,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
     answer(workers::without_panics(|| {
         let (input, workers) = (Fields::new(&input)?, Workers::new(&Fields::new(&workers)?)?);
         match task {
+            "threads" => Ok((workers.threads as f64).into()),
             "scan" => scan(&input, &workers),
             "codes" => Ok(bins::status_codes(input.numbers("event")?).to_vec().into()),
             "cuts" => axes::cuts(&input),
@@ -139,10 +140,10 @@ fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {
         ("occupancy", Some(Depth::Occupancy)),
         ("average", None),
     ];
-    let depth = input.choice("depth", &depths)?;
+    let (depth, weights) = (input.choice("depth", &depths)?, input.optional("weights")?);
     let predictions = workers.run(|monitor| match depth {
         Some(depth) => predict::predict(&causes, &points, depth, monitor),
-        None => predict::average(&causes, &points, monitor),
+        None => predict::average(&causes, &points, weights, monitor),
     })?;
     Ok(list!(values = columns(&predictions.values), errors = columns(&predictions.errors)).into())
 }

@@ -2,14 +2,28 @@
 
 use crate::fields::Fields;
 use extendr_api::prelude::*;
+use extendr_ffi::SEXP;
 use lexishaz_core::{Error, Monitor, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use std::panic::{catch_unwind, AssertUnwindSafe};
-use std::sync::mpsc::{channel, RecvTimeoutError};
-use std::sync::{Arc, Mutex, Once, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, Once, PoisonError};
 use std::time::Duration;
 
 const POLL_EVERY: Duration = Duration::from_millis(100);
+
+extern "C" {
+    /// In `entrypoint.c`: the value of `function(argument)`, or null if R wants to leave.
+    fn lexishaz_call_back(function: SEXP, argument: f64) -> SEXP;
+}
+
+/// `None` after an interrupt or an error, which goes on its way when the engine has returned.
+fn call_back(function: &Function, argument: f64) -> Option<Robj> {
+    // SAFETY: this is R's thread, and the C side lets no jump through.
+    unsafe {
+        let value = lexishaz_call_back(function.get(), argument);
+        (!value.is_null()).then(|| Robj::from_sexp(value))
+    }
+}
 
 struct Pool {
     process: u32,
@@ -45,8 +59,8 @@ pub fn without_panics<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 pub struct Workers {
-    threads: usize,
-    /// An R function that takes the progress and says whether to stop.
+    pub threads: usize,
+    /// An R function that takes the progress.
     poll: Function,
     zeros: Function,
 }
@@ -74,7 +88,7 @@ impl Workers {
 
     /// Double zeros from R. Unlike a direct allocation, this cannot jump out when memory is short.
     pub fn zeros(&self, length: usize) -> Option<Robj> {
-        self.zeros.call(pairlist!(length as f64)).ok()
+        call_back(&self.zeros, length as f64)
     }
 
     /// Like `run`, with something for R's thread to do first.
@@ -83,26 +97,28 @@ impl Workers {
         work: impl FnOnce(&Monitor) -> Result<T> + Send,
         meanwhile: impl FnOnce(),
     ) -> Result<T> {
-        let (monitor, (sender, receiver)) = (&Monitor::default(), channel());
+        // Not a channel: on macOS that parks on a semaphore, which does not survive `fork()`.
+        let (monitor, result, finished) = (&Monitor::default(), &Mutex::new(None), &Condvar::new());
+        let slot = || result.lock().unwrap_or_else(PoisonError::into_inner);
         pool(self.threads)?.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(without_panics(|| work(monitor)))));
+            scope.spawn(move |_| {
+                let outcome = without_panics(|| work(monitor));
+                *slot() = Some(outcome);
+                finished.notify_one();
+            });
             meanwhile();
             loop {
-                match receiver.recv_timeout(POLL_EVERY) {
-                    Ok(result) => return result,
-                    Err(RecvTimeoutError::Timeout) if !self.should_stop(monitor.done()) => {}
-                    Err(_) => {
-                        // The scope waits for the workers, who still read R's memory.
-                        monitor.cancel();
-                        return Err(Error::Interrupted);
-                    }
+                let waited = finished.wait_timeout_while(slot(), POLL_EVERY, |slot| slot.is_none());
+                let outcome = waited.unwrap_or_else(PoisonError::into_inner).0.take();
+                if let Some(outcome) = outcome {
+                    return outcome;
+                }
+                if call_back(&self.poll, monitor.done() as f64).is_none() {
+                    // The scope waits for the workers, who still read R's memory.
+                    monitor.cancel();
+                    return Err(Error::Interrupted);
                 }
             }
         })
-    }
-
-    /// extendr calls R in a top-level context, so no jump can cross Rust frames.
-    fn should_stop(&self, done: usize) -> bool {
-        self.poll.call(pairlist!(done as f64)).map_or(true, |stop| stop.as_bool() != Some(false))
     }
 }

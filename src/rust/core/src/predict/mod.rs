@@ -118,13 +118,21 @@ pub fn predict(
     Ok(Predictions { values: columns(|pair| pair.0), errors })
 }
 
-/// Survival, each cause's incidence and the restricted mean, averaged over the points.
+/// Survival, each cause's incidence and the restricted mean, averaged over the points
+/// with their `weights`.
 ///
 /// Gradients are summed as they come, so memory does not grow with the points.
-pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<Predictions> {
+pub fn average(
+    causes: &[Cause],
+    points: &Points,
+    weights: Option<&[f64]>,
+    monitor: &Monitor,
+) -> Result<Predictions> {
     let (prepared, n) = (prepare(causes, points)?, points.s.len());
     let mesh = Mesh::new(&prepared);
     let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
+    require(weights.is_none_or(|weights| weights.len() == n), "unequal weights")?;
+    let total = weights.map_or(n as f64, |weights| weights.iter().sum());
     let incidences = (0..causes.len()).map(Quantity::Incidence);
     let quantities: Vec<Quantity> = [Quantity::Survival]
         .into_iter()
@@ -140,10 +148,11 @@ pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<P
             monitor.check()?;
             monitor.advance(1);
             require(path.go(i, points), "a missing value in an average")?;
+            let weight = weights.map_or(1.0, |weights| weights[i]);
             for (&quantity, sums) in quantities.iter().zip(sums.chunks_exact_mut(width)) {
-                sums[0] += path.value(quantity);
+                sums[0] += weight * path.value(quantity);
                 if with_errors {
-                    path.add_gradient(quantity, &mut sums[1..]);
+                    path.add_gradient(quantity, weight, &mut sums[1..]);
                 }
             }
         }
@@ -151,7 +160,7 @@ pub fn average(causes: &[Cause], points: &Points, monitor: &Monitor) -> Result<P
     });
     let mut means = vec![0.0; width * quantities.len()];
     for sums in tasks.collect::<Result<Vec<_>>>()? {
-        axpy(&mut means, 1.0 / n as f64, &sums);
+        axpy(&mut means, 1.0 / total, &sums);
     }
     let error = |mean: &[f64]| {
         let (mut rest, mut variance) = (&mean[1..], 0.0);

@@ -304,12 +304,13 @@ impl<'a> Path<'a> {
         }
     }
 
-    /// Adds the gradient in the natural coefficients of each cause in turn.
-    pub fn add_gradient(&mut self, quantity: Quantity, mut out: &mut [f64]) {
+    /// Adds the weighted gradient in the natural coefficients of each cause in turn.
+    pub fn add_gradient(&mut self, quantity: Quantity, weight: f64, mut out: &mut [f64]) {
         for c in 0..self.curves.len() {
             let (range, ours);
             (ours, out) = out.split_at_mut(self.curves[c].natural_size());
             range = self.load_gradient(quantity, c);
+            self.gradient[range.clone()].iter_mut().for_each(|g| *g *= weight);
             self.curves[c].add_natural(range.start, &self.gradient[range], ours);
         }
     }
