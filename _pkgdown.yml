@@ -5,12 +5,13 @@ reference:
 - title: Fit a model
   contents: [lexishaz, ps, lexishaz-fit]
 - title: Read a fit
-  contents: [summary.lexishaz, diagnose, coef.lexishaz, tidy.lexishaz, get_hr]
+  contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr]
 - title: Predict
   contents: [predict.lexishaz, get_hazard_2d, make_grid]
 - title: Plot
   contents:
-    [plot.lexishaz, plot_options, autoplot.lexishaz, plot_surface, plot_lifelines]
+    [plot.lexishaz, plot_options, autoplot.lexishaz, plot_surface, plot_lifelines,
+     plot.lexishaz_cumhaz]
 - title: Compare models
   contents: [anova.lexishaz, select_model2ts]
 - title: Competing risks

@@ -3,7 +3,8 @@
 #' Plot a fit with ggplot2
 #'
 #' Draws a curve with its band for one time scale, and a surface with contours
-#' for two. What lies beyond the data is left out.
+#' for two. What lies beyond the data is left out, and a cumulative quantity
+#' whose path does is paler or dotted.
 #'
 #' @param object A [fit][lexishaz-fit].
 #' @param which_plot String: `"hazard"`, `"survival"`, `"cumhaz"`, `"SE"`, or
@@ -30,6 +31,13 @@ autoplot.lexishaz <- function(
   )
   options <- read_plot_options(list(...))
   fits <- cause_fits(object)
+  used <- c(scale_options(kind), if (count_scales(fits[[1]]) == 1) "confidence")
+  unused <- setdiff(options$given, c(used, unlist(option_groups[used])))
+  warn_ignored(
+    c(options[unused], options$dots),
+    "by `autoplot()`; see `plot()`"
+  )
+  options[unused] <- plot_defaults[unused]
   # A raster needs equal steps.
   axes <- drawn_axes(fits, NULL, even = count_scales(fits[[1]]) == 2)
   points <- grid_points(fits, axes$u, axes$s)
@@ -49,6 +57,11 @@ autoplot.lexishaz <- function(
     lapply(quantities, function(quantity) {
       columns <- c(points[names(axes)], quantity$at(points$u, points$s))
       columns$cause <- quantity$cause
+      columns$extrapolated <- is_extrapolated(
+        fits,
+        points,
+        !is.null(quantity$start)
+      )
       data.frame(columns)[!is_extrapolated(fits, points), ]
     })
   )
@@ -56,7 +69,7 @@ autoplot.lexishaz <- function(
   layers <- if (is.null(axes$u)) {
     curve_layers(data, labels)
   } else {
-    sheet_layers(labels)
+    sheet_layers(data, labels)
   }
   ggplot2::ggplot(data) +
     layers +
@@ -73,15 +86,33 @@ curve_layers <- function(data, labels) {
   banded <- !is.null(data$lower)
   list(
     if (banded) ggplot2::geom_ribbon(band, fill = ink, alpha = 0.2),
-    ggplot2::geom_line(aesthetics(x = "s", y = "value"), colour = ink),
+    ggplot2::geom_line(
+      aesthetics(x = "s", y = "value"),
+      data[!data$extrapolated, ],
+      colour = ink
+    ),
+    if (any(data$extrapolated)) {
+      ggplot2::geom_line(
+        aesthetics(x = "s", y = "value"),
+        colour = ink,
+        linetype = 3
+      )
+    },
     ggplot2::coord_cartesian(ylim = value_limits(data, banded, NULL)),
     ggplot2::labs(x = labels$s, y = labels$title)
   )
 }
 
-sheet_layers <- function(labels) {
+sheet_layers <- function(data, labels) {
   list(
     ggplot2::geom_raster(aesthetics(x = "u", y = "s", fill = "value")),
+    if (any(data$extrapolated)) {
+      ggplot2::geom_raster(
+        aesthetics(x = "u", y = "s"),
+        data[data$extrapolated, ],
+        fill = "#FFFFFF99"
+      )
+    },
     ggplot2::geom_contour(
       aesthetics(x = "u", y = "s", z = "value"),
       colour = "white"

@@ -16,6 +16,7 @@
 #' @name binned-data
 #' @export
 print.lexishaz_data <- function(x, ...) {
+  check_dots(...)
   tables <- attr(x$bindata, "people")$pooled %||% x$bindata[1:2][2:1]
   cat(
     if (is.null(attr(x$bindata, "people"))) "Pooled" else "Individual",
@@ -49,6 +50,7 @@ describe_counts <- function(sample, events, exposure) {
 #' @rdname binned-data
 #' @export
 summary.lexishaz_data <- function(object, ...) {
+  check_dots(...)
   axes <- axes_of(object$bins)
   describe_breaks(stats::setNames(object$bins[paste0("bins_", axes)], axes))
 }
@@ -90,11 +92,32 @@ describe_breaks <- function(breaks) {
   if (length(units) > 1) {
     abort("The pieces are in ", enumerate(units), ". Bin them in one unit.")
   }
+  first$codes <- pooled_codes(first$codes, second$codes)
   e1$bindata <- Map(`+`, e1$bindata, e2$bindata)
   first$records <- first$records + second$records
   first$omitted <- first$omitted + second$omitted
   first$last_t <- max(first$last_t, second$last_t)
   structure(e1, sample = first)
+}
+
+# A piece whose status is always 1 was read as all events, which is wrong if the
+# others show that 2 marks an event.
+pooled_codes <- function(first, second) {
+  if (is.null(first) || is.null(second)) {
+    return(first %||% second)
+  }
+  if (first[3] != second[3] && !any(first[1], second[1])) {
+    abort(
+      "One piece has the status 1/2, and another only 1, which was read as ",
+      "events. Bin each piece with a logical status, as in `status == 2`."
+    )
+  }
+  first | second
+}
+
+#' @export
+plot.lexishaz_data <- function(x, ...) {
+  abort("Binned data have no plot. Fit them first, or see `plot_lifelines()`.")
 }
 
 # `R` and `Y` of individual data are stored as NULL, and built on demand.

@@ -116,7 +116,14 @@ plan_axis <- function(axis, observed, request, unit) {
   width <- read_limit(request, keys[3], unit, check_positive)
   if (is.null(width)) {
     width <- round_width(diff(range(min, max, observed)))
-    min <- min %||% (-width * steps_to_cover(observed[1], 0, width))
+    round <- min %||% (-width * steps_to_cover(observed[1], 0, width))
+    # Survival starts where `s` does, so that must not be before the first
+    # entry.
+    if (axis == "s" && is.null(min) && round != observed[1]) {
+      max <- round + width * steps_to_cover(round, max(max, observed[2]), width)
+    } else {
+      min <- round
+    }
   }
   min <- min %||% observed[1]
   if (steps_to_cover(observed[1], min, width) > 0) {

@@ -312,7 +312,8 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
       grid = list(u = axes$u, s = axes$s),
       n_failed = sum(failed)
     ),
-    support = data_support(fits[[1]])
+    support = data_support(fits[[1]]),
+    start = fits[[1]]$model$bases$s[1]
   )
 }
 
@@ -349,15 +350,18 @@ plot_boot_cuminc2ts <- function(
   )
   quantity <- check_choice(which_quantity, "which_quantity", names(titles))
   what <- if (cause == "survival") cause else paste("incidence of", cause)
+  options <- read_plot_options(plot_options, list(...))
+  warn_unused(options, "surface")
   draw_sheet(
     c(
       boot_object$grid,
       list(
         z = results[[cause]][[quantity]],
         support = attr(boot_object, "support"),
+        start = attr(boot_object, "start"),
         title = paste0(titles[[quantity]], ": ", what)
       )
     ),
-    read_plot_options(plot_options, list(...))
+    options
   )
 }

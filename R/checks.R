@@ -6,7 +6,8 @@ size_limits <- c(
   splines = 500,
   coefficients = 6500,
   covariates = 1000,
-  array = 5e8
+  array = 5e8,
+  predictions = 5e7
 )
 
 refuse <- function(x, name, wanted) {
@@ -181,11 +182,26 @@ check_options <- function(given, name, defaults, checks) {
   options
 }
 
-check_dots <- function(...) {
-  if (...length() > 0) {
-    keys <- ...names() %||% character(...length())
-    keys[is.na(keys) | !nzchar(keys)] <- "(unnamed)"
-    warn("Unknown and ignored: ", as_code(keys), ".")
+# `.quiet` names what other packages pass to every method, by convention.
+check_dots <- function(..., .quiet = NULL) {
+  keys <- ...names() %||% character(...length())
+  keys[is.na(keys) | !nzchar(keys)] <- "(unnamed)"
+  if (!all(keys %in% .quiet)) {
+    warn("Unknown and ignored: ", as_code(setdiff(keys, .quiet)), ".")
+  }
+}
+
+# `given` is a list of arguments, of which those that are not NULL do nothing.
+warn_ignored <- function(given, where) {
+  keys <- names(Filter(Negate(is.null), given))
+  if (length(keys) > 0) {
+    warn(
+      as_code(keys),
+      if (length(keys) == 1) " is" else " are",
+      " ignored ",
+      where,
+      "."
+    )
   }
 }
 

@@ -1,13 +1,36 @@
 # Columns as users bring them, turned into plain numbers.
 
-# Labelled columns from other statistical programs hold plain values.
+# Labelled columns from other statistical programs hold plain values. 64-bit
+# integers, as databases give them, only look like doubles.
 unlabel <- function(x) {
+  if (inherits(x, "integer64")) {
+    require_bit64()
+    return(as.double(x))
+  }
   if (inherits(x, c("haven_labelled", "labelled")) && !is.factor(x)) {
     absent <- is.na(x)
     x <- as.vector(unclass(x))
     x[absent] <- NA
   }
   x
+}
+
+require_bit64 <- function() {
+  if (!requireNamespace("bit64", quietly = TRUE)) {
+    abort("A column of class `integer64` needs the package bit64. Install it.")
+  }
+}
+
+# Identifiers can be too long for a double.
+as_identifier <- function(x) {
+  if (inherits(x, "integer64")) {
+    require_bit64()
+    return(as.character(x))
+  }
+  if (!is.atomic(x) || NCOL(x) != 1) {
+    refuse(x, "id", "a vector of identifiers")
+  }
+  unlabel(x)
 }
 
 get_column <- function(data, column, name, where = "data") {
@@ -125,15 +148,21 @@ as_status <- function(x, label) {
   as.double(x)
 }
 
-# Reads 0/1 or 1/2, as Surv() does. `codes` says which of 0, 1, 2 and any other
-# value occur.
-decode_status <- function(status, codes, label, rows) {
-  if (codes[4] || (codes[1] && codes[3])) {
-    odd <- which(!is.na(status) & !status %in% if (codes[1]) 0:1 else 1:2)
+# Which of 0, 1, 2 and any other value occur.
+status_codes <- function(status) engine("codes", list(event = status))
+
+# Reads 0/1 or 1/2, as Surv() does. `whole` holds the codes of the whole column,
+# of which `status` may be a part: a group without deaths is no guide.
+decode_status <- function(status, label, rows = identity, whole = NULL) {
+  codes <- status_codes(status)
+  whole <- whole %||% codes
+  is_one_two <- whole[3] && !whole[1]
+  if (codes[4] || (codes[3] && !is_one_two)) {
+    odd <- which(!is.na(status) & !status %in% if (whole[1]) 0:1 else 1:2)
     abort(
       label,
       " must be 0/1, 1/2 or logical, but it holds ",
-      enumerate(sort(unique(status))),
+      enumerate(sort(unique(c(status, (0:2)[whole[1:3]])))),
       " (",
       status[odd[1]],
       " ",
@@ -142,7 +171,7 @@ decode_status <- function(status, codes, label, rows) {
       causes_remedy
     )
   }
-  if (codes[3]) status - 1 else status
+  if (is_one_two) status - 1 else status
 }
 
 check_lengths <- function(columns, labels) {

@@ -34,6 +34,9 @@
 #' @export
 anova.lexishaz <- function(object, ...) {
   fits <- list(object, ...)
+  if (!isTRUE(fits[["test"]] %in% c("Chisq", "LRT"))) {
+    warn_ignored(fits["test"], "by `anova()`, whose tests are chi-square")
+  }
   fits$test <- NULL
   if (length(fits) < 2) {
     abort("anova() compares two or more fits, as in `anova(additive, full)`.")

@@ -68,7 +68,7 @@ cuminc2ts <- function(haz = list(), ds, cause = NULL) {
   } else {
     check_names(cause, "cause", length(haz))
   }
-  structure(incidences, class = c("lexishaz_cif", "cif2ts"))
+  structure(incidences, grid = grids[[1]], class = c("lexishaz_cif", "cif2ts"))
 }
 
 check_grids <- function(grids, ds) {

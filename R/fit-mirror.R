@@ -17,7 +17,8 @@
 #' @param data1ts,data2ts Result of [prepare_data()], or `NULL` to give tables.
 #' @param y,r,Y,R Numeric tables of events and exposure, or `NULL`: vectors for
 #'   one time scale, and `nu` by `ns` matrices for two. With `Z` they have the
-#'   people as one more dimension.
+#'   people as one more dimension. Names of rows and columns that hold numbers
+#'   are checked against the bins.
 #' @param Z Numeric matrix of covariates with one row per person, or `NULL`.
 #' @param bins List from [make_bins()], or `NULL`: the bins of the tables.
 #' @param Bbases_spec List that describes the splines: `bdeg`, their degree (3);

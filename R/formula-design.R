@@ -6,6 +6,7 @@ learn_design <- function(frame, covariates, records, spacing) {
     covariates[names(covariates) != "frame"],
     list(levels = covariate_levels(frame), contrasts = NULL)
   )
+  coding["aliased"] <- list(aliased_columns(frame, coding))
   split <- split_design(frame, coding, length(records$exit))
   coding["contrasts"] <- list(split$contrasts)
   coding["linear_terms"] <- list(split$linear_terms)
@@ -74,18 +75,10 @@ split_design <- function(frame, coding, count) {
     return(list(offset = offset))
   }
   check_design_size(frame, terms)
-  frame <- structure(
-    frame,
-    class = "data.frame",
-    row.names = .set_row_names(count),
-    terms = terms
-  )
-  x <- evaluating(
-    "the model matrix",
-    stats::model.matrix(terms, frame, contrasts.arg = coding$contrasts)
-  )
+  x <- model_matrix(frame, coding, count)
   variable <- apply(attr(terms, "factors") > 0, 2, which.max)[attr(x, "assign")]
   kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
+  is_linear <- !kind %in% c("ps", "tv") & !seq_along(kind) %in% coding$aliased
   pick <- function(wanted, names = colnames(x)[-1]) {
     if (any(wanted)) {
       structure(
@@ -95,14 +88,60 @@ split_design <- function(frame, coding, count) {
     }
   }
   list(
-    linear = pick(!kind %in% c("ps", "tv")),
-    linear_terms = labels[attr(x, "assign")][!kind %in% c("ps", "tv")],
+    linear = pick(is_linear),
+    linear_terms = labels[attr(x, "assign")][is_linear],
     smooth = pick(kind == "ps", names(frame)[variable]),
     varying = pick(kind == "tv"),
     is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
     offset = offset,
     contrasts = attr(x, "contrasts")
   )
+}
+
+model_matrix <- function(frame, coding, count) {
+  frame <- structure(
+    frame,
+    class = "data.frame",
+    row.names = .set_row_names(count),
+    terms = coding$terms
+  )
+  evaluating(
+    "the model matrix",
+    stats::model.matrix(coding$terms, frame, contrasts.arg = coding$contrasts)
+  )
+}
+
+# A term like `g:h` gets a column for every cell, which is one too many beside
+# the surface. These are the columns that would be redundant whatever the data:
+# they are found on made-up data, so that an empty cell is still refused.
+aliased_columns <- function(frame, coding) {
+  codes <- attr(coding$terms, "factors")
+  is_factor <- vapply(frame, is.factor, NA)
+  if (
+    length(codes) == 0 ||
+      all(colSums(codes[is_factor, , drop = FALSE] == 2) < 2)
+  ) {
+    return(NULL)
+  }
+  check_design_size(frame, coding$terms)
+  count <- 30 * ncol(model_matrix(lapply(frame, take_rows, 1), coding, 1))
+  made_up <- with_seed(
+    1,
+    lapply(frame, function(x) {
+      x <- take_rows(x, rep(1, count))
+      x[] <- if (is.factor(x)) {
+        sample(levels(x), count, TRUE)
+      } else {
+        stats::rnorm(length(x))
+      }
+      x
+    })
+  )
+  x <- model_matrix(made_up, coding, count)
+  # Later columns of a term go first, so that its first cell is the reference.
+  sorted <- order(attr(x, "assign"), -seq_len(ncol(x)))
+  found <- qr(crossprod(x[, sorted]))
+  sorted[found$pivot[-seq_len(found$rank)]] - 1
 }
 
 check_design_size <- function(frame, terms) {

@@ -1,7 +1,8 @@
 # From a formula and its data to clean records and a design.
 
-# `given` holds the expressions for u, weights, subset and entry, and `reading`
-# the `na_action`, the `rounding`, and the default `spacing` of `ps()` terms.
+# `given` holds the expressions for u, weights, subset, entry and id, and
+# `reading` the `na_action`, the `rounding`, and the default `spacing` of `ps()`
+# terms.
 read_formula <- function(formula, data, given, reading, caller) {
   if (is.character(formula) && length(formula) == 1) {
     formula <- evaluating("`formula`", stats::as.formula(formula, caller))
@@ -13,31 +14,57 @@ read_formula <- function(formula, data, given, reading, caller) {
     refuse(data, "data", "a data frame")
   }
   given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
+  places <- list(caller, environment(formula))
+  id <- if (!is.null(given$id)) {
+    # Before the columns become plain, which would round long identifiers.
+    as_identifier(evaluate_in(given$id, "id", as.list(data), places))
+  }
   data <- used_columns(data, formula, given)
-  values <- Map(
-    evaluate_in,
-    given,
-    names(given),
-    list(data),
-    list(list(caller, environment(formula)))
-  )
+  keys <- setdiff(names(given), "id")
+  values <- Map(evaluate_in, given[keys], keys, list(data), list(places))
   response <- read_response(formula, data, values)
+  check_lengths(
+    list(exit = response$records$exit, id = id),
+    c(response$labels, id = "`id`")
+  )
   covariates <- read_terms(formula, data, given, length(response$records$exit))
   rows <- select_rows(values$subset, length(response$records$exit))
   rows <- rows_with_weight(rows, response$records$weight)
   read <- clean_rows(response, covariates$frame, rows, reading)
   check_events(count_events(read$records))
+  read$person <- find_people(id, response$records, read)
   coded <- learn_design(read$frame, covariates, read$records, reading$spacing)
   read$records["offset"] <- list(coded$design$offset)
   read$unit <- response$unit
   times <- lapply(list(given$u, response$time), function(x) {
     if (is.language(x)) x
   })
+  columns <- list(
+    entry = given$entry %||% response$entry,
+    weights = given$weights,
+    id = given$id
+  )
   read$sample <- c(
     describe_sample(read, times),
-    read[c("kept", "count", "rounding")]
+    read[c("kept", "count", "rounding")],
+    list(person = read$person, columns = Filter(is.language, columns))
   )
   c(read, coded, list(outcomes = split_causes(read$records, read$cause)))
+}
+
+# `records` holds all rows, with their times as they were given.
+find_people <- function(id, records, read) {
+  if (is.null(id) && is.null(read$cause)) {
+    return(NULL)
+  }
+  records <- lapply(records, take_rows, read$kept)
+  records$event <- event_indicator(read$records)
+  if (is.null(id)) {
+    warn_if_multi_state(records, read$cause)
+    return(NULL)
+  }
+  rows <- function(i) if (is.null(read$kept)) i else read$kept[i]
+  read_people(take_rows(id, read$kept), records, read$cause, rows)
 }
 
 # Errors from R's own evaluation say where they arose.
@@ -62,8 +89,14 @@ evaluating <- function(what, expr, data = NULL) {
 }
 
 used_columns <- function(data, formula, given) {
-  used <- c(all.vars(formula), unlist(lapply(given, all.vars)))
-  used <- if ("." %in% used) names(data) else intersect(names(data), used)
+  used <- c(
+    all.vars(formula),
+    unlist(lapply(given[names(given) != "id"], all.vars))
+  )
+  if ("." %in% used) {
+    used <- c(used, setdiff(names(data), all.vars(given$id)))
+  }
+  used <- intersect(names(data), used)
   plain_columns(data, used, formula, "data")
 }
 
@@ -173,7 +206,13 @@ clean_rows <- function(response, frame, rows, reading) {
   check_weights(records$weight, user_rows)
   acted <- apply_na_action(na_action, records, frame)
   incomplete <- incomplete_rows(c(acted$frame, acted$records["weight"]))
-  records <- decode_records(acted$records, response$labels, user_rows)
+  records <- acted$records
+  records$event <- decode_status(
+    records$event,
+    response$labels[["event"]],
+    user_rows,
+    status_codes(response$records$event)
+  )
   unrounded <- unround_records(records, reading$rounding, incomplete)
   cleaned <- clean_records(
     unrounded$records,

@@ -47,7 +47,8 @@ read_response <- function(formula, data, values) {
     labels = labels,
     unit = unit,
     cause = cause,
-    time = parts$time
+    time = parts$time,
+    entry = parts$entry
   )
 }
 
@@ -72,7 +73,8 @@ response_parts <- function(lhs, data, env) {
   list(
     values = values,
     labels = labels,
-    time = if (is.null(exprs[["right"]])) exprs[["exit"]]
+    time = if (is.null(exprs[["right"]])) exprs[["exit"]],
+    entry = exprs[["entry"]]
   )
 }
 

@@ -119,7 +119,14 @@ cumhaz2ts <- function(
   steps <- cumulative - cbind(0, cumulative[, -ncol(cumulative), drop = FALSE])
   span <- replace(steps / hazards$hazard, hazards$hazard == 0, 0)
   attr(hazards$hazard, "grid") <- structure(
-    list(u = axes$u, s = axes$s, span = span),
+    list(
+      u = axes$u,
+      s = axes$s,
+      span = span,
+      labels = axis_labels(fit),
+      support = data_support(fit),
+      start = fit$model$bases$s[1]
+    ),
     class = "lexishaz_grid"
   )
   grid <- describe_grid(axes)
@@ -163,9 +170,15 @@ surv2ts <- function(
   } else if (!is.null(fitted_model)) {
     abort("Give either `cumhaz` or `fitted_model`, not both.")
   }
+  first <- if (inherits(cumhaz, "cumhaz2ts")) {
+    cumhaz
+  } else if (is.list(cumhaz)) {
+    cumhaz[[1]]
+  }
   tables <- check_matrices(cumhaz, "cumhaz", function(x) x$CumHaz)
   structure(
     list(Surv2ts = exp(-Reduce(`+`, tables))),
+    grid = if (inherits(first, "cumhaz2ts")) attr(first$Haz$hazard, "grid"),
     class = c("lexishaz_surv", "surv2ts")
   )
 }

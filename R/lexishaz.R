@@ -61,7 +61,8 @@
 #'   bins to `spacing`; equal ones then get a round width that gives 50 to 100,
 #'   and are divided further where a large sample needs it.
 #' @param min_u,max_u,min_s,max_s Numbers: the range that bins and splines
-#'   cover. `NULL` follows the data, from a round number if the width is ours.
+#'   cover. `NULL` follows the data. Survival starts at `min_s`, which is
+#'   the first entry unless you give it.
 #' @param nseg Whole number, or one each for `u` and `s`: the segments of the
 #'   splines. They cap the detail, and the penalty sets the smoothness. `NULL`
 #'   gives 20 equal segments or 30 unequal ones, and under `"auto"` spacing more
@@ -84,6 +85,10 @@
 #'   give `ds`, `du` or `lrho`, it is `"equal"`.
 #' @param rounding String: how the event times were rounded. `"auto"` looks at
 #'   them, and `"exact"` takes them as they are.
+#' @param id Vector, evaluated in `data`, or `NULL`: whose row each is. It does
+#'   not change the fit, but averages then count each person once. A person's
+#'   rows must not overlap or differ in `u`, and with competing risks none may
+#'   follow an event.
 #' @return A [fit][lexishaz-fit].
 #' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
 #'   [anova.lexishaz()].
@@ -130,7 +135,8 @@ lexishaz <- function(
   pord = 2,
   control = list(),
   spacing = "auto",
-  rounding = c("auto", "up", "down", "nearest", "exact")
+  rounding = c("auto", "up", "down", "nearest", "exact"),
+  id = NULL
 ) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
@@ -161,7 +167,8 @@ lexishaz <- function(
     u = substitute(u),
     weights = substitute(weights),
     subset = substitute(subset),
-    entry = substitute(entry)
+    entry = substitute(entry),
+    id = substitute(id)
   )
   read <- read_formula(formula, data, given, reading, parent.frame())
   if (is.null(read$records$u) && surface != "tensor") {

@@ -31,6 +31,7 @@
 #' @importFrom stats update vcov
 #' @export
 coef.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "complete")
   fits <- cause_fits(object)
   beta <- lapply(unname(fits), function(fit) fit$optimal_model[["beta"]])
   labels <- unlist(lapply(beta, names))
@@ -43,6 +44,7 @@ coef.lexishaz <- function(object, ...) {
 #' @rdname coef.lexishaz
 #' @export
 vcov.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "complete")
   labels <- names(coef(object))
   fits <- cause_fits(object)
   size <- length(labels) / length(fits)
@@ -62,6 +64,7 @@ sum_over_causes <- function(object, value) {
 #' @rdname coef.lexishaz
 #' @export
 logLik.lexishaz <- function(object, ...) {
+  check_dots(...)
   structure(
     sum_over_causes(object, function(fit) fit$estimates$loglik),
     df = sum_over_causes(object, function(fit) fit$optimal_model$ed),
@@ -73,12 +76,14 @@ logLik.lexishaz <- function(object, ...) {
 #' @rdname coef.lexishaz
 #' @export
 nobs.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "use.fallback")
   sum_over_causes(object, function(fit) fit$optimal_model$nevents)
 }
 
 #' @rdname coef.lexishaz
 #' @export
 formula.lexishaz <- function(x, ...) {
+  check_dots(..., .quiet = "env")
   fit <- cause_fits(x)[[1]]
   if (!has_formula(fit)) {
     abort("This fit has no formula: it was made from binned data.")
@@ -116,12 +121,14 @@ update.lexishaz <- function(
 #' @rdname coef.lexishaz
 #' @export
 deviance.lexishaz <- function(object, ...) {
+  check_dots(...)
   sum_over_causes(object, function(fit) fit$optimal_model$deviance)
 }
 
 #' @rdname coef.lexishaz
 #' @export
 fitted.lexishaz <- function(object, ...) {
+  check_dots(...)
   found <- predict(object, se = FALSE)
   if (!has_causes(object)) {
     return(found$hazard)
@@ -137,6 +144,7 @@ residuals.lexishaz <- function(
   type = c("martingale", "deviance"),
   ...
 ) {
+  check_dots(...)
   type <- check_choice(type, "type", c("martingale", "deviance"))
   fits <- cause_fits(object)
   found <- lapply(fits, record_residuals, type)
@@ -144,6 +152,12 @@ residuals.lexishaz <- function(
     fits[[1]]$na.action,
     if (has_causes(object)) do.call(cbind, found) else found[[1]]
   )
+}
+
+#' @importFrom stats sigma
+#' @export
+sigma.lexishaz <- function(object, ...) {
+  abort("A hazard model has no residual standard deviation.")
 }
 
 record_residuals <- function(fit, type) {

@@ -89,7 +89,12 @@ quantity_curve <- function(quantity, x, u, s, support, options) {
   } else {
     u + s > options$tmax
   }
-  if (options$cut_extrapolated) curve[!curve$extrapolated, ] else curve
+  hidden <- options$cut_extrapolated & curve$extrapolated
+  if (!is.null(quantity$start) && is.null(options$tmax)) {
+    curve$extrapolated <- !is_supported(support, u, s, quantity$start)
+  }
+  # A gap in the data stays in view, dotted.
+  curve[!hidden | (cumsum(!hidden) > 0 & rev(cumsum(rev(!hidden))) > 0), ]
 }
 
 plot_one_scale <- function(fits, quantity, s, options) {
@@ -135,7 +140,7 @@ plot_slices <- function(fits, quantity, axes, view, options) {
   domain <- shared_domain(fits)
   support <- data_support(fit)
   where <- view$where %||%
-    default_slices(fit, view$direction, domain[[view$direction]])
+    default_slices(fit, view$direction, drawn_domain(fits)[[view$direction]])
   where <- check_slices(where, view$direction, domain)
   curves <- lapply(where, function(at) {
     u <- if (along_s) rep(at, length(axes$s)) else axes$u
@@ -229,6 +234,12 @@ plot_terms <- function(fit, cause, kind, options) {
 plot_term <- function(fit, term, label, cause, options) {
   curve <- evaluate_curve(term, options$confidence)
   curve$value <- curve$estimate
+  as_ratio <- options$HR && !label %in% names(part_curves(fit))
+  if (as_ratio) {
+    scaled <- c("value", "estimate", "lower", "upper")
+    curve[scaled] <- exp(curve[scaled])
+    curve$se <- curve$se * curve$estimate
+  }
   is_level <- label == if (fit$model$surface == "varying") "f(s)" else "g(s)"
   labels <- c(axis_labels(fit), x = sub("^[^(]*\\(([^,]*).*\\)$", "\\1", label))
   draw_curves(
@@ -236,14 +247,20 @@ plot_term <- function(fit, term, label, cause, options) {
     list(
       main = with_cause(label, cause),
       x = labels[[term$axis]],
-      y = if (is_level) "Log hazard" else "Log hazard ratio"
+      y = if (is_level) {
+        "Log hazard"
+      } else if (as_ratio) {
+        "Hazard ratio"
+      } else {
+        "Log hazard ratio"
+      }
     ),
     options,
     options$col %||% ink,
     bands = TRUE
   )
   if (!is_level) {
-    graphics::abline(h = 0, lty = 3, col = "grey40")
+    graphics::abline(h = as.double(as_ratio), lty = 3, col = "grey40")
   }
   curve[names(curve) != "value"]
 }

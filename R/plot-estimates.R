@@ -9,12 +9,20 @@ covariates_plot <- function(
   given <- check_named_list(plot_options, "plot_options")
   given[["confidence"]] <- given[["confidence"]] %||%
     check_level(confidence_lev, "confidence_lev")
-  plot_coefficients(
-    check_fit(fitted_model, "fitted_model"),
-    NULL,
-    read_plot_options(given, list(...))
-  )
+  options <- read_plot_options(given, list(...))
+  warn_unused(options, coefficient_options)
+  plot_coefficients(check_fit(fitted_model, "fitted_model"), NULL, options)
 }
+
+coefficient_options <- c(
+  "HR",
+  "symmetric_CI",
+  "confidence",
+  "col",
+  "col_beta",
+  "col_CI",
+  "pch"
+)
 
 plot_coefficients <- function(fit, cause, options) {
   table <- coefficient_table(fit, options$confidence)

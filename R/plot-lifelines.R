@@ -26,6 +26,7 @@ plot_lifelines <- function(
   ...
 ) {
   options <- read_plot_options(plot_options, list(...))
+  warn_unused(options, c("original", "col", "tmax"))
   cleaned <- read_records(list(
     u = u %||% numeric(),
     s_in = s_in,

@@ -1,7 +1,8 @@
 #' Options for plots
 #'
 #' The keys of `plot_options`. Each may also be given as an argument of its own,
-#' as in `plot(fit, main = "Deaths")`. An unknown key draws a warning.
+#' as in `plot(fit, main = "Deaths")`. A key that is unknown, or that the kind
+#' of plot has no use for, draws a warning.
 #'
 #' @section All plots:
 #' * `main`, `xlab`, `ylab` (strings or expressions), `xlim`, `ylim` (two
@@ -19,7 +20,9 @@
 #'   (`TRUE`) draws rectangles, and `FALSE` the grid's own parallelograms.
 #' * `cut_extrapolated` (`TRUE`): hide what lies beyond the data. With `FALSE`
 #'   it is drawn, paler and behind a dashed line. `tmax` (a number) puts the
-#'   edge of the data at that `t`, in place of their outline.
+#'   edge of the data at that `t`, in place of their outline. A cumulative
+#'   quantity is also paler, or as a curve dotted, where its path from the start
+#'   of `s` runs beyond the data.
 #' * `midpoints` (`FALSE`): evaluate at the middles of the steps of `plot_grid`.
 #' * `col_palette` (a function of the number of shades), `n_shades` (50), and
 #'   `zlim` (two numbers) or `breaks` (increasing numbers); values beyond them
@@ -42,8 +45,9 @@
 #' * `term` (string): the one curve of `"effects"` or `"parts"` to draw.
 #'
 #' @section Covariates:
-#' * `HR` (`FALSE`): show hazard ratios. `symmetric_CI` (`FALSE`) gives them
-#'   delta-method limits, in place of the exponentials of the limits of `beta`.
+#' * `HR` (`FALSE`): show hazard ratios, also for `"effects"`. `symmetric_CI`
+#'   (`FALSE`) gives them delta-method limits, in place of the exponentials of
+#'   the limits of `beta`.
 #' * `confidence`, `col_beta` and `pch`.
 #'
 #' @examples
@@ -161,7 +165,37 @@ read_plot_options <- function(plot_options, dots = list()) {
   if (options$loghazard && options$log10hazard) {
     abort("Choose one of `loghazard` and `log10hazard`.")
   }
-  c(options, list(dots = dots[!ours]))
+  used <- intersect(names(Filter(Negate(is.null), given)), names(checks))
+  c(options, list(dots = dots[!ours], given = used))
+}
+
+# The keys that each part of a plot reads.
+option_groups <- list(
+  frame = c("main", "xlab", "ylab", "xlim", "ylim", "cex_main", "cex_lab"),
+  rate = c("per", "loghazard", "log10hazard"),
+  edge = c("cut_extrapolated", "tmax"),
+  colours = c("col_palette", "n_shades", "zlim", "breaks"),
+  plane = c(
+    "original",
+    "rectangular_grid",
+    "show_legend",
+    paste0("contour_", c("lines", "col", "cex", "nlev"))
+  ),
+  curve = c("col", "add_CI", "col_CI", "confidence")
+)
+option_groups$surface <- with(option_groups, c(edge, colours, plane))
+
+# `used` holds the keys, and the groups of keys, that a plot reads besides
+# those of its frame and its lines.
+warn_unused <- function(options, used, framed = !options$add) {
+  used <- c(used, if (framed) "frame", "add", "lwd", "lty")
+  unused <- setdiff(options$given, c(used, unlist(option_groups[used])))
+  # A flag that is off asks for nothing.
+  unused <- unused[!vapply(options[unused], isFALSE, NA)]
+  warn_ignored(
+    c(options[unused], if (!framed) options$dots),
+    "by this kind of plot"
+  )
 }
 
 gridsearch_options <- function(given) {

@@ -26,6 +26,7 @@ plot_surface <- function(u, s, z, plot_options = list(), ...) {
     )
   }
   options <- read_plot_options(plot_options, list(...))
+  warn_unused(options, c("surface", "rate"))
   draw_sheet(list(u = u, s = s, z = scale_hazard(z, options)), options)
 }
 
@@ -90,8 +91,9 @@ shade_of <- function(values, breaks) {
   findInterval(values, breaks, all.inside = TRUE)
 }
 
-# The outline of the supported part of a sheet.
-outline <- function(sheet, support, original) {
+# The outline of the supported part of a sheet; with `start`, of the part whose
+# paths from there are supported.
+outline <- function(sheet, support, original, start = NULL) {
   ends <- c(
     max(sheet$u[1], support$lower$x[1]),
     min(max(sheet$u), max(support$lower$x))
@@ -100,6 +102,10 @@ outline <- function(sheet, support, original) {
   s <- support_at(support, u)
   s <- list(pmax(s[[1]], sheet$s[1]), pmin(s[[2]], max(sheet$s)))
   open <- s[[1]] <= s[[2]]
+  if (!is.null(start)) {
+    s[[2]] <- pmin(s[[2]], min(support$gaps, Inf))
+    open <- s[[1]] <= s[[2]] & is_supported(support, u, start)
+  }
   s <- c(s[[1]][open], rev(s[[2]][open]))
   list(x = c(u[open], rev(u[open])) + original * s, y = s)
 }
@@ -109,6 +115,9 @@ shear <- function(sheet, values, t, rule) {
   vapply(
     seq_along(sheet$s),
     function(k) {
+      if (sum(is.finite(values[, k])) < 2) {
+        return(NA * t)
+      }
       stats::approx(
         sheet$u,
         values[, k],
@@ -242,20 +251,21 @@ mask_sheet <- function(sheet, kept, options) {
   cover_all_but <- function(shape, colour) {
     x <- grDevices::extendrange(r = range(frame[1:2], shape$x))
     y <- grDevices::extendrange(r = range(frame[3:4], shape$y))
+    hole <- if (length(shape$x) > 2) lapply(shape, function(x) c(NA, x))
     graphics::polypath(
-      c(x[c(1, 2, 2, 1)], NA, shape$x),
-      c(y[c(1, 1, 2, 2)], NA, shape$y),
+      c(x[c(1, 2, 2, 1)], hole$x),
+      c(y[c(1, 1, 2, 2)], hole$y),
       col = colour,
       border = NA,
       rule = "evenodd"
     )
   }
-  supported <- outline(sheet, sheet$support, options$original)
+  supported <- outline(sheet, sheet$support, options$original, sheet$start)
   if (!isTRUE(all.equal(supported, kept))) {
     if (can_blend()) {
       cover_all_but(supported, "#FFFFFF99")
     }
-    graphics::polygon(supported, lty = 2, border = "grey20")
+    graphics::polygon(supported$x, supported$y, lty = 2, border = "grey20")
   }
   cover_all_but(kept, "grey92")
 }

@@ -28,7 +28,8 @@
 #' @param plot_options List of [options][plot_options].
 #' @param ... More options, or graphical parameters for the frame.
 #' @param newdata Data frame with one row: the covariates for which to draw.
-#'   `NULL` draws the baseline.
+#'   `NULL` draws the baseline, but with a typical value, which the plot names,
+#'   for a covariate like calendar year whose zero is far from its data.
 #' @param confidence_lev Number between 0 and 1: the confidence level.
 #' @return What was drawn, invisibly. For a surface that is a list of `u`, `s`,
 #'   `z` and the `breaks` of its colours; for a curve, a data frame; and for a
@@ -74,7 +75,8 @@ plot.lexishaz <- function(
   if (kind == "incidence" && !has_causes(x)) {
     abort("\"incidence\" needs competing risks: a factor status in lexishaz().")
   }
-  if (kind == "survival" || options$surv_slices) {
+  warn_unused_for(fits, kind, view, options, !missing(direction))
+  if (kind %in% quantity_kinds && (kind == "survival" || options$surv_slices)) {
     return(invisible(plot_quantity(fits, NULL, kind, view, options)))
   }
   in_panels(fits, function(fit, cause) {
@@ -91,20 +93,104 @@ plot.lexishaz <- function(
   })
 }
 
-plot_kinds <- c(
+quantity_kinds <- c(
   "hazard",
-  "covariates",
   "SE",
   "slices",
   "survival",
   "cumhaz",
   "perspective",
-  "incidence",
-  "effects",
-  "parts",
-  "aic",
-  "bic"
+  "incidence"
 )
+plot_kinds <- c(quantity_kinds, "covariates", "effects", "parts", "aic", "bic")
+
+# The quantity that a kind of plot shows, given the options that change it.
+quantity_of <- function(kind, options) {
+  if (options$surv_slices) {
+    "survival"
+  } else if (options$cumhaz_slices) {
+    "cumhaz"
+  } else {
+    kind
+  }
+}
+
+# How a quantity is drawn.
+layout_of <- function(fits, kind, view, options) {
+  if (count_scales(fits[[1]]) == 1) {
+    "curve"
+  } else if (
+    any(
+      kind == "slices",
+      options$surv_slices,
+      options$cumhaz_slices,
+      !is.null(view$where)
+    )
+  ) {
+    "slices"
+  } else if (kind == "perspective") {
+    kind
+  } else {
+    "surface"
+  }
+}
+
+# The options that rescale a quantity.
+scale_options <- function(quantity) {
+  switch(
+    quantity,
+    survival = ,
+    cumhaz = ,
+    incidence = NULL,
+    SE = c("rate", "relative"),
+    "rate"
+  )
+}
+
+warn_unused_for <- function(fits, kind, view, options, has_direction) {
+  is_quantity <- kind %in% quantity_kinds
+  layout <- if (is_quantity) layout_of(fits, kind, view, options) else kind
+  quantity <- quantity_of(kind, options)
+  used <- switch(
+    layout,
+    curve = c(
+      "curve",
+      "cut_extrapolated",
+      "rug",
+      if (quantity == "hazard") "rates"
+    ),
+    slices = c("curve", "edge", "col_palette", "show_legend"),
+    perspective = c("edge", "colours", "theta", "phi"),
+    surface = "surface",
+    covariates = coefficient_options,
+    effects = c("curve", "term", "HR"),
+    parts = c(
+      "curve",
+      "term",
+      if (fits[[1]]$model$surface == "anova") "surface"
+    ),
+    c("col", "surface")
+  )
+  if (is_quantity) {
+    used <- c(
+      used,
+      scale_options(quantity),
+      "midpoints",
+      "surv_slices",
+      "cumhaz_slices"
+    )
+  }
+  warn_unused(options, used)
+  warn_ignored(
+    c(
+      if (!is_quantity) list(plot_grid = view$grid, newdata = view$newdata),
+      if (layout != "slices") {
+        list(where_slices = view$where, direction = if (has_direction) TRUE)
+      }
+    ),
+    "by this kind of plot"
+  )
+}
 
 plot_quantity <- function(fits, cause, kind, view, options) {
   quantity <- new_quantity(fits, cause, kind, view$newdata, options)
@@ -115,8 +201,7 @@ plot_quantity <- function(fits, cause, kind, view, options) {
     }
     return(plot_one_scale(fits, quantity, axes$s, options))
   }
-  sliced <- c(kind == "slices", options$surv_slices, options$cumhaz_slices)
-  if (any(sliced, !is.null(view$where))) {
+  if (layout_of(fits, kind, view, options) == "slices") {
     return(plot_slices(fits, quantity, axes, view, options))
   }
   if (is.null(view$grid) && !options$original) {
@@ -184,13 +269,7 @@ axis_labels <- function(fit = NULL) {
 # What to draw: a `title`, and a function `at` that gives `value`, `lower` and
 # `upper` at points (u, s).
 new_quantity <- function(fits, cause, kind, newdata, options) {
-  kind <- if (options$surv_slices) {
-    "survival"
-  } else if (options$cumhaz_slices) {
-    "cumhaz"
-  } else {
-    kind
-  }
+  kind <- quantity_of(kind, options)
   column <- switch(
     kind,
     survival = "survival",
@@ -198,7 +277,12 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
     incidence = paste0("cif_", cause),
     "hazard"
   )
-  designs <- if (!is.null(newdata)) one_person(fits, newdata)
+  typical <- if (is.null(newdata)) typical_design(fits[[1]])
+  designs <- if (is.null(newdata)) {
+    rep(list(typical$design), length(fits))
+  } else {
+    one_person(fits, newdata)
+  }
   at <- function(u, s) {
     points <- grid_points(fits, NULL, s, designs)
     points["u"] <- list(u)
@@ -212,15 +296,44 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
     if (column == "hazard") lapply(limits, scale_hazard, options) else limits
   }
   baseline <- is.null(newdata) && length(fits[[1]]$estimates$border) > 0
-  title <- quantity_title(kind, baseline, options)
+  title <- quantity_title(kind, baseline && is.null(typical$values), options)
+  start <- if (column != "hazard") fits[[1]]$model$bases$s[1]
+  title <- paste0(
+    title,
+    if (isTRUE(start != 0)) paste(" from s =", format(start, digits = 4)),
+    if (!is.null(typical$values)) paste(" at", typical$values)
+  )
   is_rate <- column == "hazard" && !options$loghazard && !options$log10hazard
   list(
     at = at,
     title = title,
     cause = cause,
+    start = start,
     is_hazard = column == "hazard",
     may_be_steep = is_rate && any(vapply(fits[[1]]$model$bases, is_warped, NA))
   )
+}
+
+# The baseline, except for columns like calendar year, whose zero is further
+# from their data than those are wide. These take the `values` of one typical
+# record, so that products and powers stay consistent.
+typical_design <- function(fit) {
+  design <- baseline_design(fit, 1)
+  x <- fit$model$data$proportional
+  far <- Filter(
+    function(j) min(abs(range(x[, j]))) > diff(range(x[, j])),
+    linear_columns(fit$model)
+  )
+  if (length(far) == 0) {
+    return(list(design = design))
+  }
+  distances <- lapply(far, function(j) {
+    abs(x[, j] - stats::median(x[, j])) / diff(range(x[, j]))
+  })
+  values <- x[which.min(Reduce(`+`, distances)), far, drop = FALSE]
+  design$proportional[, far] <- values
+  named <- paste(colnames(values), "=", vapply(values, format, "", digits = 5))
+  list(design = design, values = enumerate(named, most = 2))
 }
 
 one_person <- function(fits, newdata) {
@@ -283,6 +396,7 @@ quantity_sheet <- function(fits, quantity, axes) {
     z = as_grid(quantity$at(points$u, points$s)$value, axes$s),
     title = with_cause(quantity$title, quantity$cause),
     may_be_steep = quantity$may_be_steep,
+    start = quantity$start,
     labels = axis_labels(fits[[1]]),
     support = data_support(fits[[1]])
   )

@@ -13,6 +13,12 @@ read_points <- function(fits, newdata, times, z, env) {
     times[names(newdata)] <- names(newdata)
   }
   newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
+  check_size(
+    nrow(newdata),
+    "predictions",
+    "rows of predictions",
+    "Predict in pieces."
+  )
   find <- function(axis) find_time(axis, times[[axis]], newdata, fit, env)
   s <- find("s")
   uses_t <- !is.null(times$t) || (is.null(times$u) && has_t_only(newdata, fit))
@@ -144,6 +150,7 @@ record_points <- function(fits, s) {
     u = records$u,
     s = s,
     designs = rep(list(design), length(fits)),
+    are_records = TRUE,
     padding = if (inherits(fit$na.action, "exclude")) {
       stats::naresid(fit$na.action, seq_len(count))
     }
@@ -167,11 +174,18 @@ take_points <- function(points, rows) {
   list(
     u = take_rows(points$u, rows),
     s = take_rows(points$s, rows),
+    weights = take_rows(points$weights, rows),
     designs = lapply(points$designs, lapply, take_rows, rows)
   )
 }
 
 points_at_times <- function(points, times) {
+  check_size(
+    as.double(length(points$s)) * length(times),
+    "predictions",
+    "rows of predictions",
+    "Use fewer `times`, predict in pieces, or set `average = TRUE`."
+  )
   rows <- rep(seq_along(points$s), each = length(times))
   data <- points$data[rows, , drop = FALSE]
   rownames(data) <- NULL

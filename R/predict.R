@@ -3,13 +3,21 @@
 #' Evaluates a fit at any points, with standard errors and limits.
 #'
 #' Cumulative quantities are integrals of the fitted hazard along `s`, at a
-#' fixed `u`, from the lower end of the `s`-basis. If that is above 0, they are
-#' conditional on surviving to it. Covariates are taken to stay as given.
+#' fixed `u`, from the lower end of the `s`-basis, which by default is the first
+#' entry. If that is above 0, they are conditional on surviving to it, and the
+#' printed fit says so. Covariates are taken to stay as given.
 #'
 #' Standard errors come from the delta method. Limits are found on the log scale
 #' for hazards and cumulative hazards, follow from those for survival, and are
 #' found on the logit scale for the rest. They hold pointwise, and take the
 #' smoothing parameters as known.
+#'
+#' @section Averages:
+#' An average is over people, not rows. It uses the fit's frequency weights, and
+#' of each person only the first row, with its covariates. Rows are put together
+#' by `id`, that of [lexishaz()] or the one given here. Without either, rows
+#' that start where others end are recognised as split records, with a message.
+#' The same holds for a `newdata` that has those columns of the fit.
 #'
 #' @section Covariates:
 #' A fit from [lexishaz()] finds its covariates in `newdata`. A fit from
@@ -25,7 +33,8 @@
 #'   in place of `u` for points in the `(t, s)` plane. `NULL` looks for the
 #'   names used in the fit, then for `u` (or `t`) and `s`.
 #' @param z Character vector, or `NULL`: the columns of the covariates.
-#' @param id String, or `NULL`: a column of identifiers. All columns are kept.
+#' @param id String, or `NULL`: a column of identifiers, which an average counts
+#'   once each. All columns are kept.
 #' @param ds Not needed: integrals are computed to a relative error below 1e-6.
 #' @param level Number between 0 and 1: the confidence level.
 #' @param se `TRUE` or `FALSE`: whether to give standard errors and limits.
@@ -37,18 +46,25 @@
 #'   restricted mean over the rows, for each value of `s`. The errors take the
 #'   rows as fixed.
 #' @param ... Not used.
+#' @param weights The weights of the rows in an average: a column of `newdata`,
+#'   its name, or numbers. `NULL` takes those of the fit.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
 #'   * with covariates, `basehazard` and `se_basehazard`;
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
-#'   * `extrapolated`: whether the point lies beyond the data: outside the
-#'     convex hull of the cells with exposure, or past the largest `t`.
+#'   * `extrapolated`: whether the point, or the path to it on which the
+#'     cumulative quantities rest, lies beyond the data: outside the convex hull
+#'     of the cells with exposure, past the largest `t`, or in a stretch of `s`
+#'     with nobody at risk;
+#'   * `extrapolated_hazard`, if late entry leaves paths without data: the same
+#'     for the point alone.
 #'
 #'   A row with a missing input gets `NA`. So does a point outside the basis,
-#'   with a warning. With `average = TRUE` there is one row per `s`, and
-#'   `extrapolated` says whether any of its points is.
+#'   with a warning. With `average = TRUE` there is one row per `s`;
+#'   `extrapolated` says whether any of its points is, and `extrapolated_share`
+#'   what share of them.
 #'
 #'   `predict_haz2ts_pointwise()` gives `u`, `s`, `basehazard`, `se_basehazard`,
 #'   with `zpred` also `hazard` and `se_hazard`, then `cumhaz` and `survival`.
@@ -77,7 +93,8 @@ predict.lexishaz <- function(
   times = NULL,
   rmst = FALSE,
   average = FALSE,
-  ...
+  ...,
+  weights = NULL
 ) {
   check_dots(...)
   fits <- cause_fits(object)
@@ -106,12 +123,24 @@ predict.lexishaz <- function(
   if (!is.null(id)) {
     get_column(points$data, check_names(id, "id", 1), "id", "newdata")
   }
+  if (can_evaluate(substitute(weights), points$data)) {
+    weights <- eval(substitute(weights), points$data, parent.frame())
+  }
+  weights <- evaluating("`weights`", weights)
   if (check_flag(average, "average")) {
+    if (isTRUE(points$are_records) && is.null(times %||% s)) {
+      warn(
+        "Without `times`, each row averages the records that end at that `s`, ",
+        "which is no survival curve. Give `times`."
+      )
+    }
+    points$weights <- average_weights(fits, points, weights, id, parent.frame())
     if (all(is.null(z), !is.null(newdata), length(object$coding$columns) > 0)) {
       inform("Without `z`, this averages the baseline.")
     }
     return(predict_average(fits, points, times, wanted))
   }
+  warn_ignored(list(weights = weights), "without `average = TRUE`")
   if (!is.null(times)) {
     points <- points_at_times(points, times)
   }
@@ -212,7 +241,13 @@ run_prediction <- function(fits, points, depth, se) {
   count <- length(points$s)
   found <- engine(
     "predict",
-    list(causes = causes, u = points$u, s = points$s, depth = depth),
+    list(
+      causes = causes,
+      u = points$u,
+      s = points$s,
+      weights = points$weights,
+      depth = depth
+    ),
     progress = function(done) sprintf("Predicting: %.0f%%", 100 * done / count)
   )
   rapply(found, how = "replace", function(x) {
@@ -259,7 +294,15 @@ predict_points <- function(fits, points, wanted) {
       whole <- points$s - fits[[1]]$model$bases$s[1]
       name_limits(share_limits(column(3 * count + 1), quantile, whole), "rmst")
     },
-    list(extrapolated = replace(is_extrapolated(fits, points), !known, NA))
+    lapply(
+      c(
+        extrapolated = TRUE,
+        if (has_late_start(fits)) c(extrapolated_hazard = FALSE)
+      ),
+      function(x) {
+        replace(is_extrapolated(fits, points, cumulative = x), !known, NA)
+      }
+    )
   )
 }
 
@@ -279,13 +322,20 @@ baseline_columns <- function(fits, points, known, wanted) {
 
 predict_average <- function(fits, points, times, wanted) {
   check_averaged(fits, points, times)
+  if (any(points$weights == 0)) {
+    points <- take_points(points, which(points$weights > 0))
+  }
   at <- times %||% sort(unique(points$s))
   groups <- if (is.null(times)) split(seq_along(points$s), match(points$s, at))
   averages <- lapply(seq_along(at), function(i) {
     group <- take_points(points, groups[[i]])
     group$s[] <- at[i]
     found <- run_prediction(fits, group, "average", wanted$se)
-    c(lapply(found, unlist), extrapolated = any(is_extrapolated(fits, group)))
+    beyond <- is_extrapolated(fits, group, cumulative = TRUE)
+    c(
+      lapply(found, unlist),
+      share = stats::weighted.mean(beyond, group$weights)
+    )
   })
   quantile <- stats::qnorm((1 + wanted$level) / 2)
   limits <- function(i, name, whole = 1) {
@@ -296,6 +346,7 @@ predict_average <- function(fits, points, times, wanted) {
     )
     name_limits(share_limits(column, quantile, whole), name)
   }
+  shares <- vapply(averages, `[[`, 0, "share")
   incidences <- lapply(seq_along(names(fits)), function(k) {
     limits(1 + k, paste0("cif_", names(fits)[k]))
   })
@@ -306,7 +357,7 @@ predict_average <- function(fits, points, times, wanted) {
     if (wanted$rmst) {
       limits(length(fits) + 2, "rmst", at - fits[[1]]$model$bases$s[1])
     },
-    list(extrapolated = vapply(averages, `[[`, NA, "extrapolated"))
+    list(extrapolated = shares > 0, extrapolated_share = shares)
   ))
 }
 
@@ -326,7 +377,7 @@ check_averaged <- function(fits, points, times) {
   for (time in times %||% list(points$s)) {
     points$s[] <- time
     inside <- is_inside(fits, points)
-    bad <- which(is.na(inside) | !inside | unusable)
+    bad <- which((is.na(inside) | !inside | unusable) & points$weights > 0)
     if (length(bad) > 0) {
       abort(
         "Cannot average: a value is missing, or outside the basis (",

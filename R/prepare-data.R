@@ -149,6 +149,7 @@ describe_sample <- function(cleaned, times) {
     omitted = cleaned$omitted,
     last_t = cleaned$limits$t[2],
     unit = cleaned$unit,
+    codes = cleaned$codes,
     times = stats::setNames(times, c("u", "s"))
   )
 }

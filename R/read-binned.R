@@ -95,7 +95,11 @@ check_z <- function(z, people) {
   if (is.null(z)) {
     return(NULL)
   }
-  if (is.data.frame(z) || is.vector(z)) {
+  if (is.data.frame(z)) {
+    z[] <- lapply(z, unlabel)
+  }
+  if (is.data.frame(z) || is.vector(z) || inherits(z, "integer64")) {
+    z <- unlabel(z)
     z <- as.matrix(z)
   }
   if (!is.matrix(z) || !mode(z) %in% c("numeric", "logical") || ncol(z) == 0) {
@@ -158,10 +162,26 @@ cells_by_people <- function(x, name, breaks) {
       "."
     )
   }
+  check_table_names(x, name, breaks)
   matrix(as.double(x), prod(shape))
 }
 
+# With as many people as bins, only the events show which way a table lies.
+has_people_in_rows <- function(events, breaks) {
+  is.null(breaks$u) &&
+    is.matrix(events) &&
+    is.numeric(events) &&
+    isTRUE(
+      all(nrow(events) == ncol(events), rowSums(events) <= 1) &&
+        any(colSums(events) > 1)
+    )
+}
+
 read_tables <- function(events, exposure, z, breaks, keys) {
+  if (has_people_in_rows(events, breaks) && is.matrix(exposure)) {
+    events <- t(events)
+    exposure <- t(exposure)
+  }
   events <- cells_by_people(events, keys[1], breaks)
   exposure <- cells_by_people(exposure, keys[2], breaks)
   if (ncol(events) != ncol(exposure)) {

@@ -33,14 +33,18 @@ read_records <- function(args, data = NULL, covariates = NULL) {
   if (lexis) {
     labels$u <- labels[[if (is.null(time$t_out)) "t_in" else "t_out"]]
   }
+  codes <- status_codes(event)
+  event <- decode_status(event, labels[["event"]], whole = codes)
   records <- new_records(time$s_out, event, u = u, entry = time$s_in)
   c(
-    clean_records(
-      decode_records(records, labels),
-      labels,
-      incomplete_rows(covariates)
-    ),
-    list(lexis = lexis, unit = unit, count = length(event), columns = named)
+    clean_records(records, labels, incomplete_rows(covariates)),
+    list(
+      lexis = lexis,
+      unit = unit,
+      count = length(event),
+      columns = named,
+      codes = codes
+    )
   )
 }
 

@@ -26,12 +26,6 @@ new_records <- function(
   )
 }
 
-decode_records <- function(records, labels, rows = identity) {
-  codes <- engine("codes", records["event"])
-  records$event <- decode_status(records$event, codes, labels[["event"]], rows)
-  records
-}
-
 # Refuses impossible records and leaves out useless ones. `incomplete` adds rows
 # that lack a covariate, and `rows` gives the user's row numbers.
 clean_records <- function(records, labels, incomplete = NULL, rows = identity) {

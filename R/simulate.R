@@ -92,7 +92,11 @@ relative_risk <- function(covariates, beta, count) {
   if (is.null(covariates) && is.null(beta)) {
     return(rep(1, count))
   }
-  x <- if (is.data.frame(covariates)) as.matrix(covariates) else covariates
+  x <- if (is.data.frame(covariates)) {
+    as.matrix(list2DF(lapply(covariates, unlabel)))
+  } else {
+    covariates
+  }
   if (!is.matrix(x) || !is_numbers(x) || nrow(x) != count) {
     refuse(covariates, "covariates", "a table of numbers with a row per person")
   }

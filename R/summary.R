@@ -17,7 +17,8 @@
 #'     `"equal"`, `"log"` or `"adapted"`. Unequal bins have no `width`, but a
 #'     `narrowest` and a `widest`;
 #'   * `criteria`: the `logLik`, `deviance`, `ed`, `aic` and `bic`;
-#'   * `events`, `exposure` and `converged`.
+#'   * `events`, `exposure` and `converged`, and the `start` of `s`, on reaching
+#'     which survival is conditional.
 #'
 #'   With competing risks, `causes` holds one such summary per cause.
 #' @examples
@@ -80,6 +81,7 @@ summarise_fit <- function(fit, level) {
         at_bound = fit$at_bound,
         row.names = NULL
       ),
+      start = model$bases$s[1],
       axes = describe_axes(model),
       spacing = chosen_spacing(model),
       criteria = c(
@@ -159,6 +161,7 @@ ed_by_part <- function(fit) {
 #' @rdname summary.lexishaz
 #' @export
 print.lexishaz <- function(x, digits = 3, ...) {
+  check_dots(...)
   print_summary(summary(x), digits, full = FALSE)
   invisible(x)
 }
@@ -166,6 +169,7 @@ print.lexishaz <- function(x, digits = 3, ...) {
 #' @rdname summary.lexishaz
 #' @export
 print.summary.lexishaz <- function(x, digits = 3, ...) {
+  check_dots(...)
   print_summary(x, digits, full = TRUE)
   invisible(x)
 }
@@ -217,6 +221,14 @@ print_model <- function(x, full) {
       count_of(x$intervals, "record"),
       "with an interval-censored event;",
       "the time at risk includes their intervals\n"
+    )
+  }
+  if (isTRUE(x$start != 0)) {
+    cat(
+      "Survival is conditional on reaching s = ",
+      format(x$start),
+      "\n",
+      sep = ""
     )
   }
   if (full) {

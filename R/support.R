@@ -49,8 +49,9 @@ mask_outside <- function(fits, points) {
   points
 }
 
-# Where there are data: the range of `s`, and with two time scales the `lower`
-# and `upper` edge of the exposed cells' convex hull, and the `last_t`.
+# Where there are data: the range of `s` and its `gaps`, and with two time
+# scales the `lower` and `upper` edge of the exposed cells' convex hull, and the
+# `last_t`.
 data_support <- function(fit) {
   breaks <- fit$model$data$breaks
   exposed <- fit$estimates$exposure * (fit$model$prior %||% 1) > 0
@@ -58,17 +59,28 @@ data_support <- function(fit) {
   exposed <- exposed[rows, , drop = FALSE]
   first <- breaks$s[max.col(exposed, "first")]
   last <- breaks$s[max.col(exposed, "last") + 1]
+  # Each column is a stretch of `s` in which nobody is at risk.
+  changes <- which(diff(colSums(exposed) > 0) != 0) + 1
+  changes <- breaks$s[changes][is_between(
+    breaks$s[changes],
+    min(first),
+    max(last)
+  )]
+  gaps <- matrix(changes, 2)
   if (is.null(breaks$u)) {
-    return(list(s = c(first, last)))
+    return(list(s = c(first, last), gaps = gaps))
   }
   u <- breaks$u[c(rows, rows + 1)]
   list(
     s = range(first, last),
+    gaps = gaps,
     lower = hull_edge(u, c(first, first), -1),
     upper = hull_edge(u, c(last, last), 1),
     last_t = fit$sample$last_t %||% Inf
   )
 }
+
+is_between <- function(x, from, to) x > from & x < to
 
 # The upper side of a convex hull, or with `side` = -1 the lower.
 hull_edge <- function(u, s, side) {
@@ -98,18 +110,36 @@ support_at <- function(support, u) {
   list(edge(support$lower), pmin(edge(support$upper), support$last_t - u))
 }
 
-is_supported <- function(support, u, s) {
-  if (is.null(u)) {
-    return(is_within(s, support$s))
+# Whether there are data at each point, or with `from` all the way to it.
+is_supported <- function(support, u, s, from = s) {
+  in_hull <- function(s) {
+    if (is.null(u)) {
+      return(is_within(s, support$s))
+    }
+    ends <- support_at(support, u)
+    slack <- 1e-9 * diff(support$s)
+    is_within(u, range(support$lower$x)) &
+      s >= ends[[1]] - slack &
+      s <= ends[[2]] + slack
   }
-  ends <- support_at(support, u)
-  slack <- 1e-9 * diff(support$s)
-  is_within(u, range(support$lower$x)) &
-    s >= ends[[1]] - slack &
-    s <= ends[[2]] + slack
+  # The hull is convex, so it holds a path if it holds its ends.
+  found <- if (identical(from, s)) in_hull(s) else in_hull(s) & in_hull(from)
+  for (k in seq_len(length(support$gaps) / 2)) {
+    found <- found & !(s > support$gaps[1, k] & from < support$gaps[2, k])
+  }
+  found
 }
 
-is_extrapolated <- function(fits, points) {
+# With `cumulative`, the path from the start of `s` counts too.
+is_extrapolated <- function(fits, points, cumulative = FALSE) {
   supports <- unique(lapply(fits, data_support))
-  !Reduce(`&`, lapply(supports, is_supported, points$u, points$s))
+  from <- if (cumulative) fits[[1]]$model$bases$s[1] else points$s
+  !Reduce(`&`, lapply(supports, is_supported, points$u, points$s, from))
+}
+
+# Whether some points have data, and the paths to them do not.
+has_late_start <- function(fits) {
+  supports <- lapply(fits, data_support)
+  edges <- lapply(supports, function(x) c(x$s[1], x$lower$y, x$gaps))
+  any(unlist(edges) > fits[[1]]$model$bases$s[1])
 }

@@ -8,16 +8,18 @@
 #' @param exponentiate `TRUE` or `FALSE`: whether to give hazard ratios.
 #' @param data Data frame that was fitted, or `NULL` for its times alone.
 #' @param newdata Data frame of other points, or `NULL`.
-#' @param ... For `augment()`, arguments of [predict.lexishaz()] that name the
-#'   columns of `newdata`.
+#' @param ... For `augment()`, the arguments `u`, `s`, `t` and `z` of
+#'   [predict.lexishaz()], which name the columns of `newdata`.
+#' @param type.residuals String: `"martingale"`, the default, or `"deviance"`.
 #' @return Data frames.
 #'   * `tidy()`: a row per linear effect, with `term`, `estimate`, `std.error`,
-#'     `statistic` and `p.value`, after the `cause` if there are several.
+#'     `statistic` and `p.value`, after the `cause` if there are several. That
+#'     is repeated as `y.level`, by which `mice::pool()` keeps the causes apart.
 #'   * `glance()`: one row, with `n`, `nevent`, `df` (the effective dimension),
 #'     `logLik`, `AIC`, `BIC`, `deviance`, `converged` and `nobs`.
 #'   * `augment()`: the rows that were fitted, or `newdata`, with the hazard as
 #'     `.fitted` and `.se.fit`, then `.cumhazard` and `.survival`, and without
-#'     `newdata` the martingale residual `.resid`. With competing risks it has
+#'     `newdata` the residual `.resid`. With competing risks it has
 #'     `.hazard_<cause>`, `.cif_<cause>` and `.resid_<cause>`.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
@@ -32,6 +34,7 @@ tidy.lexishaz <- function(
   exponentiate = FALSE,
   ...
 ) {
+  check_dots(..., .quiet = c("effects", "parametric", "component"))
   fits <- cause_fits(x)
   level <- check_level(conf.level, "conf.level")
   table <- do.call(rbind, lapply(unname(fits), coefficient_table, level))
@@ -44,7 +47,7 @@ tidy.lexishaz <- function(
   }
   if (has_causes(x)) {
     cause <- rep(names(fits), each = nrow(table) / length(fits))
-    table <- cbind(cause, table)
+    table <- cbind(cause, table, y.level = cause)
   }
   table
 }
@@ -70,6 +73,7 @@ coefficient_table <- function(fit, level) {
 #' @rdname tidy.lexishaz
 #' @export
 glance.lexishaz <- function(x, ...) {
+  check_dots(..., .quiet = c("effects", "parametric"))
   loglik <- logLik(x)
   data.frame(
     n = cause_fits(x)[[1]]$sample$records %||% NA_integer_,
@@ -86,13 +90,29 @@ glance.lexishaz <- function(x, ...) {
 
 #' @rdname tidy.lexishaz
 #' @export
-augment.lexishaz <- function(x, data = NULL, newdata = NULL, ...) {
+augment.lexishaz <- function(
+  x,
+  data = NULL,
+  newdata = NULL,
+  ...,
+  type.residuals = NULL # nolint: object_name_linter.
+) {
+  check_dots(..., .quiet = if (!is.null(newdata)) c("u", "s", "t", "z"))
+  type <- check_choice(
+    type.residuals %||% "martingale",
+    "type.residuals",
+    c("martingale", "deviance")
+  )
   fits <- cause_fits(x)
   if (is.null(newdata)) {
     points <- record_points(fits, NULL)
     points$data <- fitted_rows(data, fits[[1]]) %||% points$data
     points$padding <- NULL
   } else {
+    warn_ignored(
+      list(data = data, type.residuals = type.residuals),
+      "with `newdata`"
+    )
     z <- list(...)[["z"]] %||% covariates_in(newdata, fits)
     times <- lapply(c(u = "u", s = "s", t = "t"), function(x) list(...)[[x]])
     points <- read_points(fits, newdata, times, z, parent.frame())
@@ -111,7 +131,7 @@ augment.lexishaz <- function(x, data = NULL, newdata = NULL, ...) {
   }
   if (is.null(newdata)) {
     labels <- if (has_causes(x)) paste0(".resid_", names(fits)) else ".resid"
-    columns[labels] <- lapply(fits, record_residuals, "martingale")
+    columns[labels] <- lapply(fits, record_residuals, type)
   }
   add_columns(points, columns)
 }

@@ -13,7 +13,8 @@ autoplot.lexishaz(object, which_plot = "hazard", newdata = NULL, ...)
 with competing risks \code{"incidence"}.}
 
 \item{newdata}{Data frame with one row: the covariates for which to draw.
-\code{NULL} draws the baseline.}
+\code{NULL} draws the baseline, but with a typical value, which the plot names,
+for a covariate like calendar year whose zero is far from its data.}
 
 \item{...}{The \link[=plot_options]{options} \code{per}, \code{loghazard}, \code{log10hazard},
 \code{relative} and \code{confidence}.}
@@ -23,7 +24,8 @@ A ggplot.
 }
 \description{
 Draws a curve with its band for one time scale, and a surface with contours
-for two. What lies beyond the data is left out.
+for two. What lies beyond the data is left out, and a cumulative quantity
+whose path does is paler or dotted.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

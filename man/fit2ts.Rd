@@ -116,7 +116,8 @@ the minimum if \code{mark_optimal} (\code{TRUE}). \code{return_aic} and \code{re
 
 \item{y, r, Y, R}{Numeric tables of events and exposure, or \code{NULL}: vectors for
 one time scale, and \code{nu} by \code{ns} matrices for two. With \code{Z} they have the
-people as one more dimension.}
+people as one more dimension. Names of rows and columns that hold numbers
+are checked against the bins.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.

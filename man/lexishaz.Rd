@@ -26,7 +26,8 @@ lexishaz(
   pord = 2,
   control = list(),
   spacing = "auto",
-  rounding = c("auto", "up", "down", "nearest", "exact")
+  rounding = c("auto", "up", "down", "nearest", "exact"),
+  id = NULL
 )
 }
 \arguments{
@@ -55,7 +56,8 @@ bins to \code{spacing}; equal ones then get a round width that gives 50 to 100,
 and are divided further where a large sample needs it.}
 
 \item{min_u, max_u, min_s, max_s}{Numbers: the range that bins and splines
-cover. \code{NULL} follows the data, from a round number if the width is ours.}
+cover. \code{NULL} follows the data. Survival starts at \code{min_s}, which is
+the first entry unless you give it.}
 
 \item{nseg}{Whole number, or one each for \code{u} and \code{s}: the segments of the
 splines. They cap the detail, and the penalty sets the smoothness. \code{NULL}
@@ -87,6 +89,11 @@ give \code{ds}, \code{du} or \code{lrho}, it is \code{"equal"}.}
 
 \item{rounding}{String: how the event times were rounded. \code{"auto"} looks at
 them, and \code{"exact"} takes them as they are.}
+
+\item{id}{Vector, evaluated in \code{data}, or \code{NULL}: whose row each is. It does
+not change the fit, but averages then count each person once. A person's
+rows must not overlap or differ in \code{u}, and with competing risks none may
+follow an event.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.

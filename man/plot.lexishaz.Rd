@@ -55,7 +55,8 @@ surface. This is the default for the last.
 \code{"s"} they fix \code{s} and run along \code{t}.}
 
 \item{newdata}{Data frame with one row: the covariates for which to draw.
-\code{NULL} draws the baseline.}
+\code{NULL} draws the baseline, but with a typical value, which the plot names,
+for a covariate like calendar year whose zero is far from its data.}
 }
 \value{
 What was drawn, invisibly. For a surface that is a list of \code{u}, \code{s},

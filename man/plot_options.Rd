@@ -5,7 +5,8 @@
 \title{Options for plots}
 \description{
 The keys of \code{plot_options}. Each may also be given as an argument of its own,
-as in \code{plot(fit, main = "Deaths")}. An unknown key draws a warning.
+as in \code{plot(fit, main = "Deaths")}. A key that is unknown, or that the kind
+of plot has no use for, draws a warning.
 }
 \section{All plots}{
 
@@ -29,7 +30,9 @@ linear, and \code{breaks} or \code{zlim} the colours.
 (\code{TRUE}) draws rectangles, and \code{FALSE} the grid's own parallelograms.
 \item \code{cut_extrapolated} (\code{TRUE}): hide what lies beyond the data. With \code{FALSE}
 it is drawn, paler and behind a dashed line. \code{tmax} (a number) puts the
-edge of the data at that \code{t}, in place of their outline.
+edge of the data at that \code{t}, in place of their outline. A cumulative
+quantity is also paler, or as a curve dotted, where its path from the start
+of \code{s} runs beyond the data.
 \item \code{midpoints} (\code{FALSE}): evaluate at the middles of the steps of \code{plot_grid}.
 \item \code{col_palette} (a function of the number of shades), \code{n_shades} (50), and
 \code{zlim} (two numbers) or \code{breaks} (increasing numbers); values beyond them
@@ -60,8 +63,9 @@ each bin, and a mark for each time, or bin, with an event.
 \section{Covariates}{
 
 \itemize{
-\item \code{HR} (\code{FALSE}): show hazard ratios. \code{symmetric_CI} (\code{FALSE}) gives them
-delta-method limits, in place of the exponentials of the limits of \code{beta}.
+\item \code{HR} (\code{FALSE}): show hazard ratios, also for \code{"effects"}. \code{symmetric_CI}
+(\code{FALSE}) gives them delta-method limits, in place of the exponentials of
+the limits of \code{beta}.
 \item \code{confidence}, \code{col_beta} and \code{pch}.
 }
 }

@@ -21,7 +21,8 @@
   times = NULL,
   rmst = FALSE,
   average = FALSE,
-  ...
+  ...,
+  weights = NULL
 )
 
 predict_haz2ts(
@@ -51,7 +52,8 @@ names used in the fit, then for \code{u} (or \code{t}) and \code{s}.}
 
 \item{z}{Character vector, or \code{NULL}: the columns of the covariates.}
 
-\item{id}{String, or \code{NULL}: a column of identifiers. All columns are kept.}
+\item{id}{String, or \code{NULL}: a column of identifiers, which an average counts
+once each. All columns are kept.}
 
 \item{ds}{Not needed: integrals are computed to a relative error below 1e-6.}
 
@@ -71,6 +73,9 @@ rows as fixed.}
 
 \item{...}{Not used.}
 
+\item{weights}{The weights of the rows in an average: a column of \code{newdata},
+its name, or numbers. \code{NULL} takes those of the fit.}
+
 \item{upred, spred}{Numbers: the point.}
 
 \item{zpred}{Numeric vector, or \code{NULL}: the coded covariates, named or in the
@@ -84,13 +89,18 @@ order of \code{coef()}.}
 \item with covariates, \code{basehazard} and \code{se_basehazard};
 \item for competing risks, \code{survival}, and for each cause \verb{hazard_<cause>},
 \verb{cumhazard_<cause>} and \verb{cif_<cause>}, with their errors and limits;
-\item \code{extrapolated}: whether the point lies beyond the data: outside the
-convex hull of the cells with exposure, or past the largest \code{t}.
+\item \code{extrapolated}: whether the point, or the path to it on which the
+cumulative quantities rest, lies beyond the data: outside the convex hull
+of the cells with exposure, past the largest \code{t}, or in a stretch of \code{s}
+with nobody at risk;
+\item \code{extrapolated_hazard}, if late entry leaves paths without data: the same
+for the point alone.
 }
 
 A row with a missing input gets \code{NA}. So does a point outside the basis,
-with a warning. With \code{average = TRUE} there is one row per \code{s}, and
-\code{extrapolated} says whether any of its points is.
+with a warning. With \code{average = TRUE} there is one row per \code{s};
+\code{extrapolated} says whether any of its points is, and \code{extrapolated_share}
+what share of them.
 
 \code{predict_haz2ts_pointwise()} gives \code{u}, \code{s}, \code{basehazard}, \code{se_basehazard},
 with \code{zpred} also \code{hazard} and \code{se_hazard}, then \code{cumhaz} and \code{survival}.
@@ -100,14 +110,24 @@ Evaluates a fit at any points, with standard errors and limits.
 }
 \details{
 Cumulative quantities are integrals of the fitted hazard along \code{s}, at a
-fixed \code{u}, from the lower end of the \code{s}-basis. If that is above 0, they are
-conditional on surviving to it. Covariates are taken to stay as given.
+fixed \code{u}, from the lower end of the \code{s}-basis, which by default is the first
+entry. If that is above 0, they are conditional on surviving to it, and the
+printed fit says so. Covariates are taken to stay as given.
 
 Standard errors come from the delta method. Limits are found on the log scale
 for hazards and cumulative hazards, follow from those for survival, and are
 found on the logit scale for the rest. They hold pointwise, and take the
 smoothing parameters as known.
 }
+\section{Averages}{
+
+An average is over people, not rows. It uses the fit's frequency weights, and
+of each person only the first row, with its covariates. Rows are put together
+by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
+that start where others end are recognised as split records, with a message.
+The same holds for a \code{newdata} that has those columns of the fit.
+}
+
 \section{Covariates}{
 
 A fit from \code{\link[=lexishaz]{lexishaz()}} finds its covariates in \code{newdata}. A fit from

@@ -44,7 +44,8 @@ which are \code{exp(beta - z * se)} and \code{exp(beta + z * se)}.}
 \code{"equal"}, \code{"log"} or \code{"adapted"}. Unequal bins have no \code{width}, but a
 \code{narrowest} and a \code{widest};
 \item \code{criteria}: the \code{logLik}, \code{deviance}, \code{ed}, \code{aic} and \code{bic};
-\item \code{events}, \code{exposure} and \code{converged}.
+\item \code{events}, \code{exposure} and \code{converged}, and the \code{start} of \code{s}, on reaching
+which survival is conditional.
 }
 
 With competing risks, \code{causes} holds one such summary per cause.

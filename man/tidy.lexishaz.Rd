@@ -10,7 +10,7 @@
 
 \method{glance}{lexishaz}(x, ...)
 
-\method{augment}{lexishaz}(x, data = NULL, newdata = NULL, ...)
+\method{augment}{lexishaz}(x, data = NULL, newdata = NULL, ..., type.residuals = NULL)
 }
 \arguments{
 \item{x}{A \link[=lexishaz-fit]{fit}.}
@@ -21,23 +21,26 @@
 
 \item{exponentiate}{\code{TRUE} or \code{FALSE}: whether to give hazard ratios.}
 
-\item{...}{For \code{augment()}, arguments of \code{\link[=predict.lexishaz]{predict.lexishaz()}} that name the
-columns of \code{newdata}.}
+\item{...}{For \code{augment()}, the arguments \code{u}, \code{s}, \code{t} and \code{z} of
+\code{\link[=predict.lexishaz]{predict.lexishaz()}}, which name the columns of \code{newdata}.}
 
 \item{data}{Data frame that was fitted, or \code{NULL} for its times alone.}
 
 \item{newdata}{Data frame of other points, or \code{NULL}.}
+
+\item{type.residuals}{String: \code{"martingale"}, the default, or \code{"deviance"}.}
 }
 \value{
 Data frames.
 \itemize{
 \item \code{tidy()}: a row per linear effect, with \code{term}, \code{estimate}, \code{std.error},
-\code{statistic} and \code{p.value}, after the \code{cause} if there are several.
+\code{statistic} and \code{p.value}, after the \code{cause} if there are several. That
+is repeated as \code{y.level}, by which \code{mice::pool()} keeps the causes apart.
 \item \code{glance()}: one row, with \code{n}, \code{nevent}, \code{df} (the effective dimension),
 \code{logLik}, \code{AIC}, \code{BIC}, \code{deviance}, \code{converged} and \code{nobs}.
 \item \code{augment()}: the rows that were fitted, or \code{newdata}, with the hazard as
 \code{.fitted} and \code{.se.fit}, then \code{.cumhazard} and \code{.survival}, and without
-\code{newdata} the martingale residual \code{.resid}. With competing risks it has
+\code{newdata} the residual \code{.resid}. With competing risks it has
 \verb{.hazard_<cause>}, \verb{.cif_<cause>} and \verb{.resid_<cause>}.
 }
 }

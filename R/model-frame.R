@@ -1,0 +1,106 @@
+#' The data and the terms of a fit
+#'
+#' A fit keeps its coded covariates, but not the data frame. So `model.frame()`
+#' evaluates the data of the call again, as it does for [survival::coxph()].
+#'
+#' @param formula,object,x A [fit][lexishaz-fit].
+#' @param data Data frame that was fitted, or `NULL` to find it by its name.
+#' @param ... Not used.
+#' @return
+#'   * `model.frame()`: the rows that were fitted, with the response, the
+#'     variables, and any of `(u)`, `(entry)`, `(weights)` and `(id)`.
+#'   * `model.matrix()`: the columns of the linear effects, without an
+#'     intercept.
+#'   * `terms()` and `labels()`: the terms of the formula, and their labels.
+#'   * `weights()`: the frequency weights, or `NULL` if none were given.
+#'   * `na.action()`: the rows that were left out, or `NULL`.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' head(model.frame(fit))
+#' head(model.matrix(fit))
+#' @importFrom stats model.frame model.matrix na.action terms weights
+#' @export
+model.frame.lexishaz <- function(formula, data = NULL, ...) {
+  check_dots(...)
+  fit <- cause_fits(formula)[[1]]
+  terms <- terms(formula)
+  env <- formula_env(fit$coding, parent.frame())
+  data <- data %||%
+    evaluating(
+      "the data of the fit (pass them as `data`)",
+      eval(formula$call$data, env)
+    )
+  extras <- Filter(
+    Negate(is.null),
+    as.list(formula$call)[c("u", "entry", "weights", "id")]
+  )
+  extras <- lapply(extras, function(x) if (is_string(x)) as.name(x) else x)
+  frame <- evaluate_terms(
+    terms,
+    used_columns(data, terms, list()),
+    fit$coding$units,
+    list2env(list(Surv = Surv), parent = env)
+  )
+  if (nrow(frame) != fit$sample$count) {
+    abort(
+      "The data have changed: the fit had ",
+      count_of(fit$sample$count, "row"),
+      ", and there are now ",
+      format_count(nrow(frame)),
+      ". Pass the fitted data as `data`."
+    )
+  }
+  for (name in names(extras)) {
+    frame[[paste0("(", name, ")")]] <- evaluating(
+      as_code(name),
+      eval(extras[[name]], data, env)
+    )
+  }
+  structure(
+    take_rows(frame, fit$sample$kept),
+    terms = terms,
+    na.action = fit$na.action
+  )
+}
+
+#' @rdname model.frame.lexishaz
+#' @export
+model.matrix.lexishaz <- function(object, ...) {
+  check_dots(...)
+  fit <- cause_fits(object)[[1]]
+  x <- fit$model$data$proportional %||%
+    matrix(0, length(fit_records(fit)$exit), 0)
+  x[, linear_columns(fit$model), drop = FALSE]
+}
+
+#' @rdname model.frame.lexishaz
+#' @export
+terms.lexishaz <- function(x, ...) {
+  check_dots(...)
+  coding <- cause_fits(x)[[1]]$coding
+  terms <- stats::terms(formula(x))
+  # These hold the knots and the scales that terms like ns() learnt.
+  learnt <- as.list(attr(coding$terms, "predvars"))[-1]
+  attr(terms, "predvars") <- as.call(c(quote(list), terms[[2]], learnt))
+  terms
+}
+
+#' @rdname model.frame.lexishaz
+#' @export
+labels.lexishaz <- function(object, ...) attr(terms(object, ...), "term.labels")
+
+#' @rdname model.frame.lexishaz
+#' @export
+weights.lexishaz <- function(object, ...) {
+  check_dots(...)
+  fit <- cause_fits(object)[[1]]
+  weights <- fit$model$data$records$weight
+  if (!is.null(weights)) stats::napredict(fit$na.action, weights)
+}
+
+#' @rdname model.frame.lexishaz
+#' @export
+na.action.lexishaz <- function(object, ...) {
+  check_dots(...)
+  cause_fits(object)[[1]]$na.action
+}
