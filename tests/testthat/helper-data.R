@@ -105,3 +105,23 @@ expect_same_fit <- function(actual, expected, tolerance = 1e-8) {
 ignoring_misfit <- function(code) {
   suppressWarnings(code, classes = "lexishaz_misfit")
 }
+
+# "done", "refused" by an error of ours, or the text of anybody else's
+# condition.
+outcome_of <- function(run, ...) {
+  tryCatch(
+    {
+      utils::capture.output(suppressMessages(suppressWarnings(
+        invisible(run(...)),
+        classes = "lexishaz_warning"
+      )))
+      "done"
+    },
+    lexishaz_error = function(e) {
+      text <- conditionMessage(e)
+      if (grepl("engine failed", text)) text else "refused"
+    },
+    error = conditionMessage,
+    warning = conditionMessage
+  )
+}

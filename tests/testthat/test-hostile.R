@@ -95,32 +95,21 @@ hostile_call <- function() {
 
 hostile_outcome <- function(seed) {
   withr::local_seed(seed)
-  ours <- function(condition) tryInvokeRestart("muffleWarning")
-  tryCatch(
-    withCallingHandlers(
-      suppressMessages({
-        fit <- hostile_call()
-        numbers <- c(stats::AIC(fit), coef(fit), vcov(fit), residuals(fit))
-        if (all(is.finite(numbers))) "fit" else "not finite"
-      }),
-      lexishaz_warning = ours
-    ),
-    lexishaz_error = function(e) {
-      if (grepl("engine failed", conditionMessage(e))) {
-        conditionMessage(e)
-      } else {
-        "refused"
-      }
-    },
-    error = conditionMessage,
-    warning = conditionMessage
-  )
+  outcome_of(function() {
+    fit <- hostile_call()
+    stopifnot(is.finite(c(
+      stats::AIC(fit),
+      coef(fit),
+      vcov(fit),
+      residuals(fit)
+    )))
+  })
 }
 
 test_that("hostile calls end in a finite fit or in an error of ours", {
   outcomes <- vapply(1:500, hostile_outcome, "")
-  others <- which(!outcomes %in% c("fit", "refused"))
+  others <- which(!outcomes %in% c("done", "refused"))
   expect_identical(paste(others, outcomes[others]), character())
-  expect_gt(sum(outcomes == "fit"), 50)
+  expect_gt(sum(outcomes == "done"), 50)
   expect_gt(sum(outcomes == "refused"), 50)
 })

@@ -1,0 +1,203 @@
+# Random models over all features, and what must not matter to them.
+
+pick <- function(...) list(...)[[sample(...length(), 1)]]
+
+random_cohort <- function(n, response) {
+  x <- stats::rnorm(n)
+  life <- stats::rweibull(n, pick(0.6, 1, 1.6), 6 * exp(-0.4 * x))
+  entry <- pick(0, 2) +
+    pick(0, 1) * stats::rbinom(n, 1, 0.3) * stats::runif(n, 0, 2)
+  end <- stats::runif(n, 3, 12)
+  data <- data.frame(
+    id = seq_len(n),
+    entry,
+    exit = entry + pmin(life, end),
+    status = as.double(life < end),
+    u = pick(stats::runif(n, 40, 80), stats::rlnorm(n)),
+    x,
+    z = stats::rexp(n),
+    g = factor(sample(c("a", "b", "c"), n, TRUE)),
+    h = sample(c(TRUE, FALSE), n, TRUE),
+    count = sample(2, n, TRUE),
+    keep = stats::runif(n) < 0.85
+  )
+  if (response == "rounded") {
+    data[c("entry", "exit")] <- list(floor(data$entry), ceiling(data$exit))
+  }
+  data$cause <- factor(
+    data$status * sample(2, n, TRUE),
+    0:2,
+    c("none", "a", "b")
+  )
+  data$right <- ifelse(data$status == 1, data$exit + stats::runif(n), NA)
+  data
+}
+
+random_model <- function(seed) {
+  withr::local_seed(seed)
+  response <- c("exact", "rounded", "causes", "intervals")[seed %% 4 + 1]
+  terms <- pick(
+    "x",
+    "x + g",
+    "x + g:h",
+    "x * h + offset(z / 10)",
+    "x + ps(z, 4)",
+    "x + tv(h)"
+  )
+  has_u <- seed %% 3 > 0
+  list(
+    data = random_cohort(500, response),
+    formula = paste(
+      switch(
+        response,
+        causes = "Surv(exit, cause)",
+        intervals = "Surv(exit, right, type = 'interval2')",
+        "Surv(exit, status)"
+      ),
+      "~",
+      terms
+    ),
+    arguments = list(
+      u = if (has_u) "u",
+      entry = "entry",
+      id = "id",
+      nseg = 4,
+      surface = if (has_u) {
+        pick("tensor", "additive", "varying", "anova")
+      } else {
+        "tensor"
+      },
+      spacing = pick("auto", "auto", "log", "equal"),
+      rounding = if (response == "rounded") "up" else "auto"
+    )
+  )
+}
+
+fit_model <- function(model, data = model$data, ...) {
+  arguments <- utils::modifyList(model$arguments, list(...))
+  call <- as.call(c(quote(lexishaz), model$formula, quote(data), arguments))
+  ignoring_misfit(eval(call))
+}
+
+# Coefficients, predictions and averages. `change` is what was done to the data.
+results_of <- function(fit, model, change = identity, unit = 1) {
+  people <- change(model$data[model$data$keep, ][1:5, ])
+  times <- unit * (min(model$data$entry) + c(0.5, 4))
+  each <- predict(
+    fit,
+    people[names(people) != "exit"],
+    times = times,
+    rmst = TRUE
+  )
+  mean <- predict(fit, times = times, average = TRUE)
+  list(
+    coef(fit),
+    sqrt(diag(vcov(fit))),
+    each[grep("^(se_)?(survival|cif_.)$", names(each))],
+    each$rmst / unit,
+    mean[names(mean) != "s"]
+  )
+}
+
+split_at <- function(data, time) {
+  long <- data$entry < time & time < data$exit - 1
+  first <- data[long, ]
+  first[c("exit", "status", "right")] <- list(time, 0, NA)
+  first$cause[] <- "none"
+  data$entry[long] <- time
+  rbind(data, first)
+}
+
+for (seed in 1:12) {
+  test_that(paste("what must not matter does not, in random model", seed), {
+    model <- random_model(seed)
+    data <- model$data
+    expected <- results_of(fit_model(model), model)
+    # The search for the smoothing stops within a tolerance.
+    same <- function(fit, to = expected, ...) {
+      expect_close(results_of(fit, model, ...), to, 2e-4)
+    }
+    same(fit_model(model, data[rev(seq_len(nrow(data))), ]))
+    same(fit_model(model, split_at(data, 3)))
+    rescale <- function(data) {
+      times <- c("entry", "exit", "right", "u")
+      # Equal bins have round widths, which only a power of ten keeps.
+      replace(data, times, 100 * data[times])
+    }
+    same(fit_model(model, rescale(data)), change = rescale, unit = 100)
+    if (!grepl("x * h", model$formula, fixed = TRUE)) {
+      shift <- function(data) transform(data, x = x + 2000)
+      same(fit_model(model, shift(data)), change = shift)
+    }
+    same(
+      fit_model(model, weights = "count"),
+      results_of(
+        fit_model(model, data[rep(data$id, data$count), ], id = NULL),
+        model
+      )
+    )
+    same(
+      fit_model(model, subset = "keep"),
+      results_of(fit_model(model, data[data$keep, ]), model)
+    )
+  })
+
+  test_that(paste("every method ends well, in random model", seed), {
+    withr::local_pdf(NULL)
+    model <- random_model(seed)
+    data <- model$data
+    fit <- fit_model(model, data)
+    one <- cause_fits(fit)[[1]]
+    methods <- list(
+      AIC,
+      augment,
+      BIC,
+      coef,
+      confint,
+      deviance,
+      diagnose,
+      fitted,
+      formula,
+      glance,
+      labels,
+      logLik,
+      model.matrix,
+      na.action,
+      nobs,
+      predict,
+      print,
+      residuals,
+      sigma,
+      terms,
+      tidy,
+      vcov,
+      weights,
+      function(fit) model.frame(fit, data),
+      function(fit) print(summary(fit)),
+      function(fit) plot(print(diagnose(fit))),
+      function(fit) {
+        anova(one, cause_fits(fit_model(model, data, nseg = 4))[[1]])
+      },
+      function(fit) get_effects(one),
+      function(fit) get_hr(one),
+      function(fit) get_hazard_1d(one),
+      function(fit) plot(cumhaz2ts(one)),
+      function(fit) plot(surv2ts(fitted_model = one)),
+      function(fit) plot(cuminc2ts(list(cumhaz2ts(one)))),
+      function(fit) plot(fit, original = TRUE),
+      function(fit) {
+        plot(fit, "survival", original = TRUE, rectangular_grid = FALSE)
+      },
+      function(fit) plot(fit, "slices", direction = "s"),
+      function(fit) {
+        if (requireNamespace("ggplot2")) {
+          print(ggplot2::autoplot(fit, "survival"))
+        }
+      }
+    )
+    plots <- lapply(plot_kinds, function(kind) function(fit) plot(fit, kind))
+    outcomes <- vapply(c(methods, plots), outcome_of, "", fit)
+    expect_identical(setdiff(outcomes, c("done", "refused")), character())
+    expect_gt(sum(outcomes == "done"), 30)
+  })
+}
