@@ -35,13 +35,15 @@ try_shape <- function(name) {
       invokeRestart("muffleWarning")
     }
   )
-  c(
+  row <- c(
     km = max(found["km", ]),
     cox = max(found["cox", ]),
-    stats::setNames(found["cover", ], format(sizes, scientific = FALSE)),
+    found["cover", ],
     cover = mean(found["cover", ]),
     warned = 100 * warned / sum(2 * samples + 2)
   )
+  cat(sprintf("%-20s", name), sprintf("%7.2f", row), "\n")
+  row
 }
 
 chosen <- if (length(commandArgs(TRUE)) > 0) {
@@ -49,6 +51,14 @@ chosen <- if (length(commandArgs(TRUE)) > 0) {
 } else {
   names(shapes)
 }
+cat(
+  sprintf("%-20s", ""),
+  sprintf(
+    "%7s",
+    c("km", "cox", format(sizes, scientific = FALSE), "cover", "warned")
+  ),
+  "\n"
+)
 table <- do.call(
   rbind,
   parallel::mclapply(
@@ -58,7 +68,6 @@ table <- do.call(
     mc.preschedule = FALSE
   )
 )
-print(round(table, 2))
 report(
   "Shapes: largest gap to Kaplan-Meier, in s.e.",
   max(table[, "km"]),

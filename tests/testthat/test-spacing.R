@@ -87,7 +87,6 @@ test_that("fits on unequal bins agree with a dense fit, and with integrate()", {
   expect_identical(summary(fit)$axes$spacing == "equal", c(FALSE, FALSE))
   bases <- fit$model$bases
   breaks <- fit$model$data$breaks
-  expect_lt(sd(diff(dense_warp(bases$s, breaks$s))), 1e-12)
   rows <- with(data, person_bins(u, entry, time, status, breaks$u, breaks$s))
   design <- function(u, s, who) {
     along_s <- warped_basis(bases$s, s)

@@ -1,5 +1,5 @@
-//! A smooth, increasing map `w` of an axis onto `[0, 1]`. Bins and knots are equally
-//! spaced in `w`, so they are fine where it is steep.
+//! A smooth, increasing map `w` of an axis onto `[0, 1]`. Knots and bins are laid out
+//! equally in `w`, so they are fine where it is steep.
 //!
 //! `w` is a weighted mean of a straight line and up to four bends, each scaled to run
 //! from 0 to 1. At the distance `d` from its centre, a bend is

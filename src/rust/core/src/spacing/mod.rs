@@ -98,15 +98,16 @@ fn along_time(
     let lattice = Lattice::find(tied, request.first);
     let pilot =
         Pilot::of_time(records, marks, request.range, lattice.filter(|_| is_exact), monitor)?;
-    // Splines that resolve a unit would peak at exact ties. Among windows they are harmless,
-    // unless people leave within the units; see `rounding::Units`.
+    // Splines that resolve a unit would peak at exact ties, and in windows that people leave
+    // (see `rounding::Units`). Elsewhere a few to a unit help, and many leave the fit adrift.
     let leaves_within = |lattice: &Lattice| {
         let is_within =
             |x: f64| lattice.index(x).is_none() && request.first < x && x < request.range[1];
         !marks.values.iter().any(|&x| is_within(x)) && records.exit.iter().any(|&x| is_within(x))
     };
     let guarded = lattice.filter(|lattice| is_exact || leaves_within(lattice));
-    let finest = guarded.map_or(0.0, |lattice| 2.0 * lattice.unit);
+    let finest =
+        lattice.map_or(0.0, |lattice| lattice.unit * if guarded.is_some() { 2.0 } else { 0.125 });
     let room = ((request.range[1] - request.range[0]) / finest + 1e-6) as usize;
     let fewest = if guarded.is_some_and(|lattice| lattice.shows(tied)) { 2 } else { SEGMENTS };
     let most_segments = room.clamp(fewest, TIME.segments);
@@ -194,21 +195,33 @@ impl Search<'_> {
     /// Within a bin, the log-hazard changes by `Δη` and the log of the number at risk by `ΔΛ`.
     /// The midpoint rule is then off by about `Δη (Δη + ΔΛ) / 12`, which falls as the width squared.
     fn bins(&self, trial: &Trial, caps: &Caps) -> Spacing {
-        let (warp, end) = (trial.basis.warp, self.request.range[1]);
-        let fewest =
-            trial.basis.segments * if warp.is_straight() { 2 } else { caps.bins_per_segment };
-        let error = self.in_errors(|x| {
-            let width = warp.at(end) / (warp.slope(x) * fewest as f64);
-            let change = trial.change(x - width / 2.0, x + width / 2.0);
-            change * (change + if self.is_time { width * trial.log_hazard(x).exp() } else { 0.0 })
-                / 12.0
-        });
-        let bins =
-            ((fewest as f64 * (error / BINNING_ERROR).sqrt()) as usize).clamp(fewest, caps.bins);
-        Spacing {
-            basis: trial.basis,
-            bins,
-            breaks: (!warp.is_straight()).then(|| warp.cuts(end, bins)),
+        let (basis, end) = (trial.basis, self.request.range[1]);
+        let is_equal = basis.warp.is_straight();
+        let fewest = basis.segments * if is_equal { 2 } else { caps.bins_per_segment };
+        let cuts = basis.warp.cuts(end, fewest);
+        let error = |ends: &[f64]| {
+            let (change, middle) = (trial.change(ends[0], ends[1]), (ends[0] + ends[1]) / 2.0);
+            let fall = if self.is_time {
+                (ends[1] - ends[0]) * trial.log_hazard(middle).exp()
+            } else {
+                0.0
+            };
+            let in_errors = self.pilot.events_between(ends[0], ends[1]) / self.marks.total().sqrt();
+            in_errors * change * (change + fall.min(1.0)) / 12.0 / BINNING_ERROR
+        };
+        let errors: Vec<f64> = cuts.windows(2).map(error).collect();
+        if is_equal {
+            let bins = (fewest as f64 * errors.iter().sum::<f64>().sqrt()) as usize;
+            return Spacing { basis, bins: bins.clamp(fewest, caps.bins), breaks: None };
         }
+        // Dividing each bin in proportion to the cube root of its error takes the fewest bins.
+        let roots: f64 = errors.iter().map(|error| error.cbrt()).sum();
+        let factor = roots.sqrt().min((caps.bins - fewest) as f64 / roots);
+        let divided = cuts.windows(2).zip(errors).flat_map(|(ends, error)| {
+            let parts = ((factor * error.cbrt()).ceil() as usize).max(1);
+            (0..parts).map(move |k| ends[0] + (ends[1] - ends[0]) * k as f64 / parts as f64)
+        });
+        let breaks: Vec<f64> = divided.chain([end]).collect();
+        Spacing { basis, bins: breaks.len() - 1, breaks: Some(breaks) }
     }
 }

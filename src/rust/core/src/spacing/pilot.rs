@@ -110,6 +110,16 @@ impl Pilot {
         self.axis.points().zip(self.events.iter().copied()).chain(windows)
     }
 
+    /// About how many events lie between two points, if they spread evenly in cells and windows.
+    pub fn events_between(&self, from: f64, to: f64) -> f64 {
+        let cells = self.axis.breaks().windows(2).zip(&self.events);
+        let cells = cells.map(|(ends, &events)| [ends[0], ends[1], events]);
+        let inside = |[start, end, events]: [f64; 3]| {
+            events * (end.min(to) - start.max(from)).max(0.0) / (end - start)
+        };
+        cells.chain(self.windows.iter().copied()).map(inside).sum()
+    }
+
     /// The P-spline on this basis, smoothed by REML.
     pub fn fit(&self, basis: Basis, monitor: &Monitor) -> Result<Fit> {
         let columns = self.as_records();
