@@ -1,43 +1,4 @@
-#' @rdname diagnose
-#' @export
-plot.lexishaz_diagnosis <- function(
-  x,
-  which_plot = c("counts", "survival", "residuals"),
-  ...
-) {
-  check_dots(...)
-  kinds <- vapply(
-    check_names(which_plot, "which_plot"),
-    check_choice,
-    "",
-    "which_plot",
-    c("counts", "survival", "residuals")
-  )
-  if (all(kinds == "residuals") && is.null(x$residuals)) {
-    abort("\"residuals\" needs a fit over two time scales.")
-  }
-  # Each panel is a function that draws, and its table.
-  panels_of <- function(draw, table, keys) {
-    keys <- do.call(paste, c("", table[intersect(keys, names(table))]))
-    tables <- split(table, factor(rep_len(keys, nrow(table)), unique(keys)))
-    lapply(unname(tables), function(table) list(draw = draw, table = table))
-  }
-  panels <- c(
-    if ("counts" %in% kinds) {
-      panels_of(draw_counts, x$counts, c("cause", "axis"))
-    },
-    if ("survival" %in% kinds) panels_of(draw_comparison, x$curves, NULL),
-    if ("residuals" %in% kinds && !is.null(x$residuals)) {
-      panels_of(draw_residuals, x$residuals, "cause")
-    }
-  )
-  in_panels(panels, function(panel, name) {
-    panel$draw(panel$table, attributes(x))
-  })
-  invisible(x)
-}
-
-alarm <- "#B2182B"
+# The panels of a diagnosis.
 
 # Stretches are drawn equally wide, since most of them may lie just after time
 # 0.

@@ -1,18 +1,4 @@
-#' @rdname plot.lexishaz
-#' @export
-covariates_plot <- function(
-  fitted_model,
-  confidence_lev = 0.95,
-  plot_options = list(),
-  ...
-) {
-  given <- check_named_list(plot_options, "plot_options")
-  given[["confidence"]] <- given[["confidence"]] %||%
-    check_level(confidence_lev, "confidence_lev")
-  options <- read_plot_options(given, list(...))
-  warn_unused(options, coefficient_options)
-  plot_coefficients(check_fit(fitted_model, "fitted_model"), NULL, options)
-}
+# Plots of the linear effects, and of a criterion over a grid.
 
 coefficient_options <- c(
   "HR",
@@ -89,19 +75,6 @@ label_terms <- function(terms) {
     cex = size,
     xpd = TRUE
   )
-}
-
-# The plot that `par_gridsearch` asks for.
-plot_criterion <- function(fit, criterion, gridsearch) {
-  colours <- gridsearch$col
-  options <- read_plot_options(list(
-    main = gridsearch[[paste0("main_", criterion)]],
-    contour_lines = gridsearch$plot_contour,
-    col = colours[1],
-    col_palette = if (!is.null(colours)) function(n) colours,
-    n_shades = if (!is.null(colours)) length(colours)
-  ))
-  plot_profile(fit, criterion, options, gridsearch$mark_optimal)
 }
 
 plot_profile <- function(fit, criterion, options, mark = TRUE) {

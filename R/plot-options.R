@@ -152,8 +152,6 @@ plot_defaults <- list(
   pch = 19
 )
 
-ink <- "#1F4E79"
-
 # What is left of `dots` goes to the function that opens the plot.
 read_plot_options <- function(plot_options, dots = list()) {
   checks <- plot_checks()
@@ -183,6 +181,7 @@ option_groups <- list(
   ),
   curve = c("col", "add_CI", "col_CI", "confidence")
 )
+
 option_groups$surface <- with(option_groups, c(edge, colours, plane))
 
 # `used` holds the keys, and the groups of keys, that a plot reads besides
@@ -196,84 +195,4 @@ warn_unused <- function(options, used, framed = !options$add) {
     c(options[unused], if (!framed) options$dots),
     "by this kind of plot"
   )
-}
-
-gridsearch_options <- function(given) {
-  check_options(
-    given,
-    "par_gridsearch",
-    list(
-      plot_aic = FALSE,
-      plot_bic = FALSE,
-      return_aic = TRUE,
-      return_bic = TRUE,
-      plot_contour = FALSE,
-      mark_optimal = TRUE,
-      main_aic = "AIC",
-      main_bic = "BIC"
-    ),
-    c(
-      checks_for(
-        check_flag,
-        "plot_aic",
-        "plot_bic",
-        "return_aic",
-        "return_bic",
-        "plot_contour",
-        "mark_optimal"
-      ),
-      checks_for(check_label, "main_aic", "main_bic"),
-      list(col = check_colours)
-    )
-  )
-}
-
-# The arguments that title a plot. The user's win over those in `labels`.
-frame_arguments <- function(options, labels, xlim, ylim) {
-  utils::modifyList(
-    Filter(
-      Negate(is.null),
-      list(
-        xlim = options$xlim %||% xlim,
-        ylim = options$ylim %||% ylim,
-        main = options$main %||% labels$main,
-        xlab = options$xlab %||% labels$x,
-        ylab = options$ylab %||% labels$y,
-        cex.main = options$cex_main,
-        cex.lab = options$cex_lab
-      )
-    ),
-    options$dots
-  )
-}
-
-open_frame <- function(options, labels, xlim, ylim, ...) {
-  if (!options$add) {
-    arguments <- frame_arguments(options, labels, xlim, ylim)
-    arguments <- utils::modifyList(list(type = "n", ...), arguments)
-    do.call(graphics::plot.default, c(list(NA, NA), arguments), quote = TRUE)
-  }
-}
-
-# Draws each item in a panel: of the user's layout if there is one, else of
-# ours.
-in_panels <- function(items, draw) {
-  if (length(items) > 1 && all(graphics::par("mfrow") == 1)) {
-    saved <- graphics::par(c("mfrow", "cex", "mex"))
-    on.exit(graphics::par(saved))
-    rows <- if (length(items) <= 2) 1 else floor(sqrt(length(items) + 1))
-    graphics::par(mfrow = c(rows, ceiling(length(items) / rows)))
-  }
-  drawn <- Map(draw, items, names(items) %||% list(NULL))
-  invisible(if (length(drawn) == 1) drawn[[1]] else drawn)
-}
-
-can_blend <- function() {
-  isTRUE(grDevices::dev.capabilities("semiTransparency")$semiTransparency)
-}
-
-# Whether a linear scale would leave all but a peak blank.
-is_steep <- function(values) {
-  values <- values[is.finite(values)]
-  length(values) > 0 && min(values) > 0 && max(values) > 20 * min(values)
 }

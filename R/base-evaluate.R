@@ -1,0 +1,131 @@
+# Evaluating the user's expressions, so that errors say where they arose.
+
+# Errors from R's own evaluation say where they arose.
+evaluating <- function(what, expr, data = NULL) {
+  result <- tryCatch(expr, error = identity)
+  if (inherits(result, "lexishaz_error")) {
+    stop(result)
+  }
+  if (inherits(result, "error")) {
+    columns <- attr(data, "all_columns")
+    abort(
+      "Cannot evaluate ",
+      what,
+      ": ",
+      conditionMessage(result),
+      if (length(columns) > 0) {
+        paste0(". The columns are ", as_quoted(columns, most = 12), ".")
+      }
+    )
+  }
+  result
+}
+
+# Says which cause an error or a warning is about.
+naming_cause <- function(cause, expr) {
+  if (is.null(cause)) {
+    return(expr)
+  }
+  prefix <- paste0("For the cause ", as_quoted(cause), ": ")
+  named <- function(condition) {
+    condition$message <- paste0(prefix, conditionMessage(condition))
+    condition
+  }
+  withCallingHandlers(
+    expr,
+    lexishaz_error = function(e) stop(named(e)),
+    lexishaz_warning = function(w) {
+      warning(named(w))
+      invokeRestart("muffleWarning")
+    }
+  )
+}
+
+# The name of the function that an expression calls, without its package.
+call_name <- function(expr) {
+  if (!is.call(expr)) {
+    return("")
+  }
+  head <- expr[[1]]
+  if (call_name(head) %in% c("::", ":::")) {
+    head <- head[[3]]
+  }
+  if (is.name(head)) as.character(head) else ""
+}
+
+can_evaluate <- function(expr, newdata) {
+  length(all.vars(expr)) > 0 && all(all.vars(expr) %in% names(newdata))
+}
+
+# What `data` lacks is looked for where the call was made, then with the
+# formula.
+evaluate_in <- function(expr, name, data, envs) {
+  found <- vapply(
+    setdiff(all.vars(expr), names(data)),
+    function(variable) {
+      exists(variable, envs[[1]]) && !is.function(get(variable, envs[[1]]))
+    },
+    NA
+  )
+  env <- envs[[if (length(found) == 0 || any(found)) 1 else 2]]
+  value <- evaluating(as_code(name), eval(expr, data, env), data)
+  if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
+    abort("`", name, "` is `", deparse1(expr), "`, which does not exist.")
+  }
+  # A name held in a variable is a column too.
+  if (is_string(value) && is.name(expr) && !deparse1(expr) %in% names(data)) {
+    abort(
+      "`",
+      name,
+      "` is the text ",
+      as_quoted(value),
+      ", not a column. ",
+      "Write the column's name, or use `data[[",
+      deparse1(expr),
+      "]]`."
+    )
+  }
+  value
+}
+
+used_columns <- function(data, formula, given) {
+  used <- c(
+    all.vars(formula),
+    unlist(lapply(given[names(given) != "id"], all.vars))
+  )
+  if ("." %in% used) {
+    used <- c(used, setdiff(names(data), all.vars(given$id)))
+  }
+  used <- intersect(names(data), used)
+  plain_columns(data, used, formula, "data")
+}
+
+# Labelled columns become plain, unless the formula asks for their labels.
+plain_columns <- function(data, names, formula, where) {
+  plain <- if ("as_factor" %in% all.names(formula)) identity else unlabel
+  columns <- lapply(stats::setNames(nm = names), function(column) {
+    plain(get_column(data, column, "formula", where))
+  })
+  structure(columns, all_columns = names(data))
+}
+
+# Evaluates `expr` under a seed, and puts the caller's random stream back.
+with_seed <- function(seed, expr) {
+  if (is.null(seed)) {
+    return(expr)
+  }
+  most <- .Machine$integer.max
+  seed <- check_whole(seed, "seed", -most, most)
+  saved <- globalenv()$.Random.seed
+  kinds <- RNGkind()
+  on.exit(
+    if (is.null(saved)) {
+      suppressWarnings(do.call(RNGkind, as.list(kinds)))
+      rm(list = ".Random.seed", envir = globalenv())
+    } else {
+      assign(".Random.seed", saved, envir = globalenv())
+    }
+  )
+  set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+  expr
+}

@@ -1,0 +1,129 @@
+# Equal breaks along the time axes. `breaks` is a list of `u`, which is NULL for
+# one time scale, and `s`.
+
+# Equal breaks, by axis. `request` holds the limits and widths. A width of NULL
+# is ours to choose.
+plan_breaks <- function(cleaned, request) {
+  axes <- "s"
+  if (!is.null(cleaned$records$u)) {
+    axes <- c(if (isTRUE(cleaned$lexis)) "t" else "u", axes)
+  }
+  # `s` goes first, so that a bad `ds` is not blamed on the `du` that copies it.
+  plans <- rev(lapply(rev(axes), function(axis) {
+    plan_axis(axis, cleaned$limits[[axis]], request, cleaned$unit)
+  }))
+  counts <- vapply(plans, `[[`, 0, "count")
+  check_size(prod(counts), "cells", "cells", "Choose wider bins.")
+  breaks <- lapply(plans, function(plan) plan$min + plan$width * 0:plan$count)
+  stats::setNames(breaks, axes)
+}
+
+read_limit <- function(request, key, unit, check = check_numbers) {
+  value <- request[[key]]
+  if (inherits(value, "difftime")) {
+    value <- as_time(value, key, unit)
+  }
+  if (!is.null(value)) check(value, key)
+}
+
+# The range of the data along each axis, widened to the limits in `request`.
+requested_ranges <- function(cleaned, request) {
+  axes <- c(if (!is.null(cleaned$records$u)) "u", "s")
+  lapply(stats::setNames(nm = axes), function(axis) {
+    keys <- paste0(c("min_", "max_"), axis)
+    asked <- lapply(keys, read_limit, request = request, unit = cleaned$unit)
+    observed <- cleaned$limits[[axis]]
+    c(min(observed[1], asked[[1]]), max(observed[2], asked[[2]]))
+  })
+}
+
+plan_axis <- function(axis, observed, request, unit) {
+  keys <- paste0(c("min_", "max_", "d"), axis)
+  min <- read_limit(request, keys[1], unit)
+  max <- read_limit(request, keys[2], unit) %||% observed[2]
+  width <- read_limit(request, keys[3], unit, check_positive)
+  if (is.null(width)) {
+    width <- round_width(diff(range(min, max, observed)))
+    round <- min %||% (-width * steps_to_cover(observed[1], 0, width))
+    # Survival starts where `s` does, so that must not be before the first
+    # entry.
+    if (axis == "s" && is.null(min) && round != observed[1]) {
+      max <- round + width * steps_to_cover(round, max(max, observed[2]), width)
+    } else {
+      min <- round
+    }
+  }
+  min <- min %||% observed[1]
+  if (steps_to_cover(observed[1], min, width) > 0) {
+    inform_widened(keys[1], min, observed[1])
+    min <- observed[1]
+  }
+  if (steps_to_cover(max, observed[2], width) > 0) {
+    inform_widened(keys[2], max, observed[2])
+    max <- observed[2]
+  }
+  count <- check_size(
+    max(steps_to_cover(min, max, width), 1),
+    "bins",
+    paste("bins of", axis),
+    paste0("Choose a larger `", keys[3], "`, and check the times for outliers.")
+  )
+  if (width < 1e-11 * max(abs(c(min, max)))) {
+    abort(
+      "`",
+      keys[3],
+      "` is lost in the rounding error of times as large as ",
+      format(max),
+      ". Measure ",
+      axis,
+      " from a closer origin."
+    )
+  }
+  list(min = min, width = width, count = count)
+}
+
+inform_widened <- function(key, from, to) {
+  inform(
+    "`",
+    key,
+    "` = ",
+    format(from),
+    " would cut off data, so ",
+    format(to),
+    " is used."
+  )
+}
+
+steps_to_cover <- function(min, max, width) {
+  engine("steps", list(min = min, max = max, width = width))
+}
+
+# A round width that cuts `span` into 50 to 100 bins.
+round_width <- function(span) {
+  if (span == 0) {
+    return(1)
+  }
+  candidates <- c(1, 2, 2.5, 5, 10) * 10^floor(log10(span / 100))
+  candidates[which.max(candidates >= span / 100 * (1 - 1e-9))]
+}
+
+midpoints_of <- function(breaks) (breaks[-1] + breaks[-length(breaks)]) / 2
+
+# The number of bins along each axis that exists.
+bin_counts <- function(breaks) {
+  lengths(Filter(length, breaks), use.names = FALSE) - 1L
+}
+
+describe_breaks <- function(breaks) {
+  from <- vapply(breaks, min, 0)
+  to <- vapply(breaks, max, 0)
+  bins <- lengths(breaks) - 1L
+  data.frame(
+    axis = names(breaks),
+    from,
+    to,
+    bins,
+    width = (to - from) / bins,
+    row.names = NULL
+  )
+}

@@ -1,0 +1,94 @@
+# The tables of diagnose().
+
+# One table from those of the causes, if the list has their names.
+by_cause <- function(tables) {
+  table <- do.call(rbind, unname(tables))
+  if (is.null(names(tables))) {
+    return(table)
+  }
+  cbind(cause = rep(names(tables), vapply(tables, nrow, 0L)), table)
+}
+
+stretch_table <- function(fit, counts) {
+  tables <- lapply(rev(names(spline_counts(fit$model$bases))), function(axis) {
+    data.frame(axis, counts$stretches[[axis]])
+  })
+  table <- do.call(rbind, tables)
+  cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])
+}
+
+# The term that each linear column belongs to.
+linear_terms <- function(fit) {
+  labels <- border_names(fit$model)[linear_columns(fit$model)]
+  for (name in if (!has_formula(fit)) names(fit$coding$levels)) {
+    labels[labels %in% coded_names(name, fit$coding$levels[[name]])] <- name
+  }
+  fit$coding$linear_terms %||% labels
+}
+
+test_proportional <- function(fit) {
+  fit$model <- as_fitted(fit$model)
+  x <- fit$model$data$proportional
+  curves <- lapply(unname(fit$model$smooths), function(term) {
+    at <- term$first:term$last
+    c(x[, at, drop = FALSE] %*% fit$estimates$border[at])
+  })
+  tested <- c(lapply(linear_columns(fit$model), function(j) x[, j]), curves)
+  terms <- c(linear_terms(fit), names(fit$model$smooths))
+  columns <- as.double(seq_along(tested))
+  groups <- c(
+    split(columns, factor(terms, unique(terms))),
+    list(GLOBAL = columns)
+  )
+  groups <- Filter(length, groups)
+  chisq <- if (length(groups) > 0) {
+    engine(
+      "proportional",
+      c(
+        checked_fit(fit, covariance = TRUE),
+        list(tested = tested, groups = groups)
+      )
+    )
+  }
+  df <- unname(lengths(groups))
+  data.frame(
+    term = as.character(names(groups)),
+    chisq = as.double(chisq),
+    df,
+    p = stats::pchisq(as.double(chisq), df, lower.tail = FALSE)
+  )
+}
+
+# Blocks of the fine table: up to 12 by 12, with about ten events or more each.
+plane_residuals <- function(counts) {
+  parts <- min(max(floor(sqrt(sum(counts$observed) / 10)), 2), 12)
+  axes <- Map(
+    function(events, breaks) {
+      block <- floor(parts * (cumsum(events) - events / 2) / sum(events))
+      block <- match(pmin(block, parts - 1), unique(pmin(block, parts - 1)))
+      list(
+        block = block,
+        edges = breaks[c(which(!duplicated(block)), length(breaks))]
+      )
+    },
+    list(u = rowSums(counts$observed), s = colSums(counts$observed)),
+    counts$breaks
+  )
+  sums <- lapply(counts[c("observed", "expected")], function(table) {
+    t(rowsum(t(rowsum(table, axes$u$block)), axes$s$block))
+  })
+  i <- c(row(sums$observed))
+  k <- c(col(sums$observed))
+  cells <- data.frame(
+    u_from = axes$u$edges[i],
+    u_to = axes$u$edges[i + 1],
+    s_from = axes$s$edges[k],
+    s_to = axes$s$edges[k + 1],
+    lapply(sums, c)
+  )
+  cells <- cells[cells$expected > 0, ]
+  deviance <- stats::poisson()$dev.resids(cells$observed, cells$expected, 1)
+  cells$z <- sign(cells$observed - cells$expected) * sqrt(pmax(deviance, 0))
+  rownames(cells) <- NULL
+  cells
+}

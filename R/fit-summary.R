@@ -1,0 +1,119 @@
+# What summary() says of one fit.
+
+summarise_fit <- function(fit, level) {
+  model <- fit$model
+  table <- coefficient_table(fit, level)
+  coefficients <- cbind(
+    table$estimate,
+    table$std.error,
+    exp(table$estimate),
+    exp(table$conf.low),
+    exp(table$conf.high),
+    table$statistic,
+    table$p.value
+  )
+  dimnames(coefficients) <- list(
+    table$term,
+    c(
+      "beta",
+      "se",
+      "HR",
+      paste0(c("lower ", "upper "), 100 * level, "%"),
+      "z",
+      "p"
+    )
+  )
+  structure(
+    class = "summary.lexishaz",
+    list(
+      call = fit$call,
+      predictor = describe_predictor(fit),
+      sample = fit$sample,
+      events = sum(fit$estimates$events),
+      exposure = sum(fit$estimates$exposure),
+      intervals = sum(!is.na(model$data$records$right)),
+      coefficients = coefficients,
+      ed = ed_by_part(fit),
+      method = describe_method(model$smoothing),
+      smoothing = data.frame(
+        parameter = names(fit$at_bound),
+        lrho = fit$estimates$lrho,
+        at_bound = fit$at_bound,
+        row.names = NULL
+      ),
+      start = model$bases$s[1],
+      axes = describe_axes(model),
+      spacing = chosen_spacing(model),
+      criteria = c(
+        logLik = fit$estimates$loglik,
+        unlist(fit$estimates[c("deviance", "ed", "aic", "bic")])
+      ),
+      converged = fit$converged
+    )
+  )
+}
+
+describe_axes <- function(model) {
+  breaks <- Filter(length, model$data$breaks)
+  bases <- unname(model$bases[names(breaks)])
+  widths <- vapply(unname(breaks), function(x) range(diff(x)), c(0, 0))
+  axes <- cbind(
+    describe_breaks(breaks),
+    segments = vapply(bases, `[`, 0, 3),
+    degree = vapply(bases, `[`, 0, 4),
+    spacing = vapply(bases, describe_spacing, ""),
+    narrowest = widths[1, ],
+    widest = widths[2, ]
+  )
+  uneven <- axes$widest > 1.001 * axes$narrowest
+  axes$width[uneven] <- NA
+  axes$spacing[uneven & axes$spacing == "equal"] <- "adapted"
+  axes
+}
+
+# The spacing of each axis and `ps()` term, if any was ours to choose.
+chosen_spacing <- function(model) {
+  axes <- describe_axes(model)
+  chosen <- c(
+    stats::setNames(axes$spacing, axes$axis),
+    vapply(model$smooths, function(term) describe_spacing(term$basis), "")
+  )
+  if (any(chosen != "equal", model$spacing[axes$axis] != "equal")) chosen
+}
+
+describe_predictor <- function(fit) {
+  terms <- if (has_formula(fit)) {
+    variables <- as.list(attr(fit$coding$terms, "variables"))[-1]
+    offsets <- variables[attr(fit$coding$terms, "offset")]
+    c(attr(fit$coding$terms, "term.labels"), vapply(offsets, deparse1, ""))
+  } else {
+    fit$coding$columns
+  }
+  paste(c(part_names(fit$model), terms), collapse = " + ")
+}
+
+describe_method <- function(smoothing) {
+  switch(
+    smoothing$method,
+    fixed = "fixed",
+    search = paste("by", toupper(smoothing$criterion)),
+    grid = paste("by", toupper(smoothing$criterion), "on a grid")
+  )
+}
+
+ed_by_part <- function(fit) {
+  columns <- c(
+    list("linear effects" = linear_columns(fit$model)),
+    curve_columns(fit$model)
+  )
+  c(
+    stats::setNames(fit$estimates$part_ed, part_names(fit$model)),
+    vapply(
+      Filter(length, columns),
+      function(at) {
+        sum(fit$estimates$border_ed[at])
+      },
+      0
+    )
+  )
+}

@@ -1,0 +1,243 @@
+#' Smooth hazards from a formula
+#'
+#' Bins follow-up, and fits a smooth hazard over one or two time scales with the
+#' effects of covariates.
+#'
+#' @section The response:
+#' * `Surv(time, status)`: right-censored times on the scale `s`.
+#' * `Surv(entry, exit, status)`: late entry, or covariates that change from one
+#'   row to the next.
+#' * A factor `status`, whose first level is censoring: competing risks. Each
+#'   cause gets its own fit, in `fit$fits`.
+#' * `Surv(left, right, type = "interval2")`: the event fell in `(left, right]`.
+#'   A missing `left` means at any time since entry, a missing `right` means
+#'   right-censoring, and equal times mean an exact one.
+#'
+#' @section Bins and knots:
+#' With `spacing = "auto"`, each axis is tried with equal spacing and with
+#' spacings that are finer in places, such as just after time 0. Equal spacing
+#' is kept unless another fits clearly better. The choice rests on the times and
+#' the status alone, so fits with other covariates or surfaces have the same
+#' bins. Each competing cause gets its own. Times and hazards stay in your
+#' units, and [summary()] says what was chosen.
+#'
+#' Every fit then compares the observed events with those that it expects, and
+#' warns of a misfit; see [diagnose()].
+#'
+#' @section Rounded times:
+#' If the event times are multiples of one unit, such as whole years or months,
+#' and so heavily tied that it shows (see `vignette("methods")`), each event is
+#' fitted as lying in its unit, and a message says so. With a unit of 1, an
+#' event recorded at 3 lies in
+#' * `(2, 3]` for `"up"`, the default;
+#' * `[3, 4)` for `"down"`, which is chosen if there are events at the time of
+#'   entry, and keeps them. Times of censoring and of late entry then move on by
+#'   half a unit, except at the two ends of follow-up;
+#' * `(2.5, 3.5]` for `"nearest"`, which is chosen for times like 0.5 and 1.5.
+#'
+#' Under equal spacing of `s`, times are exact unless you give `rounding`.
+#'
+#' @section The terms:
+#' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
+#' as in [stats::lm()]. [ps()] gives a smooth effect and [tv()] one that varies
+#' along `s`. `strata()`, `cluster()`, `frailty()` and the like are refused. The
+#' *baseline* is the hazard where all coded covariates are zero, and those in
+#' `ps()` and `tv()` are average; see their help.
+#'
+#' @param formula Formula with a [survival::Surv()] response.
+#' @param data Data frame, or `NULL`.
+#' @param u Numeric vector, evaluated in `data`: the reading of the second time
+#'   scale when `s` starts, in the unit of `s`. `NULL` for one time scale.
+#' @param weights Numeric vector, evaluated in `data`, or `NULL`. These are
+#'   frequency weights: a weight of 3 counts as three identical people. They are
+#'   not sampling weights, for which the standard errors would be wrong. Rows
+#'   of weight zero are left out, as by `subset`.
+#' @param subset Logical or index vector, evaluated in `data`: the rows to use.
+#' @param na.action Function or its name: what to do with missing values. By
+#'   default `getOption("na.action")`, and a warning counts what is left out.
+#' @param entry Numeric vector, evaluated in `data`, or `NULL`: late entry, for
+#'   a response that has no room for it.
+#' @param ds,du Positive numbers: the widths of equal bins. `NULL` leaves the
+#'   bins to `spacing`; equal ones then get a round width that gives 50 to 100,
+#'   and are divided further where a large sample needs it.
+#' @param min_u,max_u,min_s,max_s Numbers: the range that bins and splines
+#'   cover. `NULL` follows the data. Survival starts at `min_s`, which is
+#'   the first entry unless you give it.
+#' @param nseg Whole number, or one each for `u` and `s`: the segments of the
+#'   splines. They cap the detail, and the penalty sets the smoothness. `NULL`
+#'   gives 20 equal segments or 30 unequal ones, and under `"auto"` spacing more
+#'   if that cap binds.
+#' @param surface String: the form of the log-hazard. `"tensor"` is `f(u, s)`;
+#'   `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`; and
+#'   `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
+#' @param criterion String: `"reml"`, `"aic"` or `"bic"`.
+#' @param lrho Numeric vector, to fix the base-10 logarithms of the smoothing
+#'   parameters: those of the surface (for `"anova"`: `f`, `g`, `h` along `u`,
+#'   `h` along `s`), then of each `ps()` term, then of each column of `tv()`.
+#'   One number serves for all. `NULL` chooses them by `criterion`.
+#' @param bdeg Whole number: the degree of the splines.
+#' @param pord Whole number, or one each for `u` and `s`: the order of the
+#'   differences that are penalised.
+#' @param control List, as `control_algorithm` in [fit2ts()].
+#' @param spacing String, or one each for `u` and `s`: how bins and knots are
+#'   spaced. `"auto"` follows the data, `"equal"` is the paper's, and `"log"` is
+#'   logarithmic in the distance from the first value. If you leave it out and
+#'   give `ds`, `du` or `lrho`, it is `"equal"`.
+#' @param rounding String: how the event times were rounded. `"auto"` looks at
+#'   them, and `"exact"` takes them as they are.
+#' @param id Vector, evaluated in `data`, or `NULL`: whose row each is. It does
+#'   not change the fit, but averages then count each person once. A person's
+#'   rows must not overlap or differ in `u`, and with competing risks none may
+#'   follow an event.
+#' @return A [fit][lexishaz-fit].
+#' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
+#'   [anova.lexishaz()].
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' summary(fit)
+#' plot(fit)
+#'
+#' # Competing risks
+#' mgus <- within(survival::mgus2, {
+#'   years <- ifelse(pstat == 1, ptime, futime) / 12
+#'   event <- factor(ifelse(pstat == 1, 1, 2 * death), 0:2,
+#'                   c("censored", "progression", "death"))
+#' })
+#' causes <- lexishaz(Surv(years, event) ~ 1, mgus, u = age)
+#' predict(causes, data.frame(age = 70, years = 10))[c("survival", "cif_death")]
+#'
+#' # Deaths that are noticed only at visits every 90 days
+#' visits <- within(reccolon2ts, {
+#'   right <- ifelse(status == 1, 90 * ceiling(timesr / 90), NA)
+#'   left <- ifelse(status == 1, right - 90, timesr)
+#' })
+#' lexishaz(Surv(left, right, type = "interval2") ~ sex, visits, u = timer)
+#' @export
+lexishaz <- function(
+  formula,
+  data = NULL,
+  u = NULL,
+  weights = NULL,
+  subset = NULL,
+  na.action = NULL, # nolint: object_name_linter.
+  entry = NULL,
+  ds = NULL,
+  du = NULL,
+  min_u = NULL,
+  max_u = NULL,
+  min_s = NULL,
+  max_s = NULL,
+  nseg = NULL,
+  surface = c("tensor", "additive", "varying", "anova"),
+  criterion = c("reml", "aic", "bic"),
+  lrho = NULL,
+  bdeg = 3,
+  pord = 2,
+  control = list(),
+  spacing = "auto",
+  rounding = c("auto", "up", "down", "nearest", "exact"),
+  id = NULL
+) {
+  check_present(missing(formula), "formula")
+  surface <- check_choice(
+    surface,
+    "surface",
+    c("tensor", "additive", "varying", "anova")
+  )
+  criterion <- check_choice(criterion, "criterion", c("reml", "aic", "bic"))
+  splines <- list(
+    nseg = if (!is.null(nseg)) {
+      rep_len(check_whole(nseg, "nseg", lengths = 1:2), 2)
+    },
+    degree = check_degree(bdeg, "bdeg")
+  )
+  fixed <- names(Filter(length, list(du = du, ds = ds, lrho = lrho)))
+  spacing <- read_spacing(spacing, !missing(spacing), fixed)
+  rounding <- check_choice(rounding, "rounding", roundings)
+  if (rounding == "auto" && spacing[["s"]] == "equal") {
+    rounding <- "exact"
+  }
+  control <- new_control(control)
+  given <- list(
+    u = substitute(u),
+    weights = substitute(weights),
+    subset = substitute(subset),
+    entry = substitute(entry),
+    id = substitute(id)
+  )
+  reading <- list(na_action = na.action, rounding = rounding)
+
+  read <- read_formula(formula, data, given, reading, parent.frame())
+  if (is.null(read$records$u) && surface != "tensor") {
+    abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
+  }
+  request <- list(
+    min_u = min_u,
+    max_u = max_u,
+    min_s = min_s,
+    max_s = max_s,
+    du = du,
+    ds = ds
+  )
+  outcomes <- bin_outcomes(read, request, spacing)
+  coded <- learn_design(read, if (all(spacing == "equal")) "equal" else "auto")
+  models <- lapply(outcomes, function(outcome) {
+    model <- new_model(
+      with_design(outcome$binned, coded$design),
+      spaced_bases(outcome$binned$breaks, outcome$choice, splines, surface),
+      surface,
+      pord,
+      control,
+      smooths = coded$coding$smooths,
+      spacing = spacing,
+      plain = outcome$plain
+    )
+    with_smoothing(
+      model,
+      if (is.null(lrho)) "search" else "fixed",
+      criterion,
+      lrho
+    )
+  })
+  fit_outcomes(models, read, coded$coding, bare_call(match.call()))
+}
+
+fit_outcomes <- function(models, read, coding, call) {
+  causes <- names(models)
+  answers <- run_models(unname(models))
+  fits <- lapply(seq_along(models), function(k) {
+    model <- models[[k]]
+    events <- event_indicator(model$data$records)
+    coding$eventless <- eventless_levels(read$frame, events)
+    fit <- naming_cause(causes[k], {
+      result <- read_answer(answers[[k]], model)
+      with_mirror(
+        new_fit(result, model, read$sample, coding, if (is.null(causes)) call),
+        result
+      )
+    })
+    fit$na.action <- read$left_out
+    fit
+  })
+  if (is.null(causes)) {
+    return(fits[[1]])
+  }
+  structure(
+    list(
+      fits = stats::setNames(fits, causes),
+      converged = all(vapply(fits, `[[`, NA, "converged")),
+      censoring = levels(read$cause)[1],
+      call = call,
+      format = fit_format
+    ),
+    class = c("lexishaz_causes", "lexishaz")
+  )
+}
+
+# update() puts a formula, with its environment, into the call.
+bare_call <- function(call) {
+  if (inherits(call$formula, "formula")) {
+    call$formula <- as.call(as.list(call$formula))
+  }
+  call
+}

@@ -1,0 +1,38 @@
+# Fits as users hand them in, perhaps saved by an earlier version.
+
+# The fit of each cause, or a list of the one fit, in today's format. Every
+# method starts here.
+cause_fits <- function(fit) {
+  if (!isTRUE(fit$format <= fit_format)) {
+    abort("This fit was made by a newer lexishaz. Update the package.")
+  }
+  lapply(if (has_causes(fit)) fit$fits else list(fit), function(fit) {
+    if (fit$format == 1) {
+      fit$estimates <- estimates_of_format_1(fit)
+      fit$format <- 2L
+    }
+    fit
+  })
+}
+
+check_fit <- function(x, name, scales = 1:2) {
+  if (!inherits(x, "lexishaz")) {
+    refuse(x, name, "a fit from lexishaz(), fit1ts() or fit2ts()")
+  }
+  if (has_causes(x)) {
+    abort("`", name, "` has a fit per cause. Pick one, as in `fit$fits[[1]]`.")
+  }
+  x <- cause_fits(x)[[1]]
+  if (!count_scales(x) %in% scales) {
+    abort(
+      "`",
+      name,
+      "` must be a fit over ",
+      count_of(scales, "time scale"),
+      ", but it has ",
+      count_scales(x),
+      "."
+    )
+  }
+  x
+}

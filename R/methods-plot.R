@@ -1,0 +1,80 @@
+#' Plot a fit
+#'
+#' Draws the hazard, or something derived from it, in base graphics. Plots leave
+#' `par()` as it is, so they fit into `par(mfrow = )`, and `abline()`, `lines()`
+#' and `legend()` work afterwards. What lies beyond the data is cut off.
+#'
+#' With one time scale the order of the arguments is also
+#' `plot(x, which_plot, plot_grid, plot_options)`. With competing risks there is
+#' a panel per cause.
+#'
+#' @param x,fitted_model A [fit][lexishaz-fit].
+#' @param plot_grid The points to draw, as in [get_hazard_2d()], or `NULL` for a
+#'   fine grid.
+#' @param which_plot String: what to draw.
+#'   * `"hazard"`, `"survival"`, `"cumhaz"`, `"SE"` (of the hazard), and with
+#'     competing risks `"incidence"`: a curve for one time scale, and a coloured
+#'     surface for two.
+#'   * `"slices"`: the hazard along lines through the surface.
+#'   * `"perspective"`: the surface in three dimensions.
+#'   * `"covariates"`: the linear effects.
+#'   * `"effects"`: the curves of [ps()] and [tv()] terms.
+#'   * `"parts"`: the parts of an additive, varying-coefficient or ANOVA
+#'     surface. This is the default for the last.
+#'   * `"aic"`, `"bic"`: the criterion over the grid of a grid search.
+#' @param where_slices Numeric vector, or `NULL` for a few among the events.
+#' @param direction String. Slices with `"u"` fix `u` and run along `s`; with
+#'   `"s"` they fix `s` and run along `t`.
+#' @param plot_options List of [options][plot_options].
+#' @param ... More options, or graphical parameters for the frame.
+#' @param newdata Data frame with one row: the covariates for which to draw.
+#'   `NULL` draws the baseline, but with a typical value, which the plot names,
+#'   for a covariate like calendar year whose zero is far from its data.
+#' @param confidence_lev Number between 0 and 1: the confidence level.
+#' @return What was drawn, invisibly. For a surface that is a list of `u`, `s`,
+#'   `z` and the `breaks` of its colours; for a curve, a data frame; and for a
+#'   perspective view, the matrix for [grDevices::trans3d()].
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' plot(fit)
+#' plot(fit, original = TRUE, per = 365.25)
+#' plot(fit, which_plot = "slices", where_slices = c(100, 500, 1000))
+#' plot(fit, "survival", newdata = data.frame(rx = "Lev", sex = "male"))
+#' covariates_plot(fit, HR = TRUE)
+#' @export
+plot.lexishaz <- function(
+  x,
+  plot_grid = NULL,
+  which_plot = c("hazard", "covariates", "SE", "slices", "survival", "cumhaz"),
+  where_slices = NULL,
+  direction = c("u", "s"),
+  plot_options = list(),
+  ...,
+  newdata = NULL
+) {
+  fits <- cause_fits(x)
+  chosen <- if (!missing(which_plot)) which_plot
+  if (is.character(plot_grid)) {
+    grid <- chosen
+    chosen <- plot_grid
+    plot_grid <- grid
+  }
+  if (is.list(where_slices) && count_scales(fits[[1]]) == 1) {
+    plot_options <- where_slices
+    where_slices <- NULL
+  }
+  default <- if (fits[[1]]$model$surface == "anova") "parts" else "hazard"
+  kind <- check_choice(chosen %||% default, "which_plot", plot_kinds)
+  options <- read_plot_options(plot_options, list(...))
+  view <- list(
+    grid = plot_grid,
+    where = where_slices,
+    newdata = newdata,
+    direction = check_choice(direction, "direction", c("u", "s"))
+  )
+  if (kind == "incidence" && !has_causes(x)) {
+    abort("\"incidence\" needs competing risks: a factor status in lexishaz().")
+  }
+  warn_unused_for(fits, kind, view, options, !missing(direction))
+  plot_kind(fits, kind, view, options)
+}

@@ -1,0 +1,166 @@
+#' The usual methods for a fit
+#'
+#' [confint()], [AIC()] and [BIC()] work through these.
+#'
+#' * `coef()` and `vcov()` cover the linear effects. With competing risks their
+#'   names start with the cause.
+#' * `logLik()` is the sum of `y * eta - mu`, the log-likelihood of the event
+#'   times under the binned hazard, with the effective dimension as its degrees
+#'   of freedom. It compares all fits of the same binned data, with covariates
+#'   or without.
+#' * `nobs()` is the number of events, as for [survival::coxph()].
+#' * `deviance()` is that of the cells, or of each person's bins.
+#' * `fitted()` is the hazard at each record's exit.
+#' * `residuals()` has one value per record, for a weight of one, and one column
+#'   per cause with competing risks. For tables it has one per cell with
+#'   exposure. For an event in an interval, the martingale residual is its
+#'   expectation given the interval.
+#'
+#' @param object,x A [fit][lexishaz-fit].
+#' @param type String: `"martingale"` or `"deviance"`.
+#' @param formula. Formula: the change to make, as in [stats::update()].
+#' @param evaluate `TRUE` to fit again, or `FALSE` for the call.
+#' @param ... For `update()`, the arguments to change. Otherwise not used.
+#' @return What the generic describes.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' exp(cbind(coef(fit), confint(fit)))
+#' AIC(fit, update(fit, . ~ 1))
+#' summary(residuals(fit, "deviance"))
+#' @importFrom stats coef deviance fitted formula logLik nobs predict residuals
+#' @importFrom stats update vcov
+#' @export
+coef.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "complete")
+  fits <- cause_fits(object)
+  beta <- lapply(unname(fits), function(fit) {
+    linear_effects(fit$estimates, fit$model)$beta
+  })
+  labels <- unlist(lapply(beta, names))
+  if (has_causes(object) && length(labels) > 0) {
+    labels <- paste0(rep(names(fits), lengths(beta)), ":", labels)
+  }
+  stats::setNames(as.double(unlist(beta)), if (length(labels) > 0) labels)
+}
+
+#' @rdname coef.lexishaz
+#' @export
+vcov.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "complete")
+  labels <- names(coef(object))
+  fits <- cause_fits(object)
+  size <- length(labels) / length(fits)
+  joint <- matrix(0, length(labels), length(labels))
+  dimnames(joint) <- list(labels, labels)
+  for (k in seq_along(fits)[size > 0]) {
+    block <- (k - 1) * size + seq_len(size)
+    joint[block, block] <- linear_effects(
+      fits[[k]]$estimates,
+      fits[[k]]$model
+    )$covariance
+  }
+  joint
+}
+
+sum_over_causes <- function(object, value) {
+  sum(vapply(cause_fits(object), value, 0))
+}
+
+#' @rdname coef.lexishaz
+#' @export
+logLik.lexishaz <- function(object, ...) {
+  check_dots(...)
+  structure(
+    sum_over_causes(object, function(fit) fit$estimates$loglik),
+    df = sum_over_causes(object, function(fit) fit$estimates$ed),
+    nobs = nobs(object),
+    class = "logLik"
+  )
+}
+
+#' @rdname coef.lexishaz
+#' @export
+nobs.lexishaz <- function(object, ...) {
+  check_dots(..., .quiet = "use.fallback")
+  sum_over_causes(object, function(fit) sum(fit$estimates$events))
+}
+
+#' @rdname coef.lexishaz
+#' @export
+formula.lexishaz <- function(x, ...) {
+  check_dots(..., .quiet = "env")
+  fit <- cause_fits(x)[[1]]
+  if (!has_formula(fit)) {
+    abort("This fit has no formula: it was made from binned data.")
+  }
+  eval(fit$coding$formula, formula_env(fit$coding))
+}
+
+#' @rdname coef.lexishaz
+#' @export
+update.lexishaz <- function(
+  object,
+  formula., # nolint: object_name_linter.
+  ...,
+  evaluate = TRUE
+) {
+  call <- object$call
+  if (is.null(call)) {
+    abort(
+      "This fit has no call: it is one cause of several, or was made by ",
+      "do.call(). Fit it again."
+    )
+  }
+  changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
+  call <- as.call(utils::modifyList(as.list(call), changes))
+  fit <- cause_fits(object)[[1]]
+  if (has_formula(fit) || !missing(formula.)) {
+    model <- formula(object)
+    call$formula <- if (missing(formula.)) model else update(model, formula.)
+    # A fit keeps no environment, so other variables are the caller's.
+    environment(call$formula) <- formula_env(fit$coding, parent.frame())
+  }
+  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+}
+
+#' @rdname coef.lexishaz
+#' @export
+deviance.lexishaz <- function(object, ...) {
+  check_dots(...)
+  sum_over_causes(object, function(fit) fit$estimates$deviance)
+}
+
+#' @rdname coef.lexishaz
+#' @export
+fitted.lexishaz <- function(object, ...) {
+  check_dots(...)
+  found <- predict(object, se = FALSE)
+  if (!has_causes(object)) {
+    return(found$hazard)
+  }
+  causes <- names(object$fits)
+  as.matrix(stats::setNames(found[paste0("hazard_", causes)], causes))
+}
+
+#' @rdname coef.lexishaz
+#' @export
+residuals.lexishaz <- function(
+  object,
+  type = c("martingale", "deviance"),
+  ...
+) {
+  check_dots(...)
+  type <- check_choice(type, "type", c("martingale", "deviance"))
+  fits <- cause_fits(object)
+  found <- lapply(fits, record_residuals, type)
+  stats::naresid(
+    fits[[1]]$na.action,
+    if (has_causes(object)) do.call(cbind, found) else found[[1]]
+  )
+}
+
+#' @importFrom stats sigma
+#' @export
+sigma.lexishaz <- function(object, ...) {
+  abort("A hazard model has no residual standard deviation.")
+}

@@ -1,0 +1,83 @@
+#' Plot cumulative hazards, survival or incidences on a grid
+#'
+#' @param x Result of [cumhaz2ts()], [surv2ts()] or [cuminc2ts()]. If that came
+#'   from bare matrices, the axes number their rows and columns.
+#' @inheritParams plot_surface
+#' @return Invisibly, what [plot_surface()] gives; for incidences, one such list
+#'   per cause.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts, u = timer)
+#' plot(cumhaz2ts(fit))
+#' plot(surv2ts(fitted_model = fit), original = TRUE)
+#' @export
+plot.lexishaz_cumhaz <- function(x, plot_options = list(), ...) {
+  title <- with_cause("Cumulative hazard", x$cause)
+  plot_tables(
+    list(x$CumHaz),
+    attr(x$Haz$hazard, "grid"),
+    title,
+    plot_options,
+    list(...)
+  )
+}
+
+#' @rdname plot.lexishaz_cumhaz
+#' @export
+plot.lexishaz_surv <- function(x, plot_options = list(), ...) {
+  plot_tables(
+    list(x$Surv2ts),
+    attr(x, "grid"),
+    "Survival",
+    plot_options,
+    list(...)
+  )
+}
+
+#' @rdname plot.lexishaz_cumhaz
+#' @export
+plot.lexishaz_cif <- function(x, plot_options = list(), ...) {
+  tables <- stats::setNames(
+    x[seq_along(x)],
+    names(x) %||% paste("cause", seq_along(x))
+  )
+  plot_tables(
+    tables,
+    attr(x, "grid"),
+    "Cumulative incidence",
+    plot_options,
+    list(...)
+  )
+}
+
+plot_tables <- function(tables, grid, title, plot_options, dots) {
+  options <- read_plot_options(plot_options, dots)
+  warn_unused(options, "surface")
+  in_panels(tables, function(z, cause) {
+    sheet <- if (is.null(grid)) {
+      list(
+        u = seq_len(nrow(z)),
+        s = seq_len(ncol(z)),
+        labels = list(u = "Row", s = "Column")
+      )
+    } else {
+      grid[intersect(c("u", "s", "labels", "support", "start"), names(grid))]
+    }
+    draw_sheet(c(sheet, list(z = z, title = with_cause(title, cause))), options)
+  })
+}
+
+#' @rdname plot.lexishaz
+#' @export
+covariates_plot <- function(
+  fitted_model,
+  confidence_lev = 0.95,
+  plot_options = list(),
+  ...
+) {
+  given <- check_named_list(plot_options, "plot_options")
+  given[["confidence"]] <- given[["confidence"]] %||%
+    check_level(confidence_lev, "confidence_lev")
+  options <- read_plot_options(given, list(...))
+  warn_unused(options, coefficient_options)
+  plot_coefficients(check_fit(fitted_model, "fitted_model"), NULL, options)
+}

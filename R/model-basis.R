@@ -1,0 +1,76 @@
+# B-splines. A basis is c(min, max, segments, degree), then four numbers for
+# each bend of its warp.
+
+basis_matrix <- function(basis, x) {
+  values <- engine("basis", list(basis = basis, x = as.double(x)))
+  dim(values) <- c(length(x), basis[3] + basis[4])
+  values
+}
+
+spline_counts <- function(bases) {
+  vapply(Filter(length, bases), function(basis) basis[3] + basis[4], 0)
+}
+
+# After its first four numbers, a basis has four for each bend of its warp.
+is_warped <- function(basis) length(basis) > 4
+
+# `count` points from the start of a basis to `end`, spaced halfway between
+# equally and as its knots are.
+points_along <- function(basis, end, count) {
+  weights <- seq(4, length(basis), by = 4)[-1]
+  basis[weights] <- basis[weights] / 2
+  engine("cuts", list(basis = basis, end = end, count = count - 1))
+}
+
+describe_spacing <- function(basis) {
+  if (!is_warped(basis)) {
+    "equal"
+  } else if (length(basis) == 8 && basis[7] == Inf && basis[8] == 1) {
+    "log"
+  } else {
+    "adapted"
+  }
+}
+
+# `splines` holds the `nseg` of `u` and `s`, or NULL, and their `degree`.
+spaced_bases <- function(breaks, choice, splines, surface) {
+  bases <- Map(
+    function(breaks, choice, k) {
+      if (!is.null(breaks)) {
+        spaced_basis(breaks, choice, splines$nseg[k], splines$degree)
+      }
+    },
+    breaks,
+    choice[names(breaks)],
+    1:2
+  )
+  # Only equally spaced splines hold a straight line in `u`.
+  if (surface == "varying") {
+    bases$u <- c(range(breaks$u), bases$u[3:4])
+  }
+  bases
+}
+
+# `nseg` is NULL for the engine's number of segments.
+spaced_basis <- function(breaks, choice, nseg, degree) {
+  basis <- if (is_warped(choice$basis)) choice$basis else range(breaks)
+  basis[3:4] <- c(nseg %||% choice$basis[3] %||% 20, degree)
+  basis
+}
+
+# The basis of a `ps()` term. Its default has half the segments of an axis.
+covariate_basis <- function(x, spline, records) {
+  choice <- if (spline$spacing != "equal") {
+    request <- spacing_request(range(x), range(x), spline$spacing, margin = 0)
+    engine(
+      "spacing",
+      list(
+        records = records,
+        range = range(records$entry %||% 0, record_ends(records)),
+        covariates = list(c(request, list(x = x, keep_line = TRUE)))
+      )
+    )$covariates[[1]]
+  }
+  segments <- spline$nseg %||% ceiling((choice$basis[3] %||% 20) / 2)
+  spaced_basis(x, choice, segments, spline$bdeg)
+}

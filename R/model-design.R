@@ -1,0 +1,237 @@
+# The covariate matrices of a formula: learnt from the data, then repeated
+# exactly for new data.
+
+# `read` is from read_formula(), and `spacing` the default of `ps()` terms.
+learn_design <- function(read, spacing) {
+  frame <- read$frame
+  covariates <- read$covariates
+  records <- read$records
+  coding <- c(
+    covariates[names(covariates) != "frame"],
+    list(levels = covariate_levels(frame), contrasts = NULL)
+  )
+  coding["aliased"] <- list(aliased_columns(frame, coding))
+  split <- split_design(frame, coding, length(records$exit))
+  coding["contrasts"] <- list(split$contrasts)
+  coding["linear_terms"] <- list(split$linear_terms)
+  # Means over events do not change when records are split or repeated.
+  shares <- event_indicator(records) * (records$weight %||% 1)
+  shares <- shares / sum(shares)
+  coding$smooths <- list()
+  last <- length(colnames(split$linear))
+  for (label in colnames(split$smooth)) {
+    spline <- attr(covariates$frame[[label]], "spline")
+    spline$spacing <- spline$spacing %||% spacing
+    x <- split$smooth[, label]
+    term <- learn_smooth(
+      x,
+      label,
+      covariate_basis(x, spline, records),
+      spline$pord,
+      shares,
+      last
+    )
+    coding$smooths[[label]] <- term
+    last <- term$last
+  }
+  if (!is.null(split$varying)) {
+    coding$centres <- c(shares %*% split$varying) * split$is_number
+  }
+  list(coding = coding, design = finish_design(split, coding))
+}
+
+learn_smooth <- function(x, label, basis, pord, shares, before) {
+  if (length(unique(x)) <= pord) {
+    abort(
+      as_code(label),
+      " has only ",
+      count_of(length(unique(x)), "value"),
+      ", too few for a curve. Use the covariate as it is."
+    )
+  }
+  list(
+    basis = basis,
+    pord = pord,
+    centre = c(shares %*% basis_matrix(basis, x))[-1],
+    first = before + 1,
+    last = before + basis[3] + basis[4] - 1
+  )
+}
+
+# The surface holds the level, so one spline is dropped and the rest are
+# centred.
+smooth_columns <- function(term, x) {
+  x[which(!is_within(x, term$basis[1:2]))] <- NA
+  basis_matrix(term$basis, x)[, -1, drop = FALSE] -
+    rep(term$centre, each = length(x))
+}
+
+# The model matrix, by the kind of term that each column belongs to.
+split_design <- function(frame, coding, count) {
+  terms <- coding$terms
+  offsets <- frame[attr(terms, "offset")]
+  if (!all(vapply(offsets, is.numeric, NA))) {
+    abort("An `offset()` must hold numbers.")
+  }
+  offset <- if (length(offsets) > 0) as.double(Reduce(`+`, offsets))
+  labels <- attr(terms, "term.labels")
+  if (length(labels) == 0) {
+    return(list(offset = offset))
+  }
+  check_design_size(frame, terms)
+  x <- model_matrix(frame, coding, count)
+  variable <- apply(attr(terms, "factors") > 0, 2, which.max)[attr(x, "assign")]
+  kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
+  is_linear <- !kind %in% c("ps", "tv") & !seq_along(kind) %in% coding$aliased
+  pick <- function(wanted, names = colnames(x)[-1]) {
+    if (any(wanted)) {
+      structure(
+        x[, 1 + which(wanted), drop = FALSE],
+        dimnames = list(NULL, make.unique(names[wanted]))
+      )
+    }
+  }
+  list(
+    linear = pick(is_linear),
+    linear_terms = labels[attr(x, "assign")][is_linear],
+    smooth = pick(kind == "ps", names(frame)[variable]),
+    varying = pick(kind == "tv"),
+    is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
+    offset = offset,
+    contrasts = attr(x, "contrasts")
+  )
+}
+
+model_matrix <- function(frame, coding, count) {
+  frame <- structure(
+    frame,
+    class = "data.frame",
+    row.names = .set_row_names(count),
+    terms = coding$terms
+  )
+  evaluating(
+    "the model matrix",
+    stats::model.matrix(coding$terms, frame, contrasts.arg = coding$contrasts)
+  )
+}
+
+# A term like `g:h` gets a column for every cell, which is one too many beside
+# the surface. These are the columns that would be redundant whatever the data:
+# they are found on made-up data, so that an empty cell is still refused.
+aliased_columns <- function(frame, coding) {
+  codes <- attr(coding$terms, "factors")
+  is_factor <- vapply(frame, is.factor, NA)
+  if (
+    length(codes) == 0 ||
+      all(colSums(codes[is_factor, , drop = FALSE] == 2) < 2)
+  ) {
+    return(NULL)
+  }
+  check_design_size(frame, coding$terms)
+  count <- 30 * ncol(model_matrix(lapply(frame, take_rows, 1), coding, 1))
+  made_up <- with_seed(
+    1,
+    lapply(frame, function(x) {
+      x <- take_rows(x, rep(1, count))
+      x[] <- if (is.factor(x)) {
+        sample(levels(x), count, TRUE)
+      } else {
+        stats::rnorm(length(x))
+      }
+      x
+    })
+  )
+  x <- model_matrix(made_up, coding, count)
+  # Later columns of a term go first, so that its first cell is the reference.
+  sorted <- order(attr(x, "assign"), -seq_len(ncol(x)))
+  found <- qr(crossprod(x[, sorted]))
+  sorted[found$pivot[-seq_len(found$rank)]] - 1
+}
+
+check_design_size <- function(frame, terms) {
+  widths <- vapply(frame, function(x) max(nlevels(x) - 1, NCOL(x)), 0)
+  size <- sum(apply(attr(terms, "factors") > 0, 2, function(used) {
+    prod(widths[used])
+  }))
+  check_size(size, "covariates", "covariate columns", "Use fewer terms.")
+}
+
+finish_design <- function(split, coding) {
+  smooths <- Map(
+    function(term, label) {
+      columns <- smooth_columns(term, split$smooth[, label])
+      structure(columns, dimnames = list(NULL, rep(label, ncol(columns))))
+    },
+    coding$smooths,
+    names(coding$smooths)
+  )
+  list(
+    proportional = if (length(smooths) == 0) {
+      split$linear
+    } else {
+      do.call(cbind, c(list(split$linear), unname(smooths)))
+    },
+    varying = if (!is.null(split$varying)) {
+      split$varying - rep(unname(coding$centres), each = nrow(split$varying))
+    },
+    offset = split$offset
+  )
+}
+
+formula_variables <- function(coding) {
+  setdiff(all.vars(coding$terms), names(coding$constants))
+}
+
+formula_env <- function(coding, parent = globalenv()) {
+  list2env(coding$constants, parent = parent)
+}
+
+formula_design <- function(coding, newdata) {
+  needed <- formula_variables(coding)
+  absent <- setdiff(needed, names(newdata))
+  if (length(absent) > 0) {
+    abort("`newdata` lacks ", as_code(absent), ", which the model uses.")
+  }
+  if (length(coding$unstable) > 0) {
+    abort(
+      "The term ",
+      as_code(coding$unstable),
+      " depends on the whole sample, so ",
+      "it would mean something else in `newdata`. Compute it as a column of ",
+      "the data, and fit again."
+    )
+  }
+  data <- plain_columns(newdata, needed, coding$terms, "newdata")
+  for (name in names(coding$factors)) {
+    data[[name]] <- match_levels(data[[name]], coding$factors[[name]], name)
+  }
+  frame <- evaluate_terms(coding$terms, data, coding$units, formula_env(coding))
+  frame <- Map(as_fitted_type, as.list(frame), names(frame), coding$levels)
+  split <- split_design(frame, coding, nrow(newdata))
+  for (label in names(coding$smooths)) {
+    limits <- coding$smooths[[label]]$basis[1:2]
+    outside <- which(!is_within(split$smooth[, label], limits))
+    if (length(outside) > 0) {
+      warn(
+        as_code(label),
+        " is outside its fitted range, ",
+        enumerate(format(limits, trim = TRUE), "to"),
+        ", ",
+        in_rows(outside),
+        " of `newdata`, which get NA."
+      )
+    }
+  }
+  finish_design(split, coding)
+}
+
+# A column of new data, as the factor or the number that the fit saw.
+as_fitted_type <- function(x, name, levels, unit = NULL) {
+  if (!is.null(levels)) {
+    match_levels(x, levels, name)
+  } else if (is.numeric(x) && is.matrix(x)) {
+    x
+  } else {
+    as_time(x, paste(as_code(name), "in `newdata`"), unit)
+  }
+}

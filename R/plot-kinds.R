@@ -1,0 +1,130 @@
+# The kinds of plot, and the options that each reads.
+
+quantity_kinds <- c(
+  "hazard",
+  "SE",
+  "slices",
+  "survival",
+  "cumhaz",
+  "perspective",
+  "incidence"
+)
+
+plot_kinds <- c(quantity_kinds, "covariates", "effects", "parts", "aic", "bic")
+
+plot_kind <- function(fits, kind, view, options) {
+  if (kind %in% quantity_kinds && (kind == "survival" || options$surv_slices)) {
+    return(invisible(plot_quantity(fits, NULL, kind, view, options)))
+  }
+  in_panels(fits, function(fit, cause) {
+    switch(
+      kind,
+      covariates = plot_coefficients(fit, cause, options),
+      effects = ,
+      parts = plot_terms(fit, cause, kind, options),
+      aic = ,
+      bic = plot_profile(fit, kind, options),
+      incidence = plot_quantity(fits, cause, kind, view, options),
+      plot_quantity(list(fit), cause, kind, view, options)
+    )
+  })
+}
+
+plot_quantity <- function(fits, cause, kind, view, options) {
+  quantity <- new_quantity(fits, cause, kind, view$newdata, options)
+  axes <- drawn_axes(fits, view$grid, options$midpoints)
+  if (is.null(axes$u)) {
+    if (kind %in% c("slices", "perspective")) {
+      abort("\"", kind, "\" needs a fit over two time scales.")
+    }
+    return(plot_one_scale(fits, quantity, axes$s, options))
+  }
+  if (layout_of(fits, kind, view, options) == "slices") {
+    return(plot_slices(fits, quantity, axes, view, options))
+  }
+  if (is.null(view$grid) && !options$original) {
+    axes <- Map(zoom_axis, axes, options[c("xlim", "ylim")])
+  }
+  sheet <- quantity_sheet(fits, quantity, axes)
+  if (kind == "perspective") {
+    return(draw_perspective(sheet, options))
+  }
+  draw_sheet(sheet, options)
+}
+
+# How a quantity is drawn.
+layout_of <- function(fits, kind, view, options) {
+  if (count_scales(fits[[1]]) == 1) {
+    "curve"
+  } else if (
+    any(
+      kind == "slices",
+      options$surv_slices,
+      options$cumhaz_slices,
+      !is.null(view$where)
+    )
+  ) {
+    "slices"
+  } else if (kind == "perspective") {
+    kind
+  } else {
+    "surface"
+  }
+}
+
+# The options that rescale a quantity.
+scale_options <- function(quantity) {
+  switch(
+    quantity,
+    survival = ,
+    cumhaz = ,
+    incidence = NULL,
+    SE = c("rate", "relative"),
+    "rate"
+  )
+}
+
+warn_unused_for <- function(fits, kind, view, options, has_direction) {
+  is_quantity <- kind %in% quantity_kinds
+  layout <- if (is_quantity) layout_of(fits, kind, view, options) else kind
+  quantity <- quantity_of(kind, options)
+  used <- switch(
+    layout,
+    curve = c(
+      "curve",
+      "cut_extrapolated",
+      "rug",
+      if (quantity == "hazard") "rates"
+    ),
+    slices = c("curve", "edge", "col_palette", "show_legend"),
+    perspective = c("edge", "colours", "theta", "phi"),
+    surface = "surface",
+    covariates = coefficient_options,
+    effects = c("curve", "term", "HR"),
+    parts = c(
+      "curve",
+      "term",
+      if (fits[[1]]$model$surface == "anova") "surface"
+    ),
+    c("col", "surface")
+  )
+  if (is_quantity) {
+    used <- c(
+      used,
+      scale_options(quantity),
+      "midpoints",
+      "surv_slices",
+      "cumhaz_slices"
+    )
+  }
+  warn_unused(options, used)
+  warn_ignored(
+    c(
+      if (!is_quantity) list(plot_grid = view$grid, newdata = view$newdata),
+      if (layout != "slices") {
+        list(where_slices = view$where, direction = if (has_direction) TRUE)
+      }
+    ),
+    "by this kind of plot"
+  )
+}

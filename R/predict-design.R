@@ -1,0 +1,118 @@
+# The covariates of new data, coded as a fit coded its own.
+
+baseline_design <- function(fit, count) {
+  lapply(fit$model$data[c("proportional", "varying")], function(x) {
+    if (!is.null(x)) matrix(0, count, ncol(x))
+  })
+}
+
+design_for <- function(fit, newdata, z) {
+  if (has_formula(fit)) {
+    return(formula_design(fit$coding, newdata))
+  }
+  columns <- fit$coding$columns
+  if (is.null(z) || is.null(columns)) {
+    return(baseline_design(fit, nrow(newdata)))
+  }
+  # A `Z` without names can be matched by position alone.
+  if (!fit$coding$named && !all(columns %in% z)) {
+    columns <- check_names(z, "z", length(columns))
+  }
+  coded <- unlist(
+    lapply(z, code_column, newdata, fit$coding),
+    recursive = FALSE
+  )
+  absent <- setdiff(columns, names(coded))
+  if (length(absent) > 0) {
+    abort(
+      "Give all covariates of the fit, or none for the baseline. This ",
+      "lacks ",
+      as_code(absent),
+      "."
+    )
+  }
+  list(proportional = do.call(cbind, coded[columns]))
+}
+
+# The columns of `Z` that one column of new data gives.
+code_column <- function(name, newdata, coding) {
+  x <- get_column(newdata, name, "z", "newdata")
+  levels <- coding$levels[[name]]
+  if (is.logical(x) && is.null(levels)) {
+    x <- as.double(x)
+  }
+  x <- as_fitted_type(x, name, levels, coding$units[[name]])
+  stats::setNames(coded_columns(x, levels), coded_names(name, levels))
+}
+
+# The names under which new data can give the covariates of a fit.
+covariate_names <- function(fit) {
+  if (has_formula(fit)) {
+    return(formula_variables(fit$coding))
+  }
+  c(names(fit$coding$levels), fit$coding$columns)
+}
+
+check_z_known <- function(z, fits) {
+  if (is.null(z)) {
+    return(invisible())
+  }
+  known <- unique(unlist(lapply(fits, covariate_names)))
+  unnamed <- vapply(
+    fits,
+    function(fit) {
+      !is.null(fit$coding$columns) && !fit$coding$named
+    },
+    NA
+  )
+  unknown <- setdiff(check_names(z, "z"), known)
+  if (length(unknown) > 0 && !any(unnamed)) {
+    abort(
+      "`z` names ",
+      as_code(unknown),
+      ", but the fit has ",
+      if (length(known) == 0) "no covariates" else as_code(known, most = 12),
+      "."
+    )
+  }
+}
+
+# The columns of `newdata` that are covariates of the fits, or NULL.
+covariates_in <- function(newdata, fits) {
+  found <- intersect(names(newdata), unlist(lapply(fits, covariate_names)))
+  if (length(found) > 0) found
+}
+
+# The baseline, except for columns like calendar year, whose zero is further
+# from their data than those are wide. These take the `values` of one typical
+# record, so that products and powers stay consistent.
+typical_design <- function(fit) {
+  design <- baseline_design(fit, 1)
+  x <- fit$model$data$proportional
+  far <- Filter(
+    function(j) min(abs(range(x[, j]))) > diff(range(x[, j])),
+    linear_columns(fit$model)
+  )
+  if (length(far) == 0) {
+    return(list(design = design))
+  }
+  distances <- lapply(far, function(j) {
+    abs(x[, j] - stats::median(x[, j])) / diff(range(x[, j]))
+  })
+  values <- x[which.min(Reduce(`+`, distances)), far, drop = FALSE]
+  design$proportional[, far] <- values
+  named <- paste(colnames(values), "=", vapply(values, format, "", digits = 5))
+  list(design = design, values = enumerate(named, most = 2))
+}
+
+one_person <- function(fits, newdata) {
+  if (!is.data.frame(newdata) || nrow(newdata) != 1) {
+    refuse(newdata, "newdata", "a data frame with one row")
+  }
+  z <- covariates_in(newdata, fits) %||% fits[[1]]$coding$columns
+  designs <- lapply(unname(fits), design_for, newdata, z)
+  if (!all(is.finite(unlist(designs)))) {
+    abort("`newdata` holds a covariate that is missing or out of range.")
+  }
+  designs
+}

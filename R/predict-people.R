@@ -1,0 +1,118 @@
+# Whom an average of predictions is over.
+
+explain_average <- function(fits, points, where, whom) {
+  if (isTRUE(points$are_records) && is.null(where$times %||% where[["s"]])) {
+    warn(
+      "Without `times`, each row averages the records that end at that `s`, ",
+      "which is no survival curve. Give `times`."
+    )
+  }
+  if (
+    all(
+      is.null(whom$z),
+      !is.null(where$newdata),
+      length(fits[[1]]$coding$columns) > 0
+    )
+  ) {
+    inform("Without `z`, this averages the baseline.")
+  }
+}
+
+# One weight per point. `weights` and `id` are those of predict(), evaluated.
+average_weights <- function(fits, points, weights, id, env) {
+  fit <- fits[[1]]
+  count <- length(points$s)
+  rows <- if (isTRUE(points$are_records)) {
+    own_rows(fits)
+  } else {
+    new_rows(fit, points$data, id, env)
+  }
+  if (!is.null(weights)) {
+    rows$records$weight <- read_weights(weights, points$data)
+  } else if (!is.null(rows$records$weight) && !isTRUE(points$are_records)) {
+    inform(
+      "The average is weighted by `",
+      deparse1(fit$sample$columns$weights),
+      "`, as the fit was. For equal weights, add `weights = 1`."
+    )
+  }
+  rows$records$exit <- rows$records$exit %||% numeric(count)
+  found <- people_weights(rows$records, rows$person, rows$is_censored)
+  if (count > 0 && !any(found > 0)) {
+    abort("All `weights` are zero, so there is nobody to average.")
+  }
+  found
+}
+
+own_rows <- function(fits) {
+  records <- fit_records(fits[[1]])
+  if (!is.null(records$exposure)) {
+    warn(
+      "This fit keeps no records, so the average is over its cells, which are ",
+      "not people. Give the people in `newdata`."
+    )
+  }
+  events <- lapply(fits, function(fit) event_indicator(fit_records(fit)))
+  list(
+    records = records,
+    person = fits[[1]]$sample$person,
+    is_censored = Reduce(`+`, events) == 0
+  )
+}
+
+# What `newdata` has of the columns that told the fit's rows apart.
+new_rows <- function(fit, data, id, env) {
+  exprs <- c(fit$sample$columns, fit$sample$times)
+  columns <- lapply(exprs, function(expr) {
+    if (can_evaluate(expr, data)) evaluating("`newdata`", eval(expr, data, env))
+  })
+  time <- function(name) {
+    as_time(
+      columns[[name]],
+      paste0("`", deparse1(exprs[[name]]), "`"),
+      fit$sample$unit
+    )
+  }
+  person <- if (is.null(id)) columns[["id"]] else data[[id]]
+  is_timed <- !is.null(columns[["entry"]]) &&
+    !anyNA(columns[c("entry", "s")], TRUE)
+  list(
+    records = list(
+      u = time("u"),
+      entry = if (is_timed && !is.null(person %||% columns[["s"]])) {
+        time("entry")
+      },
+      exit = time("s"),
+      weight = if (!is.null(columns[["weights"]])) {
+        read_weights(columns[["weights"]], data)
+      }
+    ),
+    person = if (!is.null(person)) identify_rows(person),
+    is_censored = rep(TRUE, nrow(data))
+  )
+}
+
+# A missing identifier is somebody else each time.
+identify_rows <- function(id) {
+  id <- as_identifier(id)
+  ifelse(is.na(id), -seq_along(id), match(id, id))
+}
+
+read_weights <- function(weights, data) {
+  if (is_string(weights)) {
+    weights <- get_column(data, weights, "weights", "newdata")
+  }
+  weights <- as_time(weights, "`weights`")
+  if (!length(weights) %in% c(1, nrow(data))) {
+    refuse(weights, "weights", "a column's name, one number, or one per row")
+  }
+  bad <- which(!is.finite(weights) | weights < 0)
+  if (length(bad) > 0) {
+    abort(
+      "`weights` is missing, negative or infinite ",
+      in_rows(bad),
+      ". Give zero or more."
+    )
+  }
+  rep_len(weights, nrow(data))
+}

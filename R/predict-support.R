@@ -1,0 +1,155 @@
+# Where a fit can be evaluated, and where it has data.
+
+# The range of each axis that the bases of all fits cover.
+shared_domain <- function(fits) {
+  axes <- names(spline_counts(fits[[1]]$model$bases))
+  lapply(stats::setNames(nm = axes), function(axis) {
+    # Unequal knots of `u` start at the data. Below them, down to the round
+    # limit that equal ones would have, predictions take the value at the edge.
+    reach <- function(fit) {
+      model <- fit$model
+      range(model$bases[[axis]][1:2], if (axis == "u") model$plain$u)
+    }
+    ends <- vapply(fits, reach, c(0, 0))
+    c(max(ends[1, ]), min(ends[2, ]))
+  })
+}
+
+describe_domain <- function(fits) {
+  domain <- shared_domain(fits)
+  ranges <- vapply(
+    domain,
+    function(x) {
+      enumerate(vapply(x, format, ""), "to")
+    },
+    ""
+  )
+  enumerate(paste(names(domain), "from", ranges))
+}
+
+is_inside <- function(fits, points) {
+  domain <- shared_domain(fits)
+  Reduce(`&`, Map(is_within, points[names(domain)], domain))
+}
+
+mask_outside <- function(fits, points) {
+  outside <- which(!is_inside(fits, points))
+  if (length(outside) > 0) {
+    warn(
+      count_of(length(outside), "point"),
+      " outside the basis (",
+      describe_domain(fits),
+      ") ",
+      in_rows(outside),
+      ": the predictions there ",
+      "are NA. To extrapolate, fit over a wider range."
+    )
+    points$s[outside] <- NA
+  }
+  points
+}
+
+# Where there are data: the range of `s` and its `gaps`, and with two time
+# scales the `lower` and `upper` edge of the exposed cells' convex hull, and the
+# `last_t`.
+data_support <- function(fit) {
+  breaks <- fit$model$data$breaks
+  exposed <- fit$estimates$exposure * (fit$model$prior %||% 1) > 0
+  rows <- which(rowSums(exposed) > 0)
+  exposed <- exposed[rows, , drop = FALSE]
+  first <- breaks$s[max.col(exposed, "first")]
+  last <- breaks$s[max.col(exposed, "last") + 1]
+  # Each column is a stretch of `s` in which nobody is at risk.
+  changes <- which(diff(colSums(exposed) > 0) != 0) + 1
+  changes <- breaks$s[changes][is_between(
+    breaks$s[changes],
+    min(first),
+    max(last)
+  )]
+  gaps <- matrix(changes, 2)
+  if (is.null(breaks$u)) {
+    return(list(s = c(first, last), gaps = gaps))
+  }
+  u <- breaks$u[c(rows, rows + 1)]
+  list(
+    s = range(first, last),
+    gaps = gaps,
+    lower = hull_edge(u, c(first, first), -1),
+    upper = hull_edge(u, c(last, last), 1),
+    last_t = fit$sample$last_t %||% Inf
+  )
+}
+
+# The upper side of a convex hull, or with `side` = -1 the lower.
+hull_edge <- function(u, s, side) {
+  far <- min(side * s) - 1 - diff(range(s))
+  corners <- grDevices::chull(c(u, range(u)), c(side * s, far, far))
+  corners <- corners[corners <= length(u)]
+  corners <- corners[order(u[corners], -side * s[corners])]
+  corners <- corners[!duplicated(u[corners])]
+  list(x = u[corners], y = s[corners])
+}
+
+# The whole rectangle of a grid, up to some `t`.
+box_support <- function(u, s, last_t = Inf) {
+  list(
+    s = range(s),
+    lower = list(x = range(u), y = rep(min(s), 2)),
+    upper = list(x = range(u), y = rep(max(s), 2)),
+    last_t = last_t
+  )
+}
+
+# The first and the last supported `s` at each `u`.
+support_at <- function(support, u) {
+  edge <- function(side) {
+    stats::approx(side, xout = u, rule = 2, ties = "ordered")$y
+  }
+  list(edge(support$lower), pmin(edge(support$upper), support$last_t - u))
+}
+
+# Whether there are data at each point, or with `from` all the way to it.
+is_supported <- function(support, u, s, from = s) {
+  in_hull <- function(s) {
+    if (is.null(u)) {
+      return(is_within(s, support$s))
+    }
+    ends <- support_at(support, u)
+    slack <- 1e-9 * diff(support$s)
+    is_within(u, range(support$lower$x)) &
+      s >= ends[[1]] - slack &
+      s <= ends[[2]] + slack
+  }
+  # The hull is convex, so it holds a path if it holds its ends.
+  found <- if (identical(from, s)) in_hull(s) else in_hull(s) & in_hull(from)
+  for (k in seq_len(length(support$gaps) / 2)) {
+    found <- found & !(s > support$gaps[1, k] & from < support$gaps[2, k])
+  }
+  found
+}
+
+# With `cumulative`, the path from the start of `s` counts too.
+is_extrapolated <- function(fits, points, cumulative = FALSE) {
+  supports <- unique(lapply(fits, data_support))
+  from <- if (cumulative) fits[[1]]$model$bases$s[1] else points$s
+  !Reduce(`&`, lapply(supports, is_supported, points$u, points$s, from))
+}
+
+# Whether some points have data, and the paths to them do not.
+has_late_start <- function(fits) {
+  supports <- lapply(fits, data_support)
+  edges <- lapply(supports, function(x) c(x$s[1], x$lower$y, x$gaps))
+  any(unlist(edges) > fits[[1]]$model$bases$s[1])
+}
+
+# The stretch of each axis that has both bins and splines.
+drawn_domain <- function(fits) {
+  domain <- shared_domain(fits)
+  Map(
+    function(limits, breaks) {
+      c(max(limits[1], min(breaks)), min(limits[2], max(breaks)))
+    },
+    domain,
+    fits[[1]]$model$data$breaks[names(domain)]
+  )
+}

@@ -1,0 +1,53 @@
+#' Smooth and time-varying effects
+#'
+#' Terms for the formula of [lexishaz()]. Their smoothing is chosen with that of
+#' the surface. [get_effects()] and `plot(fit, "effects")` show the curves.
+#'
+#' `ps(x)` adds a smooth function of `x` to the log-hazard: a P-spline over the
+#' range of `x`, centred so that it averages zero over the events.
+#'
+#' `tv(x)` adds `x` times a smooth function `beta(s)`, which uses the splines
+#' and the `pord` of the scale `s`. A factor gets one curve for each of its
+#' contrasts. A number is centred at its mean over the events, which is then
+#' where the baseline lies.
+#'
+#' Both contain the linear effect of `x`, so do not add `x` as well. Neither can
+#' be part of an interaction.
+#'
+#' @param x Vector: numeric for `ps()`; numeric, logical or a factor for `tv()`.
+#' @param nseg Whole number: the segments of the spline. `NULL` gives 10 equal
+#'   segments or 15 unequal ones, and more if that cap binds.
+#' @param bdeg Whole number: its degree.
+#' @param pord Whole number: the order of the differences that are penalised.
+#' @param spacing String: `"auto"`, `"equal"` or `"log"`, as in [lexishaz()].
+#'   With `"auto"` the knots follow a skewed `x` if its effect needs that.
+#'   `NULL` is `"auto"`, unless the spacing of the whole fit is equal.
+#' @return `x`, marked for [lexishaz()].
+#' @examples
+#' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
+#' plot(fit, "effects")
+#' @export
+ps <- function(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL) {
+  x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
+  spline <- list(
+    nseg = if (!is.null(nseg)) check_whole(nseg, "nseg", max = 100),
+    bdeg = check_degree(bdeg, "bdeg"),
+    pord = check_whole(pord, "pord", max = 6),
+    spacing = if (!is.null(spacing)) check_choice(spacing, "spacing", spacings)
+  )
+  if (pord >= (nseg %||% 10) + bdeg) {
+    abort("In `ps()`, `pord` must be below `nseg + bdeg`.")
+  }
+  structure(x, spline = spline)
+}
+
+#' @rdname ps
+#' @export
+tv <- function(x) {
+  if (NCOL(x) != 1) {
+    refuse(x, "x", "a vector in `tv()`")
+  }
+  x
+}
+
+spacings <- c("auto", "equal", "log")

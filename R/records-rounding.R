@@ -1,0 +1,72 @@
+# Event times that were rounded, read as the intervals that hold the events.
+
+roundings <- c("auto", "up", "down", "nearest", "exact")
+
+# The records, and the `rounding` that was applied to them, if any. The rows in
+# `incomplete` will be left out, so they have no say.
+unround_records <- function(records, rounding, incomplete) {
+  if (rounding == "exact" || (rounding == "auto" && !is.null(records$right))) {
+    return(list(records = records))
+  }
+  if (!is.null(records$right)) {
+    abort("`rounding` is for exact times, but the response holds intervals.")
+  }
+  usable <- records
+  if (length(incomplete) > 0) {
+    usable$event[incomplete] <- NA
+  }
+  found <- engine("unround", list(records = usable, rounding = rounding))
+  if (is.null(found)) {
+    if (rounding != "auto") {
+      abort(
+        "`rounding` is ",
+        as_quoted(rounding),
+        ", but the event times are not ",
+        "multiples of one unit. Leave it out, or give the intervals in ",
+        "`Surv(left, right, type = \"interval2\")`."
+      )
+    }
+    return(list(records = records))
+  }
+  recorded <- records$exit
+  records[c("entry", "exit", "right")] <- found[c("entry", "exit", "right")]
+  records$event[!is.na(found$right)] <- 0
+  if (rounding == "auto") {
+    inform_rounding(found)
+  }
+  list(
+    records = records,
+    rounding = c(
+      found[c("origin", "unit", "direction")],
+      list(recorded = recorded)
+    )
+  )
+}
+
+describe_rounding <- function(rounding) {
+  unit <- format(rounding$unit, digits = 4)
+  if (rounding$direction == "nearest") {
+    paste("rounded to the nearest unit of", unit)
+  } else {
+    paste("rounded", rounding$direction, "to units of", unit)
+  }
+}
+
+inform_rounding <- function(found) {
+  inform(
+    "The event times are taken as ",
+    describe_rounding(found),
+    if (found$instant > 0) {
+      paste0(
+        ", since there ",
+        if (found$instant == 1) "is " else "are ",
+        count_of(found$instant, "event"),
+        " at the time of entry"
+      )
+    },
+    ", so each event is fitted as lying in its unit. To choose, set ",
+    "`rounding` to ",
+    as_quoted(roundings[-1], "or"),
+    "."
+  )
+}
