@@ -270,3 +270,13 @@ test_that("intervals get their spacing too", {
     2
   )
 })
+
+test_that("one record a billion times as long as the rest does no harm", {
+  for (status in 0:1) {
+    data <- sample_shape("rising")
+    data[1, c("time", "exact", "status")] <- c(1e9, 1e9, status)
+    gaps <- expect_silent(shape_gaps(shapes$rising, data))
+    expect_lt(gaps[["km"]], 3)
+    expect_lt(gaps[["cox"]], 1)
+  }
+})

@@ -165,7 +165,7 @@ pub fn scan(scan: &Scan) -> Robj {
 
 pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
     let (rows, [u, s]) = (problem.grid.u.bins(), problem.bases.map(|basis| basis.size()));
-    let (surface, border) = (0..u * s, u * s..fit.natural.values.len());
+    let (surface, border) = (0..u * s, u * s..fit.coefficients.values.len());
     let curves = 0..fit.curves;
     list!(
         lrho = numbers(&fit.lrho),
@@ -186,12 +186,12 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
         part_ed = numbers(&fit.part_ed),
         border_ed = numbers(&fit.border_ed),
         border_df = numbers(&fit.border_df),
-        surface = matrix(&fit.natural.values[surface.clone()], u),
-        border = numbers(&fit.natural.values[border.clone()]),
+        surface = matrix(&fit.coefficients.values[surface.clone()], u),
+        border = numbers(&fit.coefficients.values[border.clone()]),
         covariance = list!(
-            surface = room.covariance(&fit.natural, surface.clone(), surface.clone()),
-            cross = room.covariance(&fit.natural, surface, border.clone()),
-            border = room.covariance(&fit.natural, border.clone(), border),
+            surface = room.covariance(&fit.coefficients, surface.clone(), surface.clone()),
+            cross = room.covariance(&fit.coefficients, surface, border.clone()),
+            border = room.covariance(&fit.coefficients, border.clone(), border),
             curves = room.covariance(&fit.parts, curves.clone(), curves)
         ),
         parts = numbers(&fit.parts.values),

@@ -9,6 +9,7 @@ use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::{Arc, Condvar, Mutex, Once, PoisonError};
 use std::time::Duration;
 
+/// A delay that users take as immediate.
 const POLL_EVERY: Duration = Duration::from_millis(100);
 
 extern "C" {

@@ -4,6 +4,7 @@ use crate::error::{require, Result};
 use crate::vector::dot;
 use crate::warp::Warp;
 
+/// Far above any use, and small enough for the splines at a point to live on the stack.
 pub const MAX_DEGREE: usize = 10;
 
 /// Room for the splines that are non-zero at one point.

@@ -56,7 +56,7 @@ pub fn test_interaction(
             }
         });
         // What the additive model has already fitted leaves the variance.
-        let shared = model.centred.apply_transposed(&informed);
+        let shared = model.expansion.apply_transposed(&informed);
         let mut solved = shared.clone();
         solver.factor.solve(&mut solved);
         directions.push((direction, informed, shared, solved));

@@ -1,10 +1,44 @@
 //! Smooth hazards over two time scales, without R.
 //!
-//! Data move one way: [`bins`] → [`likelihood`] and [`model`] → [`fit`] → [`predict`] → [`check`].
-//! [`rounding`] and [`spacing`] shape the axes first.
-//! Tables over the `(u, s)` grid, and coefficient matrices, are stored with `u`
-//! running fastest, as in R. Parallel sums run over fixed chunks in a fixed
-//! order, so no result depends on the number of threads.
+//! Data move one way: [`rounding`] → [`spacing`] → [`bins`] → [`likelihood`] and [`model`]
+//! → [`fit`] → [`predict`] and [`check`]. Tables over the `(u, s)` grid, and coefficient
+//! matrices, are stored with `u` running fastest, as in R. Parallel sums run over fixed
+//! chunks in a fixed order, so no result depends on the number of threads.
+//!
+//! # One Newton step
+//!
+//! In the paper's notation, `Y` and `R` hold events and exposure, `B = B_s ⊗ B_u`, and
+//! `α = vec(A)`. Here `α = T θ`, so that every kind of surface shares the same steps.
+//!
+//! ```text
+//! E = B_u A B_s'     M = R ⊙ exp(E)     likelihood::Row, one u-bin at a time
+//! g = B'(y - μ)      G = B'W B          Moments: the band alone, never B itself
+//! H = T'G T + P                         Assembly, into a banded matrix
+//! δ = H⁻¹ (T'g - P θ)                   Solver::aim, by a banded Cholesky factor
+//! θ ← θ + δ, halved until it gains      Solver::advance
+//! ```
+//!
+//! Covariates add `x'β` to `E`, and rows and columns for `β` at the end of `g`, `G` and `H`.
+//!
+//! # Words
+//!
+//! | Word | Meaning |
+//! |---|---|
+//! | row | All who share a `u`-bin. Each row is a problem in `s` alone |
+//! | span, spell | The bins between an entry and an exit; a span with its relative risk |
+//! | window | The interval that holds an event whose time is not known |
+//! | coefficients | `A`, then the border: what the likelihood and predictions read |
+//! | border | The coefficients of covariates, which border the band |
+//! | parameters | `θ`, which is free of constraints; the *expansion* `T` gives the coefficients |
+//! | part | A term of the surface: a curve along one axis, or a tensor product |
+//! | root | The `D` of a penalty `D'D` |
+//! | assembly | The precomputed additions that put `T'G T`, or a penalty, into the band |
+//! | back-transform | From `θ` to coefficients for covariates as given, which the fit centres |
+//! | tether | A tiny ridge that keeps an infinite effect computable |
+//! | condensed | A large sample summed by cell: a stand-in on which to search for `ρ` |
+//! | warp, bend | The map of an axis in which knots are equally spaced, and one of its terms |
+//! | pilot | The model of one axis alone, on which its warp is chosen |
+//! | hedged | Kept from the smoothest fits, because a warp was chosen to suit them |
 
 mod band;
 pub mod basis;

@@ -8,6 +8,7 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+/// A series of degree 16 meets the tolerance on most panels at the first try.
 pub const NODES: usize = 17;
 
 /// The error allowed in one panel's cumulative hazard.

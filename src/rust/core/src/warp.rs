@@ -8,6 +8,7 @@
 
 use crate::error::{require, Result};
 
+/// Three for the search, which seldom takes two, and one for the earliest events.
 pub const MAX_BENDS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Default)]

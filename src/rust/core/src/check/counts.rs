@@ -13,6 +13,7 @@ use crate::vector::axpy;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
+/// As many cuts as the search for a misfit has pieces.
 const PERCENTILES: usize = 100;
 
 /// Tables over the grid, with `u` running fastest.

@@ -53,7 +53,7 @@ impl Solver<'_> {
     }
 
     fn effective_dimension(&self) -> f64 {
-        self.model.links.trace(&self.inverse.entries, &self.position.moments.information)
+        self.model.assembly.trace(&self.inverse.entries, &self.position.moments.information)
     }
 
     /// The eigenvalues of the penalty that are not zero.
@@ -104,7 +104,7 @@ impl Solver<'_> {
             self.load_information();
         }
         let Self { likelihood, monitor, factor, inverse, information, position, .. } = self;
-        let at = model.centred.apply(&position.theta);
+        let at = model.expansion.apply(&position.theta);
         let (inverted, slopes) = rayon::join(
             || match criterion {
                 Criterion::Reml => inverse.invert(factor, monitor),
@@ -118,7 +118,7 @@ impl Solver<'_> {
                     let mut slope = Moments::new(likelihood.dimensions);
                     likelihood.evaluate(
                         &at,
-                        Curvature::Slope(&model.centred.apply(&motion)),
+                        Curvature::Slope(&model.expansion.apply(&motion)),
                         &mut slope,
                         monitor,
                     )?;
@@ -135,16 +135,16 @@ impl Solver<'_> {
 
         let mut gradient = Vec::new();
         for (k, (penalty, (motion, slope))) in model.penalties.iter().zip(&slopes?).enumerate() {
-            let with_inverse = model.links.trace(&self.inverse.entries, slope);
+            let with_inverse = model.assembly.trace(&self.inverse.entries, slope);
             let derivative = if criterion == Criterion::Reml {
                 let direct = penalty.form.value(&theta)
-                    + penalty.form.links.trace(&self.inverse.entries, &[1.0]);
+                    + penalty.form.assembly.trace(&self.inverse.entries, &[1.0]);
                 rho[k] * (direct - prior_slopes[k]) + with_inverse
             } else {
                 let sandwich = &self.inverse.sandwich;
                 let ed = with_inverse
-                    - model.links.trace(sandwich, slope)
-                    - penalty.form.links.trace(sandwich, &[rho[k]]);
+                    - model.assembly.trace(sandwich, slope)
+                    - penalty.form.assembly.trace(sandwich, &[rho[k]]);
                 self.price(criterion) * ed - 2.0 * dot(&score, motion)
             };
             gradient.push(LN_10 * derivative);

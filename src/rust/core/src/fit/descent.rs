@@ -42,7 +42,9 @@ const FLAT: f64 = 2e-3;
 const ROUGHLY_FLAT: f64 = 0.05;
 /// The error of a value, from the tolerance of the fits.
 const NOISE: f64 = 1e-4;
+/// In decades. A warm start is little use from further away.
 const LONGEST_STEP: f64 = 2.0;
+/// A guard against endless loops: descents take about ten.
 const MAX_STEPS: usize = 100;
 
 /// The minimum, and whether it was reached. A step shorter than `step_tolerance` ends the search.
@@ -112,7 +114,8 @@ pub(super) fn descend<O: Objective>(
     Ok((here, false))
 }
 
-/// Whether the slope along `k` is small and has decayed as that of `1 / ρ` would.
+/// Whether the slope along `k` is small and has decayed as that of `1 / ρ` would: by about a
+/// decade per decade. A wrong guess costs one evaluation.
 fn is_tail<S>(from: &Point<S>, to: &Point<S>, k: usize) -> bool {
     let (before, after, moved) = (from.gradient[k], to.gradient[k], to.at[k] - from.at[k]);
     before < 0.0

@@ -14,7 +14,7 @@ pub(crate) use newton::Solver;
 
 use crate::error::require;
 use crate::likelihood::Likelihood;
-use crate::model::{Model, Readout};
+use crate::model::{BackTransform, Model};
 use crate::vector::largest_magnitude;
 use crate::{Error, Monitor, Result};
 use criterion::powers;
@@ -45,14 +45,14 @@ pub struct Control {
 /// On the colon data, a spare copy of that matrix costs as much as five Newton steps.
 pub struct Estimate {
     pub values: Vec<f64>,
-    readout: Readout,
+    back_transform: BackTransform,
     of_theta: Arc<Mat<f64>>,
 }
 
 impl Estimate {
     /// Writes one block of the covariance matrix, by columns.
     pub fn write_covariance(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) {
-        self.readout.write_covariance(&self.of_theta, rows, columns, out);
+        self.back_transform.write_covariance(&self.of_theta, rows, columns, out);
     }
 }
 
@@ -82,7 +82,7 @@ pub struct Fit {
     pub border_df: Vec<f64>,
 
     /// `A`, then the border.
-    pub natural: Estimate,
+    pub coefficients: Estimate,
     /// The coefficients of the surface's parts. The first `curves` belong to curves.
     pub parts: Estimate,
     pub curves: usize,
@@ -112,42 +112,91 @@ pub fn fit(
     };
     require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
     let mut solver = Solver::new(likelihood, model, control, monitor)?;
-    let (mut trace, mut profile, mut search_converged) = (Vec::new(), Profile::default(), true);
-    let (lrho, bounds) = match smoothing {
-        Smoothing::Fixed(lrho) => (lrho.clone(), vec![[f64::NEG_INFINITY, f64::INFINITY]; count]),
-        Smoothing::Grid(criterion, axes) => {
-            profile = grid::profile(&solver, axes)?;
-            let values = if *criterion == Criterion::Bic { &profile.bic } else { &profile.aic };
-            let fitted = (0..values.len()).filter(|&i| !values[i].is_nan());
-            let best = fitted.min_by(|&i, &j| values[i].total_cmp(&values[j]));
-            search_converged = best.is_some();
-            let ends = |axis: &Vec<f64>| {
-                [f64::min, f64::max].map(|pick| axis.iter().copied().fold(axis[0], pick))
-            };
-            (grid::point(axes, best.unwrap_or(0)), axes.iter().map(ends).collect())
+    let choice = match smoothing {
+        Smoothing::Fixed(lrho) => {
+            Choice::at(lrho.clone(), vec![[f64::NEG_INFINITY, f64::INFINITY]; count])
         }
-        Smoothing::Search(criterion, start) => {
-            let balance = model
-                .penalties
-                .iter()
-                .map(|penalty| penalty.balance(solver.events_per_coefficient()));
-            let start: Vec<f64> = start
-                .iter()
-                .zip(balance)
-                .map(|(&start, balance)| if start.is_nan() { balance + 1.0 } else { start })
-                .collect();
-            let mut search = Search::new(&mut solver, *criterion);
-            let (lrho, converged) = search.run(&start)?;
-            (trace, search_converged) = (search.trace, converged);
-            (lrho, solver.bounds())
-        }
+        Smoothing::Grid(criterion, axes) => Choice::on_grid(&solver, *criterion, axes)?,
+        Smoothing::Search(criterion, start) => Choice::by_search(&mut solver, *criterion, start)?,
     };
-    let at_bound = lrho
+    finish(&mut solver, choice)
+}
+
+/// The smoothing, and how it was found.
+struct Choice {
+    lrho: Vec<f64>,
+    bounds: Vec<[f64; 2]>,
+    converged: bool,
+    trace: Vec<f64>,
+    profile: Profile,
+}
+
+impl Choice {
+    fn at(lrho: Vec<f64>, bounds: Vec<[f64; 2]>) -> Self {
+        Self { lrho, bounds, converged: true, trace: Vec::new(), profile: Profile::default() }
+    }
+
+    fn on_grid(solver: &Solver, criterion: Criterion, axes: &[Vec<f64>]) -> Result<Self> {
+        let profile = grid::profile(solver, axes)?;
+        let values = if criterion == Criterion::Bic { &profile.bic } else { &profile.aic };
+        let fitted = (0..values.len()).filter(|&i| !values[i].is_nan());
+        let best = fitted.min_by(|&i, &j| values[i].total_cmp(&values[j]));
+        let ends = |axis: &Vec<f64>| {
+            [f64::min, f64::max].map(|pick| axis.iter().copied().fold(axis[0], pick))
+        };
+        let choice =
+            Self::at(grid::point(axes, best.unwrap_or(0)), axes.iter().map(ends).collect());
+        Ok(Self { converged: best.is_some(), profile, ..choice })
+    }
+
+    /// A start that is not given is ten times as smooth as the balance: smooth fits converge fastest.
+    fn by_search(solver: &mut Solver, criterion: Criterion, start: &[f64]) -> Result<Self> {
+        let events = solver.events_per_coefficient();
+        let starts = start.iter().zip(&solver.model.penalties);
+        let start: Vec<f64> = starts
+            .map(
+                |(&start, penalty)| {
+                    if start.is_nan() {
+                        penalty.balance(events) + 1.0
+                    } else {
+                        start
+                    }
+                },
+            )
+            .collect();
+        let bounds = solver.bounds();
+        let mut search = Search::new(solver, criterion);
+        let (lrho, converged) = search.run(&start)?;
+        Ok(Self { converged, trace: search.trace, ..Self::at(lrho, bounds) })
+    }
+
+    fn at_bound(&self) -> Vec<i32> {
+        let side = |(&l, &[lower, upper]): (&f64, &[f64; 2])| {
+            i32::from(l >= upper) - i32::from(l <= lower)
+        };
+        self.lrho.iter().zip(&self.bounds).map(side).collect()
+    }
+}
+
+/// The tether alone leaves an error of about 1e6 over the root of the events, and no finite
+/// effect has one of this much across its covariate's range.
+const VAGUE: f64 = 300.0;
+/// A converged fit that would still move a log-hazard by this much is on a slope without end.
+const DRIFT: f64 = 0.01;
+
+/// The border coefficients about which the data say next to nothing.
+fn undetermined(likelihood: &Likelihood, theta: &[f64], covariance: &Mat<f64>) -> Vec<usize> {
+    let dims = likelihood.dimensions;
+    let (varying, proportional) = likelihood.columns().split_at(dims.varying);
+    let columns = proportional
         .iter()
-        .zip(bounds)
-        .map(|(&l, [lower, upper])| i32::from(l >= upper) - i32::from(l <= lower))
-        .collect();
-    Ok(Fit { at_bound, search_converged, trace, profile, ..finish(&mut solver, lrho)? })
+        .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
+    let first_border = theta.len() - dims.border();
+    let is_vague = |&(j, reach): &(usize, f64)| {
+        let error = covariance[(first_border + j, first_border + j)].sqrt();
+        error * reach > VAGUE && error > theta[first_border + j].abs()
+    };
+    columns.map(|column| column.reach).enumerate().filter(is_vague).map(|pair| pair.0).collect()
 }
 
 impl Solver<'_> {
@@ -185,9 +234,9 @@ impl Solver<'_> {
     }
 }
 
-fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
+fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
-    let (rho, newton_converged) = solver.polish(&lrho)?;
+    let (rho, newton_converged) = solver.polish(&choice.lrho)?;
     let (shares, border_df) = solver.dimensions()?;
     let (inverse, position) = (&solver.inverse, &solver.position);
     let theta = &position.theta;
@@ -195,38 +244,28 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         || inverse.dense(monitor),
         || {
             let weights =
-                model.links.pull_back(&inverse.entries, position.moments.information.len());
-            likelihood.leverage(&model.centred.apply(theta), &weights, monitor)
+                model.assembly.pull_back(&inverse.entries, position.moments.information.len());
+            likelihood.leverage(&model.expansion.apply(theta), &weights, monitor)
         },
     );
     let of_theta = Arc::new(covariance?);
-    let estimate = |readout: &Readout| Estimate {
-        values: readout.values(theta),
-        readout: readout.clone(),
+    let estimate = |back_transform: &BackTransform| Estimate {
+        values: back_transform.values(theta),
+        back_transform: back_transform.clone(),
         of_theta: Arc::clone(&of_theta),
     };
-    let natural = estimate(&model.natural);
+    let coefficients = estimate(&model.coefficients);
 
     let dims = likelihood.dimensions;
-    let (varying, proportional) = likelihood.columns().split_at(dims.varying);
-    let reaches = proportional
-        .iter()
-        .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
-    let first_border = theta.len() - dims.border();
-    let vague = |&(j, reach): &(usize, f64)| {
-        let error = of_theta[(first_border + j, first_border + j)].sqrt();
-        error * reach > 300.0 && error > theta[first_border + j].abs()
-    };
-    let undetermined: Vec<usize> =
-        reaches.map(|column| column.reach).enumerate().filter(vague).map(|pair| pair.0).collect();
-    let last_step = largest_magnitude(&model.centred.apply(&solver.step)[..dims.surface()]);
-    let eta = likelihood.surface(&natural.values);
+    let undetermined = undetermined(likelihood, theta, &of_theta);
+    let last_step = largest_magnitude(&model.expansion.apply(&solver.step)[..dims.surface()]);
+    let eta = likelihood.surface(&coefficients.values);
     let (deviance, ed) = (solver.deviance(), shares.iter().sum::<f64>());
     Ok(Fit {
-        at_bound: Vec::new(),
-        search_converged: true,
-        trace: Vec::new(),
-        profile: Profile::default(),
+        at_bound: choice.at_bound(),
+        search_converged: choice.converged,
+        trace: choice.trace,
+        profile: choice.profile,
         iterations: solver.iterations,
         loglik: solver.position.moments.value,
         roughness: solver.penalty(&rho, theta),
@@ -236,19 +275,19 @@ fn finish(solver: &mut Solver, lrho: Vec<f64>) -> Result<Fit> {
         observations: likelihood.observations,
         part_ed: model.parts.iter().map(|range| shares[range.clone()].iter().sum()).collect(),
         border_ed: shares[shares.len() - dims.border()..].to_vec(),
-        parts: estimate(&model.own),
+        parts: estimate(&model.part_splines),
         curves: model.curves,
-        penalty: model.own_penalty(&rho),
+        penalty: model.part_penalty(&rho),
         leverage: leverage?,
         events: likelihood.table.events.clone(),
         exposure: likelihood.table.exposure.clone(),
-        drifting: newton_converged && undetermined.is_empty() && last_step > 0.01,
-        lrho,
+        drifting: newton_converged && undetermined.is_empty() && last_step > DRIFT,
+        lrho: choice.lrho,
         newton_converged,
         border_df,
         deviance,
         ed,
-        natural,
+        coefficients,
         eta,
         undetermined,
     })

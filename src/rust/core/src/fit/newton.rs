@@ -37,9 +37,13 @@ pub(crate) struct Solver<'a> {
 
 /// A step that promises less than this is taken untested: the test would measure rounding error.
 const TRUSTED_DECREMENT: f64 = 1e-4;
+/// A pivot that keeps this share of its diagonal has lost ten of sixteen digits to earlier columns.
+const NEGLIGIBLE_PIVOT: f64 = 1e-10;
+/// By then a step has shrunk to 1e-12 of its length.
+const MOST_HALVINGS: i32 = 40;
 
 impl<'a> Solver<'a> {
-    /// Starts from a constant hazard, and checks that the data identify the model.
+    /// Starts from crude rates, and checks that the data identify the model.
     pub fn new(
         likelihood: &'a Likelihood,
         model: &'a Model,
@@ -47,7 +51,13 @@ impl<'a> Solver<'a> {
         monitor: &'a Monitor,
     ) -> Result<Self> {
         let mut theta = vec![0.0; model.shape.order()];
-        theta[model.level.clone()].fill((likelihood.events / likelihood.time_at_risk).ln());
+        for (k, start) in likelihood.crude_start().into_iter().enumerate() {
+            for &(j, _) in
+                model.expansion.row(k).iter().filter(|entry| model.level.contains(&entry.0))
+            {
+                theta[j] = start;
+            }
+        }
         let position =
             Position { theta: theta.clone(), moments: Moments::new(likelihood.dimensions) };
         let mut solver = Self::at(position, (likelihood, model, control, monitor));
@@ -82,7 +92,7 @@ impl<'a> Solver<'a> {
     pub fn move_to(&mut self, theta: &[f64]) -> Result<()> {
         self.position.theta.copy_from_slice(theta);
         self.likelihood.evaluate(
-            &self.model.centred.apply(theta),
+            &self.model.expansion.apply(theta),
             Curvature::Observed,
             &mut self.position.moments,
             self.monitor,
@@ -122,7 +132,7 @@ impl<'a> Solver<'a> {
         let forms = rho.into_iter().zip(self.model.penalties.iter().map(|penalty| &penalty.form));
         self.load(forms, self.likelihood.dimensions.windows)?;
         let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
-        match self.factor.check_rank(1e-10, self.monitor)? {
+        match self.factor.check_rank(NEGLIGIBLE_PIVOT, self.monitor)? {
             None => Ok(()),
             Some(index) if index < first_border => Err(Error::SurfaceUnidentified),
             Some(index) => Err(Error::Collinear(index - first_border)),
@@ -135,7 +145,7 @@ impl<'a> Solver<'a> {
         positive: bool,
     ) -> Result<()> {
         if positive {
-            let at = self.model.centred.apply(&self.position.theta);
+            let at = self.model.expansion.apply(&self.position.theta);
             self.likelihood.evaluate(
                 &at,
                 Curvature::Positive,
@@ -146,9 +156,9 @@ impl<'a> Solver<'a> {
         let (matrix, source) =
             (&mut self.factor.matrix, if positive { &self.spare } else { &self.position });
         matrix.values.fill(0.0);
-        self.model.links.add_to(matrix, &source.moments.information);
+        self.model.assembly.add_to(matrix, &source.moments.information);
         for (rho, form) in forms {
-            form.links.add_to(matrix, &[rho]);
+            form.assembly.add_to(matrix, &[rho]);
         }
         Ok(())
     }
@@ -156,12 +166,12 @@ impl<'a> Solver<'a> {
     /// The unpenalised information of `θ`, into `information`.
     pub fn load_information(&mut self) {
         self.information.values.fill(0.0);
-        self.model.links.add_to(&mut self.information, &self.position.moments.information);
+        self.model.assembly.add_to(&mut self.information, &self.position.moments.information);
     }
 
     /// The derivative of the unpenalised likelihood in `θ`.
     pub fn score(&self) -> Vec<f64> {
-        self.model.centred.apply_transposed(&self.position.moments.score)
+        self.model.expansion.apply_transposed(&self.position.moments.score)
     }
 
     pub fn penalty(&self, rho: &[f64], theta: &[f64]) -> f64 {
@@ -193,10 +203,10 @@ impl<'a> Solver<'a> {
     pub fn advance(&mut self, rho: &[f64]) -> Result<bool> {
         let before = self.objective(rho, &self.position);
         self.iterations += 1;
-        for halvings in 0..40 {
+        for halvings in 0..MOST_HALVINGS {
             self.spare.theta.copy_from_slice(&self.position.theta);
             axpy(&mut self.spare.theta, 0.5f64.powi(halvings), &self.step);
-            let at = self.model.centred.apply(&self.spare.theta);
+            let at = self.model.expansion.apply(&self.spare.theta);
             self.likelihood.evaluate(
                 &at,
                 Curvature::Observed,

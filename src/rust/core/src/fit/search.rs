@@ -21,6 +21,7 @@ pub(super) struct Search<'s, 'a> {
 
 /// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
 pub(super) const FINE: f64 = 1e-7;
+/// A thirtieth of a standard error, which shows in the criteria's second decimal.
 const COARSE: f64 = 1e-3;
 
 impl Objective for Search<'_, '_> {
@@ -43,7 +44,8 @@ impl Objective for Search<'_, '_> {
     }
 }
 
-/// A dip is followed up if it is less than this above the minimum.
+/// A dip is followed up if it is less than this above the minimum. This and the scan's other
+/// constants were set by the comparison with a fine grid in `bench/studies.R`.
 const MARGIN: f64 = 2.5;
 /// With fewer events the criteria are rugged, and scans are made with more care.
 const FEW_EVENTS: f64 = 300.0;
@@ -110,7 +112,8 @@ impl<'s, 'a> Search<'s, 'a> {
             .zip(&bounds)
             .map(|(start, bounds)| start.clamp(bounds[0], bounds[1]))
             .collect();
-        let rehearsed = self.solver.likelihood.can_condense() && self.rehearse(&mut start)?;
+        let is_condensed =
+            self.solver.likelihood.can_condense() && self.search_condensed(&mut start)?;
         let cold = self.solver.position.clone();
         let mut curvature = self.curvature.take();
         let Some((mut best, mut converged)) = self.descend_from(&start, &cold, &mut curvature)?
@@ -118,7 +121,7 @@ impl<'s, 'a> Search<'s, 'a> {
             self.solver.position = cold;
             return Ok((start, false));
         };
-        let rounds = if self.criterion == Criterion::Reml || rehearsed { 0 } else { 3 };
+        let rounds = if self.criterion == Criterion::Reml || is_condensed { 0 } else { 3 };
         for _ in 0..rounds {
             let (origin, before) = (best.state.clone(), best.value);
             for dip in self.dips(&best)?.into_iter().take(3) {
@@ -142,7 +145,7 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to
     /// its result. The descent that follows then mostly ends at its first point.
-    fn rehearse(&mut self, start: &mut Vec<f64>) -> Result<bool> {
+    fn search_condensed(&mut self, start: &mut Vec<f64>) -> Result<bool> {
         // Newton's steps from a flat hazard are many, and the stand-in takes them cheaply.
         self.on_stand_in(|solver| solver.settle(start, 1.0))?;
         // The anchor needs to be within about a standard error.
@@ -164,7 +167,7 @@ impl<'s, 'a> Search<'s, 'a> {
     fn on_stand_in(&mut self, work: impl FnOnce(&mut Solver) -> Result<bool>) -> Result<bool> {
         let (likelihood, model, control, monitor) = self.solver.problem();
         let position = self.solver.position.clone();
-        let at = model.centred.apply(&position.theta);
+        let at = model.expansion.apply(&position.theta);
         let Some(small) = likelihood.condense(&at, &position.moments, monitor)? else {
             return Ok(false);
         };

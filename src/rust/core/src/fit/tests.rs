@@ -154,8 +154,8 @@ fn threads_change_no_bit() {
             .unwrap()
         })
     });
-    assert_eq!(fits[0].natural.of_theta, fits[1].natural.of_theta);
-    assert_eq!(fits[0].natural.values, fits[1].natural.values);
+    assert_eq!(fits[0].coefficients.of_theta, fits[1].coefficients.of_theta);
+    assert_eq!(fits[0].coefficients.values, fits[1].coefficients.values);
     assert_close(fits[0].leverage.as_ref().unwrap().iter().sum(), fits[0].ed, 1e-6);
 }
 
@@ -168,7 +168,7 @@ fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
     let anchor = exact.position.clone();
     assert!(likelihood.can_condense());
     let small = likelihood
-        .condense(&model.centred.apply(&anchor.theta), &anchor.moments, &monitor)
+        .condense(&model.expansion.apply(&anchor.theta), &anchor.moments, &monitor)
         .unwrap()
         .unwrap();
     let mut rough = Solver::new(&small, &model, &CONTROL, &monitor).unwrap();

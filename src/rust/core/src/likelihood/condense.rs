@@ -14,13 +14,13 @@ use crate::{Monitor, Result};
 use rayon::prelude::*;
 
 /// `-(β - anchor)' information (β - anchor) / 2`
-pub(super) struct Spread {
+pub(super) struct WithinCells {
     anchor: Vec<f64>,
     /// The lower triangle, by rows.
     information: Vec<f64>,
 }
 
-impl Spread {
+impl WithinCells {
     pub fn add_to(&self, at: &[f64], out: &mut Moments) {
         let (p, first) = (self.anchor.len(), at.len() - self.anchor.len());
         let moved = |j: usize| at[first + j] - self.anchor[j];
@@ -39,10 +39,11 @@ impl Likelihood {
     /// Whether a stand-in would be both close and much cheaper.
     pub(crate) fn can_condense(&self) -> bool {
         let cells = self.scale.iter().filter(|&&scale| scale > 0.0).count();
+        // A search takes dozens of evaluations, and the stand-in costs about five.
         let is_large =
             self.spells.as_ref().is_some_and(|spells| spells.count > 5 * cells.max(2000));
         is_large
-            && self.spread.is_none()
+            && self.within_cells.is_none()
             && self.dimensions.varying == 0
             && !self.dimensions.windows
     }
@@ -78,7 +79,7 @@ impl Likelihood {
         let corner = exact.information.len() - p * p;
         let mut information = exact.information[corner..].to_vec();
         axpy(&mut information, -1.0, &moments.information[corner..]);
-        condensed.spread = Some(Spread { anchor: beta.to_vec(), information });
+        condensed.within_cells = Some(WithinCells { anchor: beta.to_vec(), information });
         Ok(Some(condensed))
     }
 
@@ -125,7 +126,7 @@ impl Likelihood {
             row_ends: self.row_ends.clone(),
             statistic: self.statistic.clone(),
             spells: None,
-            spread: None,
+            within_cells: None,
             ..*self
         }
     }

@@ -1,4 +1,4 @@
-//! The log-likelihood and its derivatives in the *natural* coefficients: the
+//! The log-likelihood and its derivatives in the coefficients: the
 //! matrix `A`, then `β`, then one curve along `s` per time-varying effect.
 //!
 //! ```text
@@ -11,6 +11,7 @@
 //! Rows are summed apart and then spread over the `u`-splines: the array
 //! arithmetic of a GLAM, restricted to the band.
 
+mod build;
 mod condense;
 mod leverage;
 mod moments;
@@ -21,9 +22,8 @@ mod walk;
 
 pub(crate) use moments::{Dimensions, Moments};
 
-use crate::basis::{Basis, Design};
-use crate::bins::{tabulate, Grid, Records, Table};
-use crate::error::require;
+use crate::basis::Design;
+use crate::bins::{Grid, Records, Table};
 use crate::vector::{dot, vectorised};
 use crate::{Monitor, Result};
 use moments::RowSums;
@@ -68,7 +68,7 @@ pub struct Likelihood {
     /// For each row, the end of its last bin that somebody visits.
     row_ends: Vec<usize>,
     spells: Option<Spells>,
-    spread: Option<condense::Spread>,
+    within_cells: Option<condense::WithinCells>,
     /// `Σ y η` is `constant` plus the inner product of the coefficients with this.
     statistic: Vec<f64>,
     constant: f64,
@@ -83,103 +83,6 @@ pub struct Likelihood {
 const PARALLEL_FROM: usize = 5_000;
 
 impl Likelihood {
-    /// `prior` weights each cell's share of the likelihood.
-    pub fn new(
-        data: &Data,
-        grid: Grid,
-        bases: [Basis; 2],
-        prior: Option<&[f64]>,
-        monitor: &Monitor,
-    ) -> Result<Self> {
-        let cells = grid.cells();
-        require(prior.is_none_or(|prior| prior.len() == cells), "prior of the wrong size")?;
-        let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
-        let weighted =
-            |table: &[f64]| (0..cells).map(|cell| weight(cell) * table[cell]).sum::<f64>();
-        let u = Design::new(bases[0], grid.u.points());
-        let s = Design::new(bases[1], grid.s.points());
-
-        let (table, spells, exact_events) = match data {
-            Data::Pooled { events, exposure } => {
-                require(
-                    events.len() == cells && exposure.len() == cells,
-                    "table of the wrong size",
-                )?;
-                let visited: Vec<bool> = exposure.iter().map(|&r| r > 0.0).collect();
-                let visitors = visited.iter().copied().map(f64::from).collect();
-                (
-                    Table {
-                        events: events.to_vec(),
-                        exposure: exposure.to_vec(),
-                        visitors,
-                        visited,
-                    },
-                    None,
-                    None,
-                )
-            }
-            Data::Individual { records, covariates } => {
-                let table = tabulate(records, &grid, monitor)?;
-                let spells = Spells::new(records, covariates, &grid, &s, prior, monitor)?;
-                let exact = Records { until: None, ..*records };
-                let exact = records.until.map(|_| tabulate(&exact, &grid, monitor)).transpose()?;
-                (table, Some(spells), exact.map(|table| table.events))
-            }
-        };
-        let dimensions = Dimensions::new(bases, spells.as_ref());
-
-        let mut scale = vec![0.0; cells];
-        let mut row_ends = vec![0; u.bins()];
-        let mut statistic = vec![0.0; dimensions.surface()];
-        let mut saturated = 0.0;
-        for bin in 0..s.bins() {
-            for (row, end) in row_ends.iter_mut().enumerate() {
-                let cell = grid.cell(row, bin);
-                let (y, r) =
-                    (exact_events.as_ref().unwrap_or(&table.events)[cell], table.exposure[cell]);
-                if table.visited[cell] {
-                    scale[row * s.bins() + bin] =
-                        weight(cell) * if spells.is_some() { 1.0 } else { r };
-                    *end = bin + 1;
-                }
-                if y > 0.0 {
-                    saturated += weight(cell) * saturated_term(y, r);
-                    let ((first_u, along_u), (first_s, along_s)) = (u.row(row), s.row(bin));
-                    for (l, b) in along_s.iter().enumerate() {
-                        let column = &mut statistic[(first_s + l) * dimensions.u + first_u..];
-                        crate::vector::axpy(column, weight(cell) * y * b, along_u);
-                    }
-                }
-            }
-        }
-        let (mut constant, mut time_at_risk) = (0.0, weighted(&table.exposure));
-        if let Some(Spells { totals, .. }) = &spells {
-            statistic.extend_from_slice(&totals.statistic);
-            (constant, saturated, time_at_risk) =
-                (totals.offsets, totals.saturated, totals.time_at_risk);
-        }
-        Ok(Self {
-            observations: (0..cells)
-                .filter(|&cell| weight(cell) > 0.0)
-                .map(|cell| table.visitors[cell])
-                .sum(),
-            events: weighted(&table.events),
-            grid,
-            u,
-            s,
-            dimensions,
-            table,
-            scale,
-            row_ends,
-            spells,
-            spread: None,
-            statistic,
-            constant,
-            saturated,
-            time_at_risk,
-        })
-    }
-
     /// The centre and spread of each covariate column: the varying ones, then the others.
     pub(crate) fn columns(&self) -> &[Column] {
         self.spells.as_ref().map_or(&[], |spells| &spells.columns)
@@ -198,6 +101,38 @@ impl Likelihood {
         shares
     }
 
+    /// A first `A`: the overall rate. Along a warp, the hazard can span so many powers of ten
+    /// that Newton's method would not find its way from there, so each spline gets its own.
+    pub(crate) fn crude_start(&self) -> Vec<f64> {
+        let overall = self.events / self.time_at_risk;
+        let mut rates = vec![overall; self.dimensions.s];
+        if !self.s.basis.warp.is_straight() {
+            let [events, exposure] = [&self.table.events, &self.table.exposure].map(|table| {
+                let (mut sums, total) = (vec![0.0; rates.len()], table.iter().sum::<f64>());
+                for (bin, cells) in table.chunks_exact(self.u.bins()).enumerate() {
+                    let (first, values) = self.s.row(bin);
+                    crate::vector::axpy(
+                        &mut sums[first..],
+                        cells.iter().sum::<f64>() / total,
+                        values,
+                    );
+                }
+                sums
+            });
+            // A spline with under a tenth of an event under it follows its neighbour.
+            let known = |l: &usize| events[*l] * self.events > 0.1 && exposure[*l] > 0.0;
+            let mut source = (0..rates.len()).find(known);
+            for (l, rate) in rates.iter_mut().enumerate() {
+                source = Some(l).filter(known).or(source);
+                *rate *= source.map_or(1.0, |l| events[l] / exposure[l]);
+            }
+        }
+        rates
+            .into_iter()
+            .flat_map(|rate| std::iter::repeat_n(rate.ln(), self.dimensions.u))
+            .collect()
+    }
+
     /// With anything but `Curvature::Observed`, only the information in `out` has a meaning.
     pub(crate) fn evaluate(
         &self,
@@ -209,8 +144,8 @@ impl Likelihood {
         out.value = self.constant + dot(&self.statistic, at);
         out.score.copy_from_slice(&self.statistic);
         out.information.fill(0.0);
-        if let (Some(spread), Curvature::Observed) = (&self.spread, curvature) {
-            spread.add_to(at, out);
+        if let (Some(within_cells), Curvature::Observed) = (&self.within_cells, curvature) {
+            within_cells.add_to(at, out);
         }
         let workspace = || (Row::new(self), RowSums::new(self.dimensions));
         let Some(spells) = &self.spells else {
@@ -249,7 +184,7 @@ impl Likelihood {
             }
             return Ok(());
         }
-        // Batches bound the memory that waits to be summed in order.
+        // Batches bound the memory that waits to be summed in order, to 32 MB.
         let batch = ((1 << 22) / self.dimensions.row_size()).max(16);
         for chunks in spells.chunks.chunks(batch) {
             let done = chunks.par_iter().with_max_len(4).map_init(

@@ -66,7 +66,7 @@ impl Dimensions {
         self.cross_start(self.u)
     }
 
-    /// Calls `visit(i, j, address)` once for each unordered pair of natural
+    /// Calls `visit(i, j, address)` once for each unordered pair of
     /// coefficients whose information can differ from zero.
     pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, usize)) {
         let index = |a: usize, l: usize| l * self.u + a;

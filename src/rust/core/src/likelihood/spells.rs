@@ -12,7 +12,9 @@ use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// With six covariates, a block is about 2.5 MB.
 const BLOCK: usize = 1 << 15;
+/// Enough spells that loading a row, and clearing its tables, costs little beside them.
 const CHUNK: usize = 1 << 13;
 
 #[derive(Clone, Copy, Default)]
@@ -194,13 +196,7 @@ impl Source<'_> {
     fn block(&self, range: Range<usize>) -> (Block, Totals) {
         let (records, grid, width) = (self.records, self.grid, self.columns.len());
         let rows: Vec<usize> = range.clone().map(|i| records.row(i, grid)).collect();
-        let mut row_starts = vec![0; grid.u.bins() + 1];
-        for row in &rows {
-            row_starts[row + 1] += 1;
-        }
-        for row in 0..grid.u.bins() {
-            row_starts[row + 1] += row_starts[row];
-        }
+        let row_starts = starts_of(&rows, grid.u.bins());
         let mut next = row_starts.clone();
         let mut block = Block {
             spells: vec![Spell::default(); rows.len()],
@@ -231,26 +227,48 @@ impl Source<'_> {
                 block.windows[slot] = Window { spell: Spell { span, risk: relative_risk }, weight };
                 time += records.until(i).map_or(0.0, |until| until - records.exit[i]) / 2.0;
             } else if records.event[i] > 0.0 {
-                let bin = span.last as usize;
-                let weight = weight * self.prior.map_or(1.0, |prior| prior[grid.cell(row, bin)]);
-                let events = weight * records.event[i];
-                totals.offsets += events * records.offset(i);
-                totals.saturated += weight * saturated_term(records.event[i], span.reached);
-                let (z, x) = covariates.split_at(self.varying);
-                axpy(&mut totals.statistic, events, x);
-                for (effect, z) in z.iter().enumerate() {
-                    let (first, values) = self.design.row(bin);
-                    axpy(
-                        &mut totals.statistic[proportional + effect * splines + first..],
-                        events * z,
-                        values,
-                    );
-                }
+                self.add_event(i, (row, span), covariates, &mut totals);
             }
             totals.time_at_risk += weight * relative_risk * time;
         }
         (block, totals)
     }
+
+    /// Adds the share of record `i` in `Σ y η`, and in the saturated likelihood.
+    #[inline(always)]
+    fn add_event(
+        &self,
+        i: usize,
+        (row, span): (usize, Span),
+        covariates: &[f64],
+        totals: &mut Totals,
+    ) {
+        let (records, bin) = (self.records, span.last as usize);
+        let weight =
+            records.weight(i) * self.prior.map_or(1.0, |prior| prior[self.grid.cell(row, bin)]);
+        let events = weight * records.event[i];
+        totals.offsets += events * records.offset(i);
+        totals.saturated += weight * saturated_term(records.event[i], span.reached);
+        let (z, x) = covariates.split_at(self.varying);
+        axpy(&mut totals.statistic, events, x);
+        for (effect, z) in z.iter().enumerate() {
+            let (first, values) = self.design.row(bin);
+            let curve = x.len() + effect * self.design.basis.size();
+            axpy(&mut totals.statistic[curve + first..], events * z, values);
+        }
+    }
+}
+
+/// Where each of `count` rows starts, and the last ends, once the records are sorted by row.
+fn starts_of(rows: &[usize], count: usize) -> Vec<usize> {
+    let mut starts = vec![0; count + 1];
+    for row in rows {
+        starts[row + 1] += 1;
+    }
+    for row in 0..count {
+        starts[row + 1] += starts[row];
+    }
+    starts
 }
 
 fn chunks(blocks: &[Block], rows: usize) -> Vec<Chunk> {

@@ -1,18 +1,18 @@
 //! Quadratic penalties `|Rθ|²`, and the range in which their weights make sense.
 
-use super::Links;
+use super::Assembly;
 use crate::band::Shape;
 use crate::sparse::Sparse;
 use crate::vector::dot;
 
 pub(crate) struct Quadratic {
     root: Sparse,
-    pub links: Links,
+    pub assembly: Assembly,
 }
 
 impl Quadratic {
     pub fn new(root: Sparse, shape: Shape) -> Self {
-        Self { links: Links::from_root(&root, shape), root }
+        Self { assembly: Assembly::from_root(&root, shape), root }
     }
 
     pub fn value(&self, theta: &[f64]) -> f64 {

@@ -41,7 +41,7 @@ enum Factor {
 
 impl Factor {
     /// Splines whose weighted mean is zero. Each parameter moves two neighbours, which keeps the band.
-    fn centred(shares: &[f64], order: usize) -> Self {
+    fn constrained(shares: &[f64], order: usize) -> Self {
         let n = shares.len();
         // A tenth of the weight is spread evenly, so that no weight is zero.
         let weights: Vec<f64> = shares.iter().map(|share| 0.9 * share + 0.1 / n as f64).collect();
@@ -53,8 +53,8 @@ impl Factor {
         Self::Spline { free: Sparse::from_rows(n - 1, rows), order }
     }
 
-    /// From parameters to the part's own coefficients.
-    fn own(&self) -> Sparse {
+    /// From parameters to the part's spline coefficients.
+    fn splines(&self) -> Sparse {
         match self {
             Self::Fixed(_) => Sparse::identity(1),
             Self::Spline { free, .. } => free.clone(),
@@ -62,14 +62,14 @@ impl Factor {
     }
 
     /// From parameters to the coefficients of the whole basis.
-    fn spread(&self) -> Sparse {
+    fn in_basis(&self) -> Sparse {
         match self {
             Self::Fixed(values) => Sparse::column(values),
             Self::Spline { free, .. } => free.clone(),
         }
     }
 
-    /// The numbers of own coefficients and of parameters.
+    /// The numbers of spline coefficients and of parameters.
     fn sizes(&self) -> (usize, usize) {
         match self {
             Self::Fixed(_) => (1, 1),
@@ -77,7 +77,7 @@ impl Factor {
         }
     }
 
-    fn is_centred(&self) -> bool {
+    fn is_constrained(&self) -> bool {
         self.sizes().0 > self.sizes().1
     }
 
@@ -91,9 +91,9 @@ impl Factor {
     /// The eigenvalues of the penalty in orthonormal parameters, with exact zeros for its null space.
     fn eigenvalues(&self) -> Result<Vec<f64>> {
         let Some(differences) = self.differences() else { return Ok(vec![0.0]) };
-        let mut root = differences.after(&self.own()).dense().transpose().to_owned();
-        if self.is_centred() {
-            let free = self.own().dense();
+        let mut root = differences.after(&self.splines()).dense().transpose().to_owned();
+        if self.is_constrained() {
+            let free = self.splines().dense();
             let gram = (free.transpose() * &free).llt(Side::Lower).map_err(|_| Error::Diverged)?;
             gram.L().solve_lower_triangular_in_place(&mut root);
         }
@@ -111,15 +111,15 @@ pub(super) struct Part {
 }
 
 impl Part {
-    pub fn own(&self) -> Sparse {
-        Sparse::on_axes(&self.u.own(), &self.s.own())
+    pub fn splines(&self) -> Sparse {
+        Sparse::on_axes(&self.u.splines(), &self.s.splines())
     }
 
     pub fn surface(&self) -> Sparse {
-        Sparse::on_axes(&self.u.spread(), &self.s.spread())
+        Sparse::on_axes(&self.u.in_basis(), &self.s.in_basis())
     }
 
-    pub fn own_size(&self) -> usize {
+    pub fn spline_count(&self) -> usize {
         self.u.sizes().0 * self.s.sizes().0
     }
 
@@ -128,23 +128,23 @@ impl Part {
     }
 
     /// Whether it varies freely along both axes.
-    pub fn is_sheet(&self) -> bool {
+    pub fn is_tensor(&self) -> bool {
         matches!((&self.u, &self.s), (Factor::Spline { .. }, Factor::Spline { .. }))
     }
 
     pub fn carries_level(&self) -> bool {
         [&self.u, &self.s].iter().all(|factor| match factor {
             Factor::Fixed(values) => values.iter().all(|&value| value == 1.0),
-            spline => !spline.is_centred(),
+            spline => !spline.is_constrained(),
         })
     }
 
     /// Centring turns smooth coefficients into large parameters, which costs precision.
     pub fn lost_digits(&self) -> f64 {
-        [&self.u, &self.s].iter().filter(|factor| factor.is_centred()).count() as f64
+        [&self.u, &self.s].iter().filter(|factor| factor.is_constrained()).count() as f64
     }
 
-    /// The roots of its penalties on its own coefficients: along `u`, then along `s`.
+    /// The roots of its penalties on its spline coefficients: along `u`, then along `s`.
     pub fn roots(&self) -> impl Iterator<Item = Sparse> {
         let along_u =
             self.u.differences().map(|d| Sparse::on_axes(&d, &Sparse::identity(self.s.sizes().0)));
@@ -162,7 +162,7 @@ impl Part {
             // The eigenvalue of the slowest wave that the differences touch.
             let slowest =
                 (PI * (order + 1) as f64 / 2.0 / free.rows() as f64).powi(2 * *order as i32);
-            let balance = events / self.own_size() as f64 / slowest;
+            let balance = events / self.spline_count() as f64 / slowest;
             Some(if hedged && is_main { (HEDGE * balance).log10() } else { f64::INFINITY })
         })
     }
@@ -212,9 +212,9 @@ impl Surface {
             }
             Self::Additive | Self::Anova => {
                 let shares = likelihood.event_shares();
-                let centred = |axis: usize| Factor::centred(&shares[axis], orders[axis]);
-                let mut parts = vec![part(centred(0), flat(1)), part(flat(0), free(1))];
-                parts.extend((self == Self::Anova).then(|| part(centred(0), centred(1))));
+                let constrained = |axis: usize| Factor::constrained(&shares[axis], orders[axis]);
+                let mut parts = vec![part(constrained(0), flat(1)), part(flat(0), free(1))];
+                parts.extend((self == Self::Anova).then(|| part(constrained(0), constrained(1))));
                 parts
             }
         })
@@ -238,13 +238,13 @@ pub(super) fn place(
         + dims.border();
     let mut shape = Shape { banded: 0, block: 1, bands: 0, border: order };
     let mut s_fastest = false;
-    if let Some(sheet) = parts.iter().find(|part| part.is_sheet()) {
-        let sizes = sheet.parameters();
+    if let Some(tensor) = parts.iter().find(|part| part.is_tensor()) {
+        let sizes = tensor.parameters();
         // Windows fill in along `s`, which costs nothing inside dense blocks.
         s_fastest = dims.windows || sizes[1] < sizes[0];
         let slow = usize::from(!s_fastest);
         let degree = [likelihood.u.basis.degree, likelihood.s.basis.degree][slow];
-        let bands = degree.max(orders[slow]) + usize::from(sheet.u.is_centred());
+        let bands = degree.max(orders[slow]) + usize::from(tensor.u.is_constrained());
         let banded = sizes[0] * sizes[1];
         shape = Shape {
             banded,
@@ -256,7 +256,7 @@ pub(super) fn place(
     let mut next = shape.banded;
     let placements = parts.iter().map(|part| {
         let [rows, columns] = part.parameters();
-        if part.is_sheet() {
+        if part.is_tensor() {
             let index = |k: usize| if s_fastest { k % rows * columns + k / rows } else { k };
             let map = Sparse::from_rows(order, (0..shape.banded).map(|k| [(index(k), 1.0)]));
             return Placement { range: 0..shape.banded, map };

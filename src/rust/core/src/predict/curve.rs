@@ -5,7 +5,7 @@ use crate::basis::{Basis, Local};
 use crate::error::{require, Result};
 use crate::vector::{axpy, dot};
 
-/// The covariance of the natural coefficients, in three blocks stored by columns.
+/// The covariance of the coefficients, in three blocks stored by columns.
 pub struct Covariance<'a> {
     pub surface: &'a [f64],
     pub cross: &'a [f64],
@@ -117,7 +117,7 @@ impl<'a> Curve<'a> {
         self.person.iter().all(|value| value.is_finite())
     }
 
-    pub fn natural_size(&self) -> usize {
+    pub fn coefficient_count(&self) -> usize {
         self.shared.cause.hazard.coefficients.len()
     }
 
@@ -224,8 +224,8 @@ impl<'a> Curve<'a> {
         }
     }
 
-    /// Adds a gradient over the `s`-splines to one over the natural coefficients.
-    pub fn add_natural(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
+    /// Adds a gradient over the `s`-splines to one over the coefficients.
+    pub fn add_to_coefficients(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
         let ([u, s], (x, z)) = (&self.shared.cause.hazard.bases, self.covariates());
         let (surface, border) = out.split_at_mut(u.size() * s.size());
         for (l, g) in gradient.iter().enumerate() {

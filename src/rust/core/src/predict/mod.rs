@@ -49,6 +49,7 @@ pub struct Predictions {
     pub errors: Vec<Vec<f64>>,
 }
 
+/// About a millisecond of work, beside which handing it to a thread costs little.
 const ROWS_PER_TASK: usize = 256;
 
 fn prepare<'a>(causes: &'a [Cause<'a>], points: &Points) -> Result<Vec<Prepared<'a>>> {

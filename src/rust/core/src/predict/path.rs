@@ -30,6 +30,7 @@ pub(super) enum Quantity {
 
 /// Past this cumulative hazard, survival is zero to rounding.
 const EXTINCT: f64 = 40.0;
+/// Per segment. A steeper hazard changes by more than `e^256` there, and belongs to no sound fit.
 const MOST_PANELS: f64 = 256.0;
 
 /// One cause within a panel.
@@ -304,14 +305,14 @@ impl<'a> Path<'a> {
         }
     }
 
-    /// Adds the weighted gradient in the natural coefficients of each cause in turn.
+    /// Adds the weighted gradient in the coefficients of each cause in turn.
     pub fn add_gradient(&mut self, quantity: Quantity, weight: f64, mut out: &mut [f64]) {
         for c in 0..self.curves.len() {
             let (range, ours);
-            (ours, out) = out.split_at_mut(self.curves[c].natural_size());
+            (ours, out) = out.split_at_mut(self.curves[c].coefficient_count());
             range = self.load_gradient(quantity, c);
             self.gradient[range.clone()].iter_mut().for_each(|g| *g *= weight);
-            self.curves[c].add_natural(range.start, &self.gradient[range], ours);
+            self.curves[c].add_to_coefficients(range.start, &self.gradient[range], ours);
         }
     }
 }

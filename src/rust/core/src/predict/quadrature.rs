@@ -2,8 +2,10 @@
 
 use std::sync::LazyLock;
 
+/// Six nodes integrate `exp` over a panel in which its argument changes by one to rounding error.
 pub(super) const NODES: usize = 6;
 
+/// The roots of the sixth Legendre polynomial, moved to `[0, 1]`, and their weights.
 pub(super) const POINTS: [f64; NODES] = [
     0.033_765_242_898_423_99,
     0.169_395_306_766_867_74,

@@ -7,6 +7,7 @@ use crate::bins::Marks;
 const SLACK: f64 = 0.15;
 /// With fewer values than this, chance could put them within `SLACK`, so they must be exact.
 const CONVINCING: usize = 8;
+/// Times that were stored in single precision are this far off.
 const EXACT: f64 = 1e-6;
 /// The share of the events that must lie on the lattice. Three in ten do so by chance.
 const MOST: f64 = 0.8;

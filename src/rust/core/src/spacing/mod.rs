@@ -51,6 +51,7 @@ struct Caps {
     bins_per_segment: usize,
 }
 
+/// Five bins to a segment keep a cubic from bending unseen; a covariate has no risk set to follow.
 const TIME: Caps = Caps { segments: 100, bins: 1000, bins_per_segment: 5 };
 const COVARIATE: Caps = Caps { segments: 45, bins: 300, bins_per_segment: 3 };
 
@@ -167,7 +168,7 @@ fn centred_breaks(spacing: &Spacing, lattice: &Lattice, range: [f64; 2]) -> Vec<
 
 impl Trial {
     fn log_hazard(&self, x: f64) -> f64 {
-        self.basis.curve(self.basis.clamp(x), &self.fit.natural.values)
+        self.basis.curve(self.basis.clamp(x), &self.fit.coefficients.values)
     }
 
     fn change(&self, from: f64, to: f64) -> f64 {

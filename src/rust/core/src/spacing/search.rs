@@ -24,6 +24,7 @@ const FIRST_BEND_PRICE: [f64; 2] = [3.0, 6.0];
 const BEND_PRICE: f64 = 4.0;
 /// A smaller gain ends the tuning.
 const GAIN: f64 = 1.0;
+/// Enough to move a scale by a factor of 6,000, or to triple the segments and add two bends.
 const MOST_ROUNDS: usize = 8;
 /// The segments that a warp starts with.
 const WARPED_SEGMENTS: usize = 30;
@@ -194,6 +195,7 @@ impl Search<'_> {
         let (cells, z) =
             worst_run(&self.pilot.events, &expected, |seen, due| seen.max(due) >= 20.0)?;
         let breaks = self.pilot.axis.breaks();
+        // Chance gets there in about one pilot in ten, which costs only a candidate.
         (self.pilot.windows.is_empty() && z.abs() > 3.5)
             .then(|| [breaks[cells.start], breaks[cells.end]])
     }

@@ -1,49 +1,49 @@
-//! Precomputed routes from a list of numbers into a symmetric band matrix.
+//! Sparse assembly: precomputed routes from a list of numbers into a symmetric band matrix.
 
 use crate::band::{Bordered, Shape};
 use crate::likelihood::Dimensions;
 use crate::sparse::Sparse;
 
-struct Link {
+struct Route {
     from: u32,
     to: u32,
     weight: f64,
 }
 
 #[derive(Default)]
-pub(crate) struct Links {
-    diagonal: Vec<Link>,
-    off_diagonal: Vec<Link>,
+pub(crate) struct Assembly {
+    diagonal: Vec<Route>,
+    off_diagonal: Vec<Route>,
 }
 
 type Row<'a> = &'a [(usize, f64)];
 
-impl Links {
+impl Assembly {
     /// The routes of `T'G T`, for an information matrix `G` and a map `T`.
     pub fn from_information(dimensions: Dimensions, map: &Sparse, shape: Shape) -> Self {
-        let mut links = Self::default();
+        let mut assembly = Self::default();
         dimensions.for_each_entry(|i, j, from| {
             if i == j {
-                links.add_square(map.row(i), from, shape);
+                assembly.add_square(map.row(i), from, shape);
             } else {
-                links.add_pair(map.row(i), map.row(j), from, shape);
+                assembly.add_pair(map.row(i), map.row(j), from, shape);
             }
         });
-        links
+        assembly
     }
 
     /// The routes of `R'R` times a single number.
     pub fn from_root(root: &Sparse, shape: Shape) -> Self {
-        let mut links = Self::default();
+        let mut assembly = Self::default();
         for row in root.iter() {
-            links.add_square(row, 0, shape);
+            assembly.add_square(row, 0, shape);
         }
-        links
+        assembly
     }
 
     fn push(&mut self, (i, j): (usize, usize), weight: f64, from: usize, shape: Shape) {
         let list = if i == j { &mut self.diagonal } else { &mut self.off_diagonal };
-        list.push(Link { from: from as u32, to: shape.address(i, j) as u32, weight });
+        list.push(Route { from: from as u32, to: shape.address(i, j) as u32, weight });
     }
 
     /// `x x'`
@@ -66,8 +66,8 @@ impl Links {
 
     pub fn add_to(&self, matrix: &mut Bordered, source: &[f64]) {
         for list in [&self.diagonal, &self.off_diagonal] {
-            for link in list {
-                matrix.values[link.to as usize] += link.weight * source[link.from as usize];
+            for route in list {
+                matrix.values[route.to as usize] += route.weight * source[route.from as usize];
             }
         }
     }
@@ -76,9 +76,9 @@ impl Links {
     pub fn pull_back(&self, matrix: &Bordered, count: usize) -> Vec<f64> {
         let mut weights = vec![0.0; count];
         for (list, times) in [(&self.diagonal, 1.0), (&self.off_diagonal, 2.0)] {
-            for link in list {
-                weights[link.from as usize] +=
-                    times * link.weight * matrix.values[link.to as usize];
+            for route in list {
+                weights[route.from as usize] +=
+                    times * route.weight * matrix.values[route.to as usize];
             }
         }
         weights
@@ -86,10 +86,10 @@ impl Links {
 
     /// The trace of `matrix` times the matrix that `source` would build.
     pub fn trace(&self, matrix: &Bordered, source: &[f64]) -> f64 {
-        let sum = |list: &[Link]| -> f64 {
+        let sum = |list: &[Route]| -> f64 {
             list.iter()
-                .map(|link| {
-                    link.weight * source[link.from as usize] * matrix.values[link.to as usize]
+                .map(|route| {
+                    route.weight * source[route.from as usize] * matrix.values[route.to as usize]
                 })
                 .sum()
         };

@@ -6,14 +6,14 @@ use faer::Mat;
 use std::ops::Range;
 
 #[derive(Clone)]
-pub(crate) struct Readout {
+pub(crate) struct BackTransform {
     map: Sparse,
     /// These rows also get `shift`, which is `-x̄'β`.
     level: Range<usize>,
     shift: Vec<(usize, f64)>,
 }
 
-impl Readout {
+impl BackTransform {
     pub fn new(map: Sparse, level: Range<usize>, shift: Vec<(usize, f64)>) -> Self {
         Self { map, level, shift }
     }

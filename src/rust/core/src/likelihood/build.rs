@@ -1,0 +1,130 @@
+//! From data to a likelihood: all that does not depend on the coefficients.
+
+use super::{saturated_term, Data, Dimensions, Likelihood, Spells};
+use crate::basis::{Basis, Design};
+use crate::bins::{tabulate, Grid, Records, Table};
+use crate::error::require;
+use crate::vector::axpy;
+use crate::{Monitor, Result};
+
+impl Data<'_> {
+    /// All events and all time at risk by cell, windows included.
+    fn table(&self, grid: &Grid, monitor: &Monitor) -> Result<Table> {
+        match self {
+            Self::Individual { records, .. } => tabulate(records, grid, monitor),
+            Self::Pooled { events, exposure } => {
+                require(
+                    [events.len(), exposure.len()] == [grid.cells(); 2],
+                    "table of the wrong size",
+                )?;
+                let visited: Vec<bool> = exposure.iter().map(|&r| r > 0.0).collect();
+                let visitors = visited.iter().copied().map(f64::from).collect();
+                Ok(Table {
+                    events: events.to_vec(),
+                    exposure: exposure.to_vec(),
+                    visitors,
+                    visited,
+                })
+            }
+        }
+    }
+
+    /// The events at known times by cell, if others lie in windows.
+    fn exact_events(&self, grid: &Grid, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
+        match self {
+            Self::Individual { records, .. } if records.until.is_some() => {
+                Ok(Some(tabulate(&Records { until: None, ..*records }, grid, monitor)?.events))
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+impl Likelihood {
+    /// `prior` weights each cell's share of the likelihood.
+    pub fn new(
+        data: &Data,
+        grid: Grid,
+        bases: [Basis; 2],
+        prior: Option<&[f64]>,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let cells = grid.cells();
+        require(prior.is_none_or(|prior| prior.len() == cells), "prior of the wrong size")?;
+        let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
+        let weighted =
+            |table: &[f64]| (0..cells).map(|cell| weight(cell) * table[cell]).sum::<f64>();
+        let (u, s) =
+            (Design::new(bases[0], grid.u.points()), Design::new(bases[1], grid.s.points()));
+        let table = data.table(&grid, monitor)?;
+        let spells = match data {
+            Data::Pooled { .. } => None,
+            Data::Individual { records, covariates } => {
+                Some(Spells::new(records, covariates, &grid, &s, prior, monitor)?)
+            }
+        };
+        let exact_events =
+            data.exact_events(&grid, monitor)?.unwrap_or_else(|| table.events.clone());
+        let counted = (0..cells).filter(|&cell| weight(cell) > 0.0);
+        let mut likelihood = Self {
+            dimensions: Dimensions::new(bases, spells.as_ref()),
+            observations: counted.map(|cell| table.visitors[cell]).sum(),
+            events: weighted(&table.events),
+            time_at_risk: weighted(&table.exposure),
+            scale: vec![0.0; cells],
+            row_ends: vec![0; u.bins()],
+            statistic: vec![0.0; bases[0].size() * bases[1].size()],
+            constant: 0.0,
+            saturated: 0.0,
+            within_cells: None,
+            grid,
+            u,
+            s,
+            table,
+            spells,
+        };
+        likelihood.mark_visited(weight);
+        likelihood.add_events(&exact_events, weight);
+        likelihood.take_totals_from_spells();
+        Ok(likelihood)
+    }
+
+    /// Fills `scale` and `row_ends`. Spells bring their own exposure.
+    fn mark_visited(&mut self, weight: impl Fn(usize) -> f64) {
+        let bins = self.s.bins();
+        for bin in 0..bins {
+            for (row, end) in self.row_ends.iter_mut().enumerate() {
+                let cell = self.grid.cell(row, bin);
+                if self.table.visited[cell] {
+                    let exposure =
+                        if self.spells.is_some() { 1.0 } else { self.table.exposure[cell] };
+                    self.scale[row * bins + bin] = weight(cell) * exposure;
+                    *end = bin + 1;
+                }
+            }
+        }
+    }
+
+    /// Adds `B'y` to the statistic, and each cell's share to the saturated likelihood.
+    fn add_events(&mut self, events: &[f64], weight: impl Fn(usize) -> f64) {
+        for (cell, &y) in events.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
+            self.saturated += weight(cell) * saturated_term(y, self.table.exposure[cell]);
+            let (first_u, along_u) = self.u.row(cell % self.u.bins());
+            let (first_s, along_s) = self.s.row(cell / self.u.bins());
+            for (l, b) in along_s.iter().enumerate() {
+                let column = &mut self.statistic[(first_s + l) * self.dimensions.u + first_u..];
+                axpy(column, weight(cell) * y * b, along_u);
+            }
+        }
+    }
+
+    /// With records, the border has a statistic too, and each person's bins are saturated.
+    fn take_totals_from_spells(&mut self) {
+        if let Some(Spells { totals, .. }) = &self.spells {
+            self.statistic.extend_from_slice(&totals.statistic);
+            self.constant = totals.offsets;
+            self.saturated = totals.saturated;
+            self.time_at_risk = totals.time_at_risk;
+        }
+    }
+}

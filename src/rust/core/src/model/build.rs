@@ -1,0 +1,223 @@
+//! From a structure and a likelihood to a model, step by step.
+
+use super::surface::{self, Part, Placement};
+use super::{Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Structure};
+use crate::band::Shape;
+use crate::error::require;
+use crate::likelihood::{Column, Dimensions, Likelihood};
+use crate::sparse::Sparse;
+use crate::{Error, Result};
+use std::ops::Range;
+
+/// A ridge on covariates, relative to their information. Too small to move a
+/// finite estimate, it holds an infinite one where the factorisation still works.
+const TETHER: f64 = 1e-12;
+
+/// A covariate that varies by less than this share of its mean differs by rounding error alone.
+const CONSTANT: f64 = 1e-13;
+
+/// The parts of the surface, and where they lie in `θ`.
+struct Layout {
+    parts: Vec<Part>,
+    placements: Vec<Placement>,
+    shape: Shape,
+    dims: Dimensions,
+}
+
+impl Layout {
+    fn new(structure: &Structure, likelihood: &Likelihood) -> Result<Self> {
+        let parts = structure.surface.parts(likelihood, structure.orders, structure.origin)?;
+        let (shape, placements) = surface::place(&parts, likelihood, structure.orders);
+        Ok(Self { parts, placements, shape, dims: likelihood.dimensions })
+    }
+
+    fn placed(&self) -> impl Iterator<Item = (&Part, &Placement)> {
+        self.parts.iter().zip(&self.placements)
+    }
+
+    fn first_border(&self) -> usize {
+        self.shape.order() - self.dims.border()
+    }
+
+    /// Picks `count` coefficients of the border, from its `first`, out of `θ`.
+    fn border(&self, first: usize, count: usize) -> Sparse {
+        Sparse::select(self.first_border() + first, count, self.shape.order())
+    }
+
+    /// From `θ` to `A`, which is the sum of the parts, and to the border.
+    fn expansion(&self) -> Sparse {
+        let order = self.shape.order();
+        let empty = Sparse::from_rows(order, (0..self.dims.surface()).map(|_| []));
+        let surface =
+            self.placed().fold(empty, |sum, (part, at)| sum.plus(&part.surface().after(&at.map)));
+        Sparse::stack(order, [surface, self.border(0, self.dims.border())].iter())
+    }
+
+    /// From `θ` to the spline coefficients of each part in turn.
+    fn part_splines(&self) -> Sparse {
+        let maps: Vec<Sparse> =
+            self.placed().map(|(part, at)| part.splines().after(&at.map)).collect();
+        Sparse::stack(self.shape.order(), maps.iter())
+    }
+
+    /// Where the spline coefficients of a part lie among those of all.
+    fn splines_of(&self, part: usize) -> Range<usize> {
+        let start = self.parts[..part].iter().map(Part::spline_count).sum();
+        start..start + self.parts[part].spline_count()
+    }
+
+    /// The part that holds the level of the log-hazard.
+    fn level_part(&self) -> Result<usize> {
+        let found = self.parts.iter().rposition(Part::carries_level);
+        found.ok_or_else(|| Error::Invalid("a surface without a level".into()))
+    }
+
+    /// `-x̄'β`, which undoes the centring of the covariates.
+    fn uncentring(&self, proportional: &[Column]) -> Vec<(usize, f64)> {
+        proportional
+            .iter()
+            .zip(self.first_border()..)
+            .map(|(column, i)| (i, -column.centre))
+            .collect()
+    }
+
+    fn tether(&self, likelihood: &Likelihood) -> Quadratic {
+        let (varying, proportional) = likelihood.columns().split_at(self.dims.varying);
+        let splines = self.dims.s;
+        let of_curves =
+            varying.iter().flat_map(|column| vec![column.variance / splines as f64; splines]);
+        let variances = proportional.iter().map(|column| column.variance).chain(of_curves);
+        let roots = variances
+            .zip(self.first_border()..)
+            .map(|(variance, i)| [(i, (TETHER * likelihood.events * variance).sqrt())]);
+        Quadratic::new(Sparse::from_rows(self.shape.order(), roots), self.shape)
+    }
+}
+
+/// The penalties that have a smoothing parameter, as they are gathered.
+#[derive(Default)]
+struct Penalties {
+    list: Vec<Penalty>,
+    /// Each non-zero eigenvalue, as a combination of the `ρ`.
+    eigenvalues: Vec<Vec<(usize, f64)>>,
+    part_roots: Vec<Sparse>,
+}
+
+impl Penalties {
+    fn add_surface(
+        &mut self,
+        layout: &Layout,
+        splines: &Sparse,
+        hedged: [bool; 2],
+        events: f64,
+    ) -> Result<()> {
+        for (k, part) in layout.parts.iter().enumerate() {
+            let of_part =
+                Sparse::select(layout.splines_of(k).start, part.spline_count(), splines.rows());
+            self.eigenvalues.extend(part.spectrum(self.list.len())?);
+            for (root, ceiling) in part.roots().zip(part.ceilings(hedged, events)) {
+                let root = root.after(&of_part);
+                let mut penalty = Penalty::new(
+                    root.after(splines),
+                    layout.shape,
+                    part.log_scale,
+                    part.lost_digits(),
+                );
+                penalty.ceiling = ceiling;
+                self.list.push(penalty);
+                self.part_roots.push(root);
+            }
+        }
+        Ok(())
+    }
+
+    /// A penalty on the border's coefficients from `first` on.
+    fn add_effect(&mut self, layout: &Layout, root: Sparse, first: usize, log_scale: f64) {
+        self.eigenvalues.extend((0..root.rows()).map(|_| vec![(self.list.len(), 1.0)]));
+        let root = root.after(&layout.border(first, root.columns));
+        self.list.push(Penalty::new(root, layout.shape, log_scale, 0.0));
+    }
+
+    fn add_smooth(&mut self, layout: &Layout, Smooth { columns, order }: &Smooth) -> Result<()> {
+        let size = columns.len();
+        require(
+            columns.end <= layout.dims.proportional && (1..=size).contains(order),
+            "bad smooth effect",
+        )?;
+        let with_first =
+            Sparse::from_rows(size, (0..=size).map(|i| i.checked_sub(1).map(|j| (j, 1.0))));
+        self.add_effect(
+            layout,
+            Sparse::differences(size + 1, *order).after(&with_first),
+            columns.start,
+            0.0,
+        );
+        Ok(())
+    }
+
+    fn add_varying(&mut self, layout: &Layout, varying: &[Column], order: usize) -> Result<()> {
+        for (effect, column) in varying.iter().enumerate() {
+            let first = layout.dims.curve(effect);
+            if column.variance == 0.0 {
+                return Err(Error::Collinear(first));
+            }
+            self.add_effect(
+                layout,
+                Sparse::differences(layout.dims.s, order),
+                first,
+                column.variance.log10(),
+            );
+        }
+        Ok(())
+    }
+}
+
+/// A spline of a smooth effect may have no data under it: the penalty bridges the gap.
+fn refuse_constants(proportional: &[Column], smooths: &[Smooth]) -> Result<()> {
+    let is_linear = |j: &usize| !smooths.iter().any(|smooth| smooth.columns.contains(j));
+    let is_constant = |&j: &usize| proportional[j].reach <= CONSTANT * proportional[j].centre.abs();
+    (0..proportional.len())
+        .filter(is_linear)
+        .find(is_constant)
+        .map_or(Ok(()), |j| Err(Error::Collinear(j)))
+}
+
+impl Model {
+    pub fn new(structure: &Structure, likelihood: &Likelihood) -> Result<Self> {
+        let layout = Layout::new(structure, likelihood)?;
+        let Layout { shape, dims, .. } = layout;
+        let (varying, proportional) = likelihood.columns().split_at(dims.varying);
+        refuse_constants(proportional, &structure.smooths)?;
+
+        let (expansion, splines) = (layout.expansion(), layout.part_splines());
+        let mut penalties = Penalties::default();
+        penalties.add_surface(&layout, &splines, structure.hedged, likelihood.events)?;
+        structure.smooths.iter().try_for_each(|smooth| penalties.add_smooth(&layout, smooth))?;
+        penalties.add_varying(&layout, varying, structure.orders[1])?;
+
+        let (level, shift) = (layout.level_part()?, layout.uncentring(proportional));
+        let part_splines = BackTransform::new(splines, layout.splines_of(level), shift.clone());
+        let ridge = (structure.ridge > 0.0)
+            .then(|| Quadratic::new(part_splines.scaled(structure.ridge.sqrt()), shape));
+        Ok(Self {
+            shape,
+            assembly: Assembly::from_information(dims, &expansion, shape),
+            coefficients: BackTransform::new(expansion.clone(), 0..dims.surface(), shift),
+            expansion,
+            spectrum: Sparse::from_rows(penalties.list.len(), penalties.eigenvalues.into_iter()),
+            penalties: penalties.list,
+            fixed: [layout.tether(likelihood)].into_iter().chain(ridge).collect(),
+            level: layout.placements[level].range.clone(),
+            parts: layout.placements.iter().map(|at| at.range.clone()).collect(),
+            part_splines,
+            curves: layout
+                .parts
+                .iter()
+                .filter(|part| !part.is_tensor())
+                .map(Part::spline_count)
+                .sum(),
+            part_roots: penalties.part_roots,
+            ridge: structure.ridge,
+        })
+    }
+}
