@@ -6,16 +6,22 @@ export LEXISHAZ_TARGET_DIR := $(CACHE)/target
 export CARGO_TARGET_DIR := $(CACHE)/target
 export R_LIBS := $(CACHE)/library$(if $(R_LIBS),:$(R_LIBS))
 CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locked
-WAYS := tarball
+# As in the package's own build, or cargo would compile extendr again.
+CARGO := R_INCLUDE_DIR="$$(Rscript -e 'cat(R.home("include"))')" cargo
+WAYS := tarball folder git
 
 .NOTPARALLEL:
-.PHONY: demo test bench studies dist docs install lint test-configure test-rust test-r check \
-	check-current check-docs check-install credits coverage valgrind setup-demo setup-test clean
+.PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
+	test-configure test-rust test-r check check-current check-docs check-install \
+	credits coverage valgrind setup-demo setup-test clean
 
 demo: setup-demo install
 	Rscript tools/demo.R
 
-test: setup-test install lint check-docs test-configure test-rust test-r check check-install
+test: setup-test install lint check-docs test-configure test-rust test-r check
+
+quick: install
+	$(MAKE) lint test-rust test-r
 
 bench: setup-demo install
 	Rscript bench/speed.R
@@ -37,25 +43,33 @@ docs:
 check-docs:
 	Rscript tools/document.R --check
 
-lint:
+lint: lint-rust lint-r
+
+lint-rust:
 	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
-	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
+	$(CARGO) clippy $(CARGO_FLAGS) --all-targets -- -D warnings
+
+lint-r:
 	Rscript tools/lint.R
 
 test-configure:
 	sh tools/test-configure.sh
 
 test-rust:
-	cargo test $(CARGO_FLAGS)
+	$(CARGO) test $(CARGO_FLAGS)
 
 test-r:
 	NOT_CRAN=true Rscript tools/test.R
 
-dist: setup-test
-	sh tools/dist.sh
+dist: setup-test install
+	LEXISHAZ_ENGINE="$(CACHE)/target/release/liblexishaz.a" sh tools/dist.sh
 
+# The tarball is built from its own crates once, and that installation is checked.
+# `dist` has just run the vignettes.
 check: dist
-	sh tools/check.sh
+	sh tools/check-install.sh tarball
+	sh tools/check.sh --library="$(CACHE)/installed/library" \
+		--install=check:"$(CACHE)/installed/log" --no-vignettes --no-build-vignettes
 
 check-current: dist
 	sh tools/check-current.sh

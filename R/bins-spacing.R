@@ -41,6 +41,10 @@ bin_outcomes <- function(read, request, spacing) {
   equal <- plan_breaks(read, request)
   plain <- list(u = equal$u, s = equal$s)
   ranges <- requested_ranges(read, request)
+  # A peak at the first entry would grow without bound in the time before it.
+  if (spacing[["s"]] == "auto" && ranges$s[1] < read$limits$s[1]) {
+    spacing[["s"]] <- "equal"
+  }
   units <- rounding_units(read$rounding, read$limits$s)
   lapply(read$outcomes, function(records) {
     whole <- in_whole_units(list(records = records, units = units))$records
@@ -50,7 +54,8 @@ bin_outcomes <- function(read, request, spacing) {
     list(
       binned = bin_records(records, breaks, pool, units),
       choice = choice,
-      plain = plain
+      plain = plain,
+      spacing = spacing
     )
   })
 }

@@ -47,6 +47,9 @@ warn_if_misfit <- function(fit) {
     format_count(round(worst$observed)),
     ". ",
     misfit_remedy(fit, axis),
+    if (!is.null(fit$model$data$records$weight)) {
+      " Sampling weights, which count here as people, cause this too."
+    },
     " `diagnose()` shows more.",
     class = "lexishaz_misfit"
   )
@@ -63,8 +66,9 @@ misfit_remedy <- function(fit, axis) {
     )
   } else if (model$spacing[[axis]] != "auto") {
     paste(
-      "Use `spacing = \"auto\"`, without `ds`, `du` or `lrho`, so that bins",
-      "and knots follow the data and rounded times are noticed."
+      "Use `spacing = \"auto\"`, without `ds`, `du`, `lrho` or a `min_s`",
+      "before the first entry, so that bins and knots follow the data and",
+      "rounded times are noticed."
     )
   } else {
     paste(

@@ -29,11 +29,13 @@
 #' and so heavily tied that it shows (see `vignette("methods")`), each event is
 #' fitted as lying in its unit, and a message says so. With a unit of 1, an
 #' event recorded at 3 lies in
-#' * `(2, 3]` for `"up"`, the default;
-#' * `[3, 4)` for `"down"`, which is chosen if there are events at the time of
-#'   entry, and keeps them. Times of censoring and of late entry then move on by
-#'   half a unit, except at the two ends of follow-up;
-#' * `(2.5, 3.5]` for `"nearest"`, which is chosen for times like 0.5 and 1.5.
+#' * 2 to 3 for `"up"`, the default;
+#' * 3 to 4 for `"down"`, which is chosen if there are events at the time of
+#'   entry. Times of censoring and of late entry then move on by half a unit,
+#'   except at a common start and at the end of follow-up;
+#' * 2.5 to 3.5 for `"nearest"`, which is chosen for times like 0.5 and 1.5.
+#'
+#' Events at the time of entry are then kept, in the first unit.
 #'
 #' Under equal spacing of `s`, times are exact unless you give `rounding`.
 #'
@@ -62,7 +64,8 @@
 #'   and are divided further where a large sample needs it.
 #' @param min_u,max_u,min_s,max_s Numbers: the range that bins and splines
 #'   cover. `NULL` follows the data. Survival starts at `min_s`, which is
-#'   the first entry unless you give it.
+#'   the first entry unless you give it. An earlier one keeps the spacing of `s`
+#'   equal.
 #' @param nseg Whole number, or one each for `u` and `s`: the segments of the
 #'   splines. They cap the detail, and the penalty sets the smoothness. `NULL`
 #'   gives 20 equal segments or 30 unequal ones, and under `"auto"` spacing more
@@ -189,7 +192,7 @@ lexishaz <- function(
       pord,
       control,
       smooths = coded$coding$smooths,
-      spacing = spacing,
+      spacing = outcome$spacing,
       plain = outcome$plain
     )
     with_smoothing(

@@ -91,17 +91,19 @@ z_coding <- function(columns, people, z) {
   )
 }
 
+plain_matrix <- function(z) {
+  if (is.data.frame(z)) {
+    z[] <- lapply(z, unlabel)
+    return(as.matrix(z))
+  }
+  if (is.vector(z) || inherits(z, "integer64")) as.matrix(unlabel(z)) else z
+}
+
 check_z <- function(z, people) {
   if (is.null(z)) {
     return(NULL)
   }
-  if (is.data.frame(z)) {
-    z[] <- lapply(z, unlabel)
-  }
-  if (is.data.frame(z) || is.vector(z) || inherits(z, "integer64")) {
-    z <- unlabel(z)
-    z <- as.matrix(z)
-  }
+  z <- plain_matrix(z)
   if (!is.matrix(z) || !mode(z) %in% c("numeric", "logical") || ncol(z) == 0) {
     refuse(z, "Z", "a numeric matrix, as from model.matrix()")
   }

@@ -45,13 +45,16 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
     names(limits) <- c("value", "lower", "upper")
     if (column == "hazard") lapply(limits, scale_hazard, options) else limits
   }
-  baseline <- is.null(newdata) && length(fits[[1]]$estimates$border) > 0
-  title <- quantity_title(kind, baseline && is.null(typical$values), options)
   start <- if (column != "hazard") fits[[1]]$model$bases$s[1]
-  title <- paste0(
-    title,
-    if (isTRUE(start != 0)) paste(" from s =", format(start, digits = 4)),
-    if (!is.null(typical$values)) paste(" at", typical$values)
+  baseline <- all(
+    is.null(newdata),
+    is.null(typical$values),
+    length(fits[[1]]$estimates$border) > 0
+  )
+  title <- with_conditions(
+    quantity_title(kind, baseline, options),
+    start,
+    typical$values
   )
   is_rate <- column == "hazard" && !options$loghazard && !options$log10hazard
   list(
@@ -61,6 +64,15 @@ new_quantity <- function(fits, cause, kind, newdata, options) {
     start = start,
     is_hazard = column == "hazard",
     may_be_steep = is_rate && any(vapply(fits[[1]]$model$bases, is_warped, NA))
+  )
+}
+
+# A title, with where the quantity starts and for which covariates it holds.
+with_conditions <- function(title, start, values) {
+  paste0(
+    title,
+    if (isTRUE(start != 0)) paste(" from s =", format(start, digits = 4)),
+    if (!is.null(values)) paste(" at", values)
   )
 }
 

@@ -73,7 +73,13 @@ new_rows <- function(fit, data, id, env) {
       fit$sample$unit
     )
   }
-  person <- if (is.null(id)) columns[["id"]] else data[[id]]
+  # Without times of entry, rows that repeat the fit's id are copies, not
+  # pieces.
+  person <- if (!is.null(id)) {
+    data[[id]]
+  } else if (!is.null(columns[["entry"]])) {
+    columns[["id"]]
+  }
   is_timed <- !is.null(columns[["entry"]]) &&
     !anyNA(columns[c("entry", "s")], TRUE)
   list(

@@ -130,7 +130,7 @@ warn_omitted <- function(cleaned, rows = identity) {
       ", ",
       in_rows(rows(cleaned$dropped)),
       ".",
-      if (cleaned$omitted[["empty"]] > 0) {
+      if (all(cleaned$omitted[c("empty", "events")] > 0)) {
         paste(
           " To keep an event at the time of entry, move it slightly later, or",
           "for times that were rounded down give lexishaz()",

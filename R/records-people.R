@@ -130,8 +130,9 @@ warn_if_multi_state <- function(records, cause) {
 people_weights <- function(records, person, is_censored) {
   weights <- records$weight %||% rep(1, length(records$exit))
   if (!is.null(person)) {
-    sorted <- order(records$entry %||% seq_along(person))
-    return(replace(weights, sorted[duplicated(person[sorted])], 0))
+    start <- records$entry %||% seq_along(person)
+    sorted <- order(start)
+    return(weights * (start == start[sorted][match(person, person[sorted])]))
   }
   shares <- continuations(records, is_censored)
   if (is.null(shares)) {

@@ -69,4 +69,12 @@ inform_rounding <- function(found) {
     as_quoted(roundings[-1], "or"),
     "."
   )
+  if (found$direction == "down" && found$following > 20 * found$instant) {
+    warn(
+      "The events at the time of entry are few beside the ",
+      format_count(found$following),
+      " one unit later. If the times were rounded up, all of them are now a ",
+      "unit late: set `rounding = \"up\"`, which keeps those events too."
+    )
+  }
 }

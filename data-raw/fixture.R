@@ -43,7 +43,18 @@ saved$fits <- list(
   causes = fit(Surv(timesr, cause) ~ splines::ns(age, 2), u = "timer"),
   intervals = fit(Surv(timesr, right, type = "interval2") ~ sex)
 )
-saved$newdata <- transform(people[1:3, ], s = timesr)
+# Rounded times, unequal knots along both scales, and split records.
+years <- transform(people, time = ceiling(timesr / 365), id = seq_len(80))
+saved$fits$adapted <- lexishaz(
+  Surv(tstart, time, cause) ~ sex,
+  survival::survSplit(Surv(time, cause) ~ ., years, cut = 1),
+  u = timer,
+  id = id,
+  nseg = 2,
+  spacing = "log",
+  rounding = "up"
+)
+saved$newdata <- transform(people[1:3, ], s = timesr, time = 1:3)
 saved$predictions <- Map(
   function(fit, name) {
     predict(fit, saved$newdata, z = if (name == "mirrored") "sex")

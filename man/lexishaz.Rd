@@ -57,7 +57,7 @@ and are divided further where a large sample needs it.}
 
 \item{min_u, max_u, min_s, max_s}{Numbers: the range that bins and splines
 cover. \code{NULL} follows the data. Survival starts at \code{min_s}, which is
-the first entry unless you give it.}
+the first entry unless you give it. An earlier one keeps the spacing of \code{s} equal.}
 
 \item{nseg}{Whole number, or one each for \code{u} and \code{s}: the segments of the
 splines. They cap the detail, and the penalty sets the smoothness. \code{NULL}
@@ -136,21 +136,16 @@ and so heavily tied that it shows (see \code{vignette("methods")}), each event i
 fitted as lying in its unit, and a message says so. With a unit of 1, an
 event recorded at 3 lies in
 \itemize{
-\item \verb{(2, 3]} for \code{"up"}, the default;
-\item \verb{[3, 4)} for \code{"down"}, which is chosen if there are events at the time of
-entry, and keeps them. Times of censoring and of late entry then move on by
-half a unit, except at the two ends of follow-up;
-\item \verb{(2.5, 3.5]} for \code{"nearest"}, which is chosen for times like 0.5 and 1.5.
+\item 2 to 3 for \code{"up"}, the default;
+\item 3 to 4 for \code{"down"}, which is chosen if there are events at the time of
+entry. Times of censoring and of late entry then move on by half a unit,
+except at a common start and at the end of follow-up;
+\item 2.5 to 3.5 for \code{"nearest"}, which is chosen for times like 0.5 and 1.5.
 }
+
+Events at the time of entry are then kept, in the first unit.
 
 Under equal spacing of \code{s}, times are exact unless you give \code{rounding}.
-
-[3, 4)\code{for}"down"`, which is chosen if there are events at the time of
-entry, and keeps them. Times of censoring and of late entry then move on by
-half a unit, except at the two ends of follow-up;
-\itemize{
-\item `(2.5, 3.5]: R:3,\%204)\%60\%20for\%20\%60\%22down\%22\%60,\%20which\%20is\%20chosen\%20if\%20there\%20are\%20events\%20at\%20the\%20time\%20of\%0A\%20\%20entry,\%20and\%20keeps\%20them.\%20Times\%20of\%20censoring\%20and\%20of\%20late\%20entry\%20then\%20move\%20on\%20by\%0A\%20\%20half\%20a\%20unit,\%20except\%20at\%20the\%20two\%20ends\%20of\%20follow-up;\%0A*\%20\%60(2.5,\%203.5
-}
 }
 
 \section{The terms}{

@@ -1,13 +1,17 @@
 #!/bin/sh
 # Run by Makevars, in src/: builds .build/liblexishaz.a.
 # Usage: build-engine.sh RUST_BIN [TARGET]
-# Set LEXISHAZ_TARGET_DIR to an absolute path to keep cargo's cache between builds.
+# Set LEXISHAZ_TARGET_DIR to an absolute path to keep cargo's cache between builds,
+# or LEXISHAZ_ENGINE to the library itself, if it was just built from these sources.
 set -eu
 
 PATH="$1:$PATH"
 target=${2:-}
 target_dir=${LEXISHAZ_TARGET_DIR:-.build/target}
 mkdir -p .build
+if [ -n "${LEXISHAZ_ENGINE:-}" ]; then
+  exec cp "$LEXISHAZ_ENGINE" .build/liblexishaz.a
+fi
 set -- --lib --release --locked --manifest-path rust/Cargo.toml --target-dir "$target_dir"
 
 if [ -n "$target" ]; then

@@ -1,11 +1,12 @@
 #!/bin/sh
-# Runs R CMD check on the tarball, and fails on an error or a warning.
+# Runs R CMD check on the tarball, and fails on an error or a warning. Arguments
+# are passed on to it.
 set -eu
 
 mkdir -p .cache/check
 # The remote checks ask CRAN, and the clock check a time server.
 _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
-  R CMD check --as-cran --no-manual --output=.cache/check lexishaz_*.tar.gz
+  R CMD check --as-cran --no-manual --output=.cache/check "$@" lexishaz_*.tar.gz
 
 log=.cache/check/lexishaz.Rcheck/00check.log
 # A note from the code analysis is a fault too.

@@ -1,5 +1,6 @@
 # Runs testthat on the installed package. An argument filters the files.
 
+Sys.setenv(TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = 2)
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",
   package = "lexishaz",

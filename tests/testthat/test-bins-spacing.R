@@ -280,3 +280,12 @@ test_that("one record a billion times as long as the rest does no harm", {
     expect_lt(gaps[["cox"]], 1)
   }
 })
+
+test_that("a start before the first entry does not blow up a peak in silence", {
+  life <- withr::with_seed(1, rweibull(2000, 0.5, 3))
+  expect_warning(
+    fit <- lexishaz(Surv(pmin(life, 10), life < 10) ~ 1, min_s = -0.01),
+    "`min_s` before the first entry"
+  )
+  expect_within(predict(fit, s = 1)$survival, mean(life > 1), 0.04)
+})

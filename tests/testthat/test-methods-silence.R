@@ -217,7 +217,7 @@ test_that("R's accessors give what they give for coxph()", {
     na.action = na.exclude
   )
   expect_equal(as.matrix(model.frame(fit)), as.matrix(model.frame(cox)))
-  expect_equal(unname(model.matrix(fit)), unname(model.matrix(cox)[,]))
+  expect_close(model.matrix(fit), model.matrix(cox))
   expect_equal(weights(fit), napredict(na.action(fit), unname(weights(cox))))
   expect_equal(c(na.action(fit)), unname(c(na.action(cox))))
   expect_equal(labels(fit), labels(terms(cox)))

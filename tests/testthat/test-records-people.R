@@ -25,6 +25,12 @@ test_that("an average is over people, however their rows are cut", {
   named <- lexishaz(split_formula, pieces, id = id, lrho = 2)
   expect_close(expect_silent(at_5(named)), expected)
   expect_close(expect_silent(at_5(named, pieces)), expected)
+  copies <- rbind(transform(pieces, g = 0), transform(pieces, g = 1))
+  expect_close(at_5(named, copies), at_5(named, data.frame(g = 0:1)))
+  expect_close(
+    at_5(named, copies[c("id", "g")]),
+    at_5(named, data.frame(g = 0:1))
+  )
   unnamed <- lexishaz(split_formula, pieces, lrho = 2)
   expect_message(found <- at_5(unnamed), "look like split records")
   expect_close(found, expected)

@@ -126,3 +126,25 @@ test_that("rounding hides no impossible record", {
     "before the entry in row 7"
   )
 })
+
+test_that("a few events at time 0 among times rounded up draw a warning", {
+  formula <- Surv(ceiling(futime / 365.25), death) ~ 1
+  expect_warning(quietly(formula, survival::flchain), "a unit late")
+  fit <- expect_silent(lexishaz(formula, survival::flchain, rounding = "up"))
+  km <- summary(survival::survfit(formula, survival::flchain), times = 1:2)
+  expect_equal(nobs(fit), sum(survival::flchain$death))
+  expect_within((predict(fit, s = 1:2)$survival - km$surv) / km$std.err, 0, 1.5)
+})
+
+test_that("the youngest of many completed ages enter in mid-year too", {
+  data <- withr::with_seed(
+    1,
+    data.frame(entry = runif(20000, 90, 96), wait = rexp(20000, 0.3))
+  )
+  data$exit <- pmin(data$entry + data$wait, 100)
+  fit <- expect_no_warning(quietly(
+    Surv(floor(entry), floor(exit), exit < 100) ~ 1,
+    data
+  ))
+  expect_within(predict(fit, s = c(90.6, 93, 99))$hazard, 0.3, 0.02)
+})

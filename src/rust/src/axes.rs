@@ -26,6 +26,7 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
         unit = found.unit,
         direction = name,
         instant = found.instant,
+        following = found.next,
         entry = outputs::optional(found.entry.as_deref()),
         exit = numbers(&found.exit),
         right = numbers(&found.until)

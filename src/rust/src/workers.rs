@@ -2,9 +2,9 @@
 
 use crate::fields::Fields;
 use extendr_api::prelude::*;
-use extendr_ffi::SEXP;
 use lexishaz_core::{Error, Monitor, Result};
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::ffi::c_void;
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::{Arc, Condvar, Mutex, Once, PoisonError};
 use std::time::Duration;
@@ -14,15 +14,15 @@ const POLL_EVERY: Duration = Duration::from_millis(100);
 
 extern "C" {
     /// In `entrypoint.c`: the value of `function(argument)`, or null if R wants to leave.
-    fn lexishaz_call_back(function: SEXP, argument: f64) -> SEXP;
+    fn lexishaz_call_back(function: *mut c_void, argument: f64) -> *mut c_void;
 }
 
 /// `None` after an interrupt or an error, which goes on its way when the engine has returned.
 fn call_back(function: &Function, argument: f64) -> Option<Robj> {
     // SAFETY: this is R's thread, and the C side lets no jump through.
     unsafe {
-        let value = lexishaz_call_back(function.get(), argument);
-        (!value.is_null()).then(|| Robj::from_sexp(value))
+        let value = lexishaz_call_back(function.get().cast(), argument);
+        (!value.is_null()).then(|| Robj::from_sexp(value.cast()))
     }
 }
 

@@ -35,6 +35,8 @@ pub struct Unrounded {
     pub direction: Direction,
     /// The weighted events at the time of entry, which only rounding down can explain.
     pub instant: f64,
+    /// Those one unit later, which should not be many times as many.
+    pub next: f64,
     pub entry: Option<Vec<f64>>,
     pub exit: Vec<f64>,
     pub until: Vec<f64>,
@@ -55,10 +57,12 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
     let marks = Marks::new(sound().map(|i| (records.exit[i], records.events(i))));
     let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
     let Some(lattice) = Lattice::find(&marks, start) else { return Ok(None) };
-    let is_instant = |&i: &usize| {
-        records.exit[i] == records.entry(i) && lattice.index(records.exit[i]).is_some()
+    let events_after = |units: f64| -> f64 {
+        let lasted =
+            |i: usize| Some(lattice.index(records.exit[i])? - lattice.index(records.entry(i))?);
+        sound().filter(|&i| lasted(i) == Some(units)).map(|i| records.events(i)).sum()
     };
-    let instant: f64 = sound().filter(is_instant).map(|i| records.events(i)).sum();
+    let instant = events_after(0.0);
     // Without them, the cumulative hazard at the second percentile is half an error off.
     let would_be_missed = instant > 0.5 * (0.02 * marks.total()).sqrt();
     let direction = match direction {
@@ -74,11 +78,15 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         unit: lattice.unit,
         direction,
         instant,
+        next: events_after(1.0),
         entry: records.entry.map(<[f64]>::to_vec),
         exit: records.exit.to_vec(),
         until: vec![f64::NAN; records.count()],
     };
-    let observed = [start, marks.values[marks.values.len() - 1]];
+    // Time 0 is exact, and so is a landmark at which all enter. The youngest of many ages is not.
+    let is_exact = start == 0.0 || sound().all(|i| records.entry(i) == start);
+    let observed =
+        [if is_exact { start } else { f64::NEG_INFINITY }, marks.values[marks.values.len() - 1]];
     for i in sound() {
         times.move_record(records, i, &lattice, observed);
     }
@@ -86,7 +94,7 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
 }
 
 impl Unrounded {
-    /// `start` is the first entry, and `last` the last event.
+    /// `start` is the exact time at which follow-up starts, if there is one, and `last` the last event.
     fn move_record(
         &mut self,
         records: &Records,
@@ -109,6 +117,9 @@ impl Unrounded {
             let lead = self.direction.lead();
             let steps = (exit - lattice.origin) / lattice.unit;
             let first = lattice.index(exit).unwrap_or((steps + lead).floor()) - lead;
+            // Whatever the rounding, an event at entry lies in the first unit at risk.
+            let has_no_time = lattice.point(first + 1.0) < entry + 1e-9 * lattice.unit;
+            let first = first + f64::from(has_no_time);
             // Recorded times are kept to the bit where they are the lattice's own.
             let point = |index: f64| {
                 let is_near =
@@ -116,7 +127,7 @@ impl Unrounded {
                 [entry, exit].into_iter().find(is_near).unwrap_or(lattice.point(index))
             };
             let (from, until) = (point(first).max(entry), point(first + 1.0));
-            // An event that this leaves no time for is reported by the scan.
+            // An event that this still leaves no time for is reported by the scan.
             (from, if from < until { until } else { f64::NAN })
         };
         (self.exit[i], self.until[i]) = (exit, until);

@@ -28,7 +28,7 @@ pub struct Request {
     pub range: [f64; 2],
     /// Where the splines of a warp end, at or a little above the bins.
     pub domain_end: f64,
-    /// The smallest value in the data.
+    /// Where the data start, and with them the first bend.
     pub first: f64,
     /// Whether only logarithms are to be tried.
     pub log: bool,
