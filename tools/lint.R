@@ -5,23 +5,30 @@ invisible(loadNamespace("lintr"))
 # Tests see their helpers, so the linter must too.
 invisible(testthat::source_test_helpers(env = attach(NULL, name = "helpers")))
 
-# A file's lints depend on the package's names too, so those key the cache.
-names <- tempfile()
-writeLines(c(ls(asNamespace("lexishaz")), ls("helpers")), names)
-cache <- file.path(".cache", "lintr", tools::md5sum(names))
 files <- list.files(
   c("R", "bench", "data-raw", "inst", "tests", "tools", "vignettes"),
   "\\.(R|Rmd)$",
   full.names = TRUE,
   recursive = TRUE
 )
-lints <- parallel::mclapply(
-  files,
-  lintr::lint,
-  cache = cache,
-  mc.cores = if (.Platform$OS.type == "unix") 2 else 1
+
+# A file that was clean stays so until it, lintr or the package's names change.
+cache <- file.path(".cache", "linted.rds")
+context <- list(
+  utils::packageVersion("lintr"),
+  ls(asNamespace("lexishaz")),
+  ls("helpers")
 )
+known <- if (file.exists(cache)) readRDS(cache)
+sums <- tools::md5sum(files)
+due <- files[!sums %in% if (identical(known$context, context)) known$clean]
+
+cores <- if (.Platform$OS.type == "unix") 2 else 1
+lints <- parallel::mclapply(due, lintr::lint, mc.cores = cores)
 stopifnot(vapply(lints, inherits, NA, "lints"))
+clean <- sums[setdiff(files, due[lengths(lints) > 0])]
+saveRDS(list(context = context, clean = clean), cache)
+
 lints <- structure(as.list(unlist(lints, recursive = FALSE)), class = "lints")
 print(lints)
 cat(length(lints), "lints\n")

@@ -1,6 +1,12 @@
 # Runs testthat on the installed package. An argument filters the files.
 
-Sys.setenv(TESTTHAT_PARALLEL = "true", TESTTHAT_CPUS = 2)
+# Two processes with a thread each, unless a test asks for more.
+Sys.setenv(
+  TESTTHAT_PARALLEL = "true",
+  TESTTHAT_CPUS = 2,
+  OPENBLAS_NUM_THREADS = 1,
+  RAYON_NUM_THREADS = 1
+)
 results <- as.data.frame(testthat::test_dir(
   "tests/testthat",
   package = "lexishaz",

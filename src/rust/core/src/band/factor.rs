@@ -37,9 +37,10 @@ impl Cholesky {
         }
         // The border: W = L⁻¹C, then the factor of the Schur complement D - W'W.
         let (band, border) = self.matrix.values.split_at_mut(shape.band_len());
-        for row in border.chunks_exact_mut(shape.order()) {
+        let mut rows: Vec<&mut [f64]> = border.chunks_exact_mut(shape.order()).collect();
+        for rows in rows.chunks_mut(TOGETHER) {
             monitor.check()?;
-            forward(band, shape, &mut row[..shape.banded]);
+            forward(band, shape, rows);
         }
         let (cross, corner) = self.matrix.border_mut().split_at_row_mut(shape.banded);
         let mut corner = corner.transpose_mut();
@@ -65,49 +66,53 @@ impl Cholesky {
 
     pub fn solve(&self, x: &mut [f64]) {
         let shape = self.matrix.shape;
-        self.forward_band(x);
+        forward(&self.matrix.values, shape, &mut [x]);
         for i in shape.banded..shape.order() {
             let row = self.matrix.border_row(i);
             x[i] = (x[i] - dot(&row[..i], x)) / row[i];
         }
-        self.backward(x);
+        self.backward(&mut [x]);
     }
 
-    /// Solves with `K` alone, and sets the border of `x` to zero.
-    pub(super) fn solve_band(&self, x: &mut [f64]) {
-        self.forward_band(x);
-        x[self.matrix.shape.banded..].fill(0.0);
-        self.backward(x);
-    }
-
-    fn forward_band(&self, x: &mut [f64]) {
+    /// Solves with `K` alone, and sets the border of each side to zero.
+    pub(super) fn solve_band(&self, sides: &mut [&mut [f64]]) {
         let shape = self.matrix.shape;
-        forward(&self.matrix.values, shape, &mut x[..shape.banded]);
+        forward(&self.matrix.values, shape, sides);
+        sides.iter_mut().for_each(|x| x[shape.banded..].fill(0.0));
+        self.backward(sides);
     }
 
     /// Solves with the transposed factor.
-    pub(super) fn backward(&self, x: &mut [f64]) {
+    pub(super) fn backward(&self, sides: &mut [&mut [f64]]) {
         let shape = self.matrix.shape;
         vectorised(
             #[inline(always)]
             || {
                 for i in (shape.banded..shape.order()).rev() {
                     let row = self.matrix.border_row(i);
-                    let value = x[i] / row[i];
-                    x[i] = value;
-                    axpy(&mut x[..i], -value, row);
+                    for x in sides.iter_mut() {
+                        let value = x[i] / row[i];
+                        x[i] = value;
+                        axpy(&mut x[..i], -value, row);
+                    }
                 }
                 for j in (0..shape.banded).rev() {
                     let column = self.matrix.band_column(j);
-                    x[j] = (x[j] - dot(&column[1..], &x[j + 1..])) / column[0];
+                    for x in sides.iter_mut() {
+                        x[j] = (x[j] - dot(&column[1..], &x[j + 1..])) / column[0];
+                    }
                 }
             },
         );
     }
 }
 
+/// Each step of a solve waits for the one before, so this many right-hand sides take turns.
+/// They still fit the fastest cache.
+pub(super) const TOGETHER: usize = 8;
+
 /// Solves with the factor of `K`, whose values are `band`.
-fn forward(band: &[f64], shape: Shape, x: &mut [f64]) {
+fn forward(band: &[f64], shape: Shape, sides: &mut [&mut [f64]]) {
     vectorised(
         #[inline(always)]
         || {
@@ -115,9 +120,11 @@ fn forward(band: &[f64], shape: Shape, x: &mut [f64]) {
                 let end = start + shape.block + height;
                 for j in start..start + shape.block {
                     let column = &band[j * (shape.stride() + 1)..];
-                    let value = x[j] / column[0];
-                    x[j] = value;
-                    axpy(&mut x[j + 1..end], -value, &column[1..]);
+                    for x in sides.iter_mut() {
+                        let value = x[j] / column[0];
+                        x[j] = value;
+                        axpy(&mut x[j + 1..end], -value, &column[1..]);
+                    }
                 }
             }
         },

@@ -12,6 +12,7 @@
 //! follows from differentiating the elimination and then this recursion. The
 //! border adds terms of low rank: `H⁻¹ = K⁻¹ + R R'`.
 
+use super::factor::TOGETHER;
 use super::{mirror, multiply, subtract_lower, Bordered, Cholesky, Shape, Step};
 use crate::{Monitor, Result};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
@@ -133,14 +134,11 @@ impl Inverse {
             multiply(pivot, Replace, self.square.transpose(), self.square.rb(), 1.0);
             multiply(below, Replace, below_root, self.square.rb(), 1.0);
         }
+        self.low_rank.fill(0.0);
         for j in 0..shape.border {
-            monitor.check()?;
-            let column = self.low_rank.col_as_slice_mut(j);
-            column.fill(0.0);
-            column[shape.banded + j] = 1.0;
-            factor.backward(column);
+            self.low_rank[(shape.banded + j, j)] = 1.0;
         }
-        Ok(())
+        in_groups(&mut self.low_rank, monitor, |columns| factor.backward(columns))
     }
 
     /// Leaves `A⁻¹ dA A⁻¹` over `dM` in `sandwich`, where `d` is the change as `K` moves by `G`.
@@ -204,10 +202,7 @@ fn low_rank_partner(
         filling.times(r.col_as_slice(j), y.col_as_slice_mut(j));
     }
     let inner = r.transpose() * &y;
-    for j in 0..r.ncols() {
-        monitor.check()?;
-        factor.solve_band(y.col_as_slice_mut(j));
-    }
+    in_groups(&mut y, monitor, |columns| factor.solve_band(columns))?;
     multiply(y.rb_mut(), Add, r.rb(), inner.rb(), 0.5);
     Ok(y)
 }
@@ -216,4 +211,16 @@ fn low_rank_partner(
 fn subtract_symmetric(mut out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     multiply(out.rb_mut(), Add, left.transpose(), right, -1.0);
     mirror(out);
+}
+
+/// Hands the columns of `matrix` to `solve`, a few at a time.
+fn in_groups(
+    matrix: &mut Mat<f64>,
+    monitor: &Monitor,
+    solve: impl Fn(&mut [&mut [f64]]),
+) -> Result<()> {
+    let columns =
+        matrix.col_iter_mut().map(|column| column.try_as_col_major_mut().expect("an owned matrix"));
+    let mut columns: Vec<&mut [f64]> = columns.map(|column| column.as_slice_mut()).collect();
+    columns.chunks_mut(TOGETHER).try_for_each(|columns| monitor.check().map(|()| solve(columns)))
 }

@@ -67,7 +67,7 @@ pub(crate) fn tabulate_risk(
     records.check()?;
     let (cells, bins) = (grid.cells(), grid.s.bins());
     // Each piece has its own tallies, so pieces must be long against the grid.
-    let size = (16 * cells).max(1 << 16).max(records.count() / 64);
+    let size = (4 * cells).max(1 << 16).max(records.count() / 64);
     let tallies = ranges(records.count(), size).into_par_iter().map(|range| {
         let mut tallies = vec![Tally::default(); cells];
         for i in range {

@@ -185,7 +185,10 @@ impl<'s, 'a> Search<'s, 'a> {
         let unit = |k: usize, sign: f64| {
             (0..n).map(|j| if j == k { sign } else { 0.0 }).collect::<Vec<f64>>()
         };
-        let mut rays: Vec<Vec<f64>> = (0..n).flat_map(|k| [unit(k, -1.0), unit(k, 1.0)]).collect();
+        // A flat parameter has two long rays, and this order gives them to different threads.
+        let signs = [-1.0, 1.0].into_iter();
+        let mut rays: Vec<Vec<f64>> =
+            signs.flat_map(|sign| (0..n).map(move |k| unit(k, sign))).collect();
         if n == 2 && self.solver.likelihood.events < FEW_EVENTS {
             rays.extend([vec![1.0, -1.0], vec![-1.0, 1.0], vec![1.0, 1.0], vec![-1.0, -1.0]]);
         }

@@ -12,7 +12,7 @@ const EXACT: f64 = 1e-6;
 /// The share of the events that must lie on the lattice. Three in ten do so by chance.
 const MOST: f64 = 0.8;
 /// A century has 36,525 days. No finer rounding can matter, and looking for it takes time.
-const MOST_POINTS: usize = 50_000;
+pub(super) const MOST_POINTS: usize = 50_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Lattice {

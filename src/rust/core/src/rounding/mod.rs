@@ -4,6 +4,7 @@ mod lattice;
 mod units;
 
 pub(crate) use lattice::Lattice;
+use lattice::MOST_POINTS;
 pub use units::{Part, Units};
 
 use crate::bins::{Marks, Records};
@@ -54,7 +55,13 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
     records.check()?;
     require(records.until.is_none(), "rounding of windows")?;
     let sound = || (0..records.count()).filter(|&i| is_sound(records, i));
-    let marks = Marks::new(sound().map(|i| (records.exit[i], records.events(i))));
+    let events =
+        || sound().map(|i| (records.exit[i], records.events(i))).filter(|pair| pair.1 > 0.0);
+    // In a large sample of exact times, the first few show that there is no lattice.
+    if Marks::new(events().take(2 * MOST_POINTS)).values.len() > MOST_POINTS {
+        return Ok(None);
+    }
+    let marks = Marks::new(events());
     let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
     let Some(lattice) = Lattice::find(&marks, start) else { return Ok(None) };
     let events_after = |units: f64| -> f64 {
