@@ -6,7 +6,7 @@ use crate::outputs::{self, matrix, numbers};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
 use lexishaz_core::bins::{Grid, Records};
-use lexishaz_core::check::{self, Fitted};
+use lexishaz_core::diagnose::{self, Fitted};
 use lexishaz_core::predict::Cause;
 use lexishaz_core::{Error, Result};
 
@@ -39,7 +39,7 @@ impl<'a> Checked<'a> {
 pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
     let checked = Checked::new(input)?;
     let fitted = checked.binned(input)?;
-    let (martingale, deviance) = workers.run(|monitor| check::residuals(&fitted, monitor))?;
+    let (martingale, deviance) = workers.run(|monitor| diagnose::residuals(&fitted, monitor))?;
     Ok(list!(martingale = numbers(&martingale), deviance = numbers(&deviance)).into())
 }
 
@@ -48,7 +48,7 @@ pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (refine, prior) = (input.flag("refine"), input.optional("prior")?);
     let (counts, [along_u, along_s]) = workers.run(|monitor| {
         let data = (&records, &cause.covariates);
-        let counts = check::count(data, &cause.hazard, (&grid, refine), monitor)?;
+        let counts = diagnose::count(data, &cause.hazard, (&grid, refine), monitor)?;
         let stretches = counts.stretches(prior);
         Ok((counts, stretches))
     })?;
@@ -71,6 +71,6 @@ pub fn proportional(input: &Fields, workers: &Workers) -> Result<Robj> {
     let from_zero = |group: &[f64]| group.iter().map(|&j| j as usize - 1).collect();
     let groups: Vec<Vec<usize>> = input.vectors("groups")?.into_iter().map(from_zero).collect();
     Ok(numbers(&workers.run(|monitor| {
-        check::test_proportional(&fitted, (hazard, covariance), &columns, &groups, monitor)
+        diagnose::test_proportional(&fitted, (hazard, covariance), &columns, &groups, monitor)
     })?))
 }

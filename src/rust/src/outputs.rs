@@ -5,7 +5,7 @@ use crate::workers::Workers;
 use extendr_api::prelude::*;
 use lexishaz_core::basis::Basis;
 use lexishaz_core::bins::{Axis, Fault, Scan};
-use lexishaz_core::check::Stretch;
+use lexishaz_core::diagnose::Stretch;
 use lexishaz_core::fit::{Estimate, Fit};
 use lexishaz_core::model::Surface;
 use lexishaz_core::spacing::Spacing;

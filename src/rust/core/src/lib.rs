@@ -1,7 +1,7 @@
 //! Smooth hazards over two time scales, without R.
 //!
 //! Data move one way: [`rounding`] → [`spacing`] → [`bins`] → [`likelihood`] and [`model`]
-//! → [`fit`] → [`predict`] and [`check`]. Tables over the `(u, s)` grid, and coefficient
+//! → [`fit`] → [`predict`] and [`diagnose`]. Tables over the `(u, s)` grid, and coefficient
 //! matrices, are stored with `u` running fastest, as in R. Parallel sums run over fixed
 //! chunks in a fixed order, so no result depends on the number of threads.
 //!
@@ -43,7 +43,7 @@
 mod band;
 pub mod basis;
 pub mod bins;
-pub mod check;
+pub mod diagnose;
 mod error;
 pub mod fit;
 pub mod interaction;

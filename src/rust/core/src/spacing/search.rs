@@ -9,7 +9,7 @@ use super::pilot::Pilot;
 use super::{Request, SEGMENTS};
 use crate::basis::Basis;
 use crate::bins::Marks;
-use crate::check::worst_run;
+use crate::diagnose::worst_run;
 use crate::fit::Fit;
 use crate::warp::{Bend, Warp, MAX_BENDS};
 use crate::{Error, Monitor, Result};
