@@ -143,12 +143,14 @@ fn structure(fields: &Fields) -> Result<Structure> {
             order: term.count("pord")?,
         })
     };
+    // Only a fit that is the paper's along both axes may end as a plain line in `s`.
+    let [warped_u, warped_s] = bases(fields)?.map(|basis| !basis.parts().0.is_straight());
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
         orders: fields.array("pord")?.map(|order| order as usize),
         origin: fields.number("origin")?,
         ridge: fields.number("ridge")?,
-        hedged: bases(fields)?.map(|basis| !basis.parts().0.is_straight()),
+        hedged: [warped_u, warped_u || warped_s],
         smooths: fields.each("smooths", smooth)?,
     })
 }
