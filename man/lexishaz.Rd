@@ -57,7 +57,8 @@ and are divided further where a large sample needs it.}
 
 \item{min_u, max_u, min_s, max_s}{Numbers: the range that bins and splines
 cover. \code{NULL} follows the data. Survival starts at \code{min_s}, which is
-the first entry unless you give it. An earlier one keeps the spacing of \code{s} equal.}
+the first entry unless you give it. An earlier one keeps the spacing of \code{s}
+equal.}
 
 \item{nseg}{Whole number, or one each for \code{u} and \code{s}: the segments of the
 splines. They cap the detail, and the penalty sets the smoothness. \code{NULL}
