@@ -38,7 +38,11 @@ fn pool(count: usize) -> Result<Arc<ThreadPool>> {
     let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
     // Dropping the parent's pool would signal threads that do not exist here.
     std::mem::forget(slot.take_if(|pool| pool.process != std::process::id()));
-    if let Some(pool) = slot.as_ref().filter(|pool| pool.threads.current_num_threads() == count) {
+    // A handler of progress may call the engine again, and must not queue behind its caller.
+    let is_free = |pool: &&Pool| Arc::strong_count(&pool.threads) == 1;
+    if let Some(pool) =
+        slot.as_ref().filter(is_free).filter(|pool| pool.threads.current_num_threads() == count)
+    {
         return Ok(Arc::clone(&pool.threads));
     }
     let built = ThreadPoolBuilder::new().num_threads(count).stack_size(16 << 20).build();
