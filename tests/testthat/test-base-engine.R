@@ -154,14 +154,13 @@ test_that("progress is a message like any other", {
   skip_on_cran()
   withr::local_options(lexishaz.progress = TRUE)
   seen <- character()
-  withr::defer(setTimeLimit())
   printed <- capture.output(type = "message", {
     tryCatch(
       suppressMessages(withCallingHandlers(
         long_fit(),
         lexishaz_message = function(m) {
           seen <<- c(seen, conditionMessage(m))
-          setTimeLimit(elapsed = if (length(seen) == 1) 0.3 else Inf)
+          stopifnot(length(seen) != 2)
         }
       )),
       error = function(e) NULL
