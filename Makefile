@@ -25,9 +25,11 @@ quick: install
 
 bench: setup-demo install
 	Rscript bench/speed.R
+	Rscript bench/models.R
 
 studies: setup-demo install
 	Rscript bench/studies.R
+	Rscript bench/coverage.R
 	Rscript bench/shapes.R
 
 setup-demo setup-test:

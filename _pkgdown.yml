@@ -7,24 +7,24 @@ reference:
 - title: Read a fit
   contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr]
 - title: Predict
-  contents: [predict.lexishaz, get_hazard_2d, make_grid]
+  contents: [predict.lexishaz, quantile.lexishaz, get_hazard_2d, make_grid]
 - title: Plot
   contents:
     [plot.lexishaz, plot_options, autoplot.lexishaz, plot_surface, plot_lifelines,
      plot.lexishaz_cumhaz]
 - title: Compare models
-  contents: [anova.lexishaz, select_model2ts]
+  contents: [anova.lexishaz, drop1.lexishaz, concordance.lexishaz, select_model2ts, other-packages]
 - title: Competing risks
   contents: [cuminc2ts, boot_cuminc2ts]
 - title: Bin, then fit
   desc: The workflow of TwoTimeScales, and data held in pieces.
   contents: [prepare_data, binned-data, fit2ts, make_bins, exposures_events_1d]
 - title: Data and simulation
-  contents: [reccolon2ts, simulate_followup]
+  contents: [reccolon2ts, simulate_followup, simulate.lexishaz]
 - title: Options and limits
   contents: [lexishaz-package]
 
 articles:
 - title: Guides
   navbar: ~
-  contents: [lexishaz, models, switching, paper, methods, performance]
+  contents: [lexishaz, results, models, switching, paper, methods, performance]

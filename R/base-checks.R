@@ -7,7 +7,8 @@ size_limits <- c(
   coefficients = 6500,
   covariates = 1000,
   array = 5e8,
-  predictions = 5e7
+  predictions = 5e7,
+  band = 1e5
 )
 
 refuse <- function(x, name, wanted) {

@@ -54,6 +54,9 @@ loaded_in <- new.env()
 
 .onLoad <- function(libname, pkgname) {
   loaded_in$process <- Sys.getpid()
+  # marginaleffects takes only the classes that it is told of.
+  classes <- getOption("marginaleffects_model_classes")
+  options(marginaleffects_model_classes = union(classes, "lexishaz"))
 }
 
 # A child that loaded the package itself is known only to parallel.

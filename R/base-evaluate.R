@@ -26,7 +26,10 @@ naming_cause <- function(cause, expr) {
   if (is.null(cause)) {
     return(expr)
   }
-  prefix <- paste0("For the cause ", as_quoted(cause), ": ")
+  with_prefix(paste0("For the cause ", as_quoted(cause), ": "), expr)
+}
+
+with_prefix <- function(prefix, expr) {
   named <- function(condition) {
     condition$message <- paste0(prefix, conditionMessage(condition))
     condition
@@ -128,4 +131,28 @@ with_seed <- function(seed, expr) {
   )
   set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
   expr
+}
+
+# An argument that may be the bare name of a column of `data`. A variable that
+# holds a name goes first.
+column_or_value <- function(expr, value, data) {
+  if (!is.name(expr) || !as.character(expr) %in% names(data)) {
+    return(value)
+  }
+  value <- tryCatch(value, error = function(e) NULL)
+  if (is_string(value)) value else as.character(expr)
+}
+
+# A fit keeps no environment. So this finds the nearest frame, outside other
+# packages, that sees the data of its call.
+frame_of_call <- function(call, env) {
+  wanted <- all.vars(call$data)
+  sees_data <- function(frame) {
+    is_there <- function(name) {
+      found <- get0(name, frame)
+      !is.null(found) && !is.function(found)
+    }
+    !isNamespace(parent.env(frame)) && all(vapply(wanted, is_there, NA))
+  }
+  Find(sees_data, c(env, rev(sys.frames()), globalenv()), nomatch = env)
 }

@@ -1,4 +1,4 @@
-# Tests between two fits.
+# Tests between two models, each a list with the fit of every cause.
 
 check_same_data <- function(fits) {
   # Bins that only our choice sets apart approximate one likelihood.
@@ -54,18 +54,17 @@ has_one_surface <- function(pair) {
   agree_in(pair, function(x) x[c("surface", "pord", if (!is_respaced) "bases")])
 }
 
+# The statistic, its degrees of freedom and the p-value.
 test_pair <- function(first, second) {
-  pair <- list(first, second)
-  surfaces <- c(first$model$surface, second$model$surface)
+  pair <- list(first[[1]], second[[1]])
+  surfaces <- vapply(pair, function(fit) fit$model$surface, "")
   if (!agree_in(pair, function(model) model$data$records$offset)) {
     abort("The models have different offsets, so neither contains the other.")
   }
   if (has_one_surface(pair)) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
-    small <- pair[[which.min(sizes)]]
-    large <- pair[[3 - which.min(sizes)]]
-    small$model <- on_axes_of(small$model, large$model)
-    return(test_covariates(small, large))
+    sorted <- list(first, second)[order(sizes)]
+    return(with_p_value(Map(test_covariates, sorted[[1]], sorted[[2]])))
   }
   if (
     sum(surfaces == "additive") != 1 ||
@@ -78,12 +77,25 @@ test_pair <- function(first, second) {
       "with AIC()."
     )
   }
-  null <- pair[[match("additive", surfaces)]]
+  nulls <- unname(list(first, second)[[match("additive", surfaces)]])
   test <- engine(
     "interaction",
-    list(model = as_fitted(null$model), lrho = by_reml(null)$lrho)
+    list(
+      models = lapply(nulls, function(fit) as_fitted(fit$model)),
+      lrho = lapply(nulls, function(fit) by_reml(fit)$lrho)
+    )
   )
   c(test$statistic, test$df, stats::pnorm(test$z, lower.tail = FALSE))
+}
+
+# The causes' chi-squares and degrees of freedom add up.
+with_p_value <- function(tests) {
+  test <- Reduce(`+`, tests)
+  c(test, stats::pchisq(test[1], test[2], lower.tail = FALSE))
+}
+
+as_anova <- function(table, heading) {
+  structure(table, class = c("anova", "data.frame"), heading = heading)
 }
 
 on_axes_of <- function(model, other) {
@@ -106,6 +118,7 @@ by_reml <- function(fit) {
 }
 
 test_covariates <- function(small, large) {
+  small$model <- on_axes_of(small$model, large$model)
   check_nested(small$model, large$model)
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
   same_penalties <- setequal(shared, seq_along(large$estimates$lrho))
@@ -123,8 +136,7 @@ test_covariates <- function(small, large) {
     statistic <- statistic - full$roughness + null$roughness
     df <- length(full$border) - length(null$border)
   }
-  statistic <- max(statistic, 0)
-  c(statistic, df, stats::pchisq(statistic, df, lower.tail = FALSE))
+  c(max(statistic, 0), df)
 }
 
 check_nested <- function(small, large) {

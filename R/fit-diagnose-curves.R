@@ -44,14 +44,12 @@ mean_hazard_steps <- function(fit, counts, events, s) {
 
 # Kaplan-Meier, or Aalen-Johansen. A rounded event counts at its unit's end.
 product_limit <- function(fits, s) {
-  causes <- lapply(fits, fit_records)
-  exit <- do.call(pmax, unname(lapply(causes, record_ends)))
-  curves <- lapply(causes, function(records) {
-    entry <- records$entry %||% numeric(length(exit))
+  outcome <- observed_outcome(fits)
+  curves <- lapply(stats::setNames(seq_along(fits), names(fits)), function(k) {
     survival::survfit(
       response ~ 1,
-      list(response = Surv(entry, exit, event_indicator(records))),
-      weights = records$weight,
+      list(response = Surv(outcome$entry, outcome$exit, outcome$cause == k)),
+      weights = outcome$weight,
       se.fit = FALSE,
       timefix = FALSE,
       robust = FALSE

@@ -17,15 +17,6 @@ stretch_table <- function(fit, counts) {
   cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])
 }
 
-# The term that each linear column belongs to.
-linear_terms <- function(fit) {
-  labels <- border_names(fit$model)[linear_columns(fit$model)]
-  for (name in if (!has_formula(fit)) names(fit$coding$levels)) {
-    labels[labels %in% coded_names(name, fit$coding$levels[[name]])] <- name
-  }
-  fit$coding$linear_terms %||% labels
-}
-
 test_proportional <- function(fit) {
   fit$model <- as_fitted(fit$model)
   x <- fit$model$data$proportional

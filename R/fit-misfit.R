@@ -80,5 +80,10 @@ misfit_remedy <- function(fit, axis) {
 }
 
 record_residuals <- function(fit, type) {
-  engine("residuals", checked_fit(fit))[[type]]
+  found <- engine("residuals", checked_fit(fit))
+  if (type != "pearson") {
+    return(found[[type]])
+  }
+  expected <- event_indicator(fit_records(fit)) - found$martingale
+  found$martingale / sqrt(expected)
 }

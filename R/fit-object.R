@@ -49,3 +49,48 @@ coefficient_table <- function(fit, level) {
     row.names = NULL
   )
 }
+
+total_of <- function(fits, field) {
+  sum(vapply(fits, function(fit) sum(fit$estimates[[field]]), 0))
+}
+
+# The covariance of all causes' coefficients in turn: of their `part`, which is
+# "border", or else of the surface too.
+joint_covariance <- function(fits, part = "all") {
+  block_matrix(lapply(fits, function(fit) {
+    blocks <- fit$estimates$covariance
+    if (part == "border") {
+      return(blocks$border)
+    }
+    rbind(
+      cbind(blocks$surface, blocks$cross),
+      cbind(t(blocks$cross), blocks$border)
+    )
+  }))
+}
+
+block_matrix <- function(blocks) {
+  owner <- function(size) rep(seq_along(blocks), vapply(blocks, size, 0))
+  whole <- matrix(0, length(owner(nrow)), length(owner(ncol)))
+  for (k in seq_along(blocks)) {
+    whole[owner(nrow) == k, owner(ncol) == k] <- blocks[[k]]
+  }
+  whole
+}
+
+# How each record ended: its `exit` or the end of its window, and the number of
+# its `cause`, or 0.
+observed_outcome <- function(fits) {
+  causes <- lapply(unname(fits), fit_records)
+  records <- causes[[1]]
+  exit <- do.call(pmax, lapply(causes, record_ends))
+  events <- Map(`*`, lapply(causes, event_indicator), seq_along(causes))
+  list(
+    entry = records$entry %||% numeric(length(exit)),
+    exit = exit,
+    cause = Reduce(`+`, events),
+    is_late = !is.null(records$entry),
+    weight = records$weight,
+    person = fits[[1]]$sample$person
+  )
+}

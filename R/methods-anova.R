@@ -1,8 +1,8 @@
 #' Test for interaction, or for covariates
 #'
-#' Compares each fit with the next. Two neighbours must be fits of the same
-#' data and bins, apart from what `spacing` did to those, and differ in one of
-#' two ways.
+#' With one fit, adds its terms one by one and tests each. With several,
+#' compares each with the next. Two neighbours must be fits of the same data and
+#' bins, apart from what `spacing` did to those, and differ in one of two ways.
 #'
 #' **An additive surface against a `"tensor"` or `"anova"` one** tests whether
 #' the time scales interact. The statistic is a score test at the additive fit,
@@ -18,11 +18,12 @@
 #'
 #' The test for interaction, and those for curves, smooth by REML whatever the
 #' fits used. `vignette("performance")` reports how well the tests keep their
-#' level.
+#' level. With competing risks, each test is of all causes together.
 #'
-#' @param object,... Two or more [fits][lexishaz-fit].
-#' @return A data frame of class `anova` with one row per fit: `logLik`, `ED`,
-#'   `Chisq`, `Df` and `Pr(>Chi)`.
+#' @param object,... One or more [fits][lexishaz-fit].
+#' @return A data frame of class `anova` with one row per fit or term: `logLik`,
+#'   `ED`, `Chisq`, `Df` and `Pr(>Chi)`.
+#' @seealso [drop1.lexishaz()].
 #' @examples
 #' additive <- lexishaz(
 #'   Surv(timesr, status) ~ sex,
@@ -30,6 +31,7 @@
 #' )
 #' anova(additive, update(additive, surface = "anova"))
 #' anova(additive, update(additive, . ~ . + rx))
+#' anova(additive)
 #' @importFrom stats anova
 #' @export
 anova.lexishaz <- function(object, ...) {
@@ -38,25 +40,46 @@ anova.lexishaz <- function(object, ...) {
     warn_ignored(fits["test"], "by `anova()`, whose tests are chi-square")
   }
   fits$test <- NULL
-  if (length(fits) < 2) {
-    abort("anova() compares two or more fits, as in `anova(additive, full)`.")
+  models <- Map(check_model, unname(fits), paste("model", seq_along(fits)))
+  if (length(models) == 1) {
+    return(anova_by_term(models[[1]]))
   }
-  fits <- Map(check_fit, unname(fits), paste("model", seq_along(fits)))
-  check_same_data(fits)
-  tests <- Map(test_pair, fits[-length(fits)], fits[-1])
-  table <- data.frame(
-    vapply(fits, function(fit) fit$estimates$loglik, 0),
-    vapply(fits, function(fit) fit$estimates$ed, 0),
-    do.call(rbind, c(list(NA), tests))
-  )
-  names(table) <- c("logLik", "ED", "Chisq", "Df", "Pr(>Chi)")
-  models <- vapply(fits, describe_predictor, "")
-  structure(
-    table,
-    class = c("anova", "data.frame"),
-    heading = c(
+  if (length(unique(lapply(models, names))) > 1) {
+    abort("The models must have the same causes, in the same order.")
+  }
+  do.call(Map, c(function(...) check_same_data(list(...)), models))
+  described <- vapply(models, function(fits) describe_predictor(fits[[1]]), "")
+  as_anova(
+    anova_table(models),
+    c(
       "Tests between smooth hazard models\n",
-      paste0("Model ", seq_along(fits), ": ", models, collapse = "\n")
+      paste0("Model ", seq_along(models), ": ", described, collapse = "\n")
+    )
+  )
+}
+
+anova_table <- function(models) {
+  tests <- Map(test_pair, models[-length(models)], models[-1])
+  table <- data.frame(
+    vapply(models, total_of, 0, "loglik"),
+    vapply(models, total_of, 0, "ed"),
+    do.call(rbind, c(list(rep(NA_real_, 3)), tests))
+  )
+  stats::setNames(table, c("logLik", "ED", "Chisq", "Df", "Pr(>Chi)"))
+}
+
+anova_by_term <- function(fits) {
+  terms <- term_labels(fits[[1]])
+  models <- lapply(0:length(terms), function(count) {
+    lapply(fits, without_terms, terms[seq_along(terms) > count])
+  })
+  table <- anova_table(models)
+  rownames(table) <- c("NULL", terms)
+  as_anova(
+    table,
+    c(
+      "Terms added in turn, first to last\n",
+      paste("Model:", describe_predictor(fits[[1]]))
     )
   )
 }

@@ -10,7 +10,8 @@
 #' @param newdata Data frame of other points, or `NULL`.
 #' @param ... For `augment()`, the arguments `u`, `s`, `t` and `z` of
 #'   [predict.lexishaz()], which name the columns of `newdata`.
-#' @param type.residuals String: `"martingale"`, the default, or `"deviance"`.
+#' @param type.residuals String: `"martingale"`, the default, `"deviance"` or
+#'   `"pearson"`.
 #' @return Data frames.
 #'   * `tidy()`: a row per linear effect, with `term`, `estimate`, `std.error`,
 #'     `statistic` and `p.value`, after the `cause` if there are several. That
@@ -83,7 +84,7 @@ augment.lexishaz <- function(
   type <- check_choice(
     type.residuals %||% "martingale",
     "type.residuals",
-    c("martingale", "deviance")
+    c("martingale", "deviance", "pearson")
   )
   fits <- cause_fits(x)
   if (is.null(newdata)) {

@@ -49,10 +49,7 @@
 #' plot(checked)
 #' @export
 diagnose <- function(fit) {
-  if (!inherits(fit, "lexishaz")) {
-    refuse(fit, "fit", "a fit from lexishaz(), fit1ts() or fit2ts()")
-  }
-  fits <- cause_fits(fit)
+  fits <- check_model(fit, "fit")
   counts <- lapply(fits, count_events_by_cell)
   structure(
     list(

@@ -5,6 +5,7 @@
 #'
 #' @param formula,object,x A [fit][lexishaz-fit].
 #' @param data Data frame that was fitted, or `NULL` to find it by its name.
+#'   `model.matrix()` codes any rows.
 #' @param ... Not used.
 #' @return
 #'   * `model.frame()`: the rows that were fitted, with the response, the
@@ -24,12 +25,8 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
   check_dots(...)
   fit <- cause_fits(formula)[[1]]
   terms <- terms(formula)
-  env <- formula_env(fit$coding, parent.frame())
-  data <- data %||%
-    evaluating(
-      "the data of the fit (pass them as `data`)",
-      eval(formula$call$data, env)
-    )
+  env <- formula_env(fit$coding, frame_of_call(formula$call, parent.frame()))
+  data <- data %||% call_data(formula, parent.frame())
   extras <- Filter(
     Negate(is.null),
     as.list(formula$call)[c("u", "entry", "weights", "id")]
@@ -41,15 +38,7 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
     fit$coding$units,
     list2env(list(Surv = Surv), parent = env)
   )
-  if (nrow(frame) != fit$sample$count) {
-    abort(
-      "The data have changed: the fit had ",
-      count_of(fit$sample$count, "row"),
-      ", and there are now ",
-      format_count(nrow(frame)),
-      ". Pass the fitted data as `data`."
-    )
-  }
+  check_row_count(frame, fit)
   for (name in names(extras)) {
     frame[[paste0("(", name, ")")]] <- evaluating(
       as_code(name),
@@ -63,14 +52,49 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
   )
 }
 
+# The data of a fit's call, as they are now.
+call_data <- function(object, env) {
+  data <- evaluating(
+    "the data of the fit (pass them as `data`)",
+    eval(object$call$data, frame_of_call(object$call, env))
+  )
+  if (is.data.frame(data)) {
+    check_row_count(data, cause_fits(object)[[1]])
+  } else {
+    data
+  }
+}
+
+check_row_count <- function(data, fit) {
+  if (nrow(data) != fit$sample$count) {
+    abort(
+      "The data have changed: the fit had ",
+      count_of(fit$sample$count, "row"),
+      ", and there are now ",
+      format_count(nrow(data)),
+      ". Pass the fitted data as `data`."
+    )
+  }
+  data
+}
+
 #' @rdname model.frame.lexishaz
 #' @export
-model.matrix.lexishaz <- function(object, ...) {
+model.matrix.lexishaz <- function(object, data = NULL, ...) {
   check_dots(...)
   fit <- cause_fits(object)[[1]]
-  x <- fit$model$data$proportional %||%
-    matrix(0, length(fit_records(fit)$exit), 0)
-  x[, linear_columns(fit$model), drop = FALSE]
+  x <- if (is.null(data)) {
+    fit$model$data$proportional %||% matrix(0, length(fit_records(fit)$exit), 0)
+  } else {
+    check_data_frame(data, "data")
+    design_for(fit, data, covariates_in(data, list(fit)))$proportional %||%
+      matrix(0, nrow(data), 0)
+  }
+  structure(
+    x[, linear_columns(fit$model), drop = FALSE],
+    assign = match(linear_terms(fit), term_labels(fit)),
+    contrasts = fit$coding$contrasts
+  )
 }
 
 #' @rdname model.frame.lexishaz

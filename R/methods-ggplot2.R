@@ -48,7 +48,7 @@ autoplot.lexishaz <- function(
       if (own) unname(fits[cause]) else fits,
       cause,
       kind,
-      newdata,
+      list(newdata = newdata),
       options
     )
   })

@@ -15,14 +15,19 @@ cause_fits <- function(fit) {
   })
 }
 
-check_fit <- function(x, name, scales = 1:2) {
+check_model <- function(x, name) {
   if (!inherits(x, "lexishaz")) {
     refuse(x, name, "a fit from lexishaz(), fit1ts() or fit2ts()")
   }
+  cause_fits(x)
+}
+
+check_fit <- function(x, name, scales = 1:2) {
+  fits <- check_model(x, name)
   if (has_causes(x)) {
     abort("`", name, "` has a fit per cause. Pick one, as in `fit$fits[[1]]`.")
   }
-  x <- cause_fits(x)[[1]]
+  x <- fits[[1]]
   if (!count_scales(x) %in% scales) {
     abort(
       "`",

@@ -12,9 +12,9 @@
 #' @param plot_grid The points to draw, as in [get_hazard_2d()], or `NULL` for a
 #'   fine grid.
 #' @param which_plot String: what to draw.
-#'   * `"hazard"`, `"survival"`, `"cumhaz"`, `"SE"` (of the hazard), and with
-#'     competing risks `"incidence"`: a curve for one time scale, and a coloured
-#'     surface for two.
+#'   * `"hazard"`, `"survival"`, `"cumhaz"`, `"rmst"`, `"SE"` (of the hazard),
+#'     and with competing risks `"incidence"`: a curve for one time scale, and a
+#'     coloured surface for two.
 #'   * `"slices"`: the hazard along lines through the surface.
 #'   * `"perspective"`: the surface in three dimensions.
 #'   * `"covariates"`: the linear effects.
@@ -27,19 +27,30 @@
 #'   `"s"` they fix `s` and run along `t`.
 #' @param plot_options List of [options][plot_options].
 #' @param ... More options, or graphical parameters for the frame.
-#' @param newdata Data frame with one row: the covariates for which to draw.
-#'   `NULL` draws the baseline, but with a typical value, which the plot names,
-#'   for a covariate like calendar year whose zero is far from its data.
+#' @param newdata Data frame of up to 12 rows: the covariates for which to draw.
+#'   Several rows give a curve each if they hold `u` or the fit has none, and
+#'   otherwise a surface each. `NULL` draws the baseline, but with a typical
+#'   value, which the plot names, for a covariate like calendar year whose zero
+#'   is far from its data.
+#' @param reference Data frame, as in [predict.lexishaz()], or `NULL`. The plot
+#'   then shows a hazard ratio, or a difference: along `s` if `newdata` holds
+#'   `u`, and otherwise as a surface, stippled where the band excludes no
+#'   effect.
 #' @param confidence_lev Number between 0 and 1: the confidence level.
 #' @return What was drawn, invisibly. For a surface that is a list of `u`, `s`,
-#'   `z` and the `breaks` of its colours; for a curve, a data frame; and for a
-#'   perspective view, the matrix for [grDevices::trans3d()].
+#'   `z` and the `breaks` of its colours; and of a comparison its `evidence`,
+#'   whose `z` is positive where it is stippled; for a curve, a data frame; for
+#'   several, a list; and for a perspective view, the matrix for
+#'   [grDevices::trans3d()].
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
 #' plot(fit)
 #' plot(fit, original = TRUE, per = 365.25)
 #' plot(fit, which_plot = "slices", where_slices = c(100, 500, 1000))
 #' plot(fit, "survival", newdata = data.frame(rx = "Lev", sex = "male"))
+#' arms <- data.frame(rx = c("Obs", "Lev+5FU"), sex = "male", timer = 365)
+#' plot(fit, "survival", newdata = arms)
+#' plot(fit, "survival", newdata = arms[2, ], reference = arms[1, ])
 #' covariates_plot(fit, HR = TRUE)
 #' @export
 plot.lexishaz <- function(
@@ -50,7 +61,8 @@ plot.lexishaz <- function(
   direction = c("u", "s"),
   plot_options = list(),
   ...,
-  newdata = NULL
+  newdata = NULL,
+  reference = NULL
 ) {
   fits <- cause_fits(x)
   chosen <- if (!missing(which_plot)) which_plot
@@ -70,6 +82,7 @@ plot.lexishaz <- function(
     grid = plot_grid,
     where = where_slices,
     newdata = newdata,
+    reference = reference,
     direction = check_choice(direction, "direction", c("u", "s"))
   )
   if (kind == "incidence" && !has_causes(x)) {

@@ -1,23 +1,48 @@
-#' Predict hazards, survival and incidence
+#' Predict and compare hazards, survival and incidence
 #'
 #' Evaluates a fit at any points, with standard errors and limits.
 #'
 #' Cumulative quantities are integrals of the fitted hazard along `s`, at a
-#' fixed `u`, from the lower end of the `s`-basis, which by default is the first
-#' entry. If that is above 0, they are conditional on surviving to it, and the
-#' printed fit says so. Covariates are taken to stay as given.
+#' fixed `u`. They start at `from`, or else at the lower end of the `s`-basis,
+#' which by default is the first entry. They are conditional on surviving to
+#' that start, and the restricted mean counts the time after it.
 #'
-#' Standard errors come from the delta method. Limits are found on the log scale
-#' for hazards and cumulative hazards, follow from those for survival, and are
-#' found on the logit scale for the rest. They hold pointwise, and take the
-#' smoothing parameters as known.
+#' @section Comparisons:
+#' With a `reference`, each row is compared with a row that differs in
+#' covariates, `u` or `s`. What the reference leaves out is taken from the row
+#' itself, so `reference = data.frame(rx = "Obs")` changes the treatment alone.
+#' `times` holds for both. Errors allow for the two being estimates from one
+#' fit.
 #'
 #' @section Averages:
+#' `average = TRUE` gives standardised survival: the mean over the rows, which
+#' are taken as fixed. The hazard is that of this mean curve, and `from`
+#' conditions the mean curve. With a `reference` it compares two such
+#' populations, which may differ in size.
+#'
 #' An average is over people, not rows. It uses the fit's frequency weights, and
 #' of each person only the first row, with its covariates. Rows are put together
 #' by `id`, that of [lexishaz()] or the one given here. Without either, rows
 #' that start where others end are recognised as split records, with a message.
 #' The same holds for a `newdata` that has those columns of the fit.
+#'
+#' @section Covariates that change:
+#' Each row is a life whose covariates stay as given, unless `path = TRUE`. Then
+#' the rows of one `id` are consecutive pieces of a life, and survival is from
+#' the start of the first to the end of each. Starts are in the fit's column of
+#' entry, or in `entry`, `start` or `tstart`; without any, each piece starts at
+#' the end of the one before. With `times`, the last piece goes on for ever.
+#'
+#' @section Limits:
+#' Standard errors come from the delta method, and take the smoothing parameters
+#' as known. Limits are found on the log scale for hazards, their ratios and
+#' cumulative hazards, and follow from those for one person's survival. They are
+#' symmetric for differences, and found on the logit scale for the rest.
+#'
+#' Limits hold point by point. With `simultaneous = TRUE`, those of each
+#' quantity hold at all rows at once: the errors are multiplied by a quantile of
+#' the largest standardised error in 10,240 draws of the coefficients. The draws
+#' are always the same, and leave R's random numbers alone.
 #'
 #' @section Covariates:
 #' A fit from [lexishaz()] finds its covariates in `newdata`. A fit from
@@ -33,8 +58,8 @@
 #'   in place of `u` for points in the `(t, s)` plane. `NULL` looks for the
 #'   names used in the fit, then for `u` (or `t`) and `s`.
 #' @param z Character vector, or `NULL`: the columns of the covariates.
-#' @param id String, or `NULL`: a column of identifiers, which an average counts
-#'   once each. All columns are kept.
+#' @param id String, or `NULL`: a column of identifiers, for averages and
+#'   paths. All columns are kept.
 #' @param ds Not needed: integrals are computed to a relative error below 1e-6.
 #' @param level Number between 0 and 1: the confidence level.
 #' @param se `TRUE` or `FALSE`: whether to give standard errors and limits.
@@ -42,18 +67,33 @@
 #'   these values of `s`, which the result holds in the column `s`.
 #' @param rmst `TRUE` or `FALSE`: whether to add the mean survival time,
 #'   restricted to `s`.
-#' @param average `TRUE` or `FALSE`: whether to average survival, incidence and
-#'   restricted mean over the rows, for each value of `s`. The errors take the
-#'   rows as fixed.
+#' @param average `TRUE` or `FALSE`: whether to average over the rows, for each
+#'   value of `s`.
 #' @param ... Not used.
 #' @param weights The weights of the rows in an average: a column of `newdata`,
 #'   its name, or numbers. `NULL` takes those of the fit.
+#' @param reference Data frame with one row, or one per row of `newdata`, or
+#'   `NULL`. With `type` it may also be `"sample"`, the default, or `"zero"`.
+#' @param from Number, one per row, or a column's name: the `s` to which
+#'   survival is given. `NULL` is the start of the fit.
+#' @param path `TRUE` or `FALSE`: whether the rows are pieces of lives.
+#' @param simultaneous `TRUE` or `FALSE`: whether limits hold at all rows at
+#'   once.
+#' @param type String, or `NULL`. As for [survival::coxph()], `"lp"` gives the
+#'   covariates' share of the log-hazard, and `"risk"` its exponential. They are
+#'   relative to the mean covariates, with indicators at zero, at the same `u`
+#'   and `s`.
+#' @param se.fit `TRUE` or `FALSE`: whether to add errors, with `type`.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
 #'   * with covariates, `basehazard` and `se_basehazard`;
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
+#'   * with a `reference`, `hazard_ratio`, `hazard_difference`,
+#'     `survival_difference` and on request `rmst_difference`; by cause
+#'     `hazard_<cause>_ratio`, `hazard_<cause>_difference` and
+#'     `cif_<cause>_difference`; all with errors and limits;
 #'   * `extrapolated`: whether the point, or the path to it on which the
 #'     cumulative quantities rest, lies beyond the data: outside the convex hull
 #'     of the cells with exposure, past the largest `t`, or in a stretch of `s`
@@ -66,15 +106,27 @@
 #'   `extrapolated` says whether any of its points is, and `extrapolated_share`
 #'   what share of them.
 #'
+#'   With `type`, the result is a vector, or a matrix with a column per cause;
+#'   and with `se.fit`, a list of two, `fit` and `se.fit`.
+#'
 #'   `predict_haz2ts_pointwise()` gives `u`, `s`, `basehazard`, `se_basehazard`,
 #'   with `zpred` also `hazard` and `se_hazard`, then `cumhaz` and `survival`.
+#' @seealso [quantile.lexishaz()] for medians, and `vignette("results")`.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ sex, data = reccolon2ts, u = timer)
 #' predict(fit, data.frame(u = 200, s = 365, sex = c("female", "male")))
 #'
-#' # The survival of all patients, had they been men
-#' men <- transform(reccolon2ts, sex = "male")
-#' predict(fit, men, times = c(365, 730), average = TRUE, rmst = TRUE)
+#' # A late relapse against an early one
+#' late <- data.frame(timer = 1000, sex = "male")
+#' found <- predict(fit, late, times = 365, reference = data.frame(timer = 200))
+#' found[grep("hazard_ratio", names(found))]
+#'
+#' # All patients as men, against all as women
+#' found <- predict(
+#'   fit, transform(reccolon2ts, sex = "male"), times = c(365, 730),
+#'   reference = data.frame(sex = "female"), average = TRUE
+#' )
+#' found[c("s", "survival", "survival_difference", "se_survival_difference")]
 #'
 #' predict_haz2ts_pointwise(fit, upred = 200, spred = 365, zpred = 1)
 #' @export
@@ -94,23 +146,58 @@ predict.lexishaz <- function(
   rmst = FALSE,
   average = FALSE,
   ...,
-  weights = NULL
+  weights = NULL,
+  reference = NULL,
+  from = NULL,
+  path = FALSE,
+  simultaneous = FALSE,
+  type = NULL,
+  se.fit = FALSE # nolint: object_name_linter.
 ) {
   check_dots(...)
+  fits <- cause_fits(object)
   newdata <- newdata %||% originaldata
-  if (can_evaluate(substitute(weights), newdata)) {
-    weights <- eval(substitute(weights), newdata, parent.frame())
-  }
-  prediction_frame(read_request(
-    cause_fits(object),
-    where = list(newdata = newdata, u = u, s = s, t = t, times = times),
-    whom = list(
-      z = z,
-      id = id,
-      weights = evaluating("`weights`", weights),
-      average = check_flag(average, "average")
+  where <- list(
+    newdata = newdata,
+    u = u,
+    s = s,
+    t = t,
+    times = times,
+    from = column_or_value(substitute(from), from, newdata),
+    reference = reference
+  )
+  whom <- list(
+    z = z,
+    id = column_or_value(substitute(id), id, newdata),
+    weights = read_weights_argument(
+      substitute(weights),
+      weights,
+      newdata,
+      parent.frame()
     ),
-    what = list(level = level, se = se, rmst = rmst),
-    parent.frame()
-  ))
+    average = check_flag(average, "average"),
+    path = check_flag(path, "path")
+  )
+  what <- list(level = level, se = se, rmst = rmst, simultaneous = simultaneous)
+  check_flag(se.fit, "se.fit")
+  if (is.null(type)) {
+    return(prediction_frame(read_request(
+      fits,
+      where,
+      whom,
+      what,
+      parent.frame()
+    )))
+  }
+  if (!isTRUE(type %in% c("lp", "risk"))) {
+    abort(
+      "`type` must be \"lp\" or \"risk\", not ",
+      describe_value(type),
+      ". Without it, hazards and survival are columns of the result."
+    )
+  }
+  unused <- c(where[c("times", "from")], whom[names(whom) != "z"], what[3:4])
+  warn_ignored(Filter(Negate(isFALSE), unused), "with `type`")
+  se <- se.fit || (!missing(se) && check_flag(se, "se"))
+  linear_answer(fits, where, z, list(type = type, se = se), parent.frame())
 }

@@ -14,10 +14,11 @@
 #' * `residuals()` has one value per record, for a weight of one, and one column
 #'   per cause with competing risks. For tables it has one per cell with
 #'   exposure. For an event in an interval, the martingale residual is its
-#'   expectation given the interval.
+#'   expectation given the interval. The Pearson residual is the martingale one
+#'   over the root of the expected events.
 #'
 #' @param object,x A [fit][lexishaz-fit].
-#' @param type String: `"martingale"` or `"deviance"`.
+#' @param type String: `"martingale"`, `"deviance"` or `"pearson"`.
 #' @param formula. Formula: the change to make, as in [stats::update()].
 #' @param evaluate `TRUE` to fit again, or `FALSE` for the call.
 #' @param ... For `update()`, the arguments to change. Otherwise not used.
@@ -49,21 +50,11 @@ vcov.lexishaz <- function(object, ...) {
   check_dots(..., .quiet = "complete")
   labels <- names(coef(object))
   fits <- cause_fits(object)
-  size <- length(labels) / length(fits)
-  joint <- matrix(0, length(labels), length(labels))
-  dimnames(joint) <- list(labels, labels)
-  for (k in seq_along(fits)[size > 0]) {
-    block <- (k - 1) * size + seq_len(size)
-    joint[block, block] <- linear_effects(
-      fits[[k]]$estimates,
-      fits[[k]]$model
-    )$covariance
-  }
-  joint
-}
-
-sum_over_causes <- function(object, value) {
-  sum(vapply(cause_fits(object), value, 0))
+  is_linear <- unlist(lapply(fits, function(fit) {
+    seq_along(fit$estimates$border) %in% linear_columns(fit$model)
+  }))
+  joint <- joint_covariance(fits, "border")[is_linear, is_linear, drop = FALSE]
+  structure(joint, dimnames = list(labels, labels))
 }
 
 #' @rdname coef.lexishaz
@@ -71,8 +62,8 @@ sum_over_causes <- function(object, value) {
 logLik.lexishaz <- function(object, ...) {
   check_dots(...)
   structure(
-    sum_over_causes(object, function(fit) fit$estimates$loglik),
-    df = sum_over_causes(object, function(fit) fit$estimates$ed),
+    total_of(cause_fits(object), "loglik"),
+    df = total_of(cause_fits(object), "ed"),
     nobs = nobs(object),
     class = "logLik"
   )
@@ -82,7 +73,7 @@ logLik.lexishaz <- function(object, ...) {
 #' @export
 nobs.lexishaz <- function(object, ...) {
   check_dots(..., .quiet = "use.fallback")
-  sum_over_causes(object, function(fit) sum(fit$estimates$events))
+  total_of(cause_fits(object), "events")
 }
 
 #' @rdname coef.lexishaz
@@ -114,20 +105,21 @@ update.lexishaz <- function(
   changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
   call <- as.call(utils::modifyList(as.list(call), changes))
   fit <- cause_fits(object)[[1]]
+  env <- frame_of_call(call, parent.frame())
   if (has_formula(fit) || !missing(formula.)) {
     model <- formula(object)
     call$formula <- if (missing(formula.)) model else update(model, formula.)
     # A fit keeps no environment, so other variables are the caller's.
-    environment(call$formula) <- formula_env(fit$coding, parent.frame())
+    environment(call$formula) <- formula_env(fit$coding, env)
   }
-  if (check_flag(evaluate, "evaluate")) eval(call, parent.frame()) else call
+  if (check_flag(evaluate, "evaluate")) eval(call, env) else call
 }
 
 #' @rdname coef.lexishaz
 #' @export
 deviance.lexishaz <- function(object, ...) {
   check_dots(...)
-  sum_over_causes(object, function(fit) fit$estimates$deviance)
+  total_of(cause_fits(object), "deviance")
 }
 
 #' @rdname coef.lexishaz
@@ -146,11 +138,11 @@ fitted.lexishaz <- function(object, ...) {
 #' @export
 residuals.lexishaz <- function(
   object,
-  type = c("martingale", "deviance"),
+  type = c("martingale", "deviance", "pearson"),
   ...
 ) {
   check_dots(...)
-  type <- check_choice(type, "type", c("martingale", "deviance"))
+  type <- check_choice(type, "type", c("martingale", "deviance", "pearson"))
   fits <- cause_fits(object)
   found <- lapply(fits, record_residuals, type)
   stats::naresid(

@@ -58,3 +58,15 @@ part_names <- function(model) {
     anova = c("f(u)", "g(s)", "h(u, s)")
   )
 }
+
+# The design of the whole border. `s` is needed only with `tv()` terms.
+border_design <- function(model, design, s, count) {
+  along_s <- if (!is.null(design$varying)) {
+    s[which(!is_within(s, model$bases$s[1:2]))] <- NA
+    basis_matrix(model$bases$s, s)
+  }
+  curves <- lapply(seq_len(ncol(design$varying %||% diag(0))), function(j) {
+    design$varying[, j] * along_s
+  })
+  do.call(cbind, c(list(matrix(0, count, 0), design$proportional), curves))
+}

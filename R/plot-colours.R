@@ -20,23 +20,43 @@ colour_sheet <- function(sheet, options) {
       "`cut_extrapolated = FALSE`."
     )
   }
-  sheet$log <- isTRUE(sheet$may_be_steep) &&
-    is.null(options$breaks %||% options$zlim) &&
-    is_steep(sheet$shown)
+  values <- sheet$scale_values %||% sheet$shown
+  is_free <- is.null(options$breaks %||% options$zlim)
+  sheet$log <- is_free &&
+    (identical(sheet$no_effect, 1) ||
+      (isTRUE(sheet$may_be_steep) && is_steep(values)))
+  # No effect lies in the middle of the scale.
+  if (!is.null(sheet$no_effect)) {
+    values <- c(values, if (sheet$log) 1 / values else -values)
+  }
   sheet$breaks <- if (sheet$log) {
-    exp(even_breaks(log(sheet$shown), options$n_shades))
+    exp(even_breaks(log(values), options$n_shades))
   } else {
-    options$breaks %||%
-      even_breaks(options$zlim %||% sheet$shown, options$n_shades)
+    options$breaks %||% even_breaks(options$zlim %||% values, options$n_shades)
   }
   palette <- options$col_palette %||%
-    function(n) grDevices::hcl.colors(n + n %/% 6, "YlOrRd", rev = TRUE)[1:n]
+    if (is.null(sheet$no_effect)) rising_colours else diverging_colours
   shades <- length(sheet$breaks) - 1
   sheet$colours <- check_colours(palette(shades), "col_palette(n)")
   if (length(sheet$colours) != shades) {
     abort("`col_palette(n)` must return n colours.")
   }
   sheet
+}
+
+rising_colours <- function(n) {
+  grDevices::hcl.colors(n + n %/% 6, "YlOrRd", rev = TRUE)[1:n]
+}
+
+diverging_colours <- function(n) {
+  grDevices::hcl.colors(n + 2 * (n %/% 6), "Blue-Red 3")[n %/% 6 + 1:n]
+}
+
+# Sheets that are compared take their colours from the values of all.
+on_one_scale <- function(sheets, options) {
+  shown <- lapply(sheets, function(sheet) colour_sheet(sheet, options)$shown)
+  values <- range(unlist(shown), finite = TRUE)
+  lapply(sheets, c, list(scale_values = values))
 }
 
 even_breaks <- function(values, shades) {

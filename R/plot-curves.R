@@ -83,36 +83,38 @@ draw_band <- function(curve, colour, fill) {
 }
 
 quantity_curve <- function(quantity, x, u, s, support, options) {
-  curve <- data.frame(x, quantity$at(u, s))
-  curve$extrapolated <- if (is.null(u) || is.null(options$tmax)) {
+  extrapolated <- if (is.null(u) || is.null(options$tmax)) {
     !is_supported(support, u, s)
   } else {
     u + s > options$tmax
   }
-  hidden <- options$cut_extrapolated & curve$extrapolated
+  hidden <- options$cut_extrapolated & extrapolated
   if (!is.null(quantity$start) && is.null(options$tmax)) {
-    curve$extrapolated <- !is_supported(support, u, s, quantity$start)
+    extrapolated <- !is_supported(support, u, s, quantity$start)
   }
   # A gap in the data stays in view, dotted.
-  curve[!hidden | (cumsum(!hidden) > 0 & rev(cumsum(rev(!hidden))) > 0), ]
+  shown <- !hidden | (cumsum(!hidden) > 0 & rev(cumsum(rev(!hidden))) > 0)
+  data.frame(
+    x = x[shown],
+    quantity$at(u[shown], s[shown]),
+    extrapolated = extrapolated[shown]
+  )
 }
 
-plot_one_scale <- function(fits, quantity, s, options) {
+# A curve for each quantity, at its own `u`.
+plot_along_s <- function(fits, quantities, s, options) {
   fit <- fits[[1]]
-  curve <- quantity_curve(quantity, s, NULL, s, data_support(fit), options)
+  curves <- lapply(quantities, function(quantity) {
+    u <- if (!is.null(quantity[["u"]])) rep(quantity[["u"]], length(s))
+    quantity_curve(quantity, s, u, s, data_support(fit), options)
+  })
+  quantity <- quantities[[1]]
   mids <- midpoints_of(fit$model$data$breaks$s)
   rates <- if (options$rates && quantity$is_hazard) {
-    scale_hazard(c(fit$estimates$events / fit$estimates$exposure), options)
+    totals <- lapply(fit$estimates[c("events", "exposure")], colSums)
+    scale_hazard(totals$events / totals$exposure, options)
   }
-  draw_curves(
-    list(curve),
-    list(main = quantity$cause, x = axis_labels(fit)$s, y = quantity$title),
-    options,
-    options$col %||% ink,
-    bands = TRUE,
-    more = rates,
-    may_be_steep = quantity$may_be_steep
-  )
+  draw_quantity(curves, quantity, axis_labels(fit)$s, options, TRUE, rates)
   if (!is.null(rates)) {
     graphics::points(mids, rates, col = "grey45", cex = 0.7)
   }
@@ -121,7 +123,37 @@ plot_one_scale <- function(fits, quantity, s, options) {
     times <- unique(records$exit[records$event > 0])
     graphics::rug(times, side = 3, ticksize = 0.025, quiet = TRUE)
   }
-  invisible(curve)
+  invisible(if (length(curves) == 1) curves[[1]] else curves)
+}
+
+# Curves of one kind of `quantity`, with a legend if they have names.
+draw_quantity <- function(curves, quantity, xlab, options, bands, more = NULL) {
+  if (identical(quantity$no_effect, 1)) {
+    options$dots[["log"]] <- options$dots[["log"]] %||% "y"
+  }
+  palette <- options$col_palette %||% if (bands) arm_colours else slice_colours
+  style <- draw_curves(
+    curves,
+    list(main = quantity$cause, x = xlab, y = quantity$title),
+    options,
+    options$col %||% palette(length(curves)),
+    bands,
+    c(more, quantity$no_effect),
+    quantity$may_be_steep
+  )
+  graphics::abline(h = quantity$no_effect, lty = 3, col = "grey40")
+  if (options$show_legend && !is.null(names(curves))) {
+    draw_legend(curves, style)
+  }
+}
+
+arm_colours <- function(n) {
+  others <- grDevices::palette.colors(9)[c(7, 4, 8, 2, 3, 1, 9)]
+  unname(rep_len(c(ink, others), n))
+}
+
+slice_colours <- function(n) {
+  grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
 }
 
 # A few round values among the events.
@@ -134,7 +166,7 @@ default_slices <- function(fit, direction, limits) {
   if (length(where) > 0) where else unique(ends)
 }
 
-plot_slices <- function(fits, quantity, axes, view, options) {
+plot_slices <- function(fits, quantities, axes, view, options) {
   fit <- fits[[1]]
   along_s <- view$direction == "u"
   domain <- shared_domain(fits)
@@ -142,32 +174,24 @@ plot_slices <- function(fits, quantity, axes, view, options) {
   where <- view$where %||%
     default_slices(fit, view$direction, drawn_domain(fits)[[view$direction]])
   where <- check_slices(where, view$direction, domain)
-  curves <- lapply(where, function(at) {
-    u <- if (along_s) rep(at, length(axes$s)) else axes$u
-    s <- if (along_s) axes$s else rep(at, length(axes$u))
-    quantity_curve(quantity, if (along_s) s else u + s, u, s, support, options)
+  slices <- lapply(unname(quantities), function(quantity) {
+    curves <- lapply(where, function(at) {
+      u <- if (along_s) rep(at, length(axes$s)) else axes$u
+      s <- if (along_s) axes$s else rep(at, length(axes$u))
+      x <- if (along_s) s else u + s
+      quantity_curve(quantity, x, u, s, support, options)
+    })
+    labels <- paste(view$direction, "=", vapply(where, format, ""))
+    stats::setNames(
+      curves,
+      paste0(quantity$label, if (!is.null(quantity$label)) ", ", labels)
+    )
   })
-  names(curves) <- paste(view$direction, "=", vapply(where, format, ""))
-  palette <- options$col_palette %||%
-    function(n) {
-      grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
-    }
-  labels <- axis_labels(fit)
-  style <- draw_curves(
-    curves,
-    list(
-      main = quantity$cause,
-      x = if (along_s) labels$s else labels$t,
-      y = quantity$title
-    ),
-    options,
-    options$col %||% palette(length(where)),
-    bands = FALSE,
-    may_be_steep = quantity$may_be_steep
-  )
-  if (options$show_legend) {
-    draw_legend(curves, style)
-  }
+  curves <- do.call(c, slices)
+  xlab <- axis_labels(fit)[[if (along_s) "s" else "t"]]
+  bands <- length(where) == 1 &&
+    (length(curves) > 1 || !is.null(view$reference))
+  draw_quantity(curves, quantities[[1]], xlab, options, bands)
   invisible(curves)
 }
 

@@ -7,13 +7,15 @@ quantity_kinds <- c(
   "survival",
   "cumhaz",
   "perspective",
-  "incidence"
+  "incidence",
+  "rmst"
 )
 
 plot_kinds <- c(quantity_kinds, "covariates", "effects", "parts", "aic", "bic")
 
 plot_kind <- function(fits, kind, view, options) {
-  if (kind %in% quantity_kinds && (kind == "survival" || options$surv_slices)) {
+  is_pooled <- kind %in% c("survival", "rmst") || options$surv_slices
+  if (kind %in% quantity_kinds && is_pooled) {
     return(invisible(plot_quantity(fits, NULL, kind, view, options)))
   }
   in_panels(fits, function(fit, cause) {
@@ -31,30 +33,42 @@ plot_kind <- function(fits, kind, view, options) {
 }
 
 plot_quantity <- function(fits, cause, kind, view, options) {
-  quantity <- new_quantity(fits, cause, kind, view$newdata, options)
+  views <- row_views(fits, view)
+  quantities <- Map(
+    function(view, label) {
+      quantity <- new_quantity(fits, cause, kind, view, options)
+      c(quantity, list(label = label, u = view[["u"]]))
+    },
+    views,
+    names(views) %||% list(NULL)
+  )
   axes <- drawn_axes(fits, view$grid, options$midpoints)
-  if (is.null(axes$u)) {
-    if (kind %in% c("slices", "perspective")) {
-      abort("\"", kind, "\" needs a fit over two time scales.")
-    }
-    return(plot_one_scale(fits, quantity, axes$s, options))
+  if (is.null(axes$u) && kind %in% c("slices", "perspective")) {
+    abort("\"", kind, "\" needs a fit over two time scales.")
   }
-  if (layout_of(fits, kind, view, options) == "slices") {
-    return(plot_slices(fits, quantity, axes, view, options))
+  layout <- layout_of(fits, kind, view, options)
+  if (layout == "curve") {
+    return(plot_along_s(fits, quantities, axes$s, options))
+  }
+  if (layout == "slices") {
+    return(plot_slices(fits, quantities, axes, view, options))
   }
   if (is.null(view$grid) && !options$original) {
     axes <- Map(zoom_axis, axes, options[c("xlim", "ylim")])
   }
-  sheet <- quantity_sheet(fits, quantity, axes)
-  if (kind == "perspective") {
-    return(draw_perspective(sheet, options))
-  }
-  draw_sheet(sheet, options)
+  sheets <- lapply(quantities, quantity_sheet, fits = fits, axes, options)
+  draw <- if (kind == "perspective") draw_perspective else draw_sheet
+  in_panels(on_one_scale(sheets, options), function(sheet, label) {
+    draw(sheet, options)
+  })
 }
 
 # How a quantity is drawn.
 layout_of <- function(fits, kind, view, options) {
-  if (count_scales(fits[[1]]) == 1) {
+  if (
+    count_scales(fits[[1]]) == 1 ||
+      (kind != "perspective" && draws_own_u(fits, view))
+  ) {
     "curve"
   } else if (
     any(
@@ -78,6 +92,7 @@ scale_options <- function(quantity) {
     quantity,
     survival = ,
     cumhaz = ,
+    rmst = ,
     incidence = NULL,
     SE = c("rate", "relative"),
     "rate"
@@ -94,6 +109,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
       "curve",
       "cut_extrapolated",
       "rug",
+      "show_legend",
       if (quantity == "hazard") "rates"
     ),
     slices = c("curve", "edge", "col_palette", "show_legend"),
@@ -112,6 +128,10 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
     used <- c(
       used,
       scale_options(quantity),
+      if (!is.null(view$reference)) "difference",
+      if (layout %in% c("curve", "slices") || !is.null(view$reference)) {
+        c("simultaneous", "confidence")
+      },
       "midpoints",
       "surv_slices",
       "cumhaz_slices"
@@ -120,7 +140,9 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
   warn_unused(options, used)
   warn_ignored(
     c(
-      if (!is_quantity) list(plot_grid = view$grid, newdata = view$newdata),
+      if (!is_quantity) {
+        c(list(plot_grid = view$grid), view[c("newdata", "reference")])
+      },
       if (layout != "slices") {
         list(where_slices = view$where, direction = if (has_direction) TRUE)
       }

@@ -44,6 +44,13 @@
 #'   each bin, and a mark for each time, or bin, with an event.
 #' * `term` (string): the one curve of `"effects"` or `"parts"` to draw.
 #'
+#' @section Comparisons:
+#' * `difference` (`FALSE`): with a `reference`, show the difference of the
+#'   hazards in place of their ratio.
+#' * `simultaneous`: whether a band holds over the whole curve, or over the
+#'   surface within the data. By default it does for surfaces, and not for
+#'   curves.
+#'
 #' @section Covariates:
 #' * `HR` (`FALSE`): show hazard ratios, also for `"effects"`. `symmetric_CI`
 #'   (`FALSE`) gives them delta-method limits, in place of the exponentials of
@@ -113,7 +120,9 @@ plot_checks <- function() {
       "rates",
       "rug",
       "HR",
-      "symmetric_CI"
+      "symmetric_CI",
+      "difference",
+      "simultaneous"
     ),
     list(
       col_palette = check_function,
@@ -148,6 +157,7 @@ plot_defaults <- list(
   rug = FALSE,
   HR = FALSE,
   symmetric_CI = FALSE,
+  difference = FALSE,
   confidence = 0.95,
   pch = 19
 )

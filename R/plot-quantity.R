@@ -11,60 +11,84 @@ quantity_of <- function(kind, options) {
   }
 }
 
-# What to draw: a `title`, and a function `at` that gives `value`, `lower` and
-# `upper` at points (u, s).
-new_quantity <- function(fits, cause, kind, newdata, options) {
+# What to draw for one row of `view$newdata`: a `title`, and a function `at`
+# that gives `value`, `lower` and `upper` at points (u, s).
+new_quantity <- function(fits, cause, kind, view, options) {
   kind <- quantity_of(kind, options)
-  column <- switch(
+  name <- switch(
     kind,
     survival = "survival",
     cumhaz = "cumhazard",
-    incidence = paste0("cif_", cause),
+    incidence = "cif",
+    rmst = "rmst",
     "hazard"
   )
-  typical <- if (is.null(newdata)) typical_design(fits[[1]])
-  designs <- if (is.null(newdata)) {
+  contrast <- contrast_of(name, kind, view, options)
+  typical <- if (is.null(view$newdata)) typical_design(fits[[1]])
+  designs <- if (is.null(view$newdata)) {
     rep(list(typical$design), length(fits))
   } else {
-    one_person(fits, newdata)
+    one_person(fits, view$newdata)
   }
-  at <- function(u, s) {
-    points <- grid_points(fits, NULL, s, designs)
-    points["u"] <- list(u)
-    asked <- if (kind == "incidence") "cif" else column
+  other <- if (!is.null(contrast)) reference_person(fits, view)
+  asked <- paste0(name, contrast)
+  column <- column_name(asked, if (name == "cif") cause, contrast)
+  is_rate <- name == "hazard" && !identical(contrast, "_ratio")
+  at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
+    points <- function(u, s, designs) {
+      replace(grid_points(fits, NULL, s, designs), "u", list(u))
+    }
     found <- answer_request(new_request(
       fits,
-      points,
+      points(u, s, designs),
       asked,
-      options$confidence
+      options$confidence,
+      reference = if (!is.null(other)) {
+        fixed <- function(axis, x) rep_len(other[[axis]] %||% x, length(x))
+        points(if (!is.null(u)) fixed("u", u), fixed("s", s), other$designs)
+      },
+      simultaneous = simultaneous
     ))
     if (kind == "SE") {
       return(list(value = scale_error(found, options)))
     }
     limits <- found[paste0(column, c("", "_lower", "_upper"))]
     names(limits) <- c("value", "lower", "upper")
-    if (column == "hazard") lapply(limits, scale_hazard, options) else limits
+    if (is_rate) lapply(limits, scale_hazard, options) else limits
   }
-  start <- if (column != "hazard") fits[[1]]$model$bases$s[1]
+  start <- if (name != "hazard") fits[[1]]$model$bases$s[1]
   baseline <- all(
-    is.null(newdata),
+    is.null(view$newdata),
     is.null(typical$values),
     length(fits[[1]]$estimates$border) > 0
   )
-  title <- with_conditions(
-    quantity_title(kind, baseline, options),
-    start,
-    typical$values
-  )
-  is_rate <- column == "hazard" && !options$loghazard && !options$log10hazard
+  title <- quantity_title(kind, baseline, contrast, options)
+  is_plain <- is.null(contrast) && !options$loghazard && !options$log10hazard
   list(
     at = at,
-    title = title,
+    title = with_conditions(title, start, typical$values),
     cause = cause,
     start = start,
-    is_hazard = column == "hazard",
-    may_be_steep = is_rate && any(vapply(fits[[1]]$model$bases, is_warped, NA))
+    is_hazard = name == "hazard" && is.null(contrast),
+    no_effect = if (!is.null(contrast)) as.double(contrast == "_ratio"),
+    may_be_steep = is_rate &&
+      is_plain &&
+      any(vapply(fits[[1]]$model$bases, is_warped, NA))
   )
+}
+
+# The end of the name of a comparison, if the plot shows one.
+contrast_of <- function(name, kind, view, options) {
+  if (is.null(view$reference)) {
+    return(NULL)
+  }
+  if (kind %in% c("SE", "cumhaz") || options$loghazard || options$log10hazard) {
+    abort(
+      "With a `reference`, plot the hazard, survival, the restricted mean or ",
+      "an incidence, without logarithms."
+    )
+  }
+  if (name == "hazard" && !options$difference) "_ratio" else "_difference"
 }
 
 # A title, with where the quantity starts and for which covariates it holds.
@@ -95,7 +119,7 @@ scale_error <- function(found, options) {
   if (options$log10hazard) ratio / log(10) else options$per * found$se_hazard
 }
 
-quantity_title <- function(kind, baseline, options) {
+quantity_title <- function(kind, baseline, contrast, options) {
   log <- c("log ", "log10 ")[c(options$loghazard, options$log10hazard)]
   base <- if (baseline) "baseline "
   per <- if (options$per != 1) paste(" per", format(options$per))
@@ -104,6 +128,7 @@ quantity_title <- function(kind, baseline, options) {
     survival = paste0(base, "survival"),
     cumhaz = paste0(base, "cumulative hazard"),
     incidence = paste0(base, "cumulative incidence"),
+    rmst = paste0(base, "restricted mean survival"),
     SE = if (options$relative) {
       paste0(log, "relative standard error")
     } else {
@@ -111,19 +136,49 @@ quantity_title <- function(kind, baseline, options) {
     },
     paste0(log, base, "hazard", per)
   )
+  if (!is.null(contrast)) {
+    title <- if (contrast == "_ratio") {
+      "hazard ratio"
+    } else {
+      paste("difference in", title)
+    }
+  }
   paste0(toupper(substr(title, 1, 1)), substring(title, 2))
 }
 
-quantity_sheet <- function(fits, quantity, axes) {
+quantity_sheet <- function(fits, quantity, axes, options) {
   points <- grid_points(fits, axes$u, axes$s)
+  support <- data_support(fits[[1]])
   list(
     u = axes$u,
     s = axes$s,
-    z = as_grid(quantity$at(points$u, points$s)$value, axes$s),
-    title = with_cause(quantity$title, quantity$cause),
+    z = as_grid(quantity$at(points$u, points$s, FALSE)$value, axes$s),
+    title = with_cause(quantity$title, c(quantity$label, quantity$cause)),
     may_be_steep = quantity$may_be_steep,
+    no_effect = quantity$no_effect,
+    evidence = if (!is.null(quantity$no_effect)) {
+      evidence_sheet(quantity, axes, support, options)
+    },
     start = quantity$start,
     labels = axis_labels(fits[[1]]),
-    support = data_support(fits[[1]])
+    support = support
   )
+}
+
+# By how much the band clears "no effect", on a coarser grid within the data:
+# positive where it does.
+evidence_sheet <- function(quantity, axes, support, options) {
+  axes <- lapply(axes, function(x) {
+    x[unique(round(seq(1, length(x), length.out = 54)))]
+  })
+  u <- rep(axes$u, length(axes$s))
+  s <- rep(axes$s, each = length(axes$u))
+  inside <- is_supported(support, u, s) | !options$cut_extrapolated
+  band <- quantity$at(u[inside], s[inside], options$simultaneous %||% TRUE)
+  scale <- if (quantity$no_effect == 1) log else identity
+  clear <- pmax(scale(band$lower), -scale(band$upper))
+  width <- scale(band$upper) - scale(band$lower)
+  z <- matrix(NA_real_, length(axes$u), length(axes$s))
+  z[inside] <- ifelse(width > 0, clear / width, -0.5)
+  c(axes, list(z = z))
 }

@@ -115,12 +115,37 @@ draw_sheet <- function(sheet, options) {
   if (options$contour_lines) {
     draw_contours(x, sheet, on_grid(sheet$shown, 1), options)
   }
+  if (!is.null(sheet$evidence)) {
+    draw_evidence(sheet$evidence, options$original)
+  }
   mask_sheet(sheet, kept, options)
   graphics::box()
   if (options$show_legend) {
     draw_key(sheet$breaks, sheet$colours, sheet$log)
   }
-  invisible(c(sheet[c("u", "s")], list(z = sheet$shown, breaks = sheet$breaks)))
+  invisible(c(
+    sheet[c("u", "s")],
+    list(z = sheet$shown, breaks = sheet$breaks),
+    if (!is.null(sheet$evidence)) list(evidence = sheet$evidence)
+  ))
+}
+
+# Stipples and outlines where the band excludes no effect.
+draw_evidence <- function(evidence, original) {
+  z <- evidence$z
+  dots <- which(z > 0 & row(z) %% 2 == 0 & col(z) %% 2 == 0, arr.ind = TRUE)
+  s <- evidence$s[dots[, 2]]
+  graphics::points(evidence$u[dots[, 1]] + original * s, s, pch = 16, cex = 0.3)
+  if (any(z > 0, na.rm = TRUE) && any(z < 0, na.rm = TRUE)) {
+    for (line in grDevices::contourLines(
+      evidence$u,
+      evidence$s,
+      z,
+      levels = 0
+    )) {
+      graphics::lines(line$x + original * line$y, line$y, lwd = 2)
+    }
+  }
 }
 
 draw_cells <- function(x, sheet, values) {

@@ -73,7 +73,6 @@ plot_interaction <- function(fit, title, options) {
   reach <- max(abs(colour_sheet(sheet, options)$breaks))
   options$breaks <- options$breaks %||%
     seq(-reach, reach, length.out = options$n_shades + 1)
-  options$col_palette <- options$col_palette %||%
-    function(n) grDevices::hcl.colors(n, "Blue-Red 3")
+  options$col_palette <- options$col_palette %||% diverging_colours
   draw_sheet(sheet, options)
 }

@@ -1,19 +1,46 @@
 # The engine's predictions, by name.
 
-# What the engine found: for each thing that it computes, a list of `value` and
-# `error` per cause, or one for all. `designs` holds the covariates under each
-# fit.
-run_prediction <- function(fits, points, depth, se) {
-  if (length(points$s) == 0) {
-    none <- rep(list(numeric()), 3 * length(fits) + 1)
-    return(name_estimates(
-      list(values = none, errors = none),
-      fits,
-      points$s,
-      depth,
-      se
-    ))
+# For each of the engine's `kinds`, a list of `value`, `error` and the
+# `multiple` of a simultaneous `band`: one per cause, or one for all.
+run_prediction <- function(
+  fits,
+  points,
+  kinds,
+  se,
+  reference = NULL,
+  band = NULL
+) {
+  count <- length(points$s)
+  if (count == 0) {
+    none <- list(value = numeric(), error = if (se) numeric(), multiple = 0)
+    each <- stats::setNames(rep(list(none), length(fits)), names(fits))
+    return(lapply(stats::setNames(nm = kinds), function(kind) each))
   }
+  found <- engine(
+    "predict",
+    list(
+      people = engine_people(fits, points, se),
+      reference = if (!is.null(reference)) engine_people(fits, reference, se),
+      kinds = kinds,
+      band = band
+    ),
+    progress = function(done) {
+      sprintf("Predicting: %.0f%%", min(100 * done / count, 100))
+    }
+  )
+  found <- lapply(
+    rapply(found, as_missing, how = "replace"),
+    function(columns) {
+      stats::setNames(columns, if (length(columns) == length(fits)) names(fits))
+    }
+  )
+  stats::setNames(found, kinds)
+}
+
+# The engine knows only NaN.
+as_missing <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
+
+engine_people <- function(fits, points, se) {
   causes <- Map(
     function(fit, design) {
       c(
@@ -28,45 +55,23 @@ run_prediction <- function(fits, points, depth, se) {
     unname(fits),
     points$designs
   )
-  count <- length(points$s)
-  found <- engine(
-    "predict",
-    list(
-      causes = causes,
-      u = points$u,
-      s = points$s,
-      weights = points$weights,
-      depth = depth
-    ),
-    progress = function(done) sprintf("Predicting: %.0f%%", 100 * done / count)
-  )
-  found <- rapply(found, how = "replace", function(x) {
-    if (anyNA(x)) replace(x, is.na(x), NA) else x
-  })
-  name_estimates(found, fits, points$s, depth, se)
+  fields <- c("u", "s", "from", "weights", "before", "count", "average")
+  c(list(causes = causes), points[intersect(fields, names(points))])
 }
 
-# The engine gives its columns in this order, as far as `depth` goes.
-name_estimates <- function(found, fits, s, depth, se) {
-  count <- length(fits)
-  sizes <- c(
-    if (depth == "average") {
-      c(survival = 1)
-    } else {
-      c(log_hazard = count, cumulative = count)
-    },
-    incidence = count,
-    mean = 1
+# Where the cumulative hazard, moved by each of `deviates` times its error,
+# reaches the `targets`, which have a column per point or population. The
+# `time` and its `error` have a row per deviate.
+run_quantiles <- function(fits, points, targets, deviates = 0) {
+  found <- engine(
+    "quantiles",
+    list(
+      people = engine_people(fits, points, se = any(deviates != 0)),
+      targets = targets,
+      deviates = deviates
+    )
   )
-  columns <- lapply(seq_along(found$values), function(i) {
-    list(value = found$values[[i]], error = if (se) found$errors[[i]])
+  lapply(c(time = 1, error = 2), function(row) {
+    matrix(as_missing(found[row, ]), length(deviates))
   })
-  estimates <- split(columns, rep(names(sizes), sizes)[seq_along(columns)])
-  by_cause <- setdiff(names(estimates), c("survival", "mean"))
-  estimates[by_cause] <- lapply(
-    estimates[by_cause],
-    stats::setNames,
-    names(fits)
-  )
-  c(estimates, list(s = s, known = !is.na(found$values[[1]])))
 }

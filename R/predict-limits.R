@@ -59,13 +59,9 @@ share_limits <- function(x, quantile) {
   list(x$value, x$error, limit(-1), limit(1))
 }
 
-sum_independent <- function(terms) {
-  if (length(terms) == 1) {
-    return(terms[[1]])
-  }
-  variances <- lapply(terms, function(x) x$error^2)
-  list(
-    value = Reduce(`+`, lapply(terms, `[[`, "value")),
-    error = if (!is.null(terms[[1]]$error)) sqrt(Reduce(`+`, variances))
-  )
+# The value is minus the logarithm of a mean survival.
+mean_survival_limits <- function(x, quantile) {
+  survival <- exp(-x$value)
+  error <- if (!is.null(x$error)) survival * x$error
+  share_limits(list(value = survival, error = error), quantile)
 }

@@ -122,3 +122,15 @@ read_weights <- function(weights, data) {
   }
   rep_len(weights, nrow(data))
 }
+
+# `weights` as the user wrote it: a column of `newdata` stays a name, so that a
+# reference can have its own.
+read_weights_argument <- function(expr, value, newdata, env) {
+  if (!can_evaluate(expr, newdata)) {
+    evaluating("`weights`", value)
+  } else if (is.name(expr)) {
+    as.character(expr)
+  } else {
+    evaluating("`weights`", eval(expr, newdata, env))
+  }
+}

@@ -1,6 +1,6 @@
 # The points at which to predict: a list of `data` (what the user gets back),
-# `u`, `s`, and under each fit a design of `proportional`, `varying` and
-# `offset`.
+# `u`, `s`, perhaps the time `from` which to integrate, and under each fit a
+# design of `proportional`, `varying` and `offset`.
 
 read_points <- function(fits, newdata, times, z, env) {
   fit <- fits[[1]]
@@ -69,6 +69,12 @@ has_t_only <- function(newdata, fit) {
     "t" %in% names(newdata) &&
     !"u" %in% names(newdata) &&
     !can_evaluate(fit$sample$times$u, newdata)
+}
+
+has_time <- function(newdata, axis, given, fit) {
+  !is.null(given) ||
+    axis %in% names(newdata) ||
+    can_evaluate(fit$sample$times[[axis]], newdata)
 }
 
 find_time <- function(axis, given, newdata, fit, env) {
@@ -148,6 +154,7 @@ take_points <- function(points, rows) {
   list(
     u = take_rows(points$u, rows),
     s = take_rows(points$s, rows),
+    from = take_rows(points$from, rows),
     weights = take_rows(points$weights, rows),
     designs = lapply(points$designs, lapply, take_rows, rows)
   )

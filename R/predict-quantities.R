@@ -1,99 +1,106 @@
 # What can be predicted. A new quantity is one more entry here.
 #
-# `depth` is how far the engine must integrate. `estimate` picks, from what the
-# engine `found`, a list of `value` and `error`: one per cause, or just one.
-# `limits` turns each into columns, which get the quantity's name. `averaged`
-# replaces these in an average; a quantity without it has none.
+# `kind` is what the engine computes for it: a `value` and its `error`, per
+# cause or for all. `limits` turns each into columns, and `averaged` does so in
+# an average; a quantity without it has none. A comparison's name ends in its
+# `suffix`, after the cause.
 
-depths <- c("hazard", "cumulative", "occupancy")
-
-quantity_table <- function() {
+quantity_table <- function(fits) {
+  entry <- function(kind, limits, averaged = limits, ...) {
+    list(kind = kind, limits = limits, averaged = averaged, ...)
+  }
+  difference <- function(kind, ...) {
+    entry(kind, normal_limits, suffix = "_difference", ...)
+  }
   list(
-    loghazard = list(
-      depth = "hazard",
-      estimate = function(found, request) found$log_hazard,
-      limits = normal_limits
+    loghazard = entry("log_hazard", normal_limits),
+    hazard = entry("log_hazard", exp_limits),
+    basehazard = entry(
+      "log_hazard",
+      function(x, quantile) utils::head(exp_limits(x, quantile), 2),
+      averaged = NULL,
+      estimate = baseline_estimate
     ),
-    hazard = list(
-      depth = "hazard",
-      estimate = function(found, request) found$log_hazard,
-      limits = exp_limits
+    cumhazard = entry("cumulative", positive_limits, averaged = NULL),
+    survival = entry(
+      if (length(fits) == 1) "cumulative" else "total",
+      survival_limits,
+      averaged = mean_survival_limits,
+      is_pooled = TRUE
     ),
-    basehazard = list(
-      depth = "hazard",
-      estimate = function(found, request) baseline_estimate(request, found),
-      limits = function(x, quantile) utils::head(exp_limits(x, quantile), 2)
+    cif = entry("incidence", share_limits),
+    rmst = entry(
+      "mean",
+      share_limits,
+      is_pooled = TRUE,
+      estimate = restricted_mean
     ),
-    cumhazard = list(
-      depth = "cumulative",
-      estimate = function(found, request) found$cumulative,
-      limits = positive_limits
-    ),
-    survival = list(
-      depth = "cumulative",
-      estimate = function(found, request) {
-        list(sum_independent(found$cumulative))
-      },
-      limits = survival_limits,
-      averaged = list(
-        estimate = function(found, request) found$survival,
-        limits = share_limits
-      )
-    ),
-    cif = list(
-      depth = "occupancy",
-      estimate = function(found, request) found$incidence,
-      limits = share_limits,
-      averaged = list()
-    ),
-    rmst = list(
-      depth = "occupancy",
-      estimate = function(found, request) {
-        whole <- found$s - request$fits[[1]]$model$bases$s[1]
-        list(c(found$mean[[1]], list(whole = whole)))
-      },
-      limits = share_limits,
-      averaged = list()
-    )
+    hazard_ratio = entry("log_ratio", exp_limits, suffix = "_ratio"),
+    hazard_difference = difference("hazard_difference"),
+    survival_difference = difference("survival_difference", is_pooled = TRUE),
+    cif_difference = difference("incidence_difference"),
+    rmst_difference = difference("mean_difference", is_pooled = TRUE)
   )
 }
 
 # What predict() gives unless told otherwise. Named fits are competing causes.
-usual_quantities <- function(fits, rmst = FALSE) {
+usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
   has_causes <- !is.null(names(fits))
+  others <- c("survival", if (has_causes) "cif", if (rmst) "rmst")
   c(
     "hazard",
     if (!has_causes && length(fits[[1]]$estimates$border) > 0) "basehazard",
     "cumhazard",
-    "survival",
-    if (has_causes) "cif",
-    if (rmst) "rmst"
+    others,
+    if (compared) c("hazard_ratio", paste0(c("hazard", others), "_difference"))
   )
 }
 
-baseline_estimate <- function(request, found) {
-  points <- request$points
+baseline_estimate <- function(estimates, request) {
+  points <- answered_points(request$points)
   points$designs <- list(baseline_design(request$fits[[1]], length(points$s)))
-  points$s[!found$known] <- NA
-  run_prediction(request$fits, points, "hazard", request$se)$log_hazard
+  points$s[is.na(estimates[[1]]$value)] <- NA
+  run_prediction(request$fits, points, "log_hazard", request$se)[[1]]
+}
+
+# A restricted mean is a share of the time that it covers.
+restricted_mean <- function(estimates, request) {
+  points <- request$points
+  start <- points$origin %||%
+    points$average$from %||%
+    points$from %||%
+    request$fits[[1]]$model$bases$s[1]
+  s <- points$average$times %||% answered_points(points)$s
+  list(c(estimates[[1]], list(whole = pmax(s - start, 0))))
 }
 
 # The columns of the requested quantities.
 quantity_columns <- function(request, found) {
-  quantile <- stats::qnorm((1 + request$level) / 2)
+  pointwise <- stats::qnorm((1 + request$level) / 2)
   columns <- Map(
     function(quantity, name) {
-      estimates <- quantity$estimate(found, request)
-      labels <- if (is.null(names(estimates))) {
-        name
-      } else {
-        paste0(name, "_", names(estimates))
+      estimates <- found[[quantity$kind]]
+      if (!is.null(quantity$estimate)) {
+        estimates <- quantity$estimate(estimates, request)
       }
-      limits <- lapply(unname(estimates), quantity$limits, quantile)
+      if (isTRUE(quantity$is_pooled)) {
+        estimates <- unname(estimates[1])
+      }
+      labels <- column_name(name, names(estimates), quantity$suffix)
+      limits <- lapply(unname(estimates), function(x) {
+        quantity$limits(x, max(pointwise, x$multiple))
+      })
       unlist(Map(name_limits, limits, labels), recursive = FALSE)
     },
     unname(request$quantities),
     names(request$quantities)
   )
   unlist(columns, recursive = FALSE)
+}
+
+column_name <- function(name, cause, suffix = NULL) {
+  if (is.null(cause)) {
+    return(name)
+  }
+  paste0(sub(paste0(suffix, "$"), "", name), "_", cause, suffix)
 }

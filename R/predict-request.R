@@ -1,5 +1,6 @@
-# A prediction is one request: where and for whom (`points`), and which
-# `quantities`. Both front doors and the plots build one, and have it answered.
+# A prediction is one request: where and for whom (`points`), against whom
+# (`reference`), and which `quantities`. Both front doors and the plots build
+# one, and have it answered.
 
 new_request <- function(
   fits,
@@ -7,56 +8,151 @@ new_request <- function(
   quantities,
   level = 0.95,
   se = TRUE,
-  average = FALSE
+  reference = NULL,
+  simultaneous = FALSE
 ) {
-  quantities <- quantity_table()[quantities]
-  if (average) {
+  quantities <- quantity_table(fits)[quantities]
+  if (!is.null(points$average)) {
     quantities <- Filter(function(x) !is.null(x$averaged), quantities)
     quantities <- lapply(quantities, function(x) {
-      utils::modifyList(x, x$averaged)
+      replace(x, "limits", x["averaged"])
     })
+    # Survival is what an average is made for, and the hazard follows from it.
+    quantities <- quantities[order(names(quantities) != "survival")]
+  }
+  if (check_flag(simultaneous, "simultaneous")) {
+    check_band(points, se)
   }
   list(
     fits = fits,
     points = points,
+    reference = reference,
     quantities = quantities,
     level = check_level(level, "level"),
     se = check_flag(se, "se"),
-    average = average
+    simultaneous = simultaneous
+  )
+}
+
+check_band <- function(points, se) {
+  if (isFALSE(se)) {
+    abort("`simultaneous = TRUE` asks for limits, so it needs `se = TRUE`.")
+  }
+  check_size(
+    length(points$average$times %||% points$s),
+    "band",
+    "points in one simultaneous band",
+    "A coarser grid over the same region gives nearly the same band."
   )
 }
 
 # A request from the arguments of predict(). `where` holds `newdata`, `u`, `s`,
-# `t` and `times`; `whom` holds `z`, `id`, `weights` and `average`; and `what`
-# holds `level`, `se` and `rmst`. Expressions of the fit are evaluated in `env`.
+# `t`, `times`, `from` and `reference`; `whom` holds `z`, `id`, `weights`,
+# `average` and `path`; and `what` holds `level`, `se`, `rmst` and
+# `simultaneous`. Expressions of the fit are evaluated in `env`.
 read_request <- function(fits, where, whom, what, env) {
-  times <- read_times(where, fits[[1]])
-  at <- list(u = where[["u"]], s = times[1] %||% where[["s"]], t = where[["t"]])
+  where$times <- read_times(where, fits[[1]], isTRUE(whom$path))
+  is_compared <- !is.null(where$reference)
+  if (is_compared) {
+    check_data_frame(where$reference, "reference")
+    whom$z <- whom$z %||% covariates_in(where$newdata, fits)
+  }
+  rows <- read_rows(fits, where, whom, env)
+  points <- arrange_rows(fits, rows, where, whom, env)
+  new_request(
+    fits,
+    points,
+    usual_quantities(fits, check_flag(what$rmst, "rmst"), is_compared),
+    what$level,
+    what$se,
+    if (is_compared) read_reference(fits, rows, points, where, whom, env),
+    what$simultaneous %||% FALSE
+  )
+}
+
+# The rows of `newdata` as points, with their weights in an average.
+read_rows <- function(fits, where, whom, env) {
+  at <- lapply(c(u = "u", s = "s", t = "t"), function(axis) where[[axis]])
+  if (!isTRUE(whom$path) || !has_time(where$newdata, "s", at$s, fits[[1]])) {
+    at$s <- where$times[1] %||% at$s
+  }
   points <- read_points(fits, where$newdata, at, whom$z, env)
   if (!is.null(whom$id)) {
     get_column(points$data, check_names(whom$id, "id", 1), "id", "newdata")
   }
-  average <- check_flag(whom$average %||% FALSE, "average")
-  if (average) {
+  points$from <- read_from(where[["from"]], points$data, fits[[1]], env)
+  if (isTRUE(whom$average)) {
     explain_average(fits, points, where, whom)
     points$weights <- average_weights(fits, points, whom$weights, whom$id, env)
-    points$times <- times
   } else {
     warn_ignored(whom["weights"], "without `average = TRUE`")
-    points <- if (is.null(times)) points else points_at_times(points, times)
   }
-  quantities <- usual_quantities(fits, check_flag(what$rmst, "rmst"))
-  new_request(fits, points, quantities, what$level, what$se, average)
+  points
 }
 
-read_times <- function(where, fit) {
+# From rows to the points of the answer.
+arrange_rows <- function(fits, rows, where, whom, env) {
+  if (isTRUE(whom$path)) {
+    if (isTRUE(whom$average)) {
+      abort("`path = TRUE` with `average = TRUE` is not supported.")
+    }
+    return(as_pieces(fits[[1]], rows, where, whom$id, env))
+  }
+  if (isTRUE(whom$average)) {
+    return(as_populations(fits, rows, where$times))
+  }
+  if (!is.null(where$newdata) && is.null(where[["from"]])) {
+    inform_if_pieces(fits[[1]], rows$data, whom$id, env)
+  }
+  if (is.null(where$times)) rows else points_at_times(rows, where$times)
+}
+
+read_times <- function(where, fit, is_path) {
   if (is.null(where$times)) {
     return(NULL)
   }
-  if (
-    !is.null(where[["s"]] %||% where[["t"]]) || has_t_only(where$newdata, fit)
-  ) {
+  given <- c(if (!is_path) where[["s"]], where[["t"]])
+  if (length(given) > 0 || has_t_only(where$newdata, fit)) {
     abort("`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.")
   }
   check_numbers(as_time(where$times, "`times`", fit$sample$unit), "times", NULL)
+}
+
+read_from <- function(from, data, fit, env) {
+  if (!is.null(from)) {
+    check_start(find_time("from", from, data, fit, env), "`from`", fit)
+  }
+}
+
+# The points that `points` is compared with. `rows` is what they were made of.
+read_reference <- function(fits, rows, points, where, whom, env) {
+  where <- reference_rows(fits, rows, where, isTRUE(whom$average))
+  whom$z <- whom$z %||% covariates_in(where$newdata, fits)
+  found <- with_prefix(
+    "In `reference`: ",
+    suppressMessages(classes = "lexishaz_message", {
+      if (!isTRUE(whom$average)) {
+        whom$weights <- NULL
+      } else if (rows$are_records %||% FALSE && where$is_paired) {
+        whom$weights <- rows$weights
+      }
+      others <- read_rows(fits, where, whom, env)
+      arrange_rows(fits, others, where, whom, env)
+    })
+  )
+  check_paired(points, found)
+  found
+}
+
+check_paired <- function(points, others) {
+  times <- lapply(list(points, others), function(x) x$average$times)
+  if (!identical(times[[1]], times[[2]]) && max(lengths(times)) > 1) {
+    abort(
+      "The averages of `newdata` and of `reference` are at different values ",
+      "of `s`. Give `times`."
+    )
+  }
+  if (!identical(points[["count"]], others[["count"]])) {
+    abort("`reference` must hold the paths of the same people as `newdata`.")
+  }
 }

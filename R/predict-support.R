@@ -33,7 +33,7 @@ is_inside <- function(fits, points) {
 }
 
 mask_outside <- function(fits, points) {
-  outside <- which(!is_inside(fits, points))
+  outside <- if (is.null(points$average)) which(!is_inside(fits, points))
   if (length(outside) > 0) {
     warn(
       count_of(length(outside), "point"),
@@ -128,11 +128,29 @@ is_supported <- function(support, u, s, from = s) {
   found
 }
 
-# With `cumulative`, the path from the start of `s` counts too.
+# With `cumulative`, the path to each point counts too.
 is_extrapolated <- function(fits, points, cumulative = FALSE) {
   supports <- unique(lapply(fits, data_support))
-  from <- if (cumulative) fits[[1]]$model$bases$s[1] else points$s
+  from <- if (!cumulative) {
+    points$s
+  } else if (is.null(points$from)) {
+    fits[[1]]$model$bases$s[1]
+  } else {
+    pmin(points$from, points$s)
+  }
   !Reduce(`&`, lapply(supports, is_supported, points$u, points$s, from))
+}
+
+# The last `s` that a path from `from` reaches within the data.
+path_reach <- function(fits, u, from = NULL) {
+  from <- from %||% fits[[1]]$model$bases$s[1]
+  reaches <- lapply(unique(lapply(fits, data_support)), function(support) {
+    last <- if (is.null(u)) support$s[2] else support_at(support, u)[[2]]
+    gap <- min(support$gaps[1, support$gaps[2, ] > from], Inf)
+    last <- pmin(last + 1e-9 * diff(support$s), gap)
+    replace(last, !is_supported(support, u, from), -Inf)
+  })
+  Reduce(pmin, reaches)
 }
 
 # Whether some points have data, and the paths to them do not.
@@ -152,4 +170,21 @@ drawn_domain <- function(fits) {
     domain,
     fits[[1]]$model$data$breaks[names(domain)]
   )
+}
+
+check_start <- function(from, label, fit) {
+  limits <- fit$model$bases$s[1:2]
+  outside <- which(!is_within(from, limits))
+  if (length(outside) > 0) {
+    abort(
+      label,
+      " is ",
+      format(from[outside[1]]),
+      if (length(outside) < length(from)) paste0(" ", in_rows(outside)),
+      ", but the fit covers `s` from ",
+      enumerate(vapply(limits, format, ""), "to"),
+      ". Choose a time in that range."
+    )
+  }
+  from
 }

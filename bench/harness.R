@@ -47,6 +47,18 @@ peak_memory <- function(run) {
   status("^VmHWM") - before
 }
 
+# One column per seed.
+over_seeds <- function(count, run, ...) {
+  simplify2array(parallel::mclapply(
+    seq_len(count),
+    function(seed) {
+      set.seed(seed)
+      run(...)
+    },
+    mc.cores = 2
+  ))
+}
+
 misses <- character()
 
 # Prints a figure beside its target, and remembers a miss.

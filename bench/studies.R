@@ -4,18 +4,6 @@ source("bench/harness.R")
 library(lexishaz)
 options(lexishaz.threads = 1)
 
-# One column per seed.
-over_seeds <- function(count, run, ...) {
-  simplify2array(parallel::mclapply(
-    seq_len(count),
-    function(seed) {
-      set.seed(seed)
-      run(...)
-    },
-    mc.cores = 2
-  ))
-}
-
 # The search against a fine grid -----------------------------------------------
 
 shapes <- list(

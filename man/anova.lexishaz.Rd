@@ -7,16 +7,16 @@
 \method{anova}{lexishaz}(object, ...)
 }
 \arguments{
-\item{object, ...}{Two or more \link[=lexishaz-fit]{fits}.}
+\item{object, ...}{One or more \link[=lexishaz-fit]{fits}.}
 }
 \value{
-A data frame of class \code{anova} with one row per fit: \code{logLik}, \code{ED},
-\code{Chisq}, \code{Df} and \verb{Pr(>Chi)}.
+A data frame of class \code{anova} with one row per fit or term: \code{logLik},
+\code{ED}, \code{Chisq}, \code{Df} and \verb{Pr(>Chi)}.
 }
 \description{
-Compares each fit with the next. Two neighbours must be fits of the same
-data and bins, apart from what \code{spacing} did to those, and differ in one of
-two ways.
+With one fit, adds its terms one by one and tests each. With several,
+compares each with the next. Two neighbours must be fits of the same data and
+bins, apart from what \code{spacing} did to those, and differ in one of two ways.
 }
 \details{
 \strong{An additive surface against a \code{"tensor"} or \code{"anova"} one} tests whether
@@ -33,7 +33,7 @@ is approximate.
 
 The test for interaction, and those for curves, smooth by REML whatever the
 fits used. \code{vignette("performance")} reports how well the tests keep their
-level.
+level. With competing risks, each test is of all causes together.
 }
 \examples{
 additive <- lexishaz(
@@ -42,4 +42,8 @@ additive <- lexishaz(
 )
 anova(additive, update(additive, surface = "anova"))
 anova(additive, update(additive, . ~ . + rx))
+anova(additive)
+}
+\seealso{
+\code{\link[=drop1.lexishaz]{drop1.lexishaz()}}.
 }

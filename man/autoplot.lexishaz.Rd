@@ -12,9 +12,11 @@ autoplot.lexishaz(object, which_plot = "hazard", newdata = NULL, ...)
 \item{which_plot}{String: \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"SE"}, or
 with competing risks \code{"incidence"}.}
 
-\item{newdata}{Data frame with one row: the covariates for which to draw.
-\code{NULL} draws the baseline, but with a typical value, which the plot names,
-for a covariate like calendar year whose zero is far from its data.}
+\item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.
+Several rows give a curve each if they hold \code{u} or the fit has none, and
+otherwise a surface each. \code{NULL} draws the baseline, but with a typical
+value, which the plot names, for a covariate like calendar year whose zero
+is far from its data.}
 
 \item{...}{The \link[=plot_options]{options} \code{per}, \code{loghazard}, \code{log10hazard},
 \code{relative} and \code{confidence}.}

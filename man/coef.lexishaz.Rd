@@ -28,7 +28,7 @@
 
 \method{fitted}{lexishaz}(object, ...)
 
-\method{residuals}{lexishaz}(object, type = c("martingale", "deviance"), ...)
+\method{residuals}{lexishaz}(object, type = c("martingale", "deviance", "pearson"), ...)
 }
 \arguments{
 \item{object, x}{A \link[=lexishaz-fit]{fit}.}
@@ -39,7 +39,7 @@
 
 \item{evaluate}{\code{TRUE} to fit again, or \code{FALSE} for the call.}
 
-\item{type}{String: \code{"martingale"} or \code{"deviance"}.}
+\item{type}{String: \code{"martingale"}, \code{"deviance"} or \code{"pearson"}.}
 }
 \value{
 What the generic describes.
@@ -61,7 +61,8 @@ or without.
 \item \code{residuals()} has one value per record, for a weight of one, and one column
 per cause with competing risks. For tables it has one per cell with
 exposure. For an event in an interval, the martingale residual is its
-expectation given the interval.
+expectation given the interval. The Pearson residual is the martingale one
+over the root of the expected events.
 }
 }
 \examples{

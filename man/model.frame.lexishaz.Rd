@@ -11,7 +11,7 @@
 \usage{
 \method{model.frame}{lexishaz}(formula, data = NULL, ...)
 
-\method{model.matrix}{lexishaz}(object, ...)
+\method{model.matrix}{lexishaz}(object, data = NULL, ...)
 
 \method{terms}{lexishaz}(x, ...)
 
@@ -24,7 +24,8 @@
 \arguments{
 \item{formula, object, x}{A \link[=lexishaz-fit]{fit}.}
 
-\item{data}{Data frame that was fitted, or \code{NULL} to find it by its name.}
+\item{data}{Data frame that was fitted, or \code{NULL} to find it by its name.
+\code{model.matrix()} codes any rows.}
 
 \item{...}{Not used.}
 }

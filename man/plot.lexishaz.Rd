@@ -13,7 +13,8 @@
   direction = c("u", "s"),
   plot_options = list(),
   ...,
-  newdata = NULL
+  newdata = NULL,
+  reference = NULL
 )
 
 covariates_plot(
@@ -31,9 +32,9 @@ fine grid.}
 
 \item{which_plot}{String: what to draw.
 \itemize{
-\item \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"SE"} (of the hazard), and with
-competing risks \code{"incidence"}: a curve for one time scale, and a coloured
-surface for two.
+\item \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"rmst"}, \code{"SE"} (of the hazard),
+and with competing risks \code{"incidence"}: a curve for one time scale, and a
+coloured surface for two.
 \item \code{"slices"}: the hazard along lines through the surface.
 \item \code{"perspective"}: the surface in three dimensions.
 \item \code{"covariates"}: the linear effects.
@@ -52,16 +53,25 @@ surface. This is the default for the last.
 
 \item{...}{More options, or graphical parameters for the frame.}
 
-\item{newdata}{Data frame with one row: the covariates for which to draw.
-\code{NULL} draws the baseline, but with a typical value, which the plot names,
-for a covariate like calendar year whose zero is far from its data.}
+\item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.
+Several rows give a curve each if they hold \code{u} or the fit has none, and
+otherwise a surface each. \code{NULL} draws the baseline, but with a typical
+value, which the plot names, for a covariate like calendar year whose zero
+is far from its data.}
+
+\item{reference}{Data frame, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}, or \code{NULL}. The plot
+then shows a hazard ratio, or a difference: along \code{s} if \code{newdata} holds
+\code{u}, and otherwise as a surface, stippled where the band excludes no
+effect.}
 
 \item{confidence_lev}{Number between 0 and 1: the confidence level.}
 }
 \value{
 What was drawn, invisibly. For a surface that is a list of \code{u}, \code{s},
-\code{z} and the \code{breaks} of its colours; for a curve, a data frame; and for a
-perspective view, the matrix for \code{\link[grDevices:trans3d]{grDevices::trans3d()}}.
+\code{z} and the \code{breaks} of its colours; and of a comparison its \code{evidence},
+whose \code{z} is positive where it is stippled; for a curve, a data frame; for
+several, a list; and for a perspective view, the matrix for
+\code{\link[grDevices:trans3d]{grDevices::trans3d()}}.
 }
 \description{
 Draws the hazard, or something derived from it, in base graphics. Plots leave
@@ -79,5 +89,8 @@ plot(fit)
 plot(fit, original = TRUE, per = 365.25)
 plot(fit, which_plot = "slices", where_slices = c(100, 500, 1000))
 plot(fit, "survival", newdata = data.frame(rx = "Lev", sex = "male"))
+arms <- data.frame(rx = c("Obs", "Lev+5FU"), sex = "male", timer = 365)
+plot(fit, "survival", newdata = arms)
+plot(fit, "survival", newdata = arms[2, ], reference = arms[1, ])
 covariates_plot(fit, HR = TRUE)
 }

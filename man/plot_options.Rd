@@ -60,6 +60,17 @@ each bin, and a mark for each time, or bin, with an event.
 }
 }
 
+\section{Comparisons}{
+
+\itemize{
+\item \code{difference} (\code{FALSE}): with a \code{reference}, show the difference of the
+hazards in place of their ratio.
+\item \code{simultaneous}: whether a band holds over the whole curve, or over the
+surface within the data. By default it does for surfaces, and not for
+curves.
+}
+}
+
 \section{Covariates}{
 
 \itemize{

@@ -4,7 +4,7 @@
 \alias{predict.lexishaz}
 \alias{predict_haz2ts}
 \alias{predict_haz2ts_pointwise}
-\title{Predict hazards, survival and incidence}
+\title{Predict and compare hazards, survival and incidence}
 \usage{
 \method{predict}{lexishaz}(
   object,
@@ -22,7 +22,13 @@
   rmst = FALSE,
   average = FALSE,
   ...,
-  weights = NULL
+  weights = NULL,
+  reference = NULL,
+  from = NULL,
+  path = FALSE,
+  simultaneous = FALSE,
+  type = NULL,
+  se.fit = FALSE
 )
 
 predict_haz2ts(
@@ -52,8 +58,8 @@ names used in the fit, then for \code{u} (or \code{t}) and \code{s}.}
 
 \item{z}{Character vector, or \code{NULL}: the columns of the covariates.}
 
-\item{id}{String, or \code{NULL}: a column of identifiers, which an average counts
-once each. All columns are kept.}
+\item{id}{String, or \code{NULL}: a column of identifiers, for averages and
+paths. All columns are kept.}
 
 \item{ds}{Not needed: integrals are computed to a relative error below 1e-6.}
 
@@ -67,14 +73,31 @@ these values of \code{s}, which the result holds in the column \code{s}.}
 \item{rmst}{\code{TRUE} or \code{FALSE}: whether to add the mean survival time,
 restricted to \code{s}.}
 
-\item{average}{\code{TRUE} or \code{FALSE}: whether to average survival, incidence and
-restricted mean over the rows, for each value of \code{s}. The errors take the
-rows as fixed.}
+\item{average}{\code{TRUE} or \code{FALSE}: whether to average over the rows, for each
+value of \code{s}.}
 
 \item{...}{Not used.}
 
 \item{weights}{The weights of the rows in an average: a column of \code{newdata},
 its name, or numbers. \code{NULL} takes those of the fit.}
+
+\item{reference}{Data frame with one row, or one per row of \code{newdata}, or
+\code{NULL}. With \code{type} it may also be \code{"sample"}, the default, or \code{"zero"}.}
+
+\item{from}{Number, one per row, or a column's name: the \code{s} to which
+survival is given. \code{NULL} is the start of the fit.}
+
+\item{path}{\code{TRUE} or \code{FALSE}: whether the rows are pieces of lives.}
+
+\item{simultaneous}{\code{TRUE} or \code{FALSE}: whether limits hold at all rows at
+once.}
+
+\item{type}{String, or \code{NULL}. As for \code{\link[survival:coxph]{survival::coxph()}}, \code{"lp"} gives the
+covariates' share of the log-hazard, and \code{"risk"} its exponential. They are
+relative to the mean covariates, with indicators at zero, at the same \code{u}
+and \code{s}.}
+
+\item{se.fit}{\code{TRUE} or \code{FALSE}: whether to add errors, with \code{type}.}
 
 \item{upred, spred}{Numbers: the point.}
 
@@ -89,6 +112,10 @@ order of \code{coef()}.}
 \item with covariates, \code{basehazard} and \code{se_basehazard};
 \item for competing risks, \code{survival}, and for each cause \verb{hazard_<cause>},
 \verb{cumhazard_<cause>} and \verb{cif_<cause>}, with their errors and limits;
+\item with a \code{reference}, \code{hazard_ratio}, \code{hazard_difference},
+\code{survival_difference} and on request \code{rmst_difference}; by cause
+\verb{hazard_<cause>_ratio}, \verb{hazard_<cause>_difference} and
+\verb{cif_<cause>_difference}; all with errors and limits;
 \item \code{extrapolated}: whether the point, or the path to it on which the
 cumulative quantities rest, lies beyond the data: outside the convex hull
 of the cells with exposure, past the largest \code{t}, or in a stretch of \code{s}
@@ -102,6 +129,9 @@ with a warning. With \code{average = TRUE} there is one row per \code{s};
 \code{extrapolated} says whether any of its points is, and \code{extrapolated_share}
 what share of them.
 
+With \code{type}, the result is a vector, or a matrix with a column per cause;
+and with \code{se.fit}, a list of two, \code{fit} and \code{se.fit}.
+
 \code{predict_haz2ts_pointwise()} gives \code{u}, \code{s}, \code{basehazard}, \code{se_basehazard},
 with \code{zpred} also \code{hazard} and \code{se_hazard}, then \code{cumhaz} and \code{survival}.
 }
@@ -110,22 +140,53 @@ Evaluates a fit at any points, with standard errors and limits.
 }
 \details{
 Cumulative quantities are integrals of the fitted hazard along \code{s}, at a
-fixed \code{u}, from the lower end of the \code{s}-basis, which by default is the first
-entry. If that is above 0, they are conditional on surviving to it, and the
-printed fit says so. Covariates are taken to stay as given.
-
-Standard errors come from the delta method. Limits are found on the log scale
-for hazards and cumulative hazards, follow from those for survival, and are
-found on the logit scale for the rest. They hold pointwise, and take the
-smoothing parameters as known.
+fixed \code{u}. They start at \code{from}, or else at the lower end of the \code{s}-basis,
+which by default is the first entry. They are conditional on surviving to
+that start, and the restricted mean counts the time after it.
 }
+\section{Comparisons}{
+
+With a \code{reference}, each row is compared with a row that differs in
+covariates, \code{u} or \code{s}. What the reference leaves out is taken from the row
+itself, so \code{reference = data.frame(rx = "Obs")} changes the treatment alone.
+\code{times} holds for both. Errors allow for the two being estimates from one
+fit.
+}
+
 \section{Averages}{
+
+\code{average = TRUE} gives standardised survival: the mean over the rows, which
+are taken as fixed. The hazard is that of this mean curve, and \code{from}
+conditions the mean curve. With a \code{reference} it compares two such
+populations, which may differ in size.
 
 An average is over people, not rows. It uses the fit's frequency weights, and
 of each person only the first row, with its covariates. Rows are put together
 by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
 that start where others end are recognised as split records, with a message.
 The same holds for a \code{newdata} that has those columns of the fit.
+}
+
+\section{Covariates that change}{
+
+Each row is a life whose covariates stay as given, unless \code{path = TRUE}. Then
+the rows of one \code{id} are consecutive pieces of a life, and survival is from
+the start of the first to the end of each. Starts are in the fit's column of
+entry, or in \code{entry}, \code{start} or \code{tstart}; without any, each piece starts at
+the end of the one before. With \code{times}, the last piece goes on for ever.
+}
+
+\section{Limits}{
+
+Standard errors come from the delta method, and take the smoothing parameters
+as known. Limits are found on the log scale for hazards, their ratios and
+cumulative hazards, and follow from those for one person's survival. They are
+symmetric for differences, and found on the logit scale for the rest.
+
+Limits hold point by point. With \code{simultaneous = TRUE}, those of each
+quantity hold at all rows at once: the errors are multiplied by a quantile of
+the largest standardised error in 10,240 draws of the coefficients. The draws
+are always the same, and leave R's random numbers alone.
 }
 
 \section{Covariates}{
@@ -140,9 +201,20 @@ those of \code{Z} (\code{rx_Lev}).
 fit <- lexishaz(Surv(timesr, status) ~ sex, data = reccolon2ts, u = timer)
 predict(fit, data.frame(u = 200, s = 365, sex = c("female", "male")))
 
-# The survival of all patients, had they been men
-men <- transform(reccolon2ts, sex = "male")
-predict(fit, men, times = c(365, 730), average = TRUE, rmst = TRUE)
+# A late relapse against an early one
+late <- data.frame(timer = 1000, sex = "male")
+found <- predict(fit, late, times = 365, reference = data.frame(timer = 200))
+found[grep("hazard_ratio", names(found))]
+
+# All patients as men, against all as women
+found <- predict(
+  fit, transform(reccolon2ts, sex = "male"), times = c(365, 730),
+  reference = data.frame(sex = "female"), average = TRUE
+)
+found[c("s", "survival", "survival_difference", "se_survival_difference")]
 
 predict_haz2ts_pointwise(fit, upred = 200, spred = 365, zpred = 1)
+}
+\seealso{
+\code{\link[=quantile.lexishaz]{quantile.lexishaz()}} for medians, and \code{vignette("results")}.
 }

@@ -28,7 +28,8 @@
 
 \item{newdata}{Data frame of other points, or \code{NULL}.}
 
-\item{type.residuals}{String: \code{"martingale"}, the default, or \code{"deviance"}.}
+\item{type.residuals}{String: \code{"martingale"}, the default, \code{"deviance"} or
+\code{"pearson"}.}
 }
 \value{
 Data frames.

@@ -4,8 +4,10 @@
 set -eu
 
 mkdir -p .cache/check
-# The remote checks ask CRAN, and the clock check a time server.
-_R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
+# The remote checks ask CRAN, and the clock check a time server. Debian 12 lacks two
+# suggested packages, whose tests run in `make check-current`.
+_R_CHECK_FORCE_SUGGESTS_=false \
+  _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
   R CMD check --as-cran --no-manual --output=.cache/check "$@" lexishaz_*.tar.gz
 
 log=.cache/check/lexishaz.Rcheck/00check.log

@@ -11,6 +11,7 @@ if [ "$1" = test ]; then
   system="$system devscripts git pandoc qpdf"
   libraries="$libraries bit64 callr covr data.table future ggplot2 haven knitr lintr"
   libraries="$libraries mice remotes rmarkdown roxygen2 testthat tibble withr"
+  libraries="$libraries car emmeans insight parameters prodlim riskRegression"
 fi
 
 is_complete() {
@@ -34,7 +35,7 @@ if ! is_complete; then
     exit 1
   fi
   for library in $libraries; do
-    system="$system r-cran-$library"
+    system="$system r-cran-$(echo "$library" | tr "[:upper:]" "[:lower:]")"
   done
   as_root=$([ "$(id -u)" -eq 0 ] || echo sudo)
   $as_root apt-get update -qq

@@ -221,7 +221,7 @@ test_that("a fit and a prediction survive gctorture()", {
   work <- function() {
     list(
       run_model(model$model),
-      run_prediction(list(model), points, "occupancy", TRUE)
+      run_prediction(list(model), points, c("log_hazard", "mean"), TRUE)
     )
   }
   expected <- work()

@@ -90,7 +90,18 @@ results_of <- function(fit, model, change = identity, unit = 1) {
     rmst = TRUE
   )
   mean <- predict(fit, times = times, average = TRUE)
+  compared <- predict(
+    fit,
+    people,
+    times = times,
+    reference = people[2, ],
+    average = TRUE,
+    weights = 1,
+    from = times[1]
+  )
   list(
+    compared[grep("(survival|cif_.)_difference", names(compared))],
+    quantile(fit, people, 0.2)[c("quantile", "se_quantile")] / unit,
     coef(fit),
     sqrt(diag(vcov(fit))),
     each[grep("^(se_)?(survival|cif_.)$", names(each))],
@@ -150,6 +161,19 @@ for (seed in 1:12) {
     one <- cause_fits(fit)[[1]]
     methods <- list(
       AIC,
+      anova,
+      drop1,
+      extractAIC,
+      median,
+      simulate,
+      survival::concordance,
+      function(fit) residuals(fit, "pearson"),
+      function(fit) predict(fit, type = "risk", se.fit = TRUE),
+      function(fit) predict(fit, data[1:3, ], simultaneous = TRUE),
+      function(fit) predict(fit, split_at(data, 3), path = TRUE),
+      function(fit) {
+        plot(fit, "rmst", newdata = data[1:2, ], reference = data[3, ])
+      },
       augment,
       BIC,
       coef,

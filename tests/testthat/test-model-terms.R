@@ -71,7 +71,7 @@ test_that("nested covariates get the likelihood ratio of glm()", {
   expect_close(anova(small, large)[2, 3:5], expected[2, c(4, 3, 5)], 1e-4)
   expect_equal(anova(large, small)[2, 3:5], anova(small, large)[2, 3:5])
   expect_refusal(anova(small, fit(Surv(timesr, status) ~ rx)), "nested")
-  expect_refusal(anova(small), "two or more")
+  expect_refusal(anova(small, 1), "model 2")
   expect_refusal(
     anova(fit_colon(), fit_colon(surface = "varying")),
     "must differ"

@@ -90,6 +90,12 @@ impl<'call> Fields<'call> {
             .ok_or_else(|| invalid(name))
     }
 
+    pub fn choices<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<Vec<T>> {
+        let words = self.find(name).and_then(Robj::as_str_vector).ok_or_else(|| invalid(name))?;
+        let pick = |word: &str| choices.iter().find(|choice| choice.0 == word).map(|x| x.1);
+        words.into_iter().map(|word| pick(word).ok_or_else(|| invalid(name))).collect()
+    }
+
     pub fn function(&self, name: &str) -> Result<Function> {
         self.find(name).and_then(Robj::as_function).ok_or_else(|| invalid(name))
     }

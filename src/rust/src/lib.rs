@@ -9,16 +9,16 @@ mod checks;
 mod fields;
 mod inputs;
 mod outputs;
+mod predictions;
 mod workers;
 
 use extendr_api::prelude::*;
 use fields::Fields;
 use lexishaz_core::bins::{self, Axis};
 use lexishaz_core::fit::fit;
-use lexishaz_core::predict::{self, Depth, Points};
 use lexishaz_core::simulate::{self, Walker};
-use lexishaz_core::{interaction, replicates, Error, Result};
-use outputs::{answer, columns, matrix, numbers};
+use lexishaz_core::{interaction, predict, replicates, Error, Result};
+use outputs::{answer, matrix, numbers};
 use rayon::prelude::*;
 use workers::Workers;
 
@@ -46,7 +46,8 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "residuals" => checks::residuals(&input, &workers),
             "counts" => checks::counts(&input, &workers),
             "proportional" => checks::proportional(&input, &workers),
-            "predict" => predict(&input, &workers),
+            "predict" => predictions::predict(&input, &workers),
+            "quantiles" => predictions::quantiles(&input, &workers),
             "incidence" => incidence(&input),
             "summarise" => summarise(&input, &workers),
             "nodes" => Ok(numbers(&simulate::nodes())),
@@ -123,29 +124,15 @@ fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
 }
 
 fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let (problem, lrho) = (inputs::Problem::new(&input.list("model")?)?, input.numbers("lrho")?);
+    let (problems, lrho) = (input.each("models", inputs::Problem::new)?, input.vectors("lrho")?);
     let test = workers.run(|monitor| {
-        let (likelihood, model) = problem.build(monitor)?;
-        interaction::test_interaction(&likelihood, &model, lrho, &problem.control, monitor)
+        let scores = problems.iter().zip(lrho).map(|(problem, lrho)| {
+            let (likelihood, model) = problem.build(monitor)?;
+            interaction::score(&likelihood, &model, lrho, &problem.control, monitor)
+        });
+        Ok(interaction::combine(&scores.collect::<Result<Vec<_>>>()?))
     })?;
     Ok(list!(statistic = test.statistic, df = test.df, z = test.z).into())
-}
-
-fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let points = Points { u: input.optional("u")?, s: input.numbers("s")? };
-    let causes = input.each("causes", |cause| inputs::cause(cause, points.s.len()))?;
-    let depths = [
-        ("hazard", Some(Depth::Hazard)),
-        ("cumulative", Some(Depth::Cumulative)),
-        ("occupancy", Some(Depth::Occupancy)),
-        ("average", None),
-    ];
-    let (depth, weights) = (input.choice("depth", &depths)?, input.optional("weights")?);
-    let predictions = workers.run(|monitor| match depth {
-        Some(depth) => predict::predict(&causes, &points, depth, monitor),
-        None => predict::average(&causes, &points, weights, monitor),
-    })?;
-    Ok(list!(values = columns(&predictions.values), errors = columns(&predictions.errors)).into())
 }
 
 fn incidence(input: &Fields) -> Result<Robj> {

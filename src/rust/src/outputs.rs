@@ -50,10 +50,6 @@ pub fn numbers(values: &[f64]) -> Robj {
     vector
 }
 
-pub fn columns(columns: &[Vec<f64>]) -> Robj {
-    List::from_values(columns.iter().map(|column| numbers(column))).into()
-}
-
 fn with_dimensions(mut vector: Robj, rows: usize, columns: usize) -> Robj {
     vector.set_attrib("dim", [rows as i32, columns as i32]).expect("dimensions that fit");
     vector

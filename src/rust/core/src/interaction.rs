@@ -26,14 +26,32 @@ pub struct InteractionTest {
     pub z: f64,
 }
 
+/// `|U|²`, and the weights of its chi-squares.
+pub struct Score {
+    observed: f64,
+    weights: Vec<f64>,
+}
+
+/// The test from the scores of independent causes, each scaled as its own chi-square.
+pub fn combine(scores: &[Score]) -> InteractionTest {
+    let (mut statistic, mut weights) = (0.0, Vec::new());
+    for score in scores {
+        let scale = score.weights.iter().sum::<f64>() / dot(&score.weights, &score.weights);
+        statistic += scale * score.observed;
+        weights.extend(score.weights.iter().map(|weight| scale * weight));
+    }
+    let z = saddlepoint_deviate(statistic, &weights);
+    InteractionTest { statistic, df: weights.iter().sum(), z }
+}
+
 /// `model` is the null model, and `lrho` its smoothing.
-pub fn test_interaction(
+pub fn score(
     likelihood: &Likelihood,
     model: &Model,
     lrho: &[f64],
     control: &Control,
     monitor: &Monitor,
-) -> Result<InteractionTest> {
+) -> Result<Score> {
     let mut solver = Solver::new(likelihood, model, control, monitor)?;
     solver.polish(lrho)?;
     let (dims, moments) = (likelihood.dimensions, &solver.position.moments);
@@ -67,12 +85,7 @@ pub fn test_interaction(
     let weights = variance.singular_values().map_err(|_| Error::Diverged)?;
     let observed: f64 =
         directions.iter().map(|direction| dot(&direction.0, &moments.score).powi(2)).sum();
-    let (mean, squares) = (weights.iter().sum::<f64>(), dot(&weights, &weights));
-    Ok(InteractionTest {
-        statistic: observed * mean / squares,
-        df: mean * mean / squares,
-        z: saddlepoint_deviate(observed, &weights),
-    })
+    Ok(Score { observed, weights })
 }
 
 /// The normal deviate of `x` under a weighted sum of chi-squares (Barndorff-Nielsen's formula).

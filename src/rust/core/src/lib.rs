@@ -51,6 +51,7 @@ pub mod likelihood;
 pub mod model;
 mod monitor;
 pub mod predict;
+mod random;
 pub mod replicates;
 pub mod rounding;
 pub mod simulate;

@@ -43,6 +43,14 @@ pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + rest
 }
 
+#[inline(always)]
+pub(crate) fn sum(x: &[f64]) -> f64 {
+    let (fours, mut lanes) = (x.chunks_exact(4), [0.0; 4]);
+    let rest: f64 = fours.remainder().iter().sum();
+    fours.for_each(|four| axpy(&mut lanes, 1.0, four));
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + rest
+}
+
 pub(crate) fn largest_magnitude(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |m, v| m.max(v.abs()))
 }

@@ -1,29 +1,9 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
-use super::Cause;
+use super::{Cause, Covariance};
 use crate::basis::{Basis, Local};
 use crate::error::{require, Result};
-use crate::vector::{axpy, dot};
-
-/// The covariance of the coefficients, in three blocks stored by columns.
-pub struct Covariance<'a> {
-    pub surface: &'a [f64],
-    pub cross: &'a [f64],
-    pub border: &'a [f64],
-}
-
-impl Covariance<'_> {
-    /// `a'V b`
-    pub(crate) fn between(&self, a: &[f64], b: &[f64]) -> f64 {
-        let [a, b] = [a, b].map(|gradient| gradient.split_at(self.surface.len().isqrt()));
-        let form = |x: &[f64], matrix: &[f64], y: &[f64]| -> f64 {
-            y.iter().enumerate().map(|(j, y)| y * dot(x, &matrix[j * x.len()..])).sum()
-        };
-        form(a.0, self.surface, b.0)
-            + (form(a.0, self.cross, b.1) + form(b.0, self.cross, a.1))
-            + form(a.1, self.border, b.1)
-    }
-}
+use crate::vector::{axpy, dot, sum};
 
 /// A fitted model, as far as prediction needs it.
 pub struct Hazard<'a> {
@@ -225,17 +205,22 @@ impl<'a> Curve<'a> {
     }
 
     /// Adds a gradient over the `s`-splines to one over the coefficients.
+    #[inline(always)]
     pub fn add_to_coefficients(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
         let ([u, s], (x, z)) = (&self.shared.cause.hazard.bases, self.covariates());
         let (surface, border) = out.split_at_mut(u.size() * s.size());
-        for (l, g) in gradient.iter().enumerate() {
-            axpy(
-                &mut surface[(first + l) * u.size() + self.along_u.0..],
-                *g,
-                &self.along_u.1[..u.order()],
-            );
+        let columns = surface[first * u.size()..].chunks_exact_mut(u.size()).zip(gradient);
+        let (at, along_u) = &self.along_u;
+        // Cubic splines are the rule, and a known length makes this one instruction.
+        if u.order() == 4 {
+            let along_u = [along_u[0], along_u[1], along_u[2], along_u[3]];
+            for (column, g) in columns {
+                axpy(&mut column[*at..][..4], *g, &along_u);
+            }
+        } else {
+            columns.for_each(|(column, g)| axpy(&mut column[*at..], *g, &along_u[..u.order()]));
         }
-        axpy(border, gradient.iter().sum(), x);
+        axpy(border, sum(gradient), x);
         for (effect, z) in z.iter().enumerate() {
             axpy(&mut border[x.len() + effect * s.size() + first..], *z, gradient);
         }

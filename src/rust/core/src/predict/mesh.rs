@@ -44,10 +44,13 @@ impl Piece {
 }
 
 impl Mesh {
-    pub fn new(causes: &[Prepared]) -> Self {
+    /// `more` holds other times at which to cut.
+    pub fn new(causes: &[Prepared], more: &[f64]) -> Self {
         let bases = || causes.iter().map(|cause| &cause.s);
         let end = bases().map(|s| s.warp.max).fold(f64::INFINITY, f64::min);
-        let mut knots: Vec<f64> = bases().flat_map(Basis::knots).filter(|&x| x <= end).collect();
+        let more = more.iter().map(|&s| causes[0].s.clamp(s));
+        let knots = bases().flat_map(Basis::knots).chain(more);
+        let mut knots: Vec<f64> = knots.filter(|&x| x <= end).collect();
         knots.sort_by(f64::total_cmp);
         let mut cuts = vec![knots[0]];
         for knot in knots {

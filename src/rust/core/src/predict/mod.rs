@@ -1,24 +1,36 @@
-//! Hazards and their integrals along `s`, with delta-method variances.
+//! Hazards, their integrals along `s` and comparisons of those, with delta-method errors.
 //!
-//! For one person the log-hazard of a cause is a spline in `s`, so every
-//! gradient is a vector over the `s`-splines. Causes are independent.
+//! For one person the log-hazard of a cause is a spline in `s`, so a [`Path`] integrates it
+//! with gradients over the `s`-splines alone. Whatever joins several paths (an average, a
+//! life in pieces, a comparison) is arithmetic on an [`Outcome`], whose gradients are whole.
 
+mod covariance;
 mod curve;
+mod linear;
+mod lives;
 mod mesh;
+mod outcome;
 mod path;
 mod quadrature;
+mod quantile;
+mod simultaneous;
+mod steps;
 
-pub use curve::{Covariance, Hazard};
+pub use covariance::Covariance;
+pub use curve::Hazard;
+pub use quantile::quantiles;
+pub use steps::incidence_from_steps;
 
-use crate::bins::ranges;
 use crate::error::require;
 use crate::likelihood::Covariates;
-use crate::vector::{axpy, vectorised};
+use crate::vector::vectorised;
 use crate::{Monitor, Result};
-use curve::Prepared;
-use mesh::Mesh;
+use covariance::Joint;
+use lives::Lives;
+use outcome::Outcome;
 use path::{Path, Quantity};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// The people to predict for, under one cause's model.
 pub struct Cause<'a> {
@@ -31,168 +43,226 @@ pub struct Cause<'a> {
 pub struct Points<'a> {
     pub u: Option<&'a [f64]>,
     pub s: &'a [f64],
+    /// Where the integrals start, if not at the start of the basis.
+    pub from: Option<&'a [f64]>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd)]
-pub enum Depth {
-    /// The log-hazard of each cause.
-    Hazard,
-    /// Then the cumulative hazard of each cause.
+/// Means over consecutive points, each at as many of the `times`.
+pub struct Averages<'a> {
+    /// Where each population ends.
+    pub ends: &'a [f64],
+    pub times: &'a [f64],
+    pub weights: Option<&'a [f64]>,
+    /// The means are conditional on surviving to this time.
+    pub from: Option<f64>,
+}
+
+/// How points become the rows of an answer.
+pub enum Rows<'a> {
+    Each,
+    /// Each point carries on from point number `before`, counted from 1; or from none, at 0.
+    /// The first `count` are rows.
+    Pieces {
+        before: &'a [f64],
+        count: usize,
+    },
+    Averages(Averages<'a>),
+}
+
+pub struct People<'a> {
+    pub causes: Vec<Cause<'a>>,
+    pub points: Points<'a>,
+    pub rows: Rows<'a>,
+}
+
+/// What can be asked for. The second half compares with a reference.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    LogHazard,
     Cumulative,
-    /// Then the incidence of each cause, and the restricted mean survival.
+    /// The cumulative hazard of all causes.
+    Total,
+    Incidence,
+    /// The restricted mean survival.
+    Mean,
+    LogRatio,
+    HazardDifference,
+    SurvivalDifference,
+    IncidenceDifference,
+    MeanDifference,
+}
+
+/// How much a path must integrate.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Depth {
+    Hazard,
+    Cumulative,
     Occupancy,
 }
 
-/// One column per quantity. `errors` is empty without covariances.
-pub struct Predictions {
-    pub values: Vec<Vec<f64>>,
-    pub errors: Vec<Vec<f64>>,
+impl Depth {
+    fn occupancies(self, causes: usize) -> usize {
+        if self == Self::Occupancy {
+            causes + 1
+        } else {
+            0
+        }
+    }
+
+    /// The hazard of a population depends on who is left.
+    fn of_average(self) -> Self {
+        self.max(Self::Cumulative)
+    }
 }
 
-/// About a millisecond of work, beside which handing it to a thread costs little.
-const ROWS_PER_TASK: usize = 256;
+impl Kind {
+    fn depth(self) -> Depth {
+        match self {
+            Self::LogHazard | Self::LogRatio | Self::HazardDifference => Depth::Hazard,
+            Self::Cumulative | Self::Total | Self::SurvivalDifference => Depth::Cumulative,
+            _ => Depth::Occupancy,
+        }
+    }
 
-fn prepare<'a>(causes: &'a [Cause<'a>], points: &Points) -> Result<Vec<Prepared<'a>>> {
-    let n = points.s.len();
-    require(!causes.is_empty() && points.u.is_none_or(|u| u.len() == n), "bad points")?;
-    let start = causes[0].hazard.bases[1].warp.min;
-    require(causes.iter().all(|cause| cause.hazard.bases[1].warp.min == start), "unequal starts")?;
-    causes.iter().map(|cause| Prepared::new(cause, n)).collect()
+    /// One for each cause, or one for all.
+    pub fn columns(self, causes: usize) -> usize {
+        match self {
+            Self::Total | Self::Mean | Self::SurvivalDifference | Self::MeanDifference => 1,
+            _ => causes,
+        }
+    }
+
+    /// Column `k`, if one path holds it.
+    fn on_path(self, k: usize, causes: usize) -> Option<Quantity> {
+        match self {
+            Self::LogHazard => Some(Quantity::LogHazard(k)),
+            Self::Cumulative => Some(Quantity::Cumulative(k)),
+            Self::Total => Some(Quantity::Total),
+            Self::Incidence => Some(Quantity::Occupancy(k)),
+            Self::Mean => Some(Quantity::Occupancy(causes)),
+            _ => None,
+        }
+    }
 }
 
-pub fn predict(
-    causes: &[Cause],
-    points: &Points,
-    depth: Depth,
-    monitor: &Monitor,
-) -> Result<Predictions> {
-    let (prepared, n) = (prepare(causes, points)?, points.s.len());
-    let mesh = Mesh::new(&prepared);
-    let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
-    let each = |quantity: fn(usize) -> Quantity| (0..causes.len()).map(quantity);
-    let mut quantities: Vec<Quantity> = each(Quantity::LogHazard).collect();
-    if depth >= Depth::Cumulative {
-        quantities.extend(each(Quantity::Cumulative));
-    }
-    if depth == Depth::Occupancy {
-        quantities.extend(each(Quantity::Incidence).chain([Quantity::MeanSurvival]));
-    }
-    let tasks = ranges(n, ROWS_PER_TASK).into_par_iter().map(|rows| {
-        let mut path = Path::new(&prepared, &mesh, depth, with_errors);
-        let mut pairs = Vec::with_capacity(rows.len() * quantities.len());
-        vectorised(
-            #[inline(always)]
-            || {
-                for i in rows.clone() {
-                    monitor.check()?;
-                    let known = path.go(i, points);
-                    for &quantity in &quantities {
-                        let value = if known { path.value(quantity) } else { f64::NAN };
-                        pairs.push((
-                            value,
-                            if known && with_errors {
-                                path.variance(quantity).sqrt()
-                            } else {
-                                f64::NAN
-                            },
-                        ));
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        monitor.advance(rows.len());
-        Ok(pairs)
-    });
-    let tasks = tasks.collect::<Result<Vec<_>>>()?;
-    let columns = |pick: fn(&(f64, f64)) -> f64| {
-        let column = |q: usize| {
-            let mut column = Vec::with_capacity(n);
-            for task in &tasks {
-                column.extend(task[q..].iter().step_by(quantities.len()).map(pick));
+pub struct Request<'a> {
+    pub people: People<'a>,
+    pub reference: Option<People<'a>>,
+    pub kinds: Vec<Kind>,
+    /// The level of simultaneous bands, if they are wanted.
+    pub band: Option<f64>,
+}
+
+/// `errors` are NaN without covariances.
+pub struct Column {
+    pub values: Vec<f64>,
+    pub errors: Vec<f64>,
+    /// The half-width of a simultaneous band, in errors.
+    pub multiple: Option<f64>,
+}
+
+/// The answer of one task, by row and then by column.
+#[derive(Default)]
+struct Part {
+    pairs: Vec<(f64, f64)>,
+    /// Kept only for bands.
+    gradients: Vec<simultaneous::Point>,
+}
+
+/// The columns of each kind in turn.
+pub fn predict(request: &Request, monitor: &Monitor) -> Result<Vec<Column>> {
+    let Request { people, reference, kinds, band } = request;
+    let depth = kinds.iter().map(|kind| kind.depth()).max().unwrap_or(Depth::Hazard);
+    let (lives, causes) = (Lives::new(people, depth)?, people.causes.len());
+    let reference = reference.as_ref().map(|people| Lives::new(people, depth)).transpose()?;
+    require(reference.as_ref().is_none_or(|x| x.tasks() == lives.tasks()), "unequal rows")?;
+    let joint = Joint::new(&people.causes);
+    let columns: Vec<(Kind, usize)> =
+        kinds.iter().flat_map(|&kind| (0..kind.columns(causes)).map(move |k| (kind, k))).collect();
+    let quantities: Option<Vec<Quantity>> =
+        columns.iter().map(|&(kind, k)| kind.on_path(k, causes)).collect();
+    let quantities = quantities.filter(|_| matches!(people.rows, Rows::Each) && band.is_none());
+
+    let parts = lives.tasks().into_par_iter().map(|rows| {
+        let part = match &quantities {
+            Some(quantities) => along_paths(&lives, rows.clone(), quantities, monitor)?,
+            None => {
+                let sides = (&lives, reference.as_ref());
+                from_outcomes(sides, rows.clone(), &columns, (&joint, band.is_some()), monitor)?
             }
-            column
         };
-        (0..quantities.len()).into_par_iter().map(column).collect()
+        monitor.advance(rows.len());
+        Ok(part)
+    });
+    let mut parts = parts.collect::<Result<Vec<Part>>>()?;
+    let mut bands = vec![Vec::new(); columns.len()];
+    for (k, point) in parts.iter_mut().flat_map(|part| part.gradients.drain(..)).enumerate() {
+        bands[k % columns.len()].push(point);
+    }
+    let multiples = band.zip(joint.as_ref());
+    let multiples =
+        multiples.map(|(level, joint)| simultaneous::multiples(bands, joint, level, monitor));
+    let multiples = multiples.transpose()?;
+    let column = |k: usize| {
+        let pairs = parts.iter().flat_map(|part| part.pairs[k..].iter().step_by(columns.len()));
+        let (values, errors) = pairs.copied().unzip();
+        Column { values, errors, multiple: multiples.as_ref().map(|multiples| multiples[k]) }
     };
-    let errors = if with_errors { columns(|pair| pair.1) } else { Vec::new() };
-    Ok(Predictions { values: columns(|pair| pair.0), errors })
+    Ok((0..columns.len()).into_par_iter().map(column).collect())
 }
 
-/// Survival, each cause's incidence and the restricted mean, averaged over the points
-/// with their `weights`.
-///
-/// Gradients are summed as they come, so memory does not grow with the points.
-pub fn average(
-    causes: &[Cause],
-    points: &Points,
-    weights: Option<&[f64]>,
+/// The quick way, for what one path holds: no gradient is spread over the coefficients.
+fn along_paths(
+    lives: &Lives,
+    rows: Range<usize>,
+    quantities: &[Quantity],
     monitor: &Monitor,
-) -> Result<Predictions> {
-    let (prepared, n) = (prepare(causes, points)?, points.s.len());
-    let mesh = Mesh::new(&prepared);
-    let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
-    require(weights.is_none_or(|weights| weights.len() == n), "unequal weights")?;
-    let total = weights.map_or(n as f64, |weights| weights.iter().sum());
-    let incidences = (0..causes.len()).map(Quantity::Incidence);
-    let quantities: Vec<Quantity> = [Quantity::Survival]
-        .into_iter()
-        .chain(incidences)
-        .chain([Quantity::MeanSurvival])
-        .collect();
-    // Per quantity: its value, then its gradient under each cause.
-    let width = 1 + causes.iter().map(|cause| cause.hazard.coefficients.len()).sum::<usize>();
-    let tasks = ranges(n, ROWS_PER_TASK.max(n / 32)).into_par_iter().map(|rows| {
-        let mut path = Path::new(&prepared, &mesh, Depth::Occupancy, with_errors);
-        let mut sums = vec![0.0; width * quantities.len()];
-        for i in rows {
-            monitor.check()?;
-            monitor.advance(1);
-            require(path.go(i, points), "a missing value in an average")?;
-            let weight = weights.map_or(1.0, |weights| weights[i]);
-            for (&quantity, sums) in quantities.iter().zip(sums.chunks_exact_mut(width)) {
-                sums[0] += weight * path.value(quantity);
-                if with_errors {
-                    path.add_gradient(quantity, weight, &mut sums[1..]);
+) -> Result<Part> {
+    let mut path: Path = lives.path();
+    let mut pairs = Vec::with_capacity(rows.len() * quantities.len());
+    vectorised(
+        #[inline(always)]
+        || {
+            for i in rows {
+                monitor.check()?;
+                let known = path.go(i, &lives.people.points);
+                for &quantity in quantities {
+                    let value = if known { path.value(quantity) } else { f64::NAN };
+                    let has_error = known && lives.size > 0;
+                    let error = if has_error { path.variance(quantity).sqrt() } else { f64::NAN };
+                    pairs.push((value, error));
                 }
             }
-        }
-        Ok(sums)
-    });
-    let mut means = vec![0.0; width * quantities.len()];
-    for sums in tasks.collect::<Result<Vec<_>>>()? {
-        axpy(&mut means, 1.0 / total, &sums);
-    }
-    let error = |mean: &[f64]| {
-        let (mut rest, mut variance) = (&mean[1..], 0.0);
-        for cause in causes {
-            let gradient;
-            (gradient, rest) = rest.split_at(cause.hazard.coefficients.len());
-            variance += cause.hazard.covariance.as_ref()?.between(gradient, gradient);
-        }
-        Some(vec![f64::sqrt(variance)])
-    };
-    Ok(Predictions {
-        values: means.iter().step_by(width).map(|&mean| vec![mean]).collect(),
-        errors: means.chunks_exact(width).filter_map(error).collect(),
-    })
+            Ok(())
+        },
+    )?;
+    Ok(Part { pairs, gradients: Vec::new() })
 }
 
-/// Cumulative incidences from tables of `rows` rows that hold each cause's cumulative hazard by steps.
-///
-/// The fall in survival over a step is shared in proportion to the causes' steps.
-pub fn incidence_from_steps(steps: &[&[f64]], rows: usize) -> Vec<Vec<f64>> {
-    let cells = steps.first().map_or(0, |table| table.len());
-    let mut incidences = vec![vec![0.0; cells]; steps.len()];
-    let mut survival = vec![1.0; rows];
-    for cell in 0..cells {
-        let total: f64 = steps.iter().map(|table| table[cell]).sum();
-        let fall = -survival[cell % rows] * (-total).exp_m1();
-        survival[cell % rows] -= fall;
-        for (incidence, table) in incidences.iter_mut().zip(steps) {
-            let before = if cell < rows { 0.0 } else { incidence[cell - rows] };
-            incidence[cell] = before + if total == 0.0 { 0.0 } else { fall * table[cell] / total };
+fn from_outcomes<'a>(
+    (lives, reference): (&'a Lives<'a>, Option<&'a Lives<'a>>),
+    rows: Range<usize>,
+    columns: &[(Kind, usize)],
+    (joint, keep_gradients): (&Option<Joint>, bool),
+    monitor: &Monitor,
+) -> Result<Part> {
+    let mut others = reference.map(|lives| lives.outcomes(rows.clone(), monitor)).transpose()?;
+    let mut part = Part::default();
+    for ours in lives.outcomes(rows, monitor)? {
+        monitor.check()?;
+        let other: Option<Outcome> = others.as_mut().and_then(Iterator::next).flatten();
+        for &(kind, k) in columns {
+            let reference = if kind.on_path(k, 0).is_some() { &ours } else { &other };
+            let pair = ours.as_ref().zip(reference.as_ref());
+            let found = pair.map(|(ours, reference)| ours.column((kind, k), reference));
+            let entries = found.as_ref().map_or(Vec::new(), linear::Linear::entries);
+            let variance = joint.as_ref().filter(|_| found.is_some()).map(|x| x.variance(&entries));
+            let variance = variance.unwrap_or(f64::NAN);
+            part.pairs.push((found.map_or(f64::NAN, |x| x.value), variance.sqrt()));
+            if keep_gradients {
+                part.gradients.push((entries, variance));
+            }
         }
     }
-    incidences
+    Ok(part)
 }

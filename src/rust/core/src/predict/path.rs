@@ -1,4 +1,4 @@
-//! Integrals along one person's path, from the start of the `s`-basis.
+//! Integrals along one person's path, from the start of the `s`-basis or a later time.
 //!
 //! With `λ_c` a cause's hazard, `b` its splines, `F_k` an incidence and `M` the
 //! restricted mean, the gradients in the coefficients of cause `c` are
@@ -23,9 +23,33 @@ use crate::vector::{axpy, dot};
 pub(super) enum Quantity {
     LogHazard(usize),
     Cumulative(usize),
-    Incidence(usize),
-    Survival,
-    MeanSurvival,
+    /// The cumulative hazard of all causes.
+    Total,
+    /// The incidence of a cause; or, after the last, the restricted mean.
+    Occupancy(usize),
+}
+
+/// A time, with each cause's splines there.
+#[derive(Clone)]
+pub(super) struct Spot {
+    pub s: f64,
+    splines: Vec<(usize, Local)>,
+}
+
+impl Spot {
+    pub fn new(causes: &[Prepared], s: f64) -> Self {
+        let mut spot = Self { s, splines: vec![Default::default(); causes.len()] };
+        spot.move_to(causes, s);
+        spot
+    }
+
+    #[inline(always)]
+    fn move_to(&mut self, causes: &[Prepared], s: f64) {
+        self.s = causes.iter().fold(s, |s, cause| cause.s.clamp(s));
+        for (splines, cause) in self.splines.iter_mut().zip(causes) {
+            *splines = cause.s.at(self.s);
+        }
+    }
 }
 
 /// Past this cumulative hazard, survival is zero to rounding.
@@ -35,11 +59,20 @@ const MOST_PANELS: f64 = 256.0;
 
 /// One cause within a panel.
 #[derive(Clone, Default)]
-struct Panel {
+struct Panel<'a> {
     segment: usize,
-    splines: [Local; NODES],
+    /// The splines at the nodes: those of the mesh for a whole interval, or else its own.
+    shared: Option<&'a [Local; NODES]>,
+    own: [Local; NODES],
     /// The hazard at each node times its quadrature weight.
     mass: [f64; NODES],
+}
+
+impl Panel<'_> {
+    #[inline(always)]
+    fn splines(&self) -> &[Local; NODES] {
+        self.shared.unwrap_or(&self.own)
+    }
 }
 
 /// The integrals up to some time.
@@ -62,6 +95,7 @@ impl State {
 }
 
 pub(super) struct Path<'a> {
+    causes: &'a [Prepared<'a>],
     curves: Vec<Curve<'a>>,
     depth: Depth,
     /// The room for one gradient; zero if none is wanted.
@@ -69,12 +103,15 @@ pub(super) struct Path<'a> {
     mesh: &'a Mesh,
     /// The interval of the mesh that holds the open panel.
     interval: usize,
-    /// Where the last whole panel ended, and the state there.
+    /// Where the integrals start.
+    origin: f64,
+    /// Where the last whole panel ended; and the state there, if `state` is past it.
     reached: f64,
     kept: State,
-    s: f64,
+    is_past: bool,
+    spot: Spot,
     state: State,
-    panels: Vec<Panel>,
+    panels: Vec<Panel<'a>>,
     /// Each occupancy at the nodes of the panel.
     occupied: Vec<[f64; NODES]>,
     gradient: Vec<f64>,
@@ -89,21 +126,24 @@ impl<'a> Path<'a> {
     ) -> Self {
         let bases = causes.iter().map(|cause| cause.s);
         let splines = if with_gradients { bases.map(|s| s.size()).max().unwrap_or(0) } else { 0 };
-        let occupancies = if depth == Depth::Occupancy { causes.len() + 1 } else { 0 };
+        let occupancies = depth.occupancies(causes.len());
         let state = State {
             cumulative: vec![0.0; causes.len()],
             occupancy: vec![0.0; occupancies],
             gradients: vec![0.0; causes.len() * (1 + occupancies) * splines],
         };
         Self {
+            causes,
             curves: causes.iter().map(Curve::new).collect(),
             depth,
             splines,
             mesh,
             interval: 0,
+            origin: f64::NAN,
             reached: f64::INFINITY,
             kept: state.clone(),
-            s: f64::NAN,
+            is_past: false,
+            spot: Spot::new(causes, mesh.cuts[0]),
             state,
             panels: vec![Panel::default(); causes.len()],
             occupied: vec![[0.0; NODES]; occupancies],
@@ -111,39 +151,82 @@ impl<'a> Path<'a> {
         }
     }
 
+    pub fn causes(&self) -> usize {
+        self.curves.len()
+    }
+
+    pub fn depth(&self) -> Depth {
+        self.depth
+    }
+
     /// Moves to point `i`. False if one of its values is missing.
     #[inline(always)]
     pub fn go(&mut self, i: usize, points: &Points) -> bool {
-        if points.s[i].is_nan() {
-            return false;
+        let is_known = !points.s[i].is_nan() && self.load(i, points);
+        if is_known {
+            self.go_to(points.s[i]);
         }
-        let (mut restart, mut s) = (false, points.s[i]);
+        is_known
+    }
+
+    /// Turns to the person at point `i`. False if one of their values is missing.
+    #[inline(always)]
+    pub fn load(&mut self, i: usize, points: &Points) -> bool {
+        let cuts = &self.mesh.cuts;
+        let origin = points.from.map_or(cuts[0], |x| x[i].clamp(cuts[0], cuts[cuts.len() - 1]));
+        let mut is_new = origin != self.origin;
         for curve in &mut self.curves {
-            restart |= curve.load(i, points.u.map_or(0.0, |u| u[i]));
-            s = curve.shared.s.clamp(s);
+            is_new |= curve.load(i, points.u.map_or(0.0, |u| u[i]));
         }
-        self.s = s;
-        if !self.curves.iter().all(Curve::is_known) {
-            return false;
+        if is_new {
+            (self.origin, self.reached) = (origin, f64::INFINITY);
         }
+        !origin.is_nan() && self.curves.iter().all(Curve::is_known)
+    }
+
+    #[inline(always)]
+    pub fn go_to(&mut self, s: f64) {
+        self.spot.move_to(self.causes, s);
+        self.catch_up();
+    }
+
+    #[inline(always)]
+    pub fn go_to_spot(&mut self, spot: &Spot) {
+        self.spot.s = spot.s;
+        self.spot.splines.iter_mut().zip(&spot.splines).for_each(|(ours, theirs)| *ours = *theirs);
+        self.catch_up();
+    }
+
+    /// Integrates up to the spot.
+    #[inline(always)]
+    fn catch_up(&mut self) {
+        let s = self.spot.s;
         if self.depth == Depth::Hazard {
-            return true;
+            return;
         }
-        if restart || s < self.reached {
-            (self.interval, self.reached) = (0, self.mesh.cuts[0]);
-            self.kept.cumulative.fill(0.0);
-            self.kept.occupancy.fill(0.0);
-            self.kept.gradients.fill(0.0);
+        if s < self.reached {
+            self.interval = self.mesh.cuts.partition_point(|&cut| cut <= self.origin) - 1;
+            self.reached = self.origin;
+            self.state.cumulative.fill(0.0);
+            self.state.occupancy.fill(0.0);
+            self.state.gradients.fill(0.0);
+        } else if self.is_past {
+            self.state.copy_from(&self.kept);
         }
-        self.state.copy_from(&self.kept);
-        while let Some(end) = self.open_panel().filter(|&end| end <= s) {
-            self.integrate(self.reached, end);
+        self.is_past = false;
+        while self.reached < s {
+            let Some(end) = self.open_panel() else { break };
+            if s < end {
+                self.kept.copy_from(&self.state);
+                self.is_past = true;
+            }
+            self.integrate(self.reached, end.min(s));
+            if self.is_past {
+                break;
+            }
             self.reached = end;
             self.interval += usize::from(end == self.mesh.cuts[self.interval + 1]);
         }
-        self.kept.copy_from(&self.state);
-        self.integrate(self.reached, s);
-        true
     }
 
     /// Finds the splines of the next panel, and returns its end. It holds no knot,
@@ -156,10 +239,11 @@ impl<'a> Path<'a> {
         for ((curve, panel), piece) in self.curves.iter().zip(&mut self.panels).zip(pieces) {
             panel.segment = piece.segment;
             let active = &curve.coefficients[panel.segment..][..curve.shared.s.order()];
-            let steepest =
-                active.windows(2).fold(0.0, |most: f64, pair| most.max((pair[1] - pair[0]).abs()));
-            if steepest > 1.0 {
-                end = end.min(self.reached + piece.step / steepest.min(MOST_PANELS));
+            for pair in active.windows(2) {
+                let rise = (pair[1] - pair[0]).abs();
+                if rise > 1.0 {
+                    end = end.min(self.reached + piece.step / rise.min(MOST_PANELS));
+                }
             }
         }
         Some(if end > self.reached { end } else { to })
@@ -196,14 +280,22 @@ impl<'a> Path<'a> {
         let is_whole = self.mesh.cuts[self.interval..][..2] == [from, to];
         for ((curve, panel), piece) in self.curves.iter().zip(&mut self.panels).zip(pieces) {
             let basis = &curve.shared.s;
-            panel.splines = if is_whole {
-                piece.splines
-            } else {
-                splines_at_nodes(basis, panel.segment, [from, to])
-            };
+            panel.shared = is_whole.then_some(&piece.splines);
+            if !is_whole {
+                panel.own = splines_at_nodes(basis, panel.segment, [from, to]);
+            }
             let active = &curve.coefficients[panel.segment..][..basis.order()];
-            let eta: [f64; NODES] = std::array::from_fn(|j| dot(active, &panel.splines[j]));
-            panel.mass = std::array::from_fn(|j| width * WEIGHTS[j] * eta[j].exp());
+            let mut eta = [0.0; NODES];
+            for (eta, splines) in eta.iter_mut().zip(panel.splines()) {
+                *eta = if active.len() == 4 {
+                    dot(&active[..4], &splines[..4])
+                } else {
+                    dot(active, splines)
+                };
+            }
+            for j in 0..NODES {
+                panel.mass[j] = width * WEIGHTS[j] * eta[j].exp();
+            }
         }
     }
 
@@ -215,16 +307,24 @@ impl<'a> Path<'a> {
         }
         let (panel, order) = (&self.panels[c], self.curves[c].shared.s.order());
         let start = (c * (1 + self.occupied.len()) + slot) * self.splines + panel.segment;
-        for (r, out) in self.state.gradients[start..][..order].iter_mut().enumerate() {
-            *out +=
-                (0..NODES).map(|j| panel.mass[j] * weight[j] * panel.splines[j][r]).sum::<f64>();
+        let out = &mut self.state.gradients[start..][..order];
+        let splines = panel.splines();
+        if order == 4 {
+            let mut sums = [0.0; 4];
+            for j in 0..NODES {
+                axpy(&mut sums, panel.mass[j] * weight[j], &splines[j]);
+            }
+            return axpy(&mut out[..4], 1.0, &sums);
+        }
+        for j in 0..NODES {
+            axpy(out, panel.mass[j] * weight[j], &splines[j]);
         }
     }
 
     /// Adds the panel to the incidences and the restricted mean.
     #[inline(always)]
     fn occupy(&mut self, width: f64) {
-        let (causes, alive) = (self.panels.len(), self.value(Quantity::Survival));
+        let (causes, alive) = (self.panels.len(), (-self.value(Quantity::Total)).exp());
         let total: [f64; NODES] =
             std::array::from_fn(|j| self.panels.iter().map(|panel| panel.mass[j]).sum());
         let survival = SHARES_BEFORE.map(|shares| alive * (-dot(&shares, &total).max(0.0)).exp());
@@ -254,49 +354,55 @@ impl<'a> Path<'a> {
     pub fn value(&self, quantity: Quantity) -> f64 {
         match quantity {
             Quantity::LogHazard(c) => {
-                self.curves[c].shared.s.curve(self.s, &self.curves[c].coefficients)
+                let (first, splines) = &self.spot.splines[c];
+                dot(&splines[..self.causes[c].s.order()], &self.curves[c].coefficients[*first..])
             }
             Quantity::Cumulative(c) => self.state.cumulative[c],
-            Quantity::Incidence(k) => self.state.occupancy[k],
-            Quantity::Survival => (-self.state.cumulative.iter().sum::<f64>()).exp(),
-            Quantity::MeanSurvival => self.state.occupancy[self.curves.len()],
+            Quantity::Total => self.state.cumulative.iter().sum(),
+            Quantity::Occupancy(k) => self.state.occupancy[k],
         }
     }
 
-    /// Fills `gradient` for cause `c`, and returns the splines that it covers.
+    /// Fills `gradient` with that of a weighted sum under cause `c`, and returns the splines
+    /// that it covers.
     #[inline(always)]
-    fn load_gradient(&mut self, quantity: Quantity, c: usize) -> std::ops::Range<usize> {
-        let basis = &self.curves[c].shared.s;
-        let count = basis.locate(self.s).0 + basis.order();
-        let (own, factor) = match quantity {
-            Quantity::LogHazard(k) | Quantity::Cumulative(k) if k != c => return 0..0,
-            Quantity::LogHazard(_) => {
-                let (first, splines) = basis.at(self.s);
-                self.gradient[first..count].copy_from_slice(&splines[..basis.order()]);
-                return first..count;
-            }
-            Quantity::Cumulative(_) => (None, 1.0),
-            Quantity::Survival => (None, -self.value(quantity)),
-            Quantity::Incidence(k) => (Some(1 + k), -self.value(quantity)),
-            Quantity::MeanSurvival => (Some(1 + self.curves.len()), -self.value(quantity)),
-        };
+    fn load_gradient(&mut self, terms: &[(Quantity, f64)], c: usize) -> std::ops::Range<usize> {
+        let (first, splines) = &self.spot.splines[c];
+        let count = first + self.causes[c].s.order();
         let stored = |slot: usize| {
             &self.state.gradients[(c * (1 + self.occupied.len()) + slot) * self.splines..][..count]
         };
-        match own {
-            Some(slot) => self.gradient[..count].copy_from_slice(stored(slot)),
-            None => self.gradient[..count].fill(0.0),
+        let (out, mut start) = (&mut self.gradient[..count], count);
+        out.fill(0.0);
+        for &(quantity, weight) in terms {
+            start = start.min(match quantity {
+                Quantity::LogHazard(k) | Quantity::Cumulative(k) if k != c => count,
+                Quantity::LogHazard(_) => {
+                    axpy(&mut out[*first..], weight, splines);
+                    *first
+                }
+                Quantity::Cumulative(_) | Quantity::Total => {
+                    axpy(out, weight, stored(0));
+                    0
+                }
+                Quantity::Occupancy(k) => {
+                    axpy(out, weight, stored(1 + k));
+                    axpy(out, -weight * self.state.occupancy[k], stored(0));
+                    0
+                }
+            });
         }
-        axpy(&mut self.gradient, factor, stored(0));
-        0..count
+        start..count
     }
 
     #[inline(always)]
     pub fn variance(&mut self, quantity: Quantity) -> f64 {
         let mut total = 0.0;
         for c in 0..self.curves.len() {
-            let range = self.load_gradient(quantity, c);
-            total += self.curves[c].variance(range.start, &self.gradient[range]);
+            let range = self.load_gradient(&[(quantity, 1.0)], c);
+            if !range.is_empty() {
+                total += self.curves[c].variance(range.start, &self.gradient[range]);
+            }
         }
         if total < 0.0 {
             0.0
@@ -305,13 +411,16 @@ impl<'a> Path<'a> {
         }
     }
 
-    /// Adds the weighted gradient in the coefficients of each cause in turn.
-    pub fn add_gradient(&mut self, quantity: Quantity, weight: f64, mut out: &mut [f64]) {
+    /// Adds the gradient of a weighted sum, in the coefficients of each cause in turn.
+    #[inline(always)]
+    pub fn add_gradient(&mut self, terms: &[(Quantity, f64)], mut out: &mut [f64]) {
+        if self.splines == 0 {
+            return;
+        }
         for c in 0..self.curves.len() {
             let (range, ours);
             (ours, out) = out.split_at_mut(self.curves[c].coefficient_count());
-            range = self.load_gradient(quantity, c);
-            self.gradient[range.clone()].iter_mut().for_each(|g| *g *= weight);
+            range = self.load_gradient(terms, c);
             self.curves[c].add_to_coefficients(range.start, &self.gradient[range], ours);
         }
     }

@@ -1,0 +1,100 @@
+#' Concordance of a fit
+#'
+#' The share of comparable pairs in which the record with the higher fitted risk
+#' has the event first, by [survival::concordance()].
+#'
+#' Records are ranked by their cumulative hazard over the middle 80% of the
+#' event times. So `u` counts as a predictor, and with one time scale and
+#' proportional effects the ranking is that of the linear predictor, as for
+#' [survival::coxph()]. With competing risks, pairs are formed for each cause,
+#' which the others censor.
+#'
+#' @param object A [fit][lexishaz-fit].
+#' @param ... Options of [survival::concordancefit()], such as `timewt` and
+#'   `ymax`.
+#' @param newdata Data frame with the response and the predictors, on which to
+#'   validate the fit. `NULL` takes the fitted records.
+#' @return An object of class `concordance`.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)
+#' survival::concordance(fit)
+#' @importFrom survival concordance
+#' @export
+concordance.lexishaz <- function(object, ..., newdata = NULL) {
+  options <- check_named_list(list(...), "...")
+  fits <- cause_fits(object)
+  if (has_intervals(fits[[1]]) || !is.null(fit_records(fits[[1]])$exposure)) {
+    abort("Concordance needs individual records with right-censored times.")
+  }
+  if (is.null(newdata)) {
+    points <- record_points(fits, NULL)
+    outcome <- observed_outcome(fits)
+  } else {
+    outcome <- new_outcome(object, newdata, parent.frame())
+    points <- read_points(fits, newdata, list(s = 0), NULL, parent.frame())
+  }
+  count <- length(points$s)
+  each <- function(x) if (!is.null(x)) rep(x, length(fits))
+  cause <- rep(seq_along(fits), each = count)
+  risk <- unlist(Map(ranking_risk, unname(fits), points$designs, list(points)))
+  times <- lapply(outcome[c(if (outcome$is_late) "entry", "exit")], each)
+  y <- do.call(Surv, unname(c(times, list(each(outcome$cause) == cause))))
+  known <- which(!is.na(risk) & !is.na(y))
+  if (length(known) < length(risk)) {
+    warn(
+      "Rows without a response or a prediction are left out, ",
+      in_rows(setdiff(seq_len(count), known)),
+      " of `newdata`."
+    )
+  }
+  person <- outcome$person %||% if (length(fits) > 1) seq_len(count)
+  arguments <- list(
+    y = y,
+    x = risk,
+    strata = if (length(fits) > 1) factor(cause, labels = names(fits)),
+    weights = each(outcome$weight),
+    cluster = each(person)
+  )
+  arguments <- lapply(Filter(length, arguments), `[`, known)
+  found <- evaluating(
+    "the concordance",
+    do.call(survival::concordancefit, c(arguments, reverse = TRUE, options))
+  )
+  if (is.matrix(found$count) && nrow(found$count) == length(fits)) {
+    rownames(found$count) <- names(fits)
+  }
+  structure(c(found, call = match.call()), class = "concordance")
+}
+
+ranking_risk <- function(fit, design, points) {
+  events <- colSums(fit$estimates$events)
+  at <- findInterval(c(0.1, 0.9), cumsum(events) / sum(events)) + 1:2
+  ends <- pmin(fit$model$data$breaks$s[at], fit$model$bases$s[2])
+  points$from <- rep(ends[1], length(points$s))
+  points$s[] <- ends[2]
+  points$designs <- list(design)
+  request <- new_request(list(fit), points, "cumhazard", se = FALSE)
+  answer_request(request)$cumhazard
+}
+
+# As observed_outcome(), for the response in `newdata`.
+new_outcome <- function(object, newdata, env) {
+  fit <- cause_fits(object)[[1]]
+  model <- formula(object)
+  environment(model) <- formula_env(fit$coding, env)
+  data <- used_columns(check_data_frame(newdata, "newdata"), model, list())
+  entry <- if (!is.null(object$call$entry)) piece_starts(fit, newdata, env)
+  response <- read_response(model, data, list(entry = entry))
+  records <- response$records
+  list(
+    entry = records$entry,
+    exit = records$exit,
+    cause = if (has_causes(object)) {
+      match(response$cause, names(object$fits), 0)
+    } else {
+      decode_status(records$event, response$labels[["event"]])
+    },
+    is_late = !is.null(records$entry),
+    person = piece_ids(fit, newdata, NULL, env)
+  )
+}

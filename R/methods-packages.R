@@ -1,0 +1,180 @@
+# nolint start: object_name_linter, object_length_linter. Others name these.
+
+#' Fits in other packages
+#'
+#' These packages take a fit as they take one from [survival::coxph()]. None of
+#' them is needed to install lexishaz.
+#'
+#' * **emmeans**: means and contrasts of the linear predictor, which is that of
+#'   `predict(type = "lp")`. With [tv()] terms, give `s` as `time`, as in
+#'   `emmeans(fit, "rx", time = 365)`. Competing causes are the factor `cause`.
+#' * **riskRegression**: `predictRisk()`, and through it `Score()`. With
+#'   competing risks, give the `cause` by its name or its number.
+#' * **parameters**: `model_parameters()`, for the linear effects.
+#' * **marginaleffects**: `type` is `"lp"`, the default, `"risk"`, or one of
+#'   `"survival"`, `"hazard"`, `"cumhazard"`, `"rmst"` and `"cif"`, at the `u`
+#'   and `s` of each row. Errors allow for the surface too.
+#' * **broom.helpers**, and so gtsummary: through [tidy()] and [model.frame()].
+#' * **car**: see [drop1.lexishaz()].
+#'
+#' @param object A [fit][lexishaz-fit].
+#' @param newdata Data frame of covariates and `u`.
+#' @param times Numeric vector: the values of `s`.
+#' @param cause String or number: the cause, with competing risks.
+#' @param ... Not used.
+#' @return `predictRisk()` gives a matrix with a row per row of `newdata` and a
+#'   column per time: the probability of the event by then.
+#' @examplesIf requireNamespace("emmeans", quietly = TRUE)
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' pairs(emmeans::emmeans(fit, "rx"), type = "response")
+#' @name other-packages
+#' @exportS3Method riskRegression::predictRisk
+predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
+  fits <- cause_fits(object)
+  times <- check_numbers(times, "times", NULL)
+  where <- list(
+    newdata = newdata,
+    times = pmax(times, fits[[1]]$model$bases$s[1])
+  )
+  whom <- list(z = covariates_in(newdata, fits))
+  rows <- read_rows(fits, where, whom, parent.frame())
+  asked <- if (has_causes(object)) "cif" else "survival"
+  request <- new_request(
+    fits,
+    points_at_times(rows, where$times),
+    asked,
+    se = FALSE
+  )
+  found <- answer_request(request)
+  risk <- if (has_causes(object)) {
+    found[[find_cause(fits, cause)]]
+  } else {
+    1 - found[[1]]
+  }
+  as_grid(risk, times)
+}
+
+find_cause <- function(fits, cause) {
+  found <- match(cause, names(fits), match(cause, seq_along(fits))[1])
+  if (length(found) != 1 || is.na(found)) {
+    refuse(cause, "cause", paste(as_quoted(names(fits), "or"), "or its number"))
+  }
+  found
+}
+
+#' @exportS3Method emmeans::recover_data
+recover_data.lexishaz <- function(object, data = NULL, ...) {
+  fit <- cause_fits(object)[[1]]
+  terms <- stats::delete.response(terms(object))
+  variables <- formula_variables(fit$coding)
+  data <- data %||%
+    take_rows(call_data(object, parent.frame()), fit$sample$kept)
+  data <- list2DF(
+    plain_columns(data, variables, terms, "data"),
+    nrow = nrow(data)
+  )
+  if (length(variables) == 0) {
+    data[["1"]] <- 1
+  }
+  predictors <- names(data)
+  if (nrow(data) == length(fit_records(fit)$weight)) {
+    data[["(weights)"]] <- fit_records(fit)$weight
+  }
+  structure(
+    data,
+    # With its response, `Surv()` would pass for a transformation.
+    call = call("lexishaz", formula = stats::formula(terms)),
+    terms = terms,
+    predictors = predictors,
+    responses = character()
+  )
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.lexishaz <- function(object, trms, xlev, grid, time = NULL, ...) {
+  fits <- cause_fits(object)
+  if (is.null(time) && !is.null(fits[[1]]$model$data$varying)) {
+    abort("A `tv()` effect depends on `s`. Give that, as in `time = 365`.")
+  }
+  designs <- lapply(fits, function(fit) {
+    x <- linear_rows(fit, grid, time, NULL, globalenv())$x
+    x - rep(border_means(fit), each = nrow(x))
+  })
+  list(
+    X = block_matrix(designs),
+    bhat = unlist(lapply(fits, function(fit) fit$estimates$border)),
+    nbasis = matrix(NA),
+    V = joint_covariance(fits, "border"),
+    dffun = function(k, dfargs) Inf,
+    dfargs = list(),
+    misc = c(
+      list(tran = "log", inv.lbl = "hazard"),
+      if (has_causes(object)) list(ylevs = list(cause = names(fits)))
+    )
+  )
+}
+
+#' @exportS3Method parameters::model_parameters
+model_parameters.lexishaz <- function(
+  model,
+  ci = 0.95,
+  exponentiate = FALSE,
+  ...
+) {
+  found <- tidy(model, TRUE, check_level(ci, "ci"), exponentiate)
+  table <- list(
+    Parameter = found$term,
+    Coefficient = found$estimate,
+    SE = found$std.error * if (exponentiate) found$estimate else 1,
+    CI = rep(ci, nrow(found)),
+    CI_low = found$conf.low,
+    CI_high = found$conf.high,
+    z = found$statistic,
+    df_error = rep(Inf, nrow(found)),
+    p = found$p.value,
+    Response = found[["cause"]]
+  )
+  structure(
+    list2DF(Filter(Negate(is.null), table)),
+    class = c("parameters_model", "see_parameters_model", "data.frame"),
+    pretty_names = stats::setNames(nm = unique(found$term)),
+    ci = ci,
+    ci_method = "wald",
+    exponentiate = exponentiate,
+    coefficient_name = if (exponentiate) "Hazard Ratio" else "Log-Hazard",
+    model_class = "lexishaz",
+    test_statistic = "z-statistic",
+    digits = 2,
+    ci_digits = 2,
+    p_digits = 3
+  )
+}
+
+# marginaleffects and others find the data through insight.
+#' @exportS3Method insight::get_data
+get_data.lexishaz <- function(x, ...) {
+  kept <- cause_fits(x)[[1]]$sample$kept
+  take_rows(as.data.frame(call_data(x, parent.frame())), kept)
+}
+
+#' @exportS3Method broom.helpers::model_get_coefficients_type
+model_get_coefficients_type.lexishaz <- function(model) "prop_hazard"
+
+#' @exportS3Method broom.helpers::model_get_n
+model_get_n.lexishaz <- function(model) {
+  counts <- NextMethod()
+  if (is.null(counts) || has_causes(model)) {
+    return(counts)
+  }
+  outcome <- observed_outcome(cause_fits(model))
+  each <- (outcome$weight %||% 1) *
+    cbind(outcome$cause, outcome$exit - outcome$entry)
+  sums <- crossprod(
+    broom.helpers::model_compute_terms_contributions(model),
+    each
+  )
+  counts[c("n_event", "exposure")] <- list(unname(sums[, 1]), unname(sums[, 2]))
+  structure(counts, N_event = sum(each[, 1]), Exposure = sum(each[, 2]))
+}
+
+# nolint end

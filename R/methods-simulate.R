@@ -1,0 +1,103 @@
+#' Simulate responses from a fit
+#'
+#' Draws new follow-up for the records of a fit, each from its own entry, `u`
+#' and covariates. The coefficients are taken as known.
+#'
+#' A censored record keeps its time of censoring. One that ended in an event
+#' gets a later time from the Kaplan-Meier estimate of censoring, within the
+#' largest `t` of the data. New times are exact, also if the fitted ones were
+#' rounded or intervals. The rows of one person are drawn apart.
+#'
+#' @param object A [fit][lexishaz-fit].
+#' @param nsim Whole number: how many responses to draw.
+#' @param seed Whole number, or `NULL` to use R's random stream.
+#' @param ... Not used.
+#' @return A data frame with a row per record and the columns `sim_1`, `sim_2`
+#'   and so on. Each is a [survival::Surv()] object; or for a fit of tables, the
+#'   events in each cell with exposure.
+#' @seealso [simulate_followup()] draws from any hazard.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
+#' again <- cbind(reccolon2ts, simulate(fit, seed = 1))
+#' coef(lexishaz(sim_1 ~ rx, again, u = timer))
+#' @importFrom stats simulate
+#' @export
+simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
+  check_dots(...)
+  fits <- cause_fits(object)
+  nsim <- check_whole(nsim, "nsim")
+  records <- fit_records(fits[[1]])
+  count <- length(records$exit)
+  check_size(nsim * count, "predictions", "draws", "Choose a smaller `nsim`.")
+  draws <- with_seed(seed, {
+    if (is.null(records$exposure)) {
+      draw_responses(fits, nsim, object$censoring)
+    } else {
+      expected <- records$event - record_residuals(fits[[1]], "martingale")
+      replicate(nsim, stats::rpois(count, expected), simplify = FALSE)
+    }
+  })
+  rows <- stats::naresid(fits[[1]]$na.action, seq_len(count))
+  structure(
+    lapply(draws, `[`, rows),
+    names = paste0("sim_", seq_len(nsim)),
+    row.names = .set_row_names(length(rows)),
+    class = "data.frame",
+    seed = seed
+  )
+}
+
+draw_responses <- function(fits, nsim, censoring) {
+  records <- fit_records(fits[[1]])
+  points <- record_points(fits, NULL)
+  count <- length(points$s)
+  points$from <- records$entry
+  lives <- run_quantiles(fits, points, stats::rexp(nsim * count))$time
+  lives <- matrix(replace(lives, is.na(lives), Inf), nsim)
+  censor <- new_censor(fits)
+  lapply(seq_len(nsim), function(k) {
+    end <- censor()
+    points$s <- pmin(lives[k, ], end)
+    status <- as.double(lives[k, ] <= end)
+    if (!is.null(names(fits))) {
+      status <- factor(
+        status * draw_causes(fits, points),
+        0:length(fits),
+        c(censoring, names(fits))
+      )
+    }
+    do.call(Surv, Filter(length, list(records$entry, points$s, status)))
+  })
+}
+
+# A function that draws a time of censoring for each record.
+new_censor <- function(fits) {
+  outcome <- observed_outcome(fits)
+  records <- fit_records(fits[[1]])
+  ended <- outcome$cause > 0
+  curve <- survival::survfit(
+    response ~ 1,
+    list(response = Surv(outcome$entry, outcome$exit, !ended)),
+    weights = records$weight,
+    se.fit = FALSE,
+    timefix = FALSE,
+    robust = FALSE
+  )
+  # Hazards, not survival, which late entry can take to zero early on.
+  reached <- curve$cumhaz[findInterval(outcome$exit, curve$time)]
+  last <- if (is.null(records$u)) Inf else fits[[1]]$sample$last_t - records$u
+  function() {
+    at <- findInterval(reached + stats::rexp(length(reached)), curve$cumhaz) + 1
+    later <- pmin(curve$time[pmin(at, length(curve$time))], last)
+    ifelse(ended, pmax(later, outcome$exit), outcome$exit)
+  }
+}
+
+# The number of a cause for each point, in proportion to the hazards there.
+draw_causes <- function(fits, points) {
+  found <- run_prediction(fits, points, "log_hazard", se = FALSE)[[1]]
+  noisy <- lapply(found, function(x) {
+    x$value - log(stats::rexp(length(x$value)))
+  })
+  max.col(do.call(cbind, noisy), "first")
+}

@@ -1,0 +1,84 @@
+# The covariates' share of the log-hazard, as `coxph` reports it.
+
+# The means of the linear columns, but zero for indicators. Curves are centred
+# already.
+border_means <- function(fit) {
+  means <- numeric(length(fit$estimates$border))
+  x <- fit$model$data$proportional
+  weights <- fit_records(fit)$weight %||% rep(1, NROW(x))
+  for (j in linear_columns(fit$model)) {
+    if (!all(x[, j] %in% -1:1)) {
+      means[j] <- stats::weighted.mean(x[, j], weights)
+    }
+  }
+  means
+}
+
+# The design and the offset of each row of `newdata`, or of the fit's records.
+linear_rows <- function(fit, newdata, s, z, env) {
+  if (is.null(newdata)) {
+    points <- record_points(list(fit), s)
+    design <- points$designs[[1]]
+    newdata <- points$data
+    s <- points$s
+  } else {
+    newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
+    design <- design_for(fit, newdata, z %||% covariates_in(newdata, list(fit)))
+    s <- if (!is.null(design$varying)) find_time("s", s, newdata, fit, env)
+  }
+  list(
+    x = border_design(fit$model, design, s, nrow(newdata)),
+    offset = design$offset %||% 0
+  )
+}
+
+# A list of `fit` and `se.fit`. `reference` is "sample", "zero", or a data
+# frame.
+linear_predictor <- function(fit, where, z, env) {
+  rows <- linear_rows(fit, where$newdata, where[["s"]], z, env)
+  count <- nrow(rows$x)
+  if (is.data.frame(where$reference)) {
+    base <- record_points(list(fit), NULL)
+    base$data <- where$newdata %||% base$data
+    where <- reference_rows(list(fit), base, where, FALSE)
+    other <- with_prefix(
+      "In `reference`: ",
+      linear_rows(fit, where$newdata, where[["s"]], z, env)
+    )
+    rows <- Map(`-`, rows, other)
+  } else if (where$reference != "zero") {
+    rows$x <- rows$x - rep(border_means(fit), each = count)
+  }
+  variance <- rowSums(rows$x %*% fit$estimates$covariance$border * rows$x)
+  list(
+    fit = c(rows$x %*% fit$estimates$border) + rows$offset,
+    se.fit = sqrt(pmax(variance, 0))
+  )
+}
+
+# What predict() gives for a `type`: a column per cause, and the rows' names.
+linear_answer <- function(fits, where, z, what, env) {
+  if (!is.data.frame(where$reference)) {
+    where$reference <- check_choice(
+      where$reference %||% "sample",
+      "reference",
+      c("sample", "strata", "zero")
+    )
+  }
+  found <- lapply(fits, linear_predictor, where, z, env)
+  parts <- lapply(c(fit = "fit", se.fit = "se.fit"), function(part) {
+    values <- do.call(cbind, lapply(found, `[[`, part))
+    rownames(values) <- rownames(where$newdata)
+    if (is.null(where$newdata)) {
+      values <- stats::napredict(fits[[1]]$na.action, values)
+    }
+    if (is.null(names(fits))) {
+      return(stats::setNames(c(values), rownames(values)))
+    }
+    values
+  })
+  if (what$type == "risk") {
+    parts <- list(fit = exp(parts$fit), se.fit = exp(parts$fit) * parts$se.fit)
+  }
+  if (what$se) parts else parts$fit
+}

@@ -1,0 +1,149 @@
+//! All that is predicted at one time, for a person or a population, and how such outcomes combine.
+
+use super::linear::Linear;
+use super::path::{Path, Quantity};
+use super::{Depth, Kind};
+
+#[derive(Clone)]
+pub(super) struct Outcome {
+    /// By cause.
+    pub log_hazard: Vec<Linear>,
+    /// By cause. Those of a population have a meaning only in their sum.
+    pub cumulative: Vec<Linear>,
+    /// The incidence of each cause, then the restricted mean.
+    pub occupancy: Vec<Linear>,
+}
+
+impl Outcome {
+    /// Where `path` stands. Gradients have the length `size`.
+    pub fn of(path: &mut Path, size: usize) -> Self {
+        let (causes, depth) = (path.causes(), path.depth());
+        let mut each = |quantity: fn(usize) -> Quantity, count: usize| {
+            let linear = |k: usize| {
+                let mut linear = Linear::constant(path.value(quantity(k)), size);
+                path.add_gradient(&[(quantity(k), 1.0)], &mut linear.gradient);
+                linear
+            };
+            (0..count).map(linear).collect()
+        };
+        Self {
+            log_hazard: each(Quantity::LogHazard, causes),
+            cumulative: each(Quantity::Cumulative, if depth > Depth::Hazard { causes } else { 0 }),
+            occupancy: each(Quantity::Occupancy, depth.occupancies(causes)),
+        }
+    }
+
+    /// Minus the logarithm of survival.
+    pub fn total(&self) -> Linear {
+        self.cumulative[1..].iter().fold(self.cumulative[0].clone(), |sum, x| sum.plus(1.0, x))
+    }
+
+    /// This stretch of a life, after the stretch that ends in `before`.
+    pub fn after(mut self, before: &Self) -> Self {
+        for (ours, earlier) in self.occupancy.iter_mut().zip(&before.occupancy) {
+            *ours = ours.times(&before.total().decay()).plus(1.0, earlier);
+        }
+        for (ours, earlier) in self.cumulative.iter_mut().zip(&before.cumulative) {
+            ours.add(1.0, earlier);
+        }
+        self
+    }
+
+    /// The reverse of `after`: given survival to the end of `before`.
+    pub fn given(mut self, before: &Self) -> Self {
+        for (ours, earlier) in self.occupancy.iter_mut().zip(&before.occupancy) {
+            *ours = ours.clone().plus(-1.0, earlier).times(&before.total().exp());
+        }
+        for (ours, earlier) in self.cumulative.iter_mut().zip(&before.cumulative) {
+            ours.add(-1.0, earlier);
+        }
+        self
+    }
+
+    /// With nothing behind it: at the time of a condition, or before.
+    pub fn at_start(mut self) -> Self {
+        for x in self.cumulative.iter_mut().chain(&mut self.occupancy) {
+            *x = x.map(0.0, 0.0);
+        }
+        self
+    }
+
+    /// Column `k` of a kind. Comparisons are with `reference`.
+    pub fn column(&self, (kind, k): (Kind, usize), reference: &Self) -> Linear {
+        let difference = |of: &dyn Fn(&Self) -> Linear| of(self).plus(-1.0, &of(reference));
+        let last = self.log_hazard.len();
+        match kind {
+            Kind::LogHazard => self.log_hazard[k].clone(),
+            Kind::Cumulative => self.cumulative[k].clone(),
+            Kind::Total => self.total(),
+            Kind::Incidence => self.occupancy[k].clone(),
+            Kind::Mean => self.occupancy[last].clone(),
+            Kind::LogRatio => difference(&|x| x.log_hazard[k].clone()),
+            Kind::HazardDifference => difference(&|x| x.log_hazard[k].exp()),
+            Kind::SurvivalDifference => difference(&|x| x.total().decay()),
+            Kind::IncidenceDifference => difference(&|x| x.occupancy[k].clone()),
+            Kind::MeanDifference => difference(&|x| x.occupancy[last].clone()),
+        }
+    }
+}
+
+/// Weighted sums over people, on the scales where they add up.
+#[derive(Clone)]
+pub(super) struct Sums {
+    weight: f64,
+    survival: Linear,
+    /// By cause: survival times the hazard.
+    density: Vec<Linear>,
+    occupancy: Vec<Linear>,
+}
+
+impl Sums {
+    pub fn new(causes: usize, depth: Depth, size: usize) -> Self {
+        let zero = Linear::constant(0.0, size);
+        Self {
+            weight: 0.0,
+            density: vec![zero.clone(); causes],
+            occupancy: vec![zero.clone(); depth.occupancies(causes)],
+            survival: zero,
+        }
+    }
+
+    #[inline(always)]
+    pub fn add_path(&mut self, path: &mut Path, weight: f64) {
+        let alive = weight * (-path.value(Quantity::Total)).exp();
+        self.weight += weight;
+        self.survival.value += alive;
+        path.add_gradient(&[(Quantity::Total, -alive)], &mut self.survival.gradient);
+        for (c, sum) in self.density.iter_mut().enumerate() {
+            let density = alive * path.value(Quantity::LogHazard(c)).exp();
+            sum.value += density;
+            let terms = [(Quantity::Total, -density), (Quantity::LogHazard(c), density)];
+            path.add_gradient(&terms, &mut sum.gradient);
+        }
+        for (k, sum) in self.occupancy.iter_mut().enumerate() {
+            sum.value += weight * path.value(Quantity::Occupancy(k));
+            path.add_gradient(&[(Quantity::Occupancy(k), weight)], &mut sum.gradient);
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.weight += other.weight;
+        self.survival.add(1.0, &other.survival);
+        let ours = self.density.iter_mut().chain(&mut self.occupancy);
+        ours.zip(other.density.iter().chain(&other.occupancy)).for_each(|(a, b)| a.add(1.0, b));
+    }
+
+    /// The hazards are those of the mean survival.
+    pub fn mean(&self) -> Outcome {
+        let alive = self.survival.value.max(f64::MIN_POSITIVE);
+        let log_alive = self.survival.map(alive.ln(), alive.recip());
+        let mut cumulative = vec![log_alive.map(0.0, 0.0); self.density.len()];
+        cumulative[0] = log_alive.map((self.weight / alive).ln(), -1.0);
+        let mean = |sum: &Linear| sum.map(sum.value / self.weight, self.weight.recip());
+        Outcome {
+            log_hazard: self.density.iter().map(|sum| sum.ln().plus(-1.0, &log_alive)).collect(),
+            cumulative,
+            occupancy: self.occupancy.iter().map(mean).collect(),
+        }
+    }
+}

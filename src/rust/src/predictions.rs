@@ -1,0 +1,75 @@
+//! The tasks that predict from fits.
+
+use crate::fields::Fields;
+use crate::outputs::{matrix, numbers};
+use crate::{inputs, workers::Workers};
+use extendr_api::prelude::*;
+use lexishaz_core::predict::{self, Averages, Column, Kind, People, Points, Request, Rows};
+use lexishaz_core::Result;
+
+const KINDS: [(&str, Kind); 10] = [
+    ("log_hazard", Kind::LogHazard),
+    ("cumulative", Kind::Cumulative),
+    ("total", Kind::Total),
+    ("incidence", Kind::Incidence),
+    ("mean", Kind::Mean),
+    ("log_ratio", Kind::LogRatio),
+    ("hazard_difference", Kind::HazardDifference),
+    ("survival_difference", Kind::SurvivalDifference),
+    ("incidence_difference", Kind::IncidenceDifference),
+    ("mean_difference", Kind::MeanDifference),
+];
+
+fn rows<'a>(fields: &Fields<'a>) -> Result<Rows<'a>> {
+    if fields.has("average") {
+        let average = fields.list("average")?;
+        return Ok(Rows::Averages(Averages {
+            ends: average.numbers("ends")?,
+            times: average.numbers("times")?,
+            weights: fields.optional("weights")?,
+            from: average.has("from").then(|| average.number("from")).transpose()?,
+        }));
+    }
+    Ok(match fields.optional("before")? {
+        Some(before) => Rows::Pieces { before, count: fields.count("count")? },
+        None => Rows::Each,
+    })
+}
+
+fn people<'a>(fields: &Fields<'a>) -> Result<People<'a>> {
+    let (u, s, from) = (fields.optional("u")?, fields.numbers("s")?, fields.optional("from")?);
+    Ok(People {
+        causes: fields.each("causes", |cause| inputs::cause(cause, s.len()))?,
+        points: Points { u, s, from },
+        rows: rows(fields)?,
+    })
+}
+
+/// For each kind, a list of its columns.
+pub fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let request = Request {
+        people: people(&input.list("people")?)?,
+        reference: input.has("reference").then(|| people(&input.list("reference")?)).transpose()?,
+        kinds: input.choices("kinds", &KINDS)?,
+        band: input.has("band").then(|| input.number("band")).transpose()?,
+    };
+    let mut columns = workers.run(|monitor| predict::predict(&request, monitor))?.into_iter();
+    let with_errors = request.people.causes.iter().all(|cause| cause.hazard.covariance.is_some());
+    let column = |x: Column| {
+        let error = if with_errors { numbers(&x.errors) } else { ().into() };
+        list!(value = numbers(&x.values), error = error, multiple = x.multiple.unwrap_or(0.0))
+    };
+    let kinds = request.kinds.iter().map(|kind| {
+        let count = kind.columns(request.people.causes.len());
+        List::from_values(columns.by_ref().take(count).map(column).collect::<Vec<_>>())
+    });
+    Ok(List::from_values(kinds.collect::<Vec<_>>()).into())
+}
+
+/// A matrix whose columns hold a time and its error.
+pub fn quantiles(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let people = people(&input.list("people")?)?;
+    let (targets, deviates) = (input.numbers("targets")?, input.numbers("deviates")?);
+    let found = workers.run(|monitor| predict::quantiles(&people, targets, deviates, monitor))?;
+    Ok(matrix(found.as_flattened(), 2))
+}
