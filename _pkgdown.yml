@@ -3,7 +3,7 @@ template:
 
 reference:
 - title: Fit a model
-  contents: [lexishaz, ps, lexishaz-fit]
+  contents: [lexishaz, ps, lexishaz-groups, lexishaz-fit]
 - title: Read a fit
   contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr]
 - title: Predict

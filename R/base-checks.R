@@ -8,7 +8,8 @@ size_limits <- c(
   covariates = 1000,
   array = 5e8,
   predictions = 5e7,
-  band = 1e5
+  band = 1e5,
+  groups = 20000
 )
 
 refuse <- function(x, name, wanted) {

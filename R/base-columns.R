@@ -152,3 +152,6 @@ take_rows <- function(x, rows) {
     x[rows]
   }
 }
+
+# The elements of a list that it has among `names`.
+pick_fields <- function(x, names) x[intersect(names, names(x))]

@@ -91,3 +91,6 @@ new_reporter <- function() {
   }
   list(show = show, close = close)
 }
+
+# The engine knows only NaN.
+as_missing <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x

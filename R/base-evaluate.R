@@ -94,10 +94,13 @@ evaluate_in <- function(expr, name, data, envs) {
 used_columns <- function(data, formula, given) {
   used <- c(
     all.vars(formula),
-    unlist(lapply(given[names(given) != "id"], all.vars))
+    unlist(lapply(given[!names(given) %in% c("id", "cluster")], all.vars))
   )
   if ("." %in% used) {
-    used <- c(used, setdiff(names(data), all.vars(given$id)))
+    used <- c(
+      used,
+      setdiff(names(data), c(all.vars(given$id), all.vars(given$cluster)))
+    )
   }
   used <- intersect(names(data), used)
   plain_columns(data, used, formula, "data")

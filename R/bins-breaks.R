@@ -1,10 +1,10 @@
 # Equal breaks along the time axes. `breaks` is a list of `u`, which is NULL for
-# one time scale, and `s`.
+# one time scale; `v`, if there are three; and `s`.
 
 # Equal breaks, by axis. `request` holds the limits and widths. A width of NULL
 # is ours to choose.
 plan_breaks <- function(cleaned, request) {
-  axes <- "s"
+  axes <- c(if (!is.null(cleaned$limits$v)) "v", "s")
   if (!is.null(cleaned$records$u)) {
     axes <- c(if (isTRUE(cleaned$lexis)) "t" else "u", axes)
   }
@@ -13,9 +13,37 @@ plan_breaks <- function(cleaned, request) {
     plan_axis(axis, cleaned$limits[[axis]], request, cleaned$unit)
   }))
   counts <- vapply(plans, `[[`, 0, "count")
-  check_size(prod(counts), "cells", "cells", "Choose wider bins.")
+  # With three axes, thin_rows() has the last word.
+  check_size(
+    prod(utils::tail(counts, 2)),
+    "cells",
+    "cells",
+    "Choose wider bins."
+  )
   breaks <- lapply(plans, function(plan) plan$min + plan$width * 0:plan$count)
   stats::setNames(breaks, axes)
+}
+
+# The arguments that give the limits and the width of an axis.
+axis_keys <- function(axis) {
+  paste0(c("min_", "max_", "d"), if (axis == "v") "u[2]" else axis)
+}
+
+# With three scales, the arguments for `u` hold a value for `v` too. NA leaves
+# one open.
+split_request <- function(request) {
+  for (key in axis_keys("u")) {
+    values <- request[[key]]
+    if (length(values) %in% c(2, if (key == "du") 1)) {
+      both <- lapply(c(1, length(values)), function(k) {
+        if (!is.na(values[k])) values[k]
+      })
+      request[c(key, paste0(key, "[2]"))] <- both
+    } else if (length(values) > 0) {
+      refuse(values, key, "two numbers, one for each column of `u`")
+    }
+  }
+  request
 }
 
 read_limit <- function(request, key, unit, check = check_numbers) {
@@ -28,9 +56,10 @@ read_limit <- function(request, key, unit, check = check_numbers) {
 
 # The range of the data along each axis, widened to the limits in `request`.
 requested_ranges <- function(cleaned, request) {
-  axes <- c(if (!is.null(cleaned$records$u)) "u", "s")
+  axes <- names(Filter(length, pick_fields(cleaned$records, c("u", "v"))))
+  axes <- c(axes, "s")
   lapply(stats::setNames(nm = axes), function(axis) {
-    keys <- paste0(c("min_", "max_"), axis)
+    keys <- axis_keys(axis)[1:2]
     asked <- lapply(keys, read_limit, request = request, unit = cleaned$unit)
     observed <- cleaned$limits[[axis]]
     c(min(observed[1], asked[[1]]), max(observed[2], asked[[2]]))
@@ -38,7 +67,7 @@ requested_ranges <- function(cleaned, request) {
 }
 
 plan_axis <- function(axis, observed, request, unit) {
-  keys <- paste0(c("min_", "max_", "d"), axis)
+  keys <- axis_keys(axis)
   min <- read_limit(request, keys[1], unit)
   max <- read_limit(request, keys[2], unit) %||% observed[2]
   width <- read_limit(request, keys[3], unit, check_positive)

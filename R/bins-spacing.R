@@ -1,32 +1,27 @@
 # Bins that follow the data. The engine chooses them; this asks it.
 
-# The spacing of `u` and of `s`. `fixed` names the widths and the smoothing that
-# the user gave, which mean equal spacing unless `spacing` is given too.
+# The spacing of `u`, `v` and `s`. `fixed` names the widths and the smoothing
+# that the user gave, which mean equal spacing unless `spacing` is given too.
 read_spacing <- function(spacing, is_given, fixed) {
   if (!is_given && length(fixed) > 0) {
     spacing <- "equal"
   }
-  axes <- c("u", "s")
-  if (!is.character(spacing) || !length(spacing) %in% 1:2) {
-    refuse(spacing, "spacing", "one string, or one each for `u` and `s`")
+  axes <- c("u", "v", "s")
+  if (!is.character(spacing) || !length(spacing) %in% 1:3) {
+    refuse(spacing, "spacing", "one string, or one for each time scale")
   }
   keys <- names(spacing)
   if (!all(keys %in% axes) || anyDuplicated(keys)) {
-    abort("The names of `spacing` must be \"u\" and \"s\".")
+    abort("The names of `spacing` must be \"u\" and \"s\", and may be \"v\".")
   }
-  chosen <- c(u = "auto", s = "auto")
-  chosen[keys %||% axes] <- vapply(
-    spacing,
-    check_choice,
-    "",
-    "spacing",
-    spacings
-  )
-  has_width <- paste0("d", axes) %in% fixed
+  spacing <- vapply(spacing, check_choice, "", "spacing", spacings)
+  chosen <- c(u = "auto", v = "auto", s = "auto")
+  chosen[keys %||% axes] <- if (is.null(keys)) by_axis(spacing) else spacing
+  has_width <- c("du", "du", "ds") %in% fixed
   for (axis in axes[has_width & chosen == "log"]) {
     abort(
       "`d",
-      axis,
+      sub("v", "u", axis),
       "` asks for equal bins, and `spacing` for logarithmic ones. ",
       "Leave one of them out."
     )
@@ -34,12 +29,25 @@ read_spacing <- function(spacing, is_given, fixed) {
   replace(chosen, has_width, "equal")
 }
 
+# A value for each of `u`, `v` and `s`, from one for all, or from two, of which
+# the first serves `v` too.
+by_axis <- function(x) {
+  stats::setNames(x[c(1, max(length(x) - 1, 1), length(x))], c("u", "v", "s"))
+}
+
 # For each cause, its `binned` records and the engine's `choice`, and the
 # `plain` breaks that this started from. `request` holds the user's limits and
 # widths.
 bin_outcomes <- function(read, request, spacing) {
+  if (is.null(read$limits$v)) {
+    spacing <- spacing[c("u", "s")]
+  } else {
+    request <- split_request(request)
+  }
   equal <- plan_breaks(read, request)
-  plain <- list(u = equal$u, s = equal$s)
+  plain <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
+    equal[[axis]]
+  })
   ranges <- requested_ranges(read, request)
   # A peak at the first entry would grow without bound in the time before it.
   if (spacing[["s"]] == "auto" && ranges$s[1] < read$limits$s[1]) {
@@ -50,9 +58,13 @@ bin_outcomes <- function(read, request, spacing) {
     whole <- in_whole_units(list(records = records, units = units))$records
     choice <- choose_spacing(whole, read$limits, ranges, spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
-    pool <- length(read$frame) == 0 && is.null(records$right)
+    rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))
+    pool <- length(read$frame) == 0 && is.null(records$right %||% records$group)
     list(
-      binned = bin_records(records, breaks, pool, units),
+      binned = c(
+        bin_records(records, rows$breaks, pool, units),
+        rows["points"]
+      ),
       choice = choice,
       plain = plain,
       spacing = spacing
@@ -71,7 +83,7 @@ spacing_request <- function(observed, range, spacing, margin = 1 / 50) {
   )
 }
 
-# The engine's choice for `u` and for `s`; NULL keeps an axis as it is.
+# The engine's choice for each axis; NULL keeps an axis as it is.
 # `observed` holds the ranges of the data, and `ranges` what the bins must
 # cover.
 choose_spacing <- function(records, observed, ranges, spacing) {
@@ -80,16 +92,19 @@ choose_spacing <- function(records, observed, ranges, spacing) {
     return(list())
   }
   requests <- Map(spacing_request, observed[axes], ranges[axes], spacing[axes])
+  lateral <- setdiff(axes, "s")
   found <- engine(
     "spacing",
     list(
       records = records,
       range = observed$s,
       s = requests$s,
-      covariates = if ("u" %in% axes) list(c(requests$u, list(x = records$u)))
+      covariates = lapply(lateral, function(axis) {
+        c(requests[[axis]], list(x = records[[axis]]))
+      })
     )
   )
-  list(u = if ("u" %in% axes) found$covariates[[1]], s = found$s)
+  c(stats::setNames(found$covariates, lateral), found["s"])
 }
 
 # The breaks of an axis, given the equal ones and the engine's choice.

@@ -11,7 +11,15 @@ bin_records <- function(records, breaks, pool, units = NULL) {
 }
 
 tabulate_records <- function(records, breaks, lexis = FALSE) {
-  engine("tabulate", list(records = records, breaks = breaks, lexis = lexis))
+  engine(
+    "tabulate",
+    list(
+      records = records,
+      breaks = breaks,
+      strata = count_strata(records),
+      lexis = lexis
+    )
+  )
 }
 
 # The exposure or the events of each record, in an array with the records last.

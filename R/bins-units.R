@@ -18,7 +18,7 @@ in_whole_units <- function(data) {
   records[c("entry", "exit", "right")] <- parts[c("entry", "exit", "right")]
   records$weight <- parts$share * (records$weight %||% 1)
   records$offset <- log(parts$window_share) + (records$offset %||% 0)
-  columns <- c("proportional", "varying")
+  columns <- intersect(c("proportional", "varying", "group"), names(data))
   data[columns] <- lapply(columns, function(x) take_rows(data[[x]], parts$row))
   replace(data, "records", list(records))
 }

@@ -1,10 +1,14 @@
 # Tests between two models, each a list with the fit of every cause.
 
 check_same_data <- function(fits) {
+  clusters <- lapply(fits, function(fit) fit$model$data$records$cluster)
+  if (length(unique(lengths(clusters) > 0)) > 1) {
+    abort("Either all models must have robust errors, or none.")
+  }
   # Bins that only our choice sets apart approximate one likelihood.
   given <- lapply(fits, function(fit) {
     records <- fit$model$data$records
-    list(fit$model$plain, records[names(records) != "offset"])
+    list(fit$model$plain, records[!names(records) %in% c("offset", "stratum")])
   })
   if (
     !is.null(given[[1]][[1]]) && all(vapply(given, identical, NA, given[[1]]))
@@ -51,7 +55,9 @@ agree_in <- function(pair, field) {
 has_one_surface <- function(pair) {
   spacings <- lapply(pair, function(fit) fit$model$spacing)
   is_respaced <- all(lengths(spacings) > 0, length(unique(spacings)) == 2)
-  agree_in(pair, function(x) x[c("surface", "pord", if (!is_respaced) "bases")])
+  agree_in(pair, function(x) {
+    pick_fields(x, c("surface", "pord", "sharing", if (!is_respaced) "bases"))
+  })
 }
 
 # The statistic, its degrees of freedom and the p-value.
@@ -61,10 +67,13 @@ test_pair <- function(first, second) {
   if (!agree_in(pair, function(model) model$data$records$offset)) {
     abort("The models have different offsets, so neither contains the other.")
   }
+  if (!agree_in(pair, function(model) list(model$strata, has_frailty(model)))) {
+    return(test_grouping(first, second))
+  }
   if (has_one_surface(pair)) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
     sorted <- list(first, second)[order(sizes)]
-    return(with_p_value(Map(test_covariates, sorted[[1]], sorted[[2]])))
+    return(with_p_value(test_nested(sorted[[1]], sorted[[2]])))
   }
   if (
     sum(surfaces == "additive") != 1 ||
@@ -77,20 +86,104 @@ test_pair <- function(first, second) {
       "with AIC()."
     )
   }
-  nulls <- unname(list(first, second)[[match("additive", surfaces)]])
-  test <- engine(
-    "interaction",
-    list(
-      models = lapply(nulls, function(fit) as_fitted(fit$model)),
-      lrho = lapply(nulls, function(fit) by_reml(fit)$lrho)
-    )
-  )
+  nulls <- list(first, second)[[match("additive", surfaces)]]
+  score_test(lapply(nulls, function(fit) {
+    if (uses_reml(fit$model)) {
+      with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
+    } else {
+      with_smoothing(fit$model, "search", "reml", NULL)
+    }
+  }))
+}
+
+score_test <- function(nulls) {
+  test <- engine("interaction", list(models = lapply(unname(nulls), as_fitted)))
   c(test$statistic, test$df, stats::pnorm(test$z, lower.tail = FALSE))
 }
 
+# That the surfaces of the strata are "proportional", or "equal".
+test_strata <- function(fits, relation) {
+  score_test(lapply(fits, function(fit) {
+    with_smoothing(
+      replace(fit$model, "sharing", relation),
+      "search",
+      "reml",
+      NULL
+    )
+  }))
+}
+
+# One of the models has strata, or a frailty, that the other lacks.
+test_grouping <- function(first, second) {
+  kinds <- lapply(list(first, second), function(fits) {
+    names(fits[[1]]$coding$specials)
+  })
+  models <- list(first, second)[order(lengths(kinds))]
+  added <- setdiff(unlist(kinds), Reduce(intersect, kinds))
+  small <- models[[1]][[1]]
+  large <- models[[2]][[1]]
+  terms <- lapply(list(small, large), term_labels)
+  more <- setdiff(terms[[1]], terms[[2]])
+  is_alike <- all(
+    terms[[2]] %in% terms[[1]],
+    small$model$surface == large$model$surface
+  )
+  if (is_alike && identical(added, "stratum")) {
+    if (length(more) == 0 || codes_strata(small, more, large)) {
+      return(test_strata(
+        models[[2]],
+        if (length(more) == 0) "equal" else "proportional"
+      ))
+    }
+  } else if (is_alike && identical(added, "group") && length(more) == 0) {
+    statistic <- max(
+      sum(unlist(Map(frailty_gain, models[[1]], models[[2]]))),
+      0
+    )
+    # Each cause's variance is at zero half of the time.
+    df <- seq_along(first)
+    p <- stats::dbinom(df, length(df), 0.5) *
+      stats::pchisq(statistic, df, lower.tail = FALSE)
+    return(c(statistic, length(df), sum(p)))
+  }
+  abort(
+    "To test strata or a frailty, the models must be alike but for that term; ",
+    "or for strata, one has the variable as a factor. Compare others with ",
+    "AIC()."
+  )
+}
+
+# Whether `terms` are a factor with the levels of the other fit's strata.
+codes_strata <- function(fit, terms, stratified) {
+  stratum <- stratified$model$data$records$stratum
+  x <- linear_matrix(fit$model, own_design(fit), length(stratum))
+  x <- x[, linear_terms(fit) %in% terms, drop = FALSE]
+  ncol(x) == max(stratum) - 1 && all(x == x[match(stratum, stratum), ])
+}
+
+frailty_gain <- function(small, large) {
+  small$model <- on_axes_of(small$model, large$model)
+  criteria <- vapply(
+    list(
+      run_model(with_smoothing(small$model, "search", "reml", NULL)),
+      by_reml(large)
+    ),
+    function(x) x$reml - x$deviance - 2 * x$loglik,
+    0
+  )
+  criteria[1] - criteria[2]
+}
+
 # The causes' chi-squares and degrees of freedom add up.
-with_p_value <- function(tests) {
-  test <- Reduce(`+`, tests)
+test_nested <- function(small, large) {
+  check_nested(small[[1]]$model, large[[1]]$model)
+  if (is_robust(large[[1]]$model)) {
+    return(wald_nested(small, large))
+  }
+  Reduce(`+`, Map(test_covariates, small, large))
+}
+
+with_p_value <- function(test) {
   c(test, stats::pchisq(test[1], test[2], lower.tail = FALSE))
 }
 
@@ -103,6 +196,7 @@ on_axes_of <- function(model, other) {
     pool <- !is.null(model$data$pooled)
     moved <- bin_records(model$data$records, other$data$breaks, pool)
     model$data[c("breaks", "pooled")] <- moved[c("breaks", "pooled")]
+    model$data$points <- other$data$points
   }
   model[c("bases", "origin")] <- other[c("bases", "origin")]
   model
@@ -119,7 +213,6 @@ by_reml <- function(fit) {
 
 test_covariates <- function(small, large) {
   small$model <- on_axes_of(small$model, large$model)
-  check_nested(small$model, large$model)
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
   same_penalties <- setequal(shared, seq_along(large$estimates$lrho))
   full <- if (same_penalties) {
@@ -140,8 +233,18 @@ test_covariates <- function(small, large) {
 }
 
 check_nested <- function(small, large) {
-  inner <- small$data$proportional
-  outer <- cbind(large$data$proportional, large$data$varying)
+  names <- lapply(list(small, large), border_names)
+  if (
+    length(names[[1]]) < length(names[[2]]) && all(names[[1]] %in% names[[2]])
+  ) {
+    return(invisible())
+  }
+  inner <- cbind(small$data$proportional, level_columns(small, small$data))
+  outer <- cbind(
+    large$data$proportional,
+    large$data$varying,
+    level_columns(large, large$data)
+  )
   nested <- length(border_names(small)) < length(border_names(large)) &&
     all(colnames(small$data$varying) %in% colnames(large$data$varying))
   # With unequal knots, a spline holds the line in `x` only nearly.

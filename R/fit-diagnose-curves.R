@@ -33,7 +33,7 @@ compare_curves <- function(fits, counts) {
 mean_hazard_steps <- function(fit, counts, events, s) {
   fit$model <- as_fitted(fit$model)
   known <- fit_records(fit)
-  known[c("u", "right")] <- list(NULL)
+  known[c("u", "v", "stratum", "right")] <- list(NULL)
   breaks <- counts$breaks$s
   exposure <- c(tabulate_records(known, list(s = breaks))$exposure) +
     colSums(counts$in_windows)

@@ -18,13 +18,24 @@ stretch_table <- function(fit, counts) {
 }
 
 test_proportional <- function(fit) {
+  if (is_robust(fit$model)) {
+    # The robust test is built on the model's own covariance.
+    plain <- with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
+    plain$data$records$cluster <- NULL
+    fit$estimates$covariance <- run_model(plain)$covariance
+  }
   fit$model <- as_fitted(fit$model)
   x <- fit$model$data$proportional
+  linear <- linear_matrix(
+    fit$model,
+    own_design(fit),
+    length(fit_records(fit)$exit)
+  )
   curves <- lapply(unname(fit$model$smooths), function(term) {
     at <- term$first:term$last
     c(x[, at, drop = FALSE] %*% fit$estimates$border[at])
   })
-  tested <- c(lapply(linear_columns(fit$model), function(j) x[, j]), curves)
+  tested <- c(lapply(seq_len(ncol(linear)), function(j) linear[, j]), curves)
   terms <- c(linear_terms(fit), names(fit$model$smooths))
   columns <- as.double(seq_along(tested))
   groups <- c(

@@ -3,9 +3,12 @@
 # What the engine needs to check a fit.
 checked_fit <- function(fit, covariance = FALSE) {
   c(
-    fit$model$data[c("breaks", "proportional", "varying")],
-    fit$estimates[c("surface", "border", "eta", if (covariance) "covariance")],
-    list(records = fit_records(fit), bases = fit$model$bases)
+    pick_fields(
+      fit$model$data,
+      c("breaks", "points", "proportional", "varying", "group")
+    ),
+    engine_hazard(fit, covariance),
+    list(records = fit_records(fit), eta = fit$estimates$eta)
   )
 }
 
@@ -47,8 +50,8 @@ warn_if_misfit <- function(fit) {
     format_count(round(worst$observed)),
     ". ",
     misfit_remedy(fit, axis),
-    if (!is.null(fit$model$data$records$weight)) {
-      " Sampling weights, which count here as people, cause this too."
+    if (!is.null(fit$model$data$records$weight) && !is_robust(fit$model)) {
+      " Sampling weights cause this too, unless `robust = TRUE`."
     },
     " `diagnose()` shows more.",
     class = "lexishaz_misfit"

@@ -2,7 +2,7 @@
 # `coding`. These read it.
 
 # Raise this, and migrate in cause_fits(), when a saved fit would need more.
-fit_format <- 2L
+fit_format <- 3L
 
 has_causes <- function(fit) inherits(fit, "lexishaz_causes")
 
@@ -15,6 +15,46 @@ fit_records <- function(fit) {
   data <- fit$model$data
   data$records %||%
     cell_records(data$pooled$events, data$pooled$exposure, data$breaks)
+}
+
+# The covariates of the fit's own records.
+own_design <- function(fit) {
+  c(
+    pick_fields(fit$model$data, c("proportional", "varying", "group")),
+    pick_fields(fit$model$data$records, c("offset", "stratum"))
+  )
+}
+
+# A fit as the engine takes it for predictions and checks.
+engine_hazard <- function(fit, with_covariance) {
+  frailty <- fit$estimates$frailty
+  c(
+    fit$estimates[c("surface", "border")],
+    list(
+      effects = frailty$effects,
+      bases = fit$model$bases,
+      strata = fit$model$data$strata,
+      covariance = if (with_covariance) {
+        c(fit$estimates$covariance, frailty[c("variances", "slopes")])
+      }
+    )
+  )
+}
+
+# The covariance of cause `k` with each before it. Only robust errors have one.
+between_causes <- function(fits, k) {
+  blocks <- fits[[k]]$estimates$between
+  if (identical(names(blocks), names(fits)[seq_len(k - 1)])) blocks
+}
+
+# The events and the time at risk. Sampling weights are left out of both.
+observed_totals <- function(fit) {
+  totals <- vapply(fit$estimates[c("events", "exposure")], sum, 0)
+  if (!is.null(fit$sample$weight_scale)) {
+    records <- replace(fit_records(fit), "weight", list(NULL))
+    totals[] <- vapply(tabulate_records(records, fit$model$data$breaks), sum, 0)
+  }
+  totals
 }
 
 as_fitted <- function(model) {
@@ -57,7 +97,7 @@ total_of <- function(fits, field) {
 # The covariance of all causes' coefficients in turn: of their `part`, which is
 # "border", or else of the surface too.
 joint_covariance <- function(fits, part = "all") {
-  block_matrix(lapply(fits, function(fit) {
+  joint <- block_matrix(lapply(fits, function(fit) {
     blocks <- fit$estimates$covariance
     if (part == "border") {
       return(blocks$border)
@@ -67,6 +107,25 @@ joint_covariance <- function(fits, part = "all") {
       cbind(t(blocks$cross), blocks$border)
     )
   }))
+  wanted <- lapply(fits, function(fit) {
+    rep(
+      c(part != "border", TRUE),
+      lengths(fit$estimates[c("surface", "border")])
+    )
+  })
+  owner <- rep(seq_along(fits), vapply(wanted, sum, 0))
+  for (k in seq_along(fits)) {
+    for (j in seq_along(between_causes(fits, k))) {
+      block <- between_causes(fits, k)[[j]][
+        wanted[[k]],
+        wanted[[j]],
+        drop = FALSE
+      ]
+      joint[owner == k, owner == j] <- block
+      joint[owner == j, owner == k] <- t(block)
+    }
+  }
+  joint
 }
 
 block_matrix <- function(blocks) {
@@ -91,6 +150,24 @@ observed_outcome <- function(fits) {
     cause = Reduce(`+`, events),
     is_late = !is.null(records$entry),
     weight = records$weight,
-    person = fits[[1]]$sample$person
+    person = records$cluster %||% fits[[1]]$sample$person
   )
+}
+
+# The model's own covariance of all coefficients with the linear effects.
+naive_columns <- function(fit) {
+  if (has_frailty(fit$model)) {
+    abort("A sandwich for a fit with a frailty is not supported.")
+  }
+  if (length(linear_columns(fit$model)) == 0) {
+    abort("The fit has no linear effects.")
+  }
+  blocks <- fit$estimates$covariance
+  columns <- fit$estimates$naive %||% rbind(blocks$cross, blocks$border)
+  columns[, linear_columns(fit$model), drop = FALSE]
+}
+
+naive_covariance <- function(fit) {
+  rows <- length(fit$estimates$surface) + linear_columns(fit$model)
+  naive_columns(fit)[rows, , drop = FALSE]
 }

@@ -10,6 +10,10 @@ explain_failure <- function(kind, index, model) {
       " cannot be estimated: it is constant, or ",
       "collinear with the covariates before it or with the time scales. ",
       "Remove it.",
+      if (!is.null(model$strata)) " The strata count as covariates before it.",
+      if (!is.null(model$groups$names)) {
+        paste0(" So does ", as_code(model$groups$term), ", wherever it stands.")
+      },
       if (length(curve_columns(model)) > 0) {
         " Note that `ps(x)` and `tv(x)` contain `x` itself."
       }
@@ -36,10 +40,37 @@ explain_failure <- function(kind, index, model) {
   )
 }
 
+check_strata_events <- function(model) {
+  records <- model$data$records
+  if (is.null(model$strata)) {
+    return(invisible())
+  }
+  events <- tabulate(
+    records$stratum[event_indicator(records) > 0],
+    length(model$strata)
+  )
+  if (any(events == 0)) {
+    abort(
+      "There are no events in the stratum ",
+      as_quoted(model$strata[events == 0]),
+      ", so it has no hazard to estimate. Merge it with another, or leave it ",
+      "out."
+    )
+  }
+}
+
 explain_unidentified <- function(model) {
   tables <- model$data$pooled %||%
     tabulate_records(model$data$records, model$data$breaks)
   exposed <- tables$exposure * (model$prior %||% 1) > 0
+  if (!has_plain_rows(model)) {
+    abort(
+      "The data do not determine the surface",
+      if (!is.null(model$strata)) " of each stratum",
+      ": some time scale hardly varies, or repeats another. Use fewer scales ",
+      "or strata, or `pord = 1`."
+    )
+  }
   rows <- sum(rowSums(exposed) > 0)
   if (!is.null(model$bases$u) && rows == 1) {
     abort(
@@ -58,7 +89,9 @@ explain_unidentified <- function(model) {
 
 report_fit <- function(result, model, coding) {
   report_trace(result, model)
-  warn_if_repeating_u(model)
+  for (axis in setdiff(names(spline_counts(model$bases)), "s")) {
+    warn_if_repeating(model, axis)
+  }
   warn_if_too_flexible(result, model)
   if (!result$newton_converged || !result$search_converged) {
     warn(
@@ -140,10 +173,10 @@ report_trace <- function(result, model) {
 
 # The surface holds a line in the midpoints of `u`, so `u` itself as a covariate
 # is not quite collinear: its effect would rest on the spread within bins.
-warn_if_repeating_u <- function(model) {
+warn_if_repeating <- function(model, axis) {
   x <- model$data$proportional
-  u <- model$data$records$u
-  if (is.null(x) || is.null(u) || isTRUE(penalty_orders(model)["u"] == 1)) {
+  u <- model$data$records[[axis]]
+  if (is.null(x) || is.null(u) || isTRUE(penalty_orders(model)[axis] == 1)) {
     return(invisible())
   }
   rows <- unique(round(seq(1, length(u), length.out = 200 + 5 * ncol(x))))

@@ -45,6 +45,10 @@ new_fit <- function(result, model, sample, coding, call) {
     "aic",
     "bic"
   )]
+  estimates <- c(
+    estimates,
+    Filter(length, result[c("frailty", "naive", "between")])
+  )
   if (is.function(call[[1]])) {
     call <- NULL
   }

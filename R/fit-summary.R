@@ -3,6 +3,7 @@
 summarise_fit <- function(fit, level) {
   model <- fit$model
   table <- coefficient_table(fit, level)
+  totals <- observed_totals(fit)
   coefficients <- cbind(
     table$estimate,
     table$std.error,
@@ -29,8 +30,8 @@ summarise_fit <- function(fit, level) {
       call = fit$call,
       predictor = describe_predictor(fit),
       sample = fit$sample,
-      events = sum(fit$estimates$events),
-      exposure = sum(fit$estimates$exposure),
+      events = totals[["events"]],
+      exposure = totals[["exposure"]],
       intervals = sum(!is.na(model$data$records$right)),
       coefficients = coefficients,
       ed = ed_by_part(fit),
@@ -48,8 +49,27 @@ summarise_fit <- function(fit, level) {
         logLik = fit$estimates$loglik,
         unlist(fit$estimates[c("deviance", "ed", "aic", "bic")])
       ),
-      converged = fit$converged
+      converged = fit$converged,
+      strata = if (!is.null(model$strata)) strata_table(fit),
+      clusters = if (is_robust(model)) max(model$data$records$cluster),
+      naive_se = if (is_robust(model) && nrow(table) > 0) {
+        stats::setNames(sqrt(diag(naive_covariance(fit))), table$term)
+      },
+      frailty = if (has_frailty(model)) frailty_summary(fit)
     )
+  )
+}
+
+strata_table <- function(fit) {
+  records <- fit_records(fit)
+  weights <- if (is.null(fit$sample$weight_scale)) records$weight
+  data.frame(
+    stratum = fit$model$strata,
+    records = tabulate(records$stratum),
+    events = c(rowsum(
+      event_indicator(records) * (weights %||% 1),
+      records$stratum
+    ))
   )
 }
 
@@ -89,7 +109,12 @@ describe_predictor <- function(fit) {
   } else {
     fit$coding$columns
   }
-  paste(c(part_names(fit$model), terms), collapse = " + ")
+  specials <- fit$coding$specials
+  parts <- paste(part_names(fit$model), collapse = " + ")
+  if (!is.null(specials$stratum)) {
+    parts <- paste(parts, "by", specials$stratum$label)
+  }
+  paste(c(parts, terms, specials$group$label), collapse = " + ")
 }
 
 describe_method <- function(smoothing) {
@@ -114,6 +139,7 @@ ed_by_part <- function(fit) {
         sum(fit$estimates$border_ed[at])
       },
       0
-    )
+    ),
+    frailty = fit$estimates$frailty$ed
   )
 }

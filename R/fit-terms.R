@@ -36,12 +36,13 @@ terms_of_columns <- function(columns, fit) {
 border_terms <- function(fit) {
   labels <- border_names(fit$model)
   labels[linear_columns(fit$model)] <- linear_terms(fit)
-  varying <- seq_along(labels) > length(colnames(fit$model$data$proportional))
+  varying <- varying_columns(fit$model)
   replace(labels, varying, terms_of_columns(labels[varying], fit))
 }
 
 term_labels <- function(fit) {
-  attr(fit$coding$terms, "term.labels") %||% unique(border_terms(fit))
+  labels <- attr(fit$coding$terms, "term.labels") %||% border_terms(fit)
+  setdiff(labels, fit$coding$dropped)
 }
 
 # The terms that hold `term` and more.
@@ -54,13 +55,9 @@ higher_terms <- function(fit, term) {
   setdiff(colnames(codes)[holds], term)
 }
 
-# The fit without the columns of some terms, on the same records and bins. Its
-# smoothing is chosen as that of `fit` was.
-without_terms <- function(fit, terms) {
+# The model of a fit without the columns of some terms.
+drop_columns <- function(fit, terms) {
   is_kept <- !border_terms(fit) %in% terms
-  if (all(is_kept)) {
-    return(fit)
-  }
   model <- fit$model
   labels <- border_names(model)[is_kept]
   keep <- function(x, kept) if (any(kept)) x[, kept, drop = FALSE]
@@ -77,53 +74,32 @@ without_terms <- function(fit, terms) {
       replace(term, ends, as.double(cumsum(columns)[unlist(term[ends])]))
     }
   )
+  kept_terms <- linear_terms(fit)[!linear_terms(fit) %in% terms]
+  if (!is.null(model$groups$names)) {
+    model$groups$after <- match(model$groups$term, kept_terms) - 1
+    if (is.na(model$groups$after)) {
+      model$groups <- model$data$group <- NULL
+    }
+  }
   shared <- match(smoothing_names(model), smoothing_names(fit$model))
   model$smoothing$lrho <- model$smoothing$lrho[shared]
-  fit$coding$linear_terms <- linear_terms(fit)[!linear_terms(fit) %in% terms]
-  replace(fit, c("model", "estimates"), list(model, run_model(model)))
+  fit$coding$linear_terms <- kept_terms
+  fit$coding$dropped <- c(fit$coding$dropped, terms)
+  replace(fit, "model", list(model))
 }
 
-# The statistic and the degrees of freedom of a Wald test that some terms are
-# absent, given that the `others` are.
-wald_test <- function(fit, terms, others = character()) {
-  if (length(others) > 0) {
-    return(wald_test(fit, c(terms, others)) - wald_test(fit, others))
+# The fits without some terms, on the same records and bins. Their smoothing is
+# chosen as before.
+without_terms <- function(fits, terms) {
+  if (length(terms) == 0) {
+    return(fits)
   }
-  labels <- border_terms(fit)
-  x <- do.call(
-    cbind,
-    lapply(terms, function(term) {
-      at <- which(labels == term)
-      directions <- tested_directions(fit, at)
-      whole <- matrix(0, length(labels), ncol(directions))
-      whole[at, ] <- directions
-      whole
-    })
-  )
-  estimate <- crossprod(x, fit$estimates$border)
-  covariance <- crossprod(x, fit$estimates$covariance$border %*% x)
-  scale <- sqrt(diag(covariance))
-  z <- estimate / scale
-  c(sum(z * solve(covariance / outer(scale, scale), z)), ncol(x))
-}
-
-# A penalty leaves a curve only a few directions in which to vary. These are the
-# ones with the largest variance at the events.
-tested_directions <- function(fit, at) {
-  model <- fit$model
-  if (all(at %in% linear_columns(model))) {
-    return(diag(length(at)))
+  fits <- lapply(fits, drop_columns, terms)
+  models <- lapply(unname(fits), `[[`, "model")
+  results <- Map(read_answer, run_models(models), models)
+  for (k in seq_along(fits)) {
+    names(results[[k]]$between) <- names(fits)[seq_along(results[[k]]$between)]
+    fits[[k]]$estimates <- results[[k]]
   }
-  records <- fit_records(fit)
-  rows <- which(event_indicator(records) > 0)
-  rows <- rows[unique(round(seq(1, length(rows), length.out = 2000)))]
-  design <- lapply(model$data[c("proportional", "varying")], take_rows, rows)
-  x <- border_design(model, design, records$exit[rows], length(rows))[, at]
-  # The level of a `ps()` curve belongs to the surface.
-  is_smooth <- at[1] <= length(colnames(design$proportional))
-  found <- eigen(crossprod(scale(x, is_smooth, FALSE)), TRUE)
-  root <- found$vectors * rep(sqrt(pmax(found$values, 0)), each = length(at))
-  spread <- crossprod(root, fit$estimates$covariance$border[at, at] %*% root)
-  rank <- min(max(round(sum(fit$estimates$border_df[at])), 1), length(at))
-  root %*% eigen(spread, TRUE)$vectors[, seq_len(rank), drop = FALSE]
+  fits
 }

@@ -42,18 +42,18 @@
 #' @section The terms:
 #' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
 #' as in [stats::lm()]. [ps()] gives a smooth effect and [tv()] one that varies
-#' along `s`. `strata()`, `cluster()`, `frailty()` and the like are refused. The
-#' *baseline* is the hazard where all coded covariates are zero, and those in
-#' `ps()` and `tv()` are average; see their help.
+#' along `s`. For `strata(g)`, `cluster(id)` and `(1 | g)`, see
+#' [lexishaz-groups]. The *baseline* is the hazard where all coded covariates
+#' are zero, and those in `ps()` and `tv()` are average; see their help.
 #'
 #' @param formula Formula with a [survival::Surv()] response.
 #' @param data Data frame, or `NULL`.
 #' @param u Numeric vector, evaluated in `data`: the reading of the second time
-#'   scale when `s` starts, in the unit of `s`. `NULL` for one time scale.
-#' @param weights Numeric vector, evaluated in `data`, or `NULL`. These are
-#'   frequency weights: a weight of 3 counts as three identical people. They are
-#'   not sampling weights, for which the standard errors would be wrong. Rows
-#'   of weight zero are left out, as by `subset`.
+#'   scale when `s` starts, in the unit of `s`. `NULL` for one time scale, and
+#'   two columns for [three][lexishaz-groups].
+#' @param weights Numeric vector, evaluated in `data`, or `NULL`. A weight of 3
+#'   counts as three identical people, unless errors are `robust`, which makes
+#'   them sampling weights. Rows of weight zero are left out, as by `subset`.
 #' @param subset Logical or index vector, evaluated in `data`: the rows to use.
 #' @param na.action Function or its name: what to do with missing values. By
 #'   default `getOption("na.action")`, and a warning counts what is left out.
@@ -76,8 +76,9 @@
 #' @param criterion String: `"reml"`, `"aic"` or `"bic"`.
 #' @param lrho Numeric vector, to fix the base-10 logarithms of the smoothing
 #'   parameters: those of the surface (for `"anova"`: `f`, `g`, `h` along `u`,
-#'   `h` along `s`), then of each `ps()` term, then of each column of `tv()`.
-#'   One number serves for all. `NULL` chooses them by `criterion`.
+#'   `h` along `s`), then of each `ps()` term, then of each column of `tv()`,
+#'   then one over the variance of a frailty. One number serves for all. `NULL`
+#'   chooses them by `criterion`.
 #' @param bdeg Whole number: the degree of the splines.
 #' @param pord Whole number, or one each for `u` and `s`: the order of the
 #'   differences that are penalised.
@@ -92,6 +93,12 @@
 #'   not change the fit, but averages then count each person once. A person's
 #'   rows must not overlap or differ in `u`, and with competing risks none may
 #'   follow an event.
+#' @param cluster Vector, evaluated in `data`, or `NULL`: the clusters of robust
+#'   errors.
+#' @param robust `TRUE` or `FALSE`: whether errors are robust. `NULL` makes them
+#'   so if there are clusters.
+#' @param strata_smoothing String: whether the smoothing of strata is `"shared"`
+#'   or `"separate"`.
 #' @return A [fit][lexishaz-fit].
 #' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
 #'   [anova.lexishaz()].
@@ -139,7 +146,10 @@ lexishaz <- function(
   control = list(),
   spacing = "auto",
   rounding = c("auto", "up", "down", "nearest", "exact"),
-  id = NULL
+  id = NULL,
+  cluster = NULL,
+  robust = NULL,
+  strata_smoothing = c("shared", "separate")
 ) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
@@ -150,7 +160,7 @@ lexishaz <- function(
   criterion <- check_choice(criterion, "criterion", c("reml", "aic", "bic"))
   splines <- list(
     nseg = if (!is.null(nseg)) {
-      rep_len(check_whole(nseg, "nseg", lengths = 1:2), 2)
+      by_axis(check_whole(nseg, "nseg", lengths = 1:3))
     },
     degree = check_degree(bdeg, "bdeg")
   )
@@ -166,14 +176,18 @@ lexishaz <- function(
     weights = substitute(weights),
     subset = substitute(subset),
     entry = substitute(entry),
-    id = substitute(id)
+    id = substitute(id),
+    cluster = substitute(cluster)
   )
-  reading <- list(na_action = na.action, rounding = rounding)
+  reading <- list(na_action = na.action, rounding = rounding, robust = robust)
+  sharing <- check_choice(
+    strata_smoothing,
+    "strata_smoothing",
+    c("shared", "separate")
+  )
 
   read <- read_formula(formula, data, given, reading, parent.frame())
-  if (is.null(read$records$u) && surface != "tensor") {
-    abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
-  }
+  check_combination(read, surface, if (is.null(lrho)) criterion, sharing, nseg)
   request <- list(
     min_u = min_u,
     max_u = max_u,
@@ -184,16 +198,28 @@ lexishaz <- function(
   )
   outcomes <- bin_outcomes(read, request, spacing)
   coded <- learn_design(read, if (all(spacing == "equal")) "equal" else "auto")
+  strata <- coded$coding$specials$stratum$levels
   models <- lapply(outcomes, function(outcome) {
     model <- new_model(
       with_design(outcome$binned, coded$design),
-      spaced_bases(outcome$binned$breaks, outcome$choice, splines, surface),
+      spaced_bases(
+        outcome$binned$breaks,
+        outcome$choice,
+        splines,
+        surface,
+        count_strata(read$records)
+      ),
       surface,
       pord,
       control,
       smooths = coded$coding$smooths,
       spacing = outcome$spacing,
-      plain = outcome$plain
+      plain = outcome$plain,
+      more = list(
+        strata = strata,
+        sharing = if (!is.null(strata)) sharing,
+        groups = coded$groups
+      )
     )
     with_smoothing(
       model,
@@ -205,6 +231,30 @@ lexishaz <- function(
   fit_outcomes(models, read, coded$coding, bare_call(match.call()))
 }
 
+check_combination <- function(read, surface, criterion, sharing, nseg) {
+  records <- read$records
+  if (is.null(records$u) && surface != "tensor") {
+    abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
+  }
+  if (is.null(records[["v"]]) && length(nseg) == 3) {
+    refuse(nseg, "nseg", "one or two numbers, unless `u` has two columns")
+  }
+  if (!is.null(records[["v"]]) && surface == "varying") {
+    abort("A \"varying\" surface over three time scales is not supported.")
+  }
+  if (!is.null(records$group) && any(criterion != "reml")) {
+    abort(
+      "A frailty with `criterion = \"",
+      criterion,
+      "\"` is not supported: its ",
+      "variance is chosen by REML."
+    )
+  }
+  if (is.null(records$stratum) && sharing == "separate") {
+    warn("`strata_smoothing` is ignored without a `strata()` term.")
+  }
+}
+
 fit_outcomes <- function(models, read, coding, call) {
   causes <- names(models)
   answers <- run_models(unname(models))
@@ -213,7 +263,9 @@ fit_outcomes <- function(models, read, coding, call) {
     events <- event_indicator(model$data$records)
     coding$eventless <- eventless_levels(read$frame, events)
     fit <- naming_cause(causes[k], {
+      check_strata_events(model)
       result <- read_answer(answers[[k]], model)
+      names(result$between) <- causes[seq_along(result$between)]
       with_mirror(
         new_fit(result, model, read$sample, coding, if (is.null(causes)) call),
         result

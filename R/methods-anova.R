@@ -2,7 +2,8 @@
 #'
 #' With one fit, adds its terms one by one and tests each. With several,
 #' compares each with the next. Two neighbours must be fits of the same data and
-#' bins, apart from what `spacing` did to those, and differ in one of two ways.
+#' bins, apart from what `spacing` did to those, and differ in one of these
+#' ways.
 #'
 #' **An additive surface against a `"tensor"` or `"anova"` one** tests whether
 #' the time scales interact. The statistic is a score test at the additive fit,
@@ -16,9 +17,19 @@
 #' [ps()] or [tv()] term, the degrees of freedom are estimated, and the p-value
 #' is approximate.
 #'
-#' The test for interaction, and those for curves, smooth by REML whatever the
-#' fits used. `vignette("performance")` reports how well the tests keep their
-#' level. With competing risks, each test is of all causes together.
+#' **`g` as a covariate against `strata(g)`** tests whether the strata's
+#' surfaces are proportional, by the same kind of score test; and no `g` at all,
+#' whether they are equal. One fit with strata gets the first test as its last
+#' row.
+#'
+#' **No frailty against a frailty** compares the REML criteria. Since a variance
+#' of zero is on the edge, the p-value is half the chi-square's.
+#'
+#' With robust errors, nested covariates get a Wald test, and the score tests
+#' are robust too. The test for interaction, and those for curves, smooth by
+#' REML whatever the fits used. `vignette("performance")` reports how well the
+#' tests keep their level. With competing risks, each test is of all causes
+#' together.
 #'
 #' @param object,... One or more [fits][lexishaz-fit].
 #' @return A data frame of class `anova` with one row per fit or term: `logLik`,
@@ -71,15 +82,21 @@ anova_table <- function(models) {
 anova_by_term <- function(fits) {
   terms <- term_labels(fits[[1]])
   models <- lapply(0:length(terms), function(count) {
-    lapply(fits, without_terms, terms[seq_along(terms) > count])
+    without_terms(fits, terms[seq_along(terms) > count])
   })
   table <- anova_table(models)
   rownames(table) <- c("NULL", terms)
+  strata <- fits[[1]]$coding$specials$stratum$label
+  if (!is.null(strata)) {
+    table[strata, 3:5] <- test_strata(fits, "proportional")
+  }
   as_anova(
     table,
     c(
       "Terms added in turn, first to last\n",
-      paste("Model:", describe_predictor(fits[[1]]))
+      paste("Model:", describe_predictor(fits[[1]])),
+      if (!is.null(strata)) paste0(strata, ": are the surfaces proportional?"),
+      if (is_robust(fits[[1]]$model)) "The tests are robust."
     )
   )
 }

@@ -7,7 +7,7 @@
 #' event times. So `u` counts as a predictor, and with one time scale and
 #' proportional effects the ranking is that of the linear predictor, as for
 #' [survival::coxph()]. With competing risks, pairs are formed for each cause,
-#' which the others censor.
+#' which the others censor; and with strata, within each.
 #'
 #' @param object A [fit][lexishaz-fit].
 #' @param ... Options of [survival::concordancefit()], such as `timewt` and
@@ -47,11 +47,14 @@ concordance.lexishaz <- function(object, ..., newdata = NULL) {
       " of `newdata`."
     )
   }
+  stratum <- each(points$designs[[1]]$stratum)
   person <- outcome$person %||% if (length(fits) > 1) seq_len(count)
   arguments <- list(
     y = y,
     x = risk,
-    strata = if (length(fits) > 1) factor(cause, labels = names(fits)),
+    strata = if (length(fits) > 1 || !is.null(stratum)) {
+      cause + length(fits) * (stratum %||% 0)
+    },
     weights = each(outcome$weight),
     cluster = each(person)
   )
@@ -60,7 +63,7 @@ concordance.lexishaz <- function(object, ..., newdata = NULL) {
     "the concordance",
     do.call(survival::concordancefit, c(arguments, reverse = TRUE, options))
   )
-  if (is.matrix(found$count) && nrow(found$count) == length(fits)) {
+  if (is.matrix(found$count) && is.null(stratum)) {
     rownames(found$count) <- names(fits)
   }
   structure(c(found, call = match.call()), class = "concordance")

@@ -56,7 +56,7 @@ diagnose <- function(fit) {
       counts = by_cause(Map(stretch_table, fits, counts)),
       proportional = by_cause(lapply(fits, test_proportional)),
       curves = by_cause(compare_curves(fits, counts)),
-      residuals = if (count_scales(fits[[1]]) == 2) {
+      residuals = if (count_scales(fits[[1]]) > 1) {
         by_cause(lapply(counts, plane_residuals))
       }
     ),

@@ -13,7 +13,7 @@
 #'   * `model.matrix()`: the columns of the linear effects, without an
 #'     intercept.
 #'   * `terms()` and `labels()`: the terms of the formula, and their labels.
-#'   * `weights()`: the frequency weights, or `NULL` if none were given.
+#'   * `weights()`: the weights, or `NULL` if none were given.
 #'   * `na.action()`: the rows that were left out, or `NULL`.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
@@ -29,7 +29,7 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
   data <- data %||% call_data(formula, parent.frame())
   extras <- Filter(
     Negate(is.null),
-    as.list(formula$call)[c("u", "entry", "weights", "id")]
+    as.list(formula$call)[c("u", "entry", "weights", "id", "cluster")]
   )
   extras <- lapply(extras, function(x) if (is_string(x)) as.name(x) else x)
   frame <- evaluate_terms(
@@ -84,15 +84,21 @@ model.matrix.lexishaz <- function(object, data = NULL, ...) {
   check_dots(...)
   fit <- cause_fits(object)[[1]]
   x <- if (is.null(data)) {
-    fit$model$data$proportional %||% matrix(0, length(fit_records(fit)$exit), 0)
+    linear_matrix(fit$model, own_design(fit), length(fit_records(fit)$exit))
   } else {
-    check_data_frame(data, "data")
-    design_for(fit, data, covariates_in(data, list(fit)))$proportional %||%
-      matrix(0, nrow(data), 0)
+    design <- design_for(
+      fit,
+      check_data_frame(data, "data"),
+      covariates_in(data, list(fit))
+    )
+    linear_matrix(fit$model, design, nrow(data))
   }
   structure(
-    x[, linear_columns(fit$model), drop = FALSE],
-    assign = match(linear_terms(fit), term_labels(fit)),
+    x,
+    assign = match(
+      linear_terms(fit),
+      if (has_formula(fit)) labels(object) else term_labels(fit)
+    ),
     contrasts = fit$coding$contrasts
   )
 }
@@ -105,7 +111,12 @@ terms.lexishaz <- function(x, ...) {
   terms <- stats::terms(formula(x))
   # These hold the knots and the scales that terms like ns() learnt.
   learnt <- as.list(attr(coding$terms, "predvars"))[-1]
-  attr(terms, "predvars") <- as.call(c(quote(list), terms[[2]], learnt))
+  text <- function(terms) {
+    vapply(as.list(attr(terms, "variables"))[-1], deparse1, "")
+  }
+  variables <- attr(terms, "variables")
+  variables[1 + match(text(coding$terms), text(terms))] <- learnt
+  attr(terms, "predvars") <- variables
   terms
 }
 
@@ -119,7 +130,9 @@ weights.lexishaz <- function(object, ...) {
   check_dots(...)
   fit <- cause_fits(object)[[1]]
   weights <- fit$model$data$records$weight
-  if (!is.null(weights)) stats::napredict(fit$na.action, weights)
+  if (!is.null(weights)) {
+    stats::napredict(fit$na.action, weights / (fit$sample$weight_scale %||% 1))
+  }
 }
 
 #' @rdname model.frame.lexishaz

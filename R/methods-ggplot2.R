@@ -31,6 +31,9 @@ autoplot.lexishaz <- function(
   )
   options <- read_plot_options(list(...))
   fits <- cause_fits(object)
+  if (!has_plain_rows(fits[[1]]$model)) {
+    abort("`autoplot()` does not draw strata or three scales. Use `plot()`.")
+  }
   used <- c(scale_options(kind), if (count_scales(fits[[1]]) == 1) "confidence")
   unused <- setdiff(options$given, c(used, unlist(option_groups[used])))
   warn_ignored(

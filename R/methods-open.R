@@ -9,8 +9,9 @@ cause_fits <- function(fit) {
   lapply(if (has_causes(fit)) fit$fits else list(fit), function(fit) {
     if (fit$format == 1) {
       fit$estimates <- estimates_of_format_1(fit)
-      fit$format <- 2L
     }
+    # Format 3 only adds fields, for models that earlier ones could not hold.
+    fit$format <- fit_format
     fit
   })
 }
@@ -22,18 +23,29 @@ check_model <- function(x, name) {
   cause_fits(x)
 }
 
-check_fit <- function(x, name, scales = 1:2) {
+check_fit <- function(x, name, scales = NULL) {
   fits <- check_model(x, name)
   if (has_causes(x)) {
     abort("`", name, "` has a fit per cause. Pick one, as in `fit$fits[[1]]`.")
   }
   x <- fits[[1]]
-  if (!count_scales(x) %in% scales) {
+  if (!is.null(scales) && !is.null(x$model$strata)) {
+    abort(
+      "`",
+      name,
+      "` has strata, which this does not support. Use predict()."
+    )
+  }
+  if (!is.null(scales) && !count_scales(x) %in% scales) {
     abort(
       "`",
       name,
       "` must be a fit over ",
-      count_of(scales, "time scale"),
+      if (length(scales) == 1) {
+        count_of(scales, "time scale")
+      } else {
+        "one or two time scales"
+      },
       ", but it has ",
       count_scales(x),
       "."

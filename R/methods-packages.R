@@ -65,7 +65,8 @@ find_cause <- function(fits, cause) {
 #' @exportS3Method emmeans::recover_data
 recover_data.lexishaz <- function(object, data = NULL, ...) {
   fit <- cause_fits(object)[[1]]
-  terms <- stats::delete.response(terms(object))
+  terms <- fit$coding$terms %||% terms(object)
+  environment(terms) <- formula_env(fit$coding)
   variables <- formula_variables(fit$coding)
   data <- data %||%
     take_rows(call_data(object, parent.frame()), fit$sample$kept)

@@ -6,7 +6,7 @@
 #'
 #' With one time scale the order of the arguments is also
 #' `plot(x, which_plot, plot_grid, plot_options)`. With competing risks there is
-#' a panel per cause.
+#' a panel per cause, and with strata one per level, unless `newdata` names it.
 #'
 #' @param x,fitted_model A [fit][lexishaz-fit].
 #' @param plot_grid The points to draw, as in [get_hazard_2d()], or `NULL` for a
@@ -36,6 +36,8 @@
 #'   then shows a hazard ratio, or a difference: along `s` if `newdata` holds
 #'   `u`, and otherwise as a surface, stippled where the band excludes no
 #'   effect.
+#' @param panels Numeric vector, or `NULL` for three among the events: with
+#'   three time scales, the values of the last at which to draw.
 #' @param confidence_lev Number between 0 and 1: the confidence level.
 #' @return What was drawn, invisibly. For a surface that is a list of `u`, `s`,
 #'   `z` and the `breaks` of its colours; and of a comparison its `evidence`,
@@ -62,7 +64,8 @@ plot.lexishaz <- function(
   plot_options = list(),
   ...,
   newdata = NULL,
-  reference = NULL
+  reference = NULL,
+  panels = NULL
 ) {
   fits <- cause_fits(x)
   chosen <- if (!missing(which_plot)) which_plot
@@ -83,6 +86,7 @@ plot.lexishaz <- function(
     where = where_slices,
     newdata = newdata,
     reference = reference,
+    panels = panels,
     direction = check_choice(direction, "direction", c("u", "s"))
   )
   if (kind == "incidence" && !has_causes(x)) {

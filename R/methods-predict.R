@@ -20,7 +20,7 @@
 #' conditions the mean curve. With a `reference` it compares two such
 #' populations, which may differ in size.
 #'
-#' An average is over people, not rows. It uses the fit's frequency weights, and
+#' An average is over people, not rows. It uses the fit's weights, and
 #' of each person only the first row, with its covariates. Rows are put together
 #' by `id`, that of [lexishaz()] or the one given here. Without either, rows
 #' that start where others end are recognised as split records, with a message.
@@ -56,7 +56,8 @@
 #' @param originaldata Data frame, or `NULL`: used if there is no `newdata`.
 #' @param u,s,t Strings that name the columns of the times, or numbers. Give `t`
 #'   in place of `u` for points in the `(t, s)` plane. `NULL` looks for the
-#'   names used in the fit, then for `u` (or `t`) and `s`.
+#'   names used in the fit, then for `u` (or `t`), `v` and `s`. With three
+#'   scales, `u` takes two names or two columns.
 #' @param z Character vector, or `NULL`: the columns of the covariates.
 #' @param id String, or `NULL`: a column of identifiers, for averages and
 #'   paths. All columns are kept.
@@ -84,6 +85,10 @@
 #'   relative to the mean covariates, with indicators at zero, at the same `u`
 #'   and `s`.
 #' @param se.fit `TRUE` or `FALSE`: whether to add errors, with `type`.
+#' @param frailty String: with a [frailty][lexishaz-groups], whether to predict
+#'   for each row's `"group"`, for the `"average"` over all groups that there
+#'   could be, or for a group whose effect is `"zero"`. `"auto"` is the first if
+#'   the rows name their groups, and otherwise the second. `type` leaves it out.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
@@ -152,7 +157,8 @@ predict.lexishaz <- function(
   path = FALSE,
   simultaneous = FALSE,
   type = NULL,
-  se.fit = FALSE # nolint: object_name_linter.
+  se.fit = FALSE, # nolint: object_name_linter.
+  frailty = c("auto", "group", "average", "zero")
 ) {
   check_dots(...)
   fits <- cause_fits(object)
@@ -176,7 +182,8 @@ predict.lexishaz <- function(
       parent.frame()
     ),
     average = check_flag(average, "average"),
-    path = check_flag(path, "path")
+    path = check_flag(path, "path"),
+    frailty = if (!missing(frailty)) frailty
   )
   what <- list(level = level, se = se, rmst = rmst, simultaneous = simultaneous)
   check_flag(se.fit, "se.fit")

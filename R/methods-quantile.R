@@ -36,7 +36,8 @@ quantile.lexishaz <- function(
   level = 0.95,
   average = NULL,
   weights = NULL,
-  z = NULL
+  z = NULL,
+  frailty = c("auto", "group", "average", "zero")
 ) {
   check_dots(...)
   if (is.numeric(newdata) && missing(probs)) {
@@ -53,6 +54,7 @@ quantile.lexishaz <- function(
     from = column_or_value(substitute(from), from, newdata)
   )
   whom <- list(
+    frailty = frailty,
     z = z %||% covariates_in(newdata, fits),
     weights = read_weights_argument(
       substitute(weights),

@@ -44,12 +44,13 @@ drop1.lexishaz <- function(
   } else {
     as.character(scope)
   }
+  scope <- scope[!grepl("^(survival::)?(strata|cluster)[(]|^1 [|] ", scope)]
   unknown <- setdiff(scope, labels)
   if (length(unknown) > 0) {
     abort("`scope` has ", as_code(unknown), ", which is no term of the fit.")
   }
   others <- lapply(stats::setNames(nm = scope), function(term) {
-    lapply(fits, without_terms, term)
+    without_terms(fits, term)
   })
   single_term_table(fits, others, test, k, "deletions")
 }
@@ -114,7 +115,12 @@ single_term_table <- function(fits, others, test, k, kind) {
     c(NA, tests[3, ]),
     row.names = c("<none>", names(others))
   )
-  names(table) <- c("Df", "AIC", "LRT", "Pr(>Chi)")
+  names(table) <- c(
+    "Df",
+    "AIC",
+    if (is_robust(fits[[1]]$model)) "Wald" else "LRT",
+    "Pr(>Chi)"
+  )
   as_anova(
     if (test == "none") table[1:2] else table,
     c(paste("Single term", kind), "\nModel:", describe_predictor(fits[[1]]))
@@ -136,13 +142,20 @@ Anova.lexishaz <- function(
   type <- if (type %in% c("II", "2")) "II" else "III"
   statistic <- check_choice(test.statistic, "test.statistic", c("LR", "Wald"))
   fits <- cause_fits(mod)
+  if (is_robust(fits[[1]]$model)) {
+    warn_ignored(
+      list(test.statistic = if (identical(test.statistic, "LR")) TRUE),
+      "with robust errors"
+    )
+    statistic <- "Wald"
+  }
   test_term <- function(term) {
     higher <- if (type == "II") higher_terms(fits[[1]], term)
     if (statistic == "Wald") {
-      return(with_p_value(lapply(fits, wald_test, term, higher)))
+      return(with_p_value(wald_test(fits, term, higher)))
     }
-    large <- lapply(fits, without_terms, higher)
-    test_pair(lapply(large, without_terms, term), large)
+    large <- without_terms(fits, higher)
+    test_pair(without_terms(large, term), large)
   }
   tests <- vapply(term_labels(fits[[1]]), test_term, numeric(3))
   table <- stats::setNames(

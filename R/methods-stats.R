@@ -73,7 +73,11 @@ logLik.lexishaz <- function(object, ...) {
 #' @export
 nobs.lexishaz <- function(object, ...) {
   check_dots(..., .quiet = "use.fallback")
-  total_of(cause_fits(object), "events")
+  sum(vapply(
+    cause_fits(object),
+    function(fit) observed_totals(fit)[["events"]],
+    0
+  ))
 }
 
 #' @rdname coef.lexishaz

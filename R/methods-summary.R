@@ -18,7 +18,9 @@
 #'     `narrowest` and a `widest`;
 #'   * `criteria`: the `logLik`, `deviance`, `ed`, `aic` and `bic`;
 #'   * `events`, `exposure` and `converged`, and the `start` of `s`, on reaching
-#'     which survival is conditional.
+#'     which survival is conditional;
+#'   * where they apply, a table of the `strata`; the number of `clusters` and
+#'     the `naive_se` of the effects; and the variance of the `frailty`.
 #'
 #'   With competing risks, `causes` holds one such summary per cause.
 #' @examples
@@ -75,7 +77,8 @@ print_summary <- function(x, digits, full) {
   }
   if (is.null(x$causes)) {
     print_model(x, full)
-    print_coefficients(x$coefficients, digits)
+    print_coefficients(x$coefficients, x$naive_se, digits)
+    print_groups(x, digits, full)
     print_criteria(x, digits, full)
   }
 }
@@ -140,15 +143,57 @@ print_axes <- function(axes, spacing) {
   }
 }
 
-print_coefficients <- function(coefficients, digits) {
+print_groups <- function(x, digits, full) {
+  if (!is.null(x$strata) && full) {
+    cat("\n")
+    print(x$strata, row.names = FALSE)
+  }
+  if (!is.null(x$clusters)) {
+    cat(
+      "\nErrors are robust, from ",
+      count_of(x$clusters, "cluster"),
+      if (!is.null(x$sample$weight_scale)) " with sampling weights",
+      "\n",
+      sep = ""
+    )
+  }
+  if (!is.null(x$frailty)) {
+    shown <- vapply(
+      x$frailty[c("variance", "lower", "upper")],
+      format,
+      "",
+      digits = digits
+    )
+    cat(
+      "\nFrailty of ",
+      count_of(x$frailty$groups, "group"),
+      ": variance ",
+      shown[1],
+      if (!is.na(x$frailty$lower)) {
+        sprintf(" (95%% limits %s to %s)", shown[2], shown[3])
+      },
+      "\n",
+      sep = ""
+    )
+  }
+}
+
+print_coefficients <- function(coefficients, naive, digits) {
+  if (!is.null(naive)) {
+    coefficients <- cbind(coefficients, "naive se" = naive)[,
+      c(1:2, 8, 3:7),
+      drop = FALSE
+    ]
+    colnames(coefficients)[2] <- "robust se"
+  }
   if (nrow(coefficients) > 0) {
     cat("\n")
     stats::printCoefmat(
       coefficients,
       digits,
       signif.stars = FALSE,
-      cs.ind = 1:2,
-      tst.ind = 6,
+      cs.ind = seq_len(ncol(coefficients) - 5),
+      tst.ind = ncol(coefficients) - 1,
       P.values = TRUE,
       has.Pvalue = TRUE
     )

@@ -36,9 +36,11 @@
 #' * REML fits also have `AIC_BIC`, `nevents`, `nu`, `ns`, `cu`, `cs` and
 #'   `covariates`.
 #'
-#' Other fields are internal. A fit of individual data keeps the times and the
-#' coded covariates of its records, for residuals and predictions, so treat a
-#' saved fit as you treat the data. A fit of pooled data keeps only the tables.
+#' A fit with strata or three time scales has no second class, `P_optim` or
+#' `Bbases`, and none of these. Other fields are internal. A fit of individual
+#' data keeps the times and the coded covariates of its records, for residuals
+#' and predictions, so treat a saved fit as you treat the data. A fit of pooled
+#' data keeps only the tables.
 #'
 #' @section Two kinds of AIC:
 #' `optimal_model$aic` is the deviance plus twice the effective dimension. The
@@ -56,6 +58,9 @@
 NULL
 
 mirrored_class <- function(model) {
+  if (!has_plain_rows(model)) {
+    return(NULL)
+  }
   switch(
     model$surface,
     additive = "haz2tsPGAM",
@@ -86,6 +91,16 @@ estimates_of_format_1 <- function(fit) {
 
 mirrored_fields <- function(result, model) {
   effects <- effect_fields(result, model)
+  criteria <- c(
+    result[c("deviance", "ed", "aic", "bic")],
+    nevents = sum(result$events)
+  )
+  if (!has_plain_rows(model)) {
+    return(list(
+      optimal_model = c(effects, criteria),
+      optimal_logrho = result$lrho
+    ))
+  }
   surface <- switch(
     model$surface,
     additive = additive_fields(result),
@@ -96,10 +111,7 @@ mirrored_fields <- function(result, model) {
       two_scale_fields(result)
     }
   )
-  summaries <- c(
-    result[c("deviance", "ed", "aic", "bic")],
-    list(nevents = sum(result$events), Bbases = basis_fields(model))
-  )
+  summaries <- c(criteria, list(Bbases = basis_fields(model)))
   c(
     list(
       optimal_model = c(surface, effects, summaries),
@@ -162,7 +174,7 @@ one_scale_fields <- function(result) {
       alpha = c(result$surface),
       SE_alpha = sqrt(diag(blocks$surface)),
       eta = c(result$eta),
-      H = hat
+      H = if (is.null(result$naive)) hat
     ),
     if (length(result$border) > 0) list(Cov = joint, Cov_alpha = blocks$surface)
   )

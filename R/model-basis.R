@@ -32,21 +32,42 @@ describe_spacing <- function(basis) {
   }
 }
 
-# `splines` holds the `nseg` of `u` and `s`, or NULL, and their `degree`.
-spaced_bases <- function(breaks, choice, splines, surface) {
-  bases <- Map(
-    function(breaks, choice, k) {
-      if (!is.null(breaks)) {
-        spaced_basis(breaks, choice, splines$nseg[k], splines$degree)
-      }
-    },
-    breaks,
-    choice[names(breaks)],
-    1:2
-  )
+# `splines` holds the `nseg` of each axis, or NULL, and their `degree`.
+spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
+  bases <- lapply(stats::setNames(nm = names(breaks)), function(axis) {
+    if (!is.null(breaks[[axis]])) {
+      spaced_basis(
+        breaks[[axis]],
+        choice[[axis]],
+        splines$nseg[[axis]],
+        splines$degree
+      )
+    }
+  })
+  if (is.null(splines$nseg) && (strata > 1 || !is.null(bases$v))) {
+    most <- if (surface == "anova" && !is.null(bases$v)) 1200 else 2000
+    bases <- with_fewer_segments(bases, most / strata)
+  }
   # Only equally spaced splines hold a straight line in `u`.
   if (surface == "varying") {
     bases$u <- c(range(breaks$u), bases$u[3:4])
+  }
+  bases
+}
+
+# Cuts the segments towards `most` coefficients. Those of `s` go more slowly,
+# and on a warp, which asked for them, by a third at most.
+with_fewer_segments <- function(bases, most) {
+  axes <- names(spline_counts(bases))
+  power <- ifelse(axes == "s", 0.5, 1)
+  segments <- vapply(bases[axes], `[`, 0, 3)
+  fewest <- ifelse(axes == "s" & is_warped(bases$s), round(segments * 2 / 3), 4)
+  for (share in seq(1, 0.15, -0.025)) {
+    fewer <- pmin(pmax(round(segments * share^power), fewest), segments)
+    bases[axes] <- Map(replace, bases[axes], 3, fewer)
+    if (prod(spline_counts(bases)) <= most) {
+      break
+    }
   }
   bases
 }

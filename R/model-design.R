@@ -10,6 +10,9 @@ learn_design <- function(read, spacing) {
     covariates[names(covariates) != "frame"],
     list(levels = covariate_levels(frame), contrasts = NULL)
   )
+  if (is.null(records$cluster %||% records$group)) {
+    coding$indexed <- indexed_factor(frame, coding$terms, length(records$exit))
+  }
   coding["aliased"] <- list(aliased_columns(frame, coding))
   split <- split_design(frame, coding, length(records$exit))
   coding["contrasts"] <- list(split$contrasts)
@@ -37,7 +40,12 @@ learn_design <- function(read, spacing) {
   if (!is.null(split$varying)) {
     coding$centres <- c(shares %*% split$varying) * split$is_number
   }
-  list(coding = coding, design = finish_design(split, coding))
+  split$group <- split$group %||% records$group
+  list(
+    coding = coding,
+    design = finish_design(split, coding),
+    groups = describe_groups(coding, split)
+  )
 }
 
 learn_smooth <- function(x, label, basis, pord, shares, before) {
@@ -83,6 +91,13 @@ split_design <- function(frame, coding, count) {
   variable <- apply(attr(terms, "factors") > 0, 2, which.max)[attr(x, "assign")]
   kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
   is_linear <- !kind %in% c("ps", "tv") & !seq_along(kind) %in% coding$aliased
+  linear_terms <- labels[attr(x, "assign")][is_linear]
+  index <- if (!is.null(coding$indexed)) frame[[coding$indexed]]
+  is_indexed <- names(frame)[variable] %in% coding$indexed
+  linear_terms <- rep(
+    linear_terms,
+    ifelse(is_indexed[is_linear], nlevels(index) - 1, 1)
+  )
   pick <- function(wanted, names = colnames(x)[-1]) {
     if (any(wanted)) {
       structure(
@@ -92,8 +107,11 @@ split_design <- function(frame, coding, count) {
     }
   }
   list(
-    linear = pick(is_linear),
-    linear_terms = labels[attr(x, "assign")][is_linear],
+    linear = pick(is_linear & !is_indexed),
+    linear_terms = linear_terms,
+    group = if (!is.null(index)) as.double(index) - 1,
+    indexed_term = labels[attr(x, "assign")][is_indexed],
+    indexed_after = sum(is_linear & cumsum(is_indexed) == 0),
     smooth = pick(kind == "ps", names(frame)[variable]),
     varying = pick(kind == "tv"),
     is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
@@ -102,7 +120,9 @@ split_design <- function(frame, coding, count) {
   )
 }
 
+# A factor that is stored as an index keeps one column, of zeros, in its place.
 model_matrix <- function(frame, coding, count) {
+  frame[coding$indexed] <- list(numeric(count))
   frame <- structure(
     frame,
     class = "data.frame",
@@ -174,7 +194,8 @@ finish_design <- function(split, coding) {
     varying = if (!is.null(split$varying)) {
       split$varying - rep(unname(coding$centres), each = nrow(split$varying))
     },
-    offset = split$offset
+    offset = split$offset,
+    group = split$group
   )
 }
 

@@ -2,7 +2,9 @@
 # reads nothing else.
 #
 # `data` holds `breaks`; `pooled` tables or `records` (the tables are used if
-# both are there); and the covariate matrices `proportional` and `varying`.
+# both are there); the covariate matrices `proportional` and `varying`; and
+# perhaps the index `group`, the number of `strata`, and the `points` at which
+# bins are fitted.
 
 new_data <- function(
   breaks,
@@ -23,20 +25,26 @@ new_data <- function(
 # The data of a model, from bin_records() and the covariates.
 with_design <- function(binned, design) {
   binned$records["offset"] <- list(design$offset)
-  c(
-    new_data(
-      binned$breaks,
-      binned$pooled,
-      binned$records,
-      design$proportional,
-      design$varying
-    ),
-    binned["units"]
+  binned$records$group <- NULL
+  data <- new_data(
+    binned$breaks,
+    binned$pooled,
+    binned$records,
+    design$proportional,
+    design$varying
   )
+  more <- list(
+    group = design$group,
+    points = binned$points,
+    strata = if (!is.null(binned$records$stratum)) count_strata(binned$records)
+  )
+  c(data, binned["units"], Filter(length, more))
 }
 
 # with_smoothing() completes the description. `spacing` is what was asked for,
-# and `plain` holds the round, equal breaks that the choice started from.
+# and `plain` holds the round, equal breaks that the choice started from. `more`
+# may hold the names of the `strata`, the `sharing` of their smoothing, and the
+# `groups`.
 new_model <- function(
   data,
   bases,
@@ -47,13 +55,16 @@ new_model <- function(
   prior = NULL,
   smooths = list(),
   spacing = NULL,
-  plain = NULL
+  plain = NULL,
+  more = NULL
 ) {
+  axes <- c("u", if (!is.null(bases$v)) "v", "s")
+  pord <- check_whole(pord, "pord", max = 6, lengths = seq_along(axes))
   model <- list(
     data = data,
     bases = bases,
     surface = surface,
-    pord = rep_len(check_whole(pord, "pord", max = 6, lengths = 1:2), 2),
+    pord = unname(by_axis(pord)[axes]),
     origin = if (surface == "varying") varying_origin(bases$u[1:2]) else 0,
     ridge = ridge,
     prior = prior,
@@ -63,6 +74,7 @@ new_model <- function(
     smoothing = NULL,
     control = control
   )
+  model <- c(model, Filter(length, more))
   check_model_size(model)
   check_penalties(model)
   model
@@ -78,7 +90,16 @@ check_model_size <- function(model) {
   counts <- spline_counts(model$bases)
   remedy <- "Choose fewer segments."
   check_size(max(counts), "splines", "splines along one axis", remedy)
-  check_size(prod(counts), "coefficients", "spline coefficients", remedy)
+  check_size(
+    prod(counts, model$data$strata),
+    "coefficients",
+    "spline coefficients",
+    if (is.null(model$strata)) {
+      remedy
+    } else {
+      paste(remedy, "For many small strata, use `(1 | g)` or `cluster()`.")
+    }
+  )
   check_size(
     length(border_names(model)),
     "covariates",

@@ -82,7 +82,8 @@ draw_band <- function(curve, colour, fill) {
   graphics::polygon(c(curve$x, rev(curve$x)), y, col = fill, border = NA)
 }
 
-quantity_curve <- function(quantity, x, u, s, support, options) {
+quantity_curve <- function(quantity, x, u, s, options) {
+  support <- quantity$support
   extrapolated <- if (is.null(u) || is.null(options$tmax)) {
     !is_supported(support, u, s)
   } else {
@@ -106,7 +107,7 @@ plot_along_s <- function(fits, quantities, s, options) {
   fit <- fits[[1]]
   curves <- lapply(quantities, function(quantity) {
     u <- if (!is.null(quantity[["u"]])) rep(quantity[["u"]], length(s))
-    quantity_curve(quantity, s, u, s, data_support(fit), options)
+    quantity_curve(quantity, s, u, s, options)
   })
   quantity <- quantities[[1]]
   mids <- midpoints_of(fit$model$data$breaks$s)
@@ -134,7 +135,11 @@ draw_quantity <- function(curves, quantity, xlab, options, bands, more = NULL) {
   palette <- options$col_palette %||% if (bands) arm_colours else slice_colours
   style <- draw_curves(
     curves,
-    list(main = quantity$cause, x = xlab, y = quantity$title),
+    list(
+      main = toString(c(quantity$cause, quantity$heading)),
+      x = xlab,
+      y = quantity$title
+    ),
     options,
     options$col %||% palette(length(curves)),
     bands,
@@ -158,9 +163,7 @@ slice_colours <- function(n) {
 
 # A few round values among the events.
 default_slices <- function(fit, direction, limits) {
-  events <- apply(fit$estimates$events, match(direction, c("u", "s")), sum)
-  mids <- midpoints_of(fit$model$data$breaks[[direction]])
-  ends <- mids[findInterval(c(0.02, 0.95), cumsum(events) / sum(events)) + 1]
+  ends <- event_quantiles(fit, direction, c(0.02, 0.95))
   where <- pretty(ends, 5)
   where <- where[is_within(where, limits) & where <= ends[2]]
   if (length(where) > 0) where else unique(ends)
@@ -170,7 +173,6 @@ plot_slices <- function(fits, quantities, axes, view, options) {
   fit <- fits[[1]]
   along_s <- view$direction == "u"
   domain <- shared_domain(fits)
-  support <- data_support(fit)
   where <- view$where %||%
     default_slices(fit, view$direction, drawn_domain(fits)[[view$direction]])
   where <- check_slices(where, view$direction, domain)
@@ -179,12 +181,12 @@ plot_slices <- function(fits, quantities, axes, view, options) {
       u <- if (along_s) rep(at, length(axes$s)) else axes$u
       s <- if (along_s) axes$s else rep(at, length(axes$u))
       x <- if (along_s) s else u + s
-      quantity_curve(quantity, x, u, s, support, options)
+      quantity_curve(quantity, x, u, s, options)
     })
     labels <- paste(view$direction, "=", vapply(where, format, ""))
     stats::setNames(
       curves,
-      paste0(quantity$label, if (!is.null(quantity$label)) ", ", labels)
+      paste0(quantity$row, if (!is.null(quantity$row)) ", ", labels)
     )
   })
   curves <- do.call(c, slices)

@@ -15,6 +15,7 @@ axis_labels <- function(fit = NULL) {
   }
   list(
     u = describe("u", name("u")),
+    v = describe("v", name("v")),
     s = describe("s", name("s")),
     t = describe("t = u + s", NULL)
   )

@@ -33,11 +33,19 @@ plot_kind <- function(fits, kind, view, options) {
 }
 
 plot_quantity <- function(fits, cause, kind, view, options) {
-  views <- row_views(fits, view)
+  views <- panel_views(fits, row_views(fits, view))
   quantities <- Map(
     function(view, label) {
       quantity <- new_quantity(fits, cause, kind, view, options)
-      c(quantity, list(label = label, u = view[["u"]]))
+      c(
+        quantity,
+        list(
+          label = label,
+          u = view[["u"]],
+          row = view$row,
+          panel = view[["panel"]]
+        )
+      )
     },
     views,
     names(views) %||% list(NULL)
@@ -51,7 +59,14 @@ plot_quantity <- function(fits, cause, kind, view, options) {
     return(plot_along_s(fits, quantities, axes$s, options))
   }
   if (layout == "slices") {
-    return(plot_slices(fits, quantities, axes, view, options))
+    panels <- vapply(quantities, function(quantity) quantity$panel %||% "", "")
+    return(in_panels(
+      split(quantities, factor(panels, unique(panels))),
+      function(quantities, panel) {
+        quantities[[1]]$heading <- quantities[[1]]$panel
+        plot_slices(fits, quantities, axes, view, options)
+      }
+    ))
   }
   if (is.null(view$grid) && !options$original) {
     axes <- Map(zoom_axis, axes, options[c("xlim", "ylim")])
@@ -143,6 +158,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
       if (!is_quantity) {
         c(list(plot_grid = view$grid), view[c("newdata", "reference")])
       },
+      if (count_scales(fits[[1]]) < 3 || !is_quantity) view["panels"],
       if (layout != "slices") {
         list(where_slices = view$where, direction = if (has_direction) TRUE)
       }

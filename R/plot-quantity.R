@@ -26,17 +26,17 @@ new_quantity <- function(fits, cause, kind, view, options) {
   contrast <- contrast_of(name, kind, view, options)
   typical <- if (is.null(view$newdata)) typical_design(fits[[1]])
   designs <- if (is.null(view$newdata)) {
-    rep(list(typical$design), length(fits))
+    rep(list(c(typical$design, pick_fields(view, "stratum"))), length(fits))
   } else {
-    one_person(fits, view$newdata)
+    one_person(fits, view$newdata, view$stratum)
   }
   other <- if (!is.null(contrast)) reference_person(fits, view)
   asked <- paste0(name, contrast)
   column <- column_name(asked, if (name == "cif") cause, contrast)
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
-    points <- function(u, s, designs) {
-      replace(grid_points(fits, NULL, s, designs), "u", list(u))
+    points <- function(u, s, designs, v = view[["v"]]) {
+      replace(grid_points(fits, NULL, s, designs, v), "u", list(u))
     }
     found <- answer_request(new_request(
       fits,
@@ -45,7 +45,12 @@ new_quantity <- function(fits, cause, kind, view, options) {
       options$confidence,
       reference = if (!is.null(other)) {
         fixed <- function(axis, x) rep_len(other[[axis]] %||% x, length(x))
-        points(if (!is.null(u)) fixed("u", u), fixed("s", s), other$designs)
+        points(
+          if (!is.null(u)) fixed("u", u),
+          fixed("s", s),
+          other$designs,
+          other[["v"]] %||% view[["v"]]
+        )
       },
       simultaneous = simultaneous
     ))
@@ -68,6 +73,7 @@ new_quantity <- function(fits, cause, kind, view, options) {
     at = at,
     title = with_conditions(title, start, typical$values),
     cause = cause,
+    support = panel_support(fits[[1]], view$stratum, view[["v"]]),
     start = start,
     is_hazard = name == "hazard" && is.null(contrast),
     no_effect = if (!is.null(contrast)) as.double(contrast == "_ratio"),
@@ -148,7 +154,7 @@ quantity_title <- function(kind, baseline, contrast, options) {
 
 quantity_sheet <- function(fits, quantity, axes, options) {
   points <- grid_points(fits, axes$u, axes$s)
-  support <- data_support(fits[[1]])
+  support <- quantity$support
   list(
     u = axes$u,
     s = axes$s,

@@ -32,9 +32,77 @@ row_views <- function(fits, view) {
   stats::setNames(views, if (count > 1) row_labels(fits, newdata))
 }
 
+# Each view in every stratum and at a few values of `v`, unless its row gives
+# those. Its `panel` names what was added.
+panel_views <- function(fits, views) {
+  fit <- fits[[1]]
+  special <- fit$coding$specials$stratum
+  expanded <- Map(
+    function(view, row) {
+      is_open <- !is.null(special) && !has_special(special, view$newdata)
+      strata <- if (is_open) {
+        seq_along(special$levels)
+      } else if (!is.null(special)) {
+        match_special(special, view$newdata)
+      }
+      own <- row_time(fits, view$newdata, "v")
+      v <- own %||% if (count_scales(fit) == 3) panel_values(fits, view$panels)
+      cases <- expand.grid(v = v %||% NA, stratum = as.double(strata %||% NA))
+      lapply(seq_len(nrow(cases)), function(k) {
+        known <- Filter(Negate(is.na), as.list(cases[k, ]))
+        panel <- c(
+          if (is_open) special$levels[known$stratum],
+          if (is.null(own) && !is.null(v)) {
+            paste(scale_name(fit, "v"), "=", format(known$v))
+          }
+        )
+        c(
+          view,
+          known,
+          list(row = row, panel = if (length(panel) > 0) toString(panel))
+        )
+      })
+    },
+    views,
+    names(views) %||% list(NULL)
+  )
+  views <- do.call(c, unname(expanded))
+  labels <- vapply(
+    views,
+    function(view) toString(c(view$row, view[["panel"]])),
+    ""
+  )
+  stats::setNames(views, if (length(views) > 1) labels)
+}
+
+scale_name <- function(fit, axis) {
+  deparse1(fit$sample$times[[axis]] %||% as.name(axis))
+}
+
+# Round values of `v` among the events, unless some are `given`.
+panel_values <- function(fits, given) {
+  limits <- shared_domain(fits)$v
+  if (!is.null(given)) {
+    if (!all(is_within(check_numbers(given, "panels", 1:12), limits))) {
+      abort("`panels` must lie in the basis: ", describe_domain(fits), ".")
+    }
+    return(given)
+  }
+  ends <- event_quantiles(fits[[1]], "v", c(0.1, 0.5, 0.9))
+  unit <- 10^floor(log10(max(diff(range(ends)), 0.01 * diff(limits)) / 3))
+  unique(pmin(pmax(round(ends / unit) * unit, limits[1]), limits[2]))
+}
+
+# The middles of the bins that hold some quantiles of the events.
+event_quantiles <- function(fit, axis, shares) {
+  events <- table_over(fit$estimates$events, fit$model$data, axis)
+  mids <- midpoints_of(fit$model$data$breaks[[axis]])
+  mids[findInterval(shares, cumsum(events) / sum(events)) + 1]
+}
+
 # One row without a reference has always meant its whole surface.
 draws_own_u <- function(fits, view, count = NROW(view$newdata)) {
-  count_scales(fits[[1]]) == 2 &&
+  count_scales(fits[[1]]) > 1 &&
     (count > 1 || !is.null(view$reference)) &&
     is.null(view$where) &&
     has_time(view$newdata, "u", NULL, fits[[1]])
@@ -60,7 +128,12 @@ row_time <- function(fits, row, axis) {
 }
 
 row_labels <- function(fits, newdata) {
-  used <- c(covariate_names(fits[[1]]), all.vars(fits[[1]]$sample$times$u), "u")
+  used <- c(
+    covariate_names(fits[[1]]),
+    unlist(lapply(fits[[1]]$sample$times[c("u", "v")], all.vars)),
+    "u",
+    "v"
+  )
   columns <- newdata[intersect(names(newdata), used)]
   columns <- Filter(function(x) NCOL(x) == 1 && length(unique(x)) > 1, columns)
   if (length(columns) == 0) {
@@ -89,7 +162,14 @@ reference_person <- function(fits, view) {
   row[names(reference)] <- reference
   with_prefix("In `reference`: ", {
     list(
-      designs = one_person(fits, row),
+      designs = one_person(
+        fits,
+        row,
+        if (!has_special(fits[[1]]$coding$specials$stratum, reference)) {
+          view$stratum
+        }
+      ),
+      v = row_time(fits, reference, "v"),
       u = row_time(fits, reference, "u"),
       s = if (has_own_s) row_time(fits, reference, "s")
     )

@@ -1,9 +1,10 @@
 # Plots of smooth terms, and of the parts of a surface.
 
 plot_terms <- function(fit, cause, kind, options) {
-  terms <- if (kind == "parts") part_curves(fit) else effect_curves(fit)
-  if (kind == "parts" && fit$model$surface == "anova") {
-    terms[["h(u, s)"]] <- list()
+  terms <- if (kind == "parts") {
+    c(part_curves(fit), interaction_parts(fit))
+  } else {
+    effect_curves(fit)
   }
   if (length(terms) == 0) {
     abort(
@@ -18,8 +19,8 @@ plot_terms <- function(fit, cause, kind, options) {
     terms <- terms[check_choice(options$term, "term", names(terms))]
   }
   in_panels(terms, function(term, label) {
-    if (length(term) == 0) {
-      return(plot_interaction(fit, with_cause(label, cause), options))
+    if (!is.null(term$on)) {
+      return(plot_interaction(fit, term, with_cause(label, cause), options))
     }
     plot_term(fit, term, label, cause, options)
   })
@@ -34,7 +35,10 @@ plot_term <- function(fit, term, label, cause, options) {
     curve[scaled] <- exp(curve[scaled])
     curve$se <- curve$se * curve$estimate
   }
-  is_level <- label == if (fit$model$surface == "varying") "f(s)" else "g(s)"
+  is_level <- startsWith(
+    label,
+    if (fit$model$surface == "varying") "f(s)" else "g(s)"
+  )
   labels <- c(axis_labels(fit), x = sub("^[^(]*\\(([^,]*).*\\)$", "\\1", label))
   draw_curves(
     list(curve),
@@ -59,15 +63,16 @@ plot_term <- function(fit, term, label, cause, options) {
   curve[names(curve) != "value"]
 }
 
-plot_interaction <- function(fit, title, options) {
-  axes <- drawn_axes(list(fit), NULL)
+plot_interaction <- function(fit, term, title, options) {
+  axes <- drawn_axes(list(fit), NULL, all = TRUE)
+  in_plane <- function(x) stats::setNames(x[term$axes], c("u", "s"))
   sheet <- c(
-    axes,
+    in_plane(axes),
     list(
-      z = interaction_part(fit, axes$u, axes$s),
+      z = term$on(axes),
       title = title,
-      labels = axis_labels(fit),
-      support = data_support(fit)
+      labels = c(in_plane(axis_labels(fit)), axis_labels(fit)["t"]),
+      support = data_support(fit, NULL, term$axes)
     )
   )
   reach <- max(abs(colour_sheet(sheet, options)$breaks))

@@ -1,9 +1,36 @@
 # The covariates of new data, coded as a fit coded its own.
 
 baseline_design <- function(fit, count) {
-  lapply(fit$model$data[c("proportional", "varying")], function(x) {
+  design <- lapply(fit$model$data[c("proportional", "varying")], function(x) {
     if (!is.null(x)) matrix(0, count, ncol(x))
   })
+  c(design, if (!is.null(fit$model$groups)) list(group = numeric(count)))
+}
+
+# Adds to a design each row's stratum, unless one is given, and its frailty. A
+# design without a `group` averages over a frailty, and group 0 has none.
+with_specials <- function(
+  design,
+  fit,
+  newdata,
+  frailty = "auto",
+  stratum = NULL
+) {
+  specials <- fit$coding$specials
+  if (!is.null(specials$stratum)) {
+    design$stratum <- stratum %||% match_special(specials$stratum, newdata)
+  }
+  if (frailty == "auto") {
+    frailty <- if (has_special(specials$group, newdata)) "group" else "average"
+  }
+  if (!is.null(specials$group)) {
+    design$group <- switch(
+      frailty,
+      group = match_special(specials$group, newdata),
+      zero = numeric(nrow(newdata))
+    )
+  }
+  design
 }
 
 design_for <- function(fit, newdata, z) {
@@ -48,7 +75,11 @@ code_column <- function(name, newdata, coding) {
 # The names under which new data can give the covariates of a fit.
 covariate_names <- function(fit) {
   if (has_formula(fit)) {
-    return(formula_variables(fit$coding))
+    specials <- pick_fields(fit$coding$specials, c("stratum", "group"))
+    return(c(
+      formula_variables(fit$coding),
+      unlist(lapply(specials, special_names), use.names = FALSE)
+    ))
   }
   c(names(fit$coding$levels), fit$coding$columns)
 }
@@ -91,7 +122,7 @@ typical_design <- function(fit) {
   x <- fit$model$data$proportional
   far <- Filter(
     function(j) min(abs(range(x[, j]))) > diff(range(x[, j])),
-    linear_columns(fit$model)
+    intersect(linear_columns(fit$model), seq_along(colnames(x)))
   )
   if (length(far) == 0) {
     return(list(design = design))
@@ -105,12 +136,14 @@ typical_design <- function(fit) {
   list(design = design, values = enumerate(named, most = 2))
 }
 
-one_person <- function(fits, newdata) {
+one_person <- function(fits, newdata, stratum = NULL) {
   if (!is.data.frame(newdata) || nrow(newdata) != 1) {
     refuse(newdata, "newdata", "a data frame with one row")
   }
   z <- covariates_in(newdata, fits) %||% fits[[1]]$coding$columns
-  designs <- lapply(unname(fits), design_for, newdata, z)
+  designs <- lapply(unname(fits), function(fit) {
+    with_specials(design_for(fit, newdata, z), fit, newdata, stratum = stratum)
+  })
   if (!all(is.finite(unlist(designs)))) {
     abort("`newdata` holds a covariate that is missing or out of range.")
   }

@@ -33,28 +33,40 @@ evaluate_curve <- function(curve, level, points = 101) {
   )
 }
 
-part_curves <- function(fit) {
-  axes <- switch(
-    fit$model$surface,
-    tensor = character(),
-    varying = c("f(s)" = "s", "g(s)" = "s"),
-    c("f(u)" = "u", "g(s)" = "s")
-  )
-  counts <- spline_counts(fit$model$bases)[axes]
-  Map(
-    function(axis, count, last) {
-      at <- last - count + seq_len(count)
-      spline_curve(
-        fit,
-        axis,
-        fit$estimates$parts[at],
-        fit$estimates$covariance$curves[at, at]
+# What `make(axes, places)` gives for each part with so many axes, in each
+# stratum.
+over_parts <- function(model, count, make) {
+  parts <- surface_parts(model)
+  places <- part_places(model)
+  if (model$surface == "varying") {
+    names(parts) <- c("f(s)", "g(s)")
+  }
+  found <- lapply(
+    which(lengths(parts) == count & model$surface != "tensor"),
+    function(k) {
+      made <- lapply(asplit(places[[k]], count + 1), make, axes = parts[[k]])
+      stats::setNames(
+        made,
+        paste0(
+          names(parts)[k],
+          if (!is.null(model$strata)) " in ",
+          model$strata
+        )
       )
-    },
-    axes,
-    counts,
-    cumsum(counts)
+    }
   )
+  do.call(c, unname(found))
+}
+
+part_curves <- function(fit) {
+  over_parts(fit$model, 1, function(axes, at) {
+    spline_curve(
+      fit,
+      axes,
+      fit$estimates$parts[at],
+      fit$estimates$covariance$curves[at, at]
+    )
+  })
 }
 
 effect_curves <- function(fit) {
@@ -81,11 +93,16 @@ effect_curves <- function(fit) {
   )
 }
 
-# The interaction of an ANOVA surface, on a grid.
-interaction_part <- function(fit, u, s) {
-  counts <- spline_counts(fit$model$bases)
-  coefficients <- matrix(fit$estimates$parts[-seq_len(sum(counts))], counts[1])
-  basis_matrix(fit$model$bases$u, u) %*%
-    coefficients %*%
-    t(basis_matrix(fit$model$bases$s, s))
+# The interactions of two scales in an ANOVA surface: their `axes`, and a
+# function that gives their values `on` a grid.
+interaction_parts <- function(fit) {
+  over_parts(fit$model, 2, function(axes, at) {
+    on <- function(grid) {
+      splines <- Map(basis_matrix, fit$model$bases[axes], grid[axes])
+      splines[[1]] %*%
+        matrix(fit$estimates$parts[at], nrow(at)) %*%
+        t(splines[[2]])
+    }
+    list(axes = axes, on = on)
+  })
 }

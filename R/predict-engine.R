@@ -37,26 +37,29 @@ run_prediction <- function(
   stats::setNames(found, kinds)
 }
 
-# The engine knows only NaN.
-as_missing <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
-
 engine_people <- function(fits, points, se) {
-  causes <- Map(
-    function(fit, design) {
-      c(
-        fit$estimates[c("surface", "border")],
-        design,
-        list(
-          bases = fit$model$bases,
-          covariance = if (se) fit$estimates$covariance
-        )
-      )
-    },
-    unname(fits),
-    points$designs
+  causes <- lapply(seq_along(fits), function(k) {
+    design <- points$designs[[k]]
+    cause <- c(engine_hazard(fits[[k]], se), design)
+    if (se) {
+      cause$covariance$between <- unname(between_causes(fits, k))
+    }
+    if (averages_frailty(fits[[k]], design)) {
+      cause$mixture <- frailty_distribution(fits[[k]])
+    }
+    cause
+  })
+  c(
+    list(causes = causes, stratum = points$designs[[1]]$stratum),
+    pick_fields(
+      points,
+      c("u", "v", "s", "from", "weights", "before", "count", "average")
+    )
   )
-  fields <- c("u", "s", "from", "weights", "before", "count", "average")
-  c(list(causes = causes), points[intersect(fields, names(points))])
+}
+
+averages_frailty <- function(fit, design) {
+  has_frailty(fit$model) && is.null(design$group)
 }
 
 # Where the cumulative hazard, moved by each of `deviates` times its error,

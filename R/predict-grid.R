@@ -72,8 +72,16 @@ check_slices <- function(where, direction, domain) {
   where
 }
 
-drawn_axes <- function(fits, plot_grid, midpoints = FALSE, even = FALSE) {
+# Along `u` and `s`, or along `all` axes.
+drawn_axes <- function(
+  fits,
+  plot_grid,
+  midpoints = FALSE,
+  even = FALSE,
+  all = FALSE
+) {
   domain <- drawn_domain(fits)
+  domain <- domain[all | names(domain) != "v"]
   fine <- Map(
     function(ends, axis) {
       x <- seq(ends[1], ends[2], length.out = 161)
@@ -87,7 +95,7 @@ drawn_axes <- function(fits, plot_grid, midpoints = FALSE, even = FALSE) {
     domain,
     names(domain)
   )
-  grid_axes(plot_grid, shared_domain(fits), fine, midpoints)
+  grid_axes(plot_grid, shared_domain(fits)[names(domain)], fine, midpoints)
 }
 
 # As many points, on the part of the axis that is in view.

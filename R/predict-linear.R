@@ -6,7 +6,7 @@ border_means <- function(fit) {
   means <- numeric(length(fit$estimates$border))
   x <- fit$model$data$proportional
   weights <- fit_records(fit)$weight %||% rep(1, NROW(x))
-  for (j in linear_columns(fit$model)) {
+  for (j in intersect(linear_columns(fit$model), seq_along(colnames(x)))) {
     if (!all(x[, j] %in% -1:1)) {
       means[j] <- stats::weighted.mean(x[, j], weights)
     }

@@ -1,13 +1,14 @@
 # The points at which to predict: a list of `data` (what the user gets back),
-# `u`, `s`, perhaps the time `from` which to integrate, and under each fit a
-# design of `proportional`, `varying` and `offset`.
+# `u`, `v`, `s`, perhaps the time `from` which to integrate, and under each fit
+# a design of `proportional`, `varying`, `offset`, `stratum` and `group`.
 
-read_points <- function(fits, newdata, times, z, env) {
+read_points <- function(fits, newdata, times, z, env, frailty = "auto") {
   fit <- fits[[1]]
+  times <- split_times(times, fit)
   check_time_names(times, fit)
   if (is.null(newdata)) {
     if (!times_suffice(times, fit)) {
-      return(record_points(fits, times$s))
+      return(record_points(fits, times$s, frailty))
     }
     newdata <- frame_of_times(Filter(length, times))
     times[names(newdata)] <- names(newdata)
@@ -24,16 +25,30 @@ read_points <- function(fits, newdata, times, z, env) {
   uses_t <- !is.null(times$t) || (is.null(times$u) && has_t_only(newdata, fit))
   u <- if (uses_t) {
     find("t") - s
-  } else if (count_scales(fit) == 2) {
+  } else if (count_scales(fit) > 1) {
     find("u")
   }
   check_z_known(z, fits)
   list(
     data = newdata,
     u = u,
+    v = if (count_scales(fit) == 3) find("v"),
     s = s,
-    designs = lapply(unname(fits), design_for, newdata, z)
+    designs = lapply(unname(fits), function(fit) {
+      with_specials(design_for(fit, newdata, z), fit, newdata, frailty)
+    })
   )
+}
+
+# With three scales, two names or two columns in `u` are `u` and `v`.
+split_times <- function(times, fit) {
+  u <- times$u
+  if (count_scales(fit) == 3 && NCOL(u) == 2) {
+    times[c("u", "v")] <- list(u[, 1, drop = TRUE], u[, 2, drop = TRUE])
+  } else if (count_scales(fit) == 3 && is.character(u) && length(u) == 2) {
+    times[c("u", "v")] <- as.list(u)
+  }
+  times
 }
 
 check_time_names <- function(times, fit) {
@@ -47,7 +62,7 @@ check_time_names <- function(times, fit) {
 
 # Whether the times alone make the points. If not, they move the fit's records.
 times_suffice <- function(times, fit) {
-  if (count_scales(fit) == 2) {
+  if (count_scales(fit) > 1) {
     return(!is.null(times$u %||% times$t))
   }
   !is.null(times$s) && (!has_formula(fit) || length(covariate_names(fit)) == 0)
@@ -65,7 +80,7 @@ frame_of_times <- function(times) {
 }
 
 has_t_only <- function(newdata, fit) {
-  count_scales(fit) == 2 &&
+  count_scales(fit) > 1 &&
     "t" %in% names(newdata) &&
     !"u" %in% names(newdata) &&
     !can_evaluate(fit$sample$times$u, newdata)
@@ -128,7 +143,7 @@ find_time <- function(axis, given, newdata, fit, env) {
   read(newdata[[axis]])
 }
 
-record_points <- function(fits, s) {
+record_points <- function(fits, s, frailty = "auto") {
   fit <- fits[[1]]
   records <- fit_records(fit)
   count <- length(records$exit)
@@ -137,10 +152,22 @@ record_points <- function(fits, s) {
   } else {
     rep_len(check_numbers(s, "s", c(1, count)), count)
   }
-  design <- c(fit$model$data[c("proportional", "varying")], records["offset"])
+  design <- own_design(fit)
+  if (has_frailty(fit$model)) {
+    design$group <- switch(
+      frailty,
+      average = NULL,
+      zero = numeric(count),
+      design$group
+    )
+  }
   list(
-    data = list2DF(Filter(length, list(u = records$u, s = s))),
+    data = list2DF(Filter(
+      length,
+      list(u = records$u, v = records[["v"]], s = s)
+    )),
     u = records$u,
+    v = records[["v"]],
     s = s,
     designs = rep(list(design), length(fits)),
     are_records = TRUE,
@@ -153,6 +180,7 @@ record_points <- function(fits, s) {
 take_points <- function(points, rows) {
   list(
     u = take_rows(points$u, rows),
+    v = take_rows(points[["v"]], rows),
     s = take_rows(points$s, rows),
     from = take_rows(points$from, rows),
     weights = take_rows(points$weights, rows),
@@ -177,11 +205,12 @@ points_at_times <- function(points, times) {
 
 # Every point of a grid, with `s` running fastest so that the engine can carry
 # its integrals along. `design` has one row, or is NULL for the baseline.
-grid_points <- function(fits, u, s, designs = NULL) {
+grid_points <- function(fits, u, s, designs = NULL, v = NULL) {
   count <- max(length(u), 1) * length(s)
   designs <- designs %||% lapply(unname(fits), baseline_design, 1)
   list(
     u = if (!is.null(u)) rep(u, each = length(s)),
+    v = if (!is.null(v)) rep(v, count),
     s = rep_len(s, count),
     designs = lapply(designs, lapply, take_rows, rep(1L, count))
   )

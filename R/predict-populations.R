@@ -59,7 +59,7 @@ check_averaged <- function(fits, points, times) {
 # For each time, the share of the people whose path to it leaves the data.
 extrapolated_share <- function(fits, points, times = points$average$times) {
   ends <- points$average$ends
-  reach <- rep_len(path_reach(fits, points$u, points$average$from), max(ends))
+  reach <- path_reach(fits, points, points$average$from)
   weights <- points$weights
   if (length(ends) > 1) {
     group <- rep(seq_along(ends), diff(c(0, ends)))

@@ -58,7 +58,10 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
 
 baseline_estimate <- function(estimates, request) {
   points <- answered_points(request$points)
-  points$designs <- list(baseline_design(request$fits[[1]], length(points$s)))
+  points$designs <- list(c(
+    baseline_design(request$fits[[1]], length(points$s)),
+    pick_fields(points$designs[[1]], "stratum")
+  ))
   points$s[is.na(estimates[[1]]$value)] <- NA
   run_prediction(request$fits, points, "log_hazard", request$se)[[1]]
 }

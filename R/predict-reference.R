@@ -41,8 +41,11 @@ check_reference_names <- function(fits, reference, newdata, where) {
       c(fits[[1]]$sample$times, fits[[1]]$sample$columns),
       all.vars
     )),
-    unlist(Filter(is.character, where[c("u", "s", "t", "from")])),
-    c("u", "s", "t")
+    unlist(Filter(
+      is.character,
+      pick_fields(where, c("u", "v", "s", "t", "from"))
+    )),
+    c("u", if (count_scales(fits[[1]]) == 3) "v", "s", "t")
   )
   if (!any(names(reference) %in% c(covariates, times))) {
     abort(
@@ -52,7 +55,10 @@ check_reference_names <- function(fits, reference, newdata, where) {
     )
   }
   unknown <- setdiff(names(reference), c(covariates, times, names(newdata)))
-  if (length(unknown) > 0 && !all(covariates %in% names(reference))) {
+  if (
+    length(unknown) > 0 &&
+      !all(intersect(covariates, names(newdata)) %in% names(reference))
+  ) {
     warn(
       "`reference` has ",
       as_code(unknown),

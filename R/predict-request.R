@@ -20,6 +20,11 @@ new_request <- function(
     # Survival is what an average is made for, and the hazard follows from it.
     quantities <- quantities[order(names(quantities) != "survival")]
   }
+  # Over a frailty, the causes' cumulative hazards have a meaning only in their
+  # sum.
+  if (length(fits) > 1 && averages_frailty(fits[[1]], points$designs[[1]])) {
+    quantities$cumhazard <- NULL
+  }
   if (check_flag(simultaneous, "simultaneous")) {
     check_band(points, se)
   }
@@ -39,6 +44,12 @@ check_band <- function(points, se) {
     abort("`simultaneous = TRUE` asks for limits, so it needs `se = TRUE`.")
   }
   check_size(
+    length(unique(points$designs[[1]]$group)),
+    "covariates",
+    "groups in one simultaneous band",
+    "Average over the frailty, or take fewer groups."
+  )
+  check_size(
     length(points$average$times %||% points$s),
     "band",
     "points in one simultaneous band",
@@ -48,9 +59,10 @@ check_band <- function(points, se) {
 
 # A request from the arguments of predict(). `where` holds `newdata`, `u`, `s`,
 # `t`, `times`, `from` and `reference`; `whom` holds `z`, `id`, `weights`,
-# `average` and `path`; and `what` holds `level`, `se`, `rmst` and
+# `average`, `path` and `frailty`; and `what` holds `level`, `se`, `rmst` and
 # `simultaneous`. Expressions of the fit are evaluated in `env`.
 read_request <- function(fits, where, whom, what, env) {
+  where <- split_times(where, fits[[1]])
   where$times <- read_times(where, fits[[1]], isTRUE(whom$path))
   is_compared <- !is.null(where$reference)
   if (is_compared) {
@@ -72,11 +84,20 @@ read_request <- function(fits, where, whom, what, env) {
 
 # The rows of `newdata` as points, with their weights in an average.
 read_rows <- function(fits, where, whom, env) {
-  at <- lapply(c(u = "u", s = "s", t = "t"), function(axis) where[[axis]])
+  at <- lapply(c(u = "u", v = "v", s = "s", t = "t"), function(axis) {
+    where[[axis]]
+  })
   if (!isTRUE(whom$path) || !has_time(where$newdata, "s", at$s, fits[[1]])) {
     at$s <- where$times[1] %||% at$s
   }
-  points <- read_points(fits, where$newdata, at, whom$z, env)
+  points <- read_points(
+    fits,
+    where$newdata,
+    at,
+    whom$z,
+    env,
+    read_frailty(whom$frailty, fits)
+  )
   if (!is.null(whom$id)) {
     get_column(points$data, check_names(whom$id, "id", 1), "id", "newdata")
   }
@@ -95,6 +116,12 @@ arrange_rows <- function(fits, rows, where, whom, env) {
   if (isTRUE(whom$path)) {
     if (isTRUE(whom$average)) {
       abort("`path = TRUE` with `average = TRUE` is not supported.")
+    }
+    if (averages_frailty(fits[[1]], rows$designs[[1]])) {
+      abort(
+        "`path = TRUE` with an average over the frailty is not supported. ",
+        "Give the group, or `frailty = \"zero\"`."
+      )
     }
     return(as_pieces(fits[[1]], rows, where, whom$id, env))
   }
@@ -116,6 +143,18 @@ read_times <- function(where, fit, is_path) {
     abort("`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.")
   }
   check_numbers(as_time(where$times, "`times`", fit$sample$unit), "times", NULL)
+}
+
+read_frailty <- function(frailty, fits) {
+  frailty <- check_choice(
+    frailty %||% "auto",
+    "frailty",
+    c("auto", "group", "average", "zero")
+  )
+  if (frailty != "auto" && !has_frailty(fits[[1]]$model)) {
+    warn("`frailty` is ignored: the fit has none.")
+  }
+  frailty
 }
 
 read_from <- function(from, data, fit, env) {

@@ -8,7 +8,7 @@ shared_domain <- function(fits) {
     # limit that equal ones would have, predictions take the value at the edge.
     reach <- function(fit) {
       model <- fit$model
-      range(model$bases[[axis]][1:2], if (axis == "u") model$plain$u)
+      range(model$bases[[axis]][1:2], if (axis != "s") model$plain[[axis]])
     }
     ends <- vapply(fits, reach, c(0, 0))
     c(max(ends[1, ]), min(ends[2, ]))
@@ -49,12 +49,20 @@ mask_outside <- function(fits, points) {
   points
 }
 
-# Where there are data: the range of `s` and its `gaps`, and with two time
-# scales the `lower` and `upper` edge of the exposed cells' convex hull, and the
-# `last_t`.
-data_support <- function(fit) {
-  breaks <- fit$model$data$breaks
-  exposed <- fit$estimates$exposure * (fit$model$prior %||% 1) > 0
+# Where there are data, in all strata or in one, over two `axes`.
+data_support <- function(fit, stratum = NULL, axes = c("u", "s")) {
+  data <- fit$model$data
+  exposure <- fit$estimates$exposure * (fit$model$prior %||% 1)
+  plane_support(
+    table_over(exposure, data, axes, stratum) > 0,
+    list(u = data$breaks[[axes[1]]], s = data$breaks[[axes[2]]]),
+    if (identical(axes, c("u", "s"))) fit$sample$last_t
+  )
+}
+
+# The range of `s` and its `gaps`, and with `u` the `lower` and `upper` edge of
+# the exposed cells' convex hull, and the `last_t`.
+plane_support <- function(exposed, breaks, last_t) {
   rows <- which(rowSums(exposed) > 0)
   exposed <- exposed[rows, , drop = FALSE]
   first <- breaks$s[max.col(exposed, "first")]
@@ -76,7 +84,7 @@ data_support <- function(fit) {
     gaps = gaps,
     lower = hull_edge(u, c(first, first), -1),
     upper = hull_edge(u, c(last, last), 1),
-    last_t = fit$sample$last_t %||% Inf
+    last_t = last_t %||% Inf
   )
 }
 
@@ -128,29 +136,77 @@ is_supported <- function(support, u, s, from = s) {
   found
 }
 
-# With `cumulative`, the path to each point counts too.
-is_extrapolated <- function(fits, points, cumulative = FALSE) {
-  supports <- unique(lapply(fits, data_support))
-  from <- if (!cumulative) {
-    points$s
-  } else if (is.null(points$from)) {
-    fits[[1]]$model$bases$s[1]
+# The smallest value of `judge(support, u, rows)` for each point, over the
+# supports that it must lie in: those of its stratum, along `u` and along `v`.
+# It is -Inf if there is no such pair of `u` and `v`.
+over_supports <- function(fits, points, judge) {
+  found <- rep(NA_real_, length(points$s))
+  strata <- points$designs[[1]]$stratum
+  lateral <- c("u", if (!is.null(points[["v"]])) "v")
+  for (stratum in if (is.null(strata)) {
+    list(NULL)
   } else {
-    pmin(points$from, points$s)
+    unique(strata[!is.na(strata)])
+  }) {
+    rows <- if (!is.null(stratum)) which(strata == stratum)
+    at <- lapply(stats::setNames(nm = lateral), function(axis) {
+      take_rows(points[[axis]], rows)
+    })
+    values <- lapply(lateral, function(axis) {
+      supports <- unique(lapply(fits, data_support, stratum, c(axis, "s")))
+      Reduce(pmin, lapply(supports, judge, at[[axis]], rows))
+    })
+    values <- Reduce(pmin, values)
+    if (length(lateral) == 2) {
+      pairs <- replace(
+        data_support(fits[[1]], stratum, lateral),
+        "gaps",
+        list(NULL)
+      )
+      values[which(!is_supported(pairs, at$u, at$v))] <- -Inf
+    }
+    found[rows %||% TRUE] <- values
   }
-  !Reduce(`&`, lapply(supports, is_supported, points$u, points$s, from))
+  found[seq_along(points$s)]
 }
 
-# The last `s` that a path from `from` reaches within the data.
-path_reach <- function(fits, u, from = NULL) {
+# With `cumulative`, the path to each point counts too.
+is_extrapolated <- function(fits, points, cumulative = FALSE) {
+  from <- if (!cumulative) {
+    points$s
+  } else {
+    pmin(points$from %||% fits[[1]]$model$bases$s[1], points$s)
+  }
+  inside <- over_supports(fits, points, function(support, u, rows) {
+    is_supported(support, u, take_rows(points$s, rows), take_rows(from, rows))
+  })
+  inside < 1
+}
+
+# The last `s` that each path from `from` reaches within the data.
+path_reach <- function(fits, points, from = NULL) {
   from <- from %||% fits[[1]]$model$bases$s[1]
-  reaches <- lapply(unique(lapply(fits, data_support)), function(support) {
+  over_supports(fits, points, function(support, u, rows) {
     last <- if (is.null(u)) support$s[2] else support_at(support, u)[[2]]
     gap <- min(support$gaps[1, support$gaps[2, ] > from], Inf)
     last <- pmin(last + 1e-9 * diff(support$s), gap)
     replace(last, !is_supported(support, u, from), -Inf)
   })
-  Reduce(pmin, reaches)
+}
+
+# The support in the plane of `u` and `s`, in a stratum and at a `v`.
+panel_support <- function(fit, stratum = NULL, v = NULL) {
+  support <- data_support(fit, stratum)
+  if (is.null(v)) {
+    return(support)
+  }
+  s <- unlist(support_at(data_support(fit, stratum, c("v", "s")), v))
+  across <- range(support_at(data_support(fit, stratum, c("v", "u")), v))
+  u <- seq(across[1], across[2], length.out = 200)
+  edges <- lapply(support_at(support, u), function(y) {
+    list(x = u, y = pmin(pmax(y, s[1]), s[2]))
+  })
+  replace(support, c("lower", "upper"), edges)
 }
 
 # Whether some points have data, and the paths to them do not.

@@ -2,7 +2,8 @@
 #
 # Records are a list of double vectors, any but `exit` and `event` of which may
 # be NULL: `u`, `entry`, `exit`, `event`, `right` (the end of the interval that
-# holds the event), `exposure`, `weight` and `offset`.
+# holds the event), `exposure`, `weight` and `offset`. Only models that have
+# them add `v`, and the numbers of the `stratum` and the `cluster`.
 
 new_records <- function(
   exit,
@@ -47,6 +48,7 @@ clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
     records <- lapply(records, take_rows, kept)
     found <- engine("scan", records)
   }
+  found$limits$v <- if (!is.null(records[["v"]])) range(records[["v"]])
   list(
     records = records,
     kept = kept,
@@ -103,7 +105,8 @@ record_ends <- function(records) {
 
 count_events <- function(records) {
   events <- event_indicator(records)
-  if (!is.null(records$weight)) {
+  # Sampling weights have no scale.
+  if (!is.null(records$weight) && is.null(records$cluster)) {
     events <- events * records$weight
   }
   sum(events, na.rm = TRUE)
@@ -159,7 +162,7 @@ describe_sample <- function(cleaned, times) {
     last_t = cleaned$limits$t[2],
     unit = cleaned$unit,
     codes = cleaned$codes,
-    times = stats::setNames(times, c("u", "s"))
+    times = stats::setNames(times, c("u", if (length(times) > 2) "v", "s"))
   )
 }
 

@@ -1,57 +1,152 @@
 # From a formula and its data to clean records.
 
-# `given` holds the expressions for u, weights, subset, entry and id, and
-# `reading` the `na_action` and the `rounding`.
+# `given` holds the expressions for u, weights, subset, entry, id and cluster,
+# and `reading` the `na_action`, the `rounding` and whether errors are `robust`.
 read_formula <- function(formula, data, given, reading, caller) {
-  if (is.character(formula) && length(formula) == 1) {
-    formula <- evaluating("`formula`", stats::as.formula(formula, caller))
-  }
-  if (!inherits(formula, "formula") || length(formula) != 3) {
-    refuse(formula, "formula", "a formula like `Surv(time, status) ~ x`")
-  }
+  formula <- check_formula(formula, caller)
   if (!is.null(data) && !is.list(data)) {
     refuse(data, "data", "a data frame")
   }
   given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
   places <- list(caller, environment(formula))
+  raw <- as.list(data)
+  # Before the columns become plain, which would round long identifiers.
   id <- if (!is.null(given$id)) {
-    # Before the columns become plain, which would round long identifiers.
-    as_identifier(evaluate_in(given$id, "id", as.list(data), places))
+    as_identifier(evaluate_in(given$id, "id", raw, places))
   }
+  given <- split_scales(given, raw, places)
   data <- used_columns(data, formula, given)
-  keys <- setdiff(names(given), "id")
+  keys <- setdiff(names(given), c("id", "cluster"))
   values <- Map(evaluate_in, given[keys], keys, list(data), list(places))
   response <- read_response(formula, data, values)
+  count <- length(response$records$exit)
   check_lengths(
     list(exit = response$records$exit, id = id),
     c(response$labels, id = "`id`")
   )
-  covariates <- read_terms(formula, data, given, length(response$records$exit))
-  rows <- select_rows(values$subset, length(response$records$exit))
-  rows <- rows_with_weight(rows, response$records$weight)
+  sides <- split_specials(formula[[3]])
+  formula[[3]] <- sides$plain %||% 1
+  covariates <- read_terms(formula, sides$special, data, given, count)
+  grouping <- read_grouping(
+    sides$special,
+    given,
+    reading$robust,
+    id,
+    list(data = raw, places = places, count = count)
+  )
+  response$records[names(grouping$numbers)] <- grouping$numbers
+  rows <- rows_with_weight(
+    select_rows(values$subset, count),
+    response$records$weight
+  )
   read <- clean_rows(response, covariates$frame, rows, reading)
   check_events(count_events(read$records))
   read$person <- find_people(id, response$records, read)
-  read$unit <- response$unit
-  times <- lapply(list(given$u, response$time), function(x) {
-    if (is.language(x)) x
-  })
-  columns <- list(
-    entry = given$entry %||% response$entry,
-    weights = given$weights,
-    id = given$id
+  learnt <- learn_specials(
+    grouping$specials,
+    grouping$values,
+    read$records,
+    read$kept
   )
-  read$sample <- c(
-    describe_sample(read, times),
-    read[c("kept", "count", "rounding")],
-    list(person = read$person, columns = Filter(is.language, columns))
-  )
+  read[c("records", "unit")] <- list(learnt$records, response$unit)
+  covariates$specials <- if (length(learnt$specials) > 0) learnt$specials
+  read$sample <- describe_formula_sample(read, given, response)
   c(
     read,
     list(
       covariates = covariates,
       outcomes = split_causes(read$records, read$cause)
     )
+  )
+}
+
+check_formula <- function(formula, caller) {
+  if (is.character(formula) && length(formula) == 1) {
+    formula <- evaluating("`formula`", stats::as.formula(formula, caller))
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    refuse(formula, "formula", "a formula like `Surv(time, status) ~ x`")
+  }
+  formula
+}
+
+# Two columns in `u` become `u` and `v`.
+split_scales <- function(given, data, places) {
+  if (call_name(given$u) == "cbind") {
+    scales <- unname(as.list(given$u)[-1])
+  } else if (is.character(given$u)) {
+    scales <- lapply(given$u, as.name)
+  } else {
+    value <- if (is.name(given$u)) {
+      data[[deparse1(given$u)]] %||% get0(deparse1(given$u), places[[1]])
+    }
+    columns <- if (NCOL(value) > 1) seq_len(ncol(value))
+    scales <- lapply(columns, function(j) {
+      bquote(.(given$u)[, .(j), drop = TRUE])
+    })
+  }
+  if (length(scales) > 2) {
+    abort(
+      "`u` has ",
+      length(scales),
+      " columns, but there can be only two time scales besides `s`."
+    )
+  }
+  replace(given, c("u", "v")[seq_along(scales)], scales)
+}
+
+# The `specials`, their `values`, and the `numbers` that those give the rows.
+# `source` holds the `data`, the `places` to look beyond, and the `count` of
+# rows.
+read_grouping <- function(terms, given, robust, id, source) {
+  specials <- read_specials(terms, given$cluster)
+  robust <- read_robust(robust, specials)
+  values <- lapply(specials, function(special) {
+    if (identical(special$variables, list(given$cluster))) {
+      return(list(as_identifier(evaluate_in(
+        given$cluster,
+        "cluster",
+        source$data,
+        source$places
+      ))))
+    }
+    special_values(special, source$data, source$places[[2]])
+  })
+  if (robust && is.null(values$cluster)) {
+    specials$cluster <- list(label = if (is.null(id)) "robust" else "id")
+    values$cluster <- list(id %||% seq_len(source$count))
+  }
+  for (kind in names(specials)) {
+    if (any(lengths(values[[kind]]) != source$count)) {
+      abort(as_code(specials[[kind]]$label), " must have one value per record.")
+    }
+    variables <- as.call(c(quote(list), specials[[kind]]$variables))
+    specials[[kind]]$constants <- formula_constants(
+      variables,
+      source$data,
+      source$places[[2]],
+      source$count
+    )
+  }
+  list(
+    specials = specials,
+    values = values,
+    numbers = lapply(values, number_combinations)
+  )
+}
+
+describe_formula_sample <- function(read, given, response) {
+  times <- c(pick_fields(given, c("u", "v")), list(response$time))
+  columns <- list(
+    entry = given$entry %||% response$entry,
+    weights = given$weights,
+    id = given$id
+  )
+  c(
+    describe_sample(read, lapply(times, function(x) if (is.language(x)) x)),
+    read[c("kept", "count", "rounding")],
+    pick_fields(read, "weight_scale"),
+    list(person = read$person, columns = Filter(is.language, columns))
   )
 }
 
@@ -123,7 +218,8 @@ clean_rows <- function(response, frame, rows, reading) {
   frame <- lapply(frame, take_rows, rows)
   check_weights(records$weight, user_rows)
   acted <- apply_na_action(na_action, records, frame)
-  incomplete <- incomplete_rows(c(acted$frame, acted$records["weight"]))
+  others <- pick_fields(acted$records, c("weight", "v", special_kinds))
+  incomplete <- incomplete_rows(c(acted$frame, others))
   records <- acted$records
   records$event <- decode_status(
     records$event,
@@ -131,6 +227,11 @@ clean_rows <- function(response, frame, rows, reading) {
     user_rows,
     status_codes(response$records$event)
   )
+  is_sampled <- !is.null(records$cluster) && !is.null(records$weight)
+  scale <- if (is_sampled) sampling_scale(records, incomplete)
+  if (is_sampled) {
+    records$weight <- scale * records$weight
+  }
   unrounded <- unround_records(records, reading$rounding, incomplete)
   cleaned <- clean_records(
     unrounded$records,
@@ -139,6 +240,7 @@ clean_rows <- function(response, frame, rows, reading) {
     user_rows
   )
   cleaned["rounding"] <- list(unrounded$rounding)
+  cleaned$weight_scale <- scale
   if (!is.null(cleaned$rounding)) {
     cleaned$rounding$recorded <- take_rows(
       cleaned$rounding$recorded,

@@ -36,7 +36,6 @@ read_people <- function(id, records, cause, rows) {
     }
   }
   end <- record_ends(records)[before]
-  u <- records$u %||% numeric(length(person))
   refuse_pairs(
     entry[after] < end - 1e-9 * abs(end),
     "The times at risk overlap",
@@ -46,11 +45,13 @@ read_people <- function(id, records, cause, rows) {
       "`id` out."
     )
   )
-  refuse_pairs(
-    abs(u[after] - u[before]) > 1e-6 * (abs(u[before]) + abs(end)),
-    "`u` changes from row to row",
-    "It is the second clock's reading when `s` is 0: give each person one."
-  )
+  for (u in Filter(length, pick_fields(records, c("u", "v")))) {
+    refuse_pairs(
+      abs(u[after] - u[before]) > 1e-6 * (abs(u[before]) + abs(end)),
+      "`u` changes from row to row",
+      "It is the second clock's reading when `s` is 0: give each person one."
+    )
+  }
   refuse_pairs(
     !is.null(cause) & event_indicator(records)[before] > 0,
     "Rows follow a first event",

@@ -9,11 +9,20 @@ read_response <- function(formula, data, values) {
   if (!is.null(values$entry) && !is.null(parts$values$entry)) {
     abort("Give late entry either in `Surv()` or as `entry`, not in both.")
   }
-  columns <- c(parts$values, u = list(values$u), weight = list(values$weights))
+  columns <- c(
+    parts$values,
+    list(u = values$u, v = values[["v"]], weight = values$weights)
+  )
   columns$entry <- values$entry %||% columns$entry
-  labels <- c(parts$labels, u = "`u`", weight = "`weights`", entry = "`entry`")
+  labels <- c(
+    parts$labels,
+    u = "`u`",
+    v = "The second column of `u`",
+    weight = "`weights`",
+    entry = "`entry`"
+  )
   labels <- as.list(labels[!duplicated(names(labels))])
-  fields <- c(u = "u", entry = "entry", exit = "exit", right = "right")
+  fields <- c(u = "u", v = "v", entry = "entry", exit = "exit", right = "right")
   unit <- common_unit(columns[intersect(fields, names(columns))])
   records <- lapply(c(fields, weight = "weight"), function(field) {
     as_time(columns[[field]], labels[[field]], unit)
@@ -38,7 +47,9 @@ read_response <- function(formula, data, values) {
     ),
     labels
   )
-  records <- do.call(new_records, records)
+  v <- check_finite(records[["v"]], labels[["v"]], identity)
+  records <- do.call(new_records, records[names(records) != "v"])
+  records$v <- v
   if (!is.null(records$right)) {
     records <- read_intervals(records, labels)
   }

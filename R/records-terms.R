@@ -1,13 +1,13 @@
 # The right side of a formula: its checks, and its values.
 
 unsupported_terms <- c(
-  strata = "Fit each stratum on its own, or use `tv()`.",
-  cluster = "Robust standard errors are not available.",
-  frailty = "Random effects are not available.",
-  frailty.gamma = "Random effects are not available.",
-  frailty.gaussian = "Random effects are not available.",
-  frailty.t = "Random effects are not available.",
-  "|" = "Random effects are not available. For \"or\", use `I(a | b)`.",
+  strata = "It must stand alone. For an effect in each stratum, add `g:x`.",
+  cluster = "`cluster()` must be a term of its own.",
+  frailty = "For a normal frailty, use `(1 | g)`.",
+  frailty.gamma = "For a normal frailty, use `(1 | g)`.",
+  frailty.gaussian = "For a normal frailty, use `(1 | g)`.",
+  frailty.t = "For a normal frailty, use `(1 | g)`.",
+  "|" = "`(1 | g)` must be a term of its own. For \"or\", use `I(a | b)`.",
   tt = "Use `tv()` for an effect that changes with time.",
   pspline = "Use `ps()`.",
   s = "Use `ps()`.",
@@ -69,8 +69,12 @@ bare_offsets <- function(expr) {
 }
 
 # Evaluates the right side of a formula for all `count` rows.
-read_terms <- function(formula, data, given, count) {
-  taken <- unlist(lapply(given[c("u", "weights", "entry")], all.vars))
+# The `special` terms have been taken off it.
+read_terms <- function(formula, special, data, given, count) {
+  taken <- unlist(lapply(
+    c(given[c("u", "v", "weights", "entry")], special),
+    all.vars
+  ))
   # terms() stumbles over `. - u` unless the dot holds `u`.
   taken <- setdiff(taken, all.vars(formula[[3]]))
   others <- lapply(data[!names(data) %in% taken], function(column) 0)
@@ -82,7 +86,7 @@ read_terms <- function(formula, data, given, count) {
   check_terms(terms)
   attr(terms, "intercept") <- 1L
   env <- environment(formula)
-  constants <- formula_constants(terms, data, env, count)
+  constants <- formula_constants(attr(terms, "variables"), data, env, count)
   units <- covariate_units(data)
   frame <- evaluate_terms(terms, data, units, env)
   for (name in names(frame)[vapply(frame, NROW, 0) != count]) {
@@ -98,12 +102,20 @@ read_terms <- function(formula, data, given, count) {
   }
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
+  written <- as.call(as.list(stats::formula(whole)))
+  for (term in special) {
+    written[[3]] <- if (identical(written[[3]], 1)) {
+      term
+    } else {
+      call("+", written[[3]], term)
+    }
+  }
   list(
     frame = as.list(frame),
     terms = terms,
     constants = constants,
     units = units,
-    formula = as.call(as.list(stats::formula(whole))),
+    formula = written,
     factors = Filter(length, covariate_levels(data[nested_variables(terms)])),
     unstable = unstable_terms(terms, frame, data, units, env)
   )
@@ -152,7 +164,14 @@ evaluate_terms <- function(terms, data, units, env) {
   for (name in names(Filter(function(x) inherits(x, "difftime"), data))) {
     data[[name]] <- as_time(data[[name]], name, units[[name]])
   }
-  ours <- list(ps = ps, tv = tv, offset = stats::offset)
+  ours <- list(
+    ps = ps,
+    tv = tv,
+    offset = stats::offset,
+    strata = survival::strata,
+    cluster = identity,
+    "|" = function(a, b) if (identical(substitute(a), 1)) b else a | b
+  )
   environment(terms) <- list2env(ours, parent = env)
   evaluating(
     "the terms of `formula`",
@@ -163,8 +182,7 @@ evaluate_terms <- function(terms, data, units, env) {
 
 # What the terms need besides data: a cut-off, knots, a function. A fit keeps
 # these in place of the formula's environment, which can hold anything.
-formula_constants <- function(terms, data, env, count) {
-  variables <- attr(terms, "variables")
+formula_constants <- function(variables, data, env, count) {
   find <- function(names, mode) {
     lapply(stats::setNames(nm = names), get0, envir = env, mode = mode)
   }

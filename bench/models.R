@@ -26,4 +26,39 @@ report_cost(
   8
 )
 
+set.seed(3)
+draw_levels <- function(count) factor(sample(count, nrow(people), TRUE))
+people$four <- draw_levels(4)
+people$hundred <- draw_levels(100)
+people$thousand <- draw_levels(1000)
+people$year <- runif(nrow(people), 1990, 2010)
+with_terms <- function(change, data = people, ...) {
+  function() lexishaz(update(plain, change), data, u = "u", ...)
+}
+cases <- list(
+  "tv() of four levels" = list(~ . + tv(four), 6),
+  "Four strata" = list(~ . + strata(four), 6),
+  "tv() of a number" = list(~ . - x1 + tv(x1), 10),
+  "A factor of 100 levels" = list(~ . + hundred, 4),
+  "Robust errors, 1,000 clusters" = list(~ . + cluster(thousand), 2),
+  "A frailty of 1,000 groups" = list(~ . + (1 | thousand), 10)
+)
+for (case in names(cases)) {
+  report_cost(case, with_terms(cases[[case]][[1]]), cases[[case]][[2]])
+}
+report_cost("Robust errors, by row", with_terms(~., robust = TRUE), 2)
+
+three <- function(data) function() lexishaz(plain, data, u = cbind(u, year))
+time <- race(
+  ours = three(people),
+  coxph = function() survival::coxph(plain, people),
+  turns = 3
+)
+report(
+  "Three scales: times coxph",
+  time$ours / time$coxph,
+  at_most = 3,
+  note = sprintf("%.3g s against %.3g s", time$ours, time$coxph)
+)
+
 finish()

@@ -27,7 +27,7 @@ Records are ranked by their cumulative hazard over the middle 80\% of the
 event times. So \code{u} counts as a predictor, and with one time scale and
 proportional effects the ranking is that of the linear predictor, as for
 \code{\link[survival:coxph]{survival::coxph()}}. With competing risks, pairs are formed for each cause,
-which the others censor.
+which the others censor; and with strata, within each.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)

@@ -27,7 +27,10 @@ lexishaz(
   control = list(),
   spacing = "auto",
   rounding = c("auto", "up", "down", "nearest", "exact"),
-  id = NULL
+  id = NULL,
+  cluster = NULL,
+  robust = NULL,
+  strata_smoothing = c("shared", "separate")
 )
 }
 \arguments{
@@ -36,12 +39,11 @@ lexishaz(
 \item{data}{Data frame, or \code{NULL}.}
 
 \item{u}{Numeric vector, evaluated in \code{data}: the reading of the second time
-scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time scale.}
+scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time scale, and two columns for \link[=lexishaz-groups]{three}.}
 
-\item{weights}{Numeric vector, evaluated in \code{data}, or \code{NULL}. These are
-frequency weights: a weight of 3 counts as three identical people. They are
-not sampling weights, for which the standard errors would be wrong. Rows
-of weight zero are left out, as by \code{subset}.}
+\item{weights}{Numeric vector, evaluated in \code{data}, or \code{NULL}. A weight of 3
+counts as three identical people, unless errors are \code{robust}, which makes
+them sampling weights. Rows of weight zero are left out, as by \code{subset}.}
 
 \item{subset}{Logical or index vector, evaluated in \code{data}: the rows to use.}
 
@@ -73,7 +75,7 @@ if that cap binds.}
 
 \item{lrho}{Numeric vector, to fix the base-10 logarithms of the smoothing
 parameters: those of the surface (for \code{"anova"}: \code{f}, \code{g}, \code{h} along \code{u},
-\code{h} along \code{s}), then of each \code{ps()} term, then of each column of \code{tv()}.
+\code{h} along \code{s}), then of each \code{ps()} term, then of each column of \code{tv()}, then one over the variance of a frailty.
 One number serves for all. \code{NULL} chooses them by \code{criterion}.}
 
 \item{bdeg}{Whole number: the degree of the splines.}
@@ -95,6 +97,15 @@ them, and \code{"exact"} takes them as they are.}
 not change the fit, but averages then count each person once. A person's
 rows must not overlap or differ in \code{u}, and with competing risks none may
 follow an event.}
+
+\item{cluster}{Vector, evaluated in \code{data}, or \code{NULL}: the clusters of robust
+errors.}
+
+\item{robust}{\code{TRUE} or \code{FALSE}: whether errors are robust. \code{NULL} makes them
+so if there are clusters.}
+
+\item{strata_smoothing}{String: whether the smoothing of strata is \code{"shared"}
+or \code{"separate"}.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.
@@ -153,7 +164,7 @@ Under equal spacing of \code{s}, times are exact unless you give \code{rounding}
 
 Factors, interactions, \code{offset()} and terms like \code{splines::ns(age, 3)} work
 as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smooth effect and \code{\link[=tv]{tv()}} one that varies
-along \code{s}. \code{strata()}, \code{cluster()}, \code{frailty()} and the like are refused. The
+along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see \link{lexishaz-groups}. The
 \emph{baseline} is the hazard where all coded covariates are zero, and those in
 \code{ps()} and \code{tv()} are average; see their help.
 }

@@ -36,7 +36,7 @@ variables, and any of \code{(u)}, \code{(entry)}, \code{(weights)} and \code{(id
 \item \code{model.matrix()}: the columns of the linear effects, without an
 intercept.
 \item \code{terms()} and \code{labels()}: the terms of the formula, and their labels.
-\item \code{weights()}: the frequency weights, or \code{NULL} if none were given.
+\item \code{weights()}: the weights, or \code{NULL} if none were given.
 \item \code{na.action()}: the rows that were left out, or \code{NULL}.
 }
 }

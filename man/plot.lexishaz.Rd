@@ -14,7 +14,8 @@
   plot_options = list(),
   ...,
   newdata = NULL,
-  reference = NULL
+  reference = NULL,
+  panels = NULL
 )
 
 covariates_plot(
@@ -64,6 +65,9 @@ then shows a hazard ratio, or a difference: along \code{s} if \code{newdata} hol
 \code{u}, and otherwise as a surface, stippled where the band excludes no
 effect.}
 
+\item{panels}{Numeric vector, or \code{NULL} for three among the events: with three
+time scales, the values of the last at which to draw.}
+
 \item{confidence_lev}{Number between 0 and 1: the confidence level.}
 }
 \value{
@@ -81,7 +85,7 @@ and \code{legend()} work afterwards. What lies beyond the data is cut off.
 \details{
 With one time scale the order of the arguments is also
 \code{plot(x, which_plot, plot_grid, plot_options)}. With competing risks there is
-a panel per cause.
+a panel per cause, and with strata one per level, unless \code{newdata} names it.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)

@@ -28,7 +28,8 @@
   path = FALSE,
   simultaneous = FALSE,
   type = NULL,
-  se.fit = FALSE
+  se.fit = FALSE,
+  frailty = c("auto", "group", "average", "zero")
 )
 
 predict_haz2ts(
@@ -54,7 +55,7 @@ For pooled data that means the middle of each cell with exposure.}
 
 \item{u, s, t}{Strings that name the columns of the times, or numbers. Give \code{t}
 in place of \code{u} for points in the \verb{(t, s)} plane. \code{NULL} looks for the
-names used in the fit, then for \code{u} (or \code{t}) and \code{s}.}
+names used in the fit, then for \code{u} (or \code{t}), \code{v} and \code{s}. With three scales, \code{u} takes two names or two columns.}
 
 \item{z}{Character vector, or \code{NULL}: the columns of the covariates.}
 
@@ -98,6 +99,11 @@ relative to the mean covariates, with indicators at zero, at the same \code{u}
 and \code{s}.}
 
 \item{se.fit}{\code{TRUE} or \code{FALSE}: whether to add errors, with \code{type}.}
+
+\item{frailty}{String: with a \link[=lexishaz-groups]{frailty}, whether to predict
+for each row's \code{"group"}, for the \code{"average"} over all groups that there
+could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
+the rows name their groups, and otherwise the second. \code{type} leaves it out.}
 
 \item{upred, spred}{Numbers: the point.}
 
@@ -160,7 +166,7 @@ are taken as fixed. The hazard is that of this mean curve, and \code{from}
 conditions the mean curve. With a \code{reference} it compares two such
 populations, which may differ in size.
 
-An average is over people, not rows. It uses the fit's frequency weights, and
+An average is over people, not rows. It uses the fit's weights, and
 of each person only the first row, with its covariates. Rows are put together
 by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
 that start where others end are recognised as split records, with a message.

@@ -15,7 +15,8 @@
   level = 0.95,
   average = NULL,
   weights = NULL,
-  z = NULL
+  z = NULL,
+  frailty = c("auto", "group", "average", "zero")
 )
 
 \method{median}{lexishaz}(x, na.rm = FALSE, newdata = NULL, ...)
@@ -42,6 +43,11 @@ survival of all rows. \code{NULL} does so if neither \code{newdata} nor \code{u}
 its name, or numbers. \code{NULL} takes those of the fit.}
 
 \item{z}{Character vector, or \code{NULL}: the columns of the covariates.}
+
+\item{frailty}{String: with a \link[=lexishaz-groups]{frailty}, whether to predict
+for each row's \code{"group"}, for the \code{"average"} over all groups that there
+could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
+the rows name their groups, and otherwise the second. \code{type} leaves it out.}
 
 \item{na.rm}{Not used.}
 }

@@ -11,7 +11,7 @@ if [ "$1" = test ]; then
   system="$system devscripts git pandoc qpdf"
   libraries="$libraries bit64 callr covr data.table future ggplot2 haven knitr lintr"
   libraries="$libraries mice remotes rmarkdown roxygen2 testthat tibble withr"
-  libraries="$libraries car emmeans insight parameters prodlim riskRegression"
+  libraries="$libraries car emmeans insight parameters prodlim riskRegression sandwich"
 fi
 
 is_complete() {

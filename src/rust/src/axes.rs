@@ -4,6 +4,7 @@ use crate::fields::Fields;
 use crate::outputs::{self, numbers};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
+use lexishaz_core::bins::Axis;
 use lexishaz_core::rounding::{self, Direction, Part, Units};
 use lexishaz_core::{spacing, Result};
 
@@ -69,4 +70,10 @@ pub fn spacing(input: &Fields, workers: &Workers) -> Result<Robj> {
 pub fn cuts(input: &Fields) -> Result<Robj> {
     let basis = inputs::basis(input, "basis")?;
     Ok(numbers(&basis.parts().0.cuts(input.number("end")?, input.count("count")?)))
+}
+
+pub fn mean_points(input: &Fields) -> Result<Robj> {
+    let (records, axis) =
+        (inputs::records(&input.list("records")?)?, Axis::new(input.numbers("breaks")?)?);
+    Ok(numbers(&records.mean_points(input.numbers("x")?, &axis)))
 }

@@ -30,8 +30,11 @@ impl<'a> Checked<'a> {
     fn binned(&self, input: &Fields<'a>) -> Result<Fitted<'_>> {
         Fitted::new(
             (&self.records, &self.cause.covariates),
-            (&self.grid, self.cause.hazard.bases[1]),
-            (input.numbers("eta")?.to_vec(), input.numbers("border")?),
+            (&self.grid, self.cause.hazard.bases),
+            (
+                input.numbers("eta")?.to_vec(),
+                &self.cause.hazard.coefficients[self.cause.hazard.bases.surface()..],
+            ),
         )
     }
 }
@@ -46,19 +49,23 @@ pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
 pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {
     let Checked { records, cause, grid } = Checked::new(input)?;
     let (refine, prior) = (input.flag("refine"), input.optional("prior")?);
-    let (counts, [along_u, along_s]) = workers.run(|monitor| {
+    let (counts, [along_u, along_v, along_s]) = workers.run(|monitor| {
         let data = (&records, &cause.covariates);
         let counts = diagnose::count(data, &cause.hazard, (&grid, refine), monitor)?;
         let stretches = counts.stretches(prior);
         Ok((counts, stretches))
     })?;
-    let Grid { u, s } = &counts.grid;
+    let Grid { u, v, s, .. } = &counts.grid;
     Ok(list!(
         breaks = list!(u = numbers(u.breaks()), s = numbers(s.breaks())),
-        observed = matrix(&counts.observed, u.bins()),
-        expected = matrix(&counts.expected, u.bins()),
-        in_windows = matrix(&counts.in_windows, u.bins()),
-        stretches = list!(u = outputs::stretches(&along_u, u), s = outputs::stretches(&along_s, s))
+        observed = matrix(&counts.in_plane(&counts.observed), u.bins()),
+        expected = matrix(&counts.in_plane(&counts.expected), u.bins()),
+        in_windows = matrix(&counts.in_plane(&counts.in_windows), u.bins()),
+        stretches = list!(
+            u = outputs::stretches(&along_u, u),
+            v = outputs::stretches(&along_v, v),
+            s = outputs::stretches(&along_s, s)
+        )
     )
     .into())
 }
@@ -71,6 +78,13 @@ pub fn proportional(input: &Fields, workers: &Workers) -> Result<Robj> {
     let from_zero = |group: &[f64]| group.iter().map(|&j| j as usize - 1).collect();
     let groups: Vec<Vec<usize>> = input.vectors("groups")?.into_iter().map(from_zero).collect();
     Ok(numbers(&workers.run(|monitor| {
-        diagnose::test_proportional(&fitted, (hazard, covariance), &columns, &groups, monitor)
+        diagnose::test_proportional(&fitted, covariance, &columns, &groups, monitor)
     })?))
+}
+
+/// A column for each cluster: its score times each of the `vectors`.
+pub fn scores(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (checked, vectors) = (Checked::new(input)?, input.vectors("vectors")?);
+    let fitted = checked.binned(input)?;
+    Ok(matrix(&workers.run(|monitor| fitted.projected_scores(&vectors, monitor))?, vectors.len()))
 }

@@ -4,9 +4,11 @@ use crate::fields::Fields;
 use lexishaz_core::basis::Basis;
 use lexishaz_core::bins::{Axis, Grid, Records};
 use lexishaz_core::fit::{Control, Criterion, Smoothing};
+use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
-use lexishaz_core::model::{Model, Smooth, Structure, Surface};
+use lexishaz_core::model::{Model, Smooth, Strata, Structure, Surface};
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
+use lexishaz_core::robust::Sample;
 use lexishaz_core::spacing::Request;
 use lexishaz_core::warp::{Bend, Warp};
 use lexishaz_core::{Error, Monitor, Result};
@@ -14,6 +16,9 @@ use lexishaz_core::{Error, Monitor, Result};
 pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
     Ok(Records {
         u: fields.optional("u")?,
+        v: fields.optional("v")?,
+        stratum: fields.optional("stratum")?,
+        cluster: fields.optional("cluster")?,
         entry: fields.optional("entry")?,
         exit: fields.numbers("exit")?,
         event: fields.numbers("event")?,
@@ -24,13 +29,27 @@ pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
     })
 }
 
-/// Without breaks for `u` there is one time scale: a single bin.
+/// The number of strata.
+fn strata(fields: &Fields) -> Result<usize> {
+    if fields.has("strata") {
+        fields.count("strata")
+    } else {
+        Ok(1)
+    }
+}
+
+/// An axis without breaks has a single bin. Without `points`, bins are fitted at their middles.
 pub fn grid(fields: &Fields) -> Result<Grid> {
     let breaks = fields.list("breaks")?;
-    Ok(Grid {
-        u: Axis::new(breaks.optional("u")?.unwrap_or(&[0.0, 1.0]))?,
-        s: Axis::new(breaks.numbers("s")?)?,
-    })
+    let points = fields.has("points").then(|| fields.list("points")).transpose()?;
+    let axis = |name: &str| {
+        let axis = Axis::new(breaks.optional(name)?.unwrap_or(&[0.0, 1.0]))?;
+        Ok(match points.as_ref().map(|points| points.optional(name)).transpose()?.flatten() {
+            Some(points) => axis.with_points(points.to_vec()),
+            None => axis,
+        })
+    };
+    Ok(Grid { u: axis("u")?, v: axis("v")?, strata: strata(fields)?, s: axis("s")? })
 }
 
 /// `c(min, max, segments, degree)`, then the four numbers of each bend.
@@ -52,17 +71,22 @@ pub fn request(fields: &Fields) -> Result<Request> {
     })
 }
 
-/// Without a basis for `u` there is one time scale: a single constant spline.
-fn bases(fields: &Fields) -> Result<[Basis; 2]> {
-    let bases = fields.list("bases")?;
-    let u = if bases.has("u") { basis(&bases, "u") } else { Basis::equal(0.0, 1.0, 1, 0) };
-    Ok([u?, basis(&bases, "s")?])
+/// An axis without a basis has a single constant spline.
+fn bases(fields: &Fields, strata: usize) -> Result<Bases> {
+    let given = fields.list("bases")?;
+    let along_s = Bases::along(basis(&given, "s")?)?;
+    let lateral = |name: &str| if given.has(name) { basis(&given, name) } else { Ok(along_s.u) };
+    Ok(Bases { u: lateral("u")?, v: lateral("v")?, strata, ..along_s })
 }
 
 pub fn covariates<'a>(fields: &Fields<'a>, rows: usize) -> Result<Covariates<'a>> {
     let columns =
         |name: &str| Ok(fields.optional(name)?.unwrap_or(&[]).chunks(rows.max(1)).collect());
-    Ok(Covariates { proportional: columns("proportional")?, varying: columns("varying")? })
+    Ok(Covariates {
+        proportional: columns("proportional")?,
+        varying: columns("varying")?,
+        group: fields.optional("group")?,
+    })
 }
 
 pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
@@ -72,21 +96,36 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
             surface: blocks.numbers("surface")?,
             cross: blocks.numbers("cross")?,
             border: blocks.numbers("border")?,
+            variances: blocks.optional("variances")?.unwrap_or(&[]),
+            slopes: blocks.optional("slopes")?.unwrap_or(&[]),
+            between: blocks.vectors("between")?,
         })
     });
-    let coefficients = [fields.numbers("surface")?, fields.numbers("border")?].concat();
+    let coefficients = [
+        fields.numbers("surface")?,
+        fields.numbers("border")?,
+        fields.optional("effects")?.unwrap_or(&[]),
+    ]
+    .concat();
     Ok(Cause {
-        hazard: Hazard { bases: bases(fields)?, coefficients, covariance: covariance.transpose()? },
+        hazard: Hazard {
+            bases: bases(fields, strata(fields)?)?,
+            coefficients,
+            covariance: covariance.transpose()?,
+        },
         covariates: covariates(fields, rows)?,
         offset: fields.optional("offset")?,
+        frailty: fields.has("mixture").then(|| fields.array("mixture")).transpose()?,
     })
 }
 
 /// A model description, as `new_model()` makes it in R.
 pub struct Problem<'a> {
     data: Data<'a>,
+    /// Also of data that are pooled; empty if there are none.
+    records: (Records<'a>, Covariates<'a>),
     pub grid: Grid,
-    pub bases: [Basis; 2],
+    pub bases: Bases,
     prior: Option<&'a [f64]>,
     pub structure: Structure,
     pub smoothing: Smoothing,
@@ -96,6 +135,10 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(fields: &Fields<'a>) -> Result<Self> {
         let given = fields.list("data")?;
+        let records = given.has("records").then(|| records(&given.list("records")?));
+        let records = records.transpose()?.unwrap_or_default();
+        let (covariates, bases) =
+            (covariates(&given, records.count())?, bases(fields, strata(&given)?)?);
         let data = if given.has("pooled") {
             let pooled = given.list("pooled")?;
             Data::Pooled {
@@ -103,16 +146,16 @@ impl<'a> Problem<'a> {
                 exposure: pooled.numbers("exposure")?,
             }
         } else {
-            let records = records(&given.list("records")?)?;
-            Data::Individual { covariates: covariates(&given, records.count())?, records }
+            Data::Individual { covariates: covariates.clone(), records }
         };
         let control = fields.list("control")?;
         Ok(Self {
             data,
             grid: grid(&given)?,
-            bases: bases(fields)?,
+            records: (records, covariates),
+            bases,
             prior: fields.optional("prior")?,
-            structure: structure(fields)?,
+            structure: structure(fields, &bases)?,
             smoothing: smoothing(&fields.list("smoothing")?)?,
             control: Control {
                 max_iterations: control.count("maxiter")?,
@@ -128,9 +171,17 @@ impl<'a> Problem<'a> {
         let model = Model::new(&self.structure, &likelihood)?;
         Ok((likelihood, model))
     }
+
+    pub fn is_robust(&self) -> bool {
+        self.records.0.cluster.is_some()
+    }
+
+    pub fn sample(&'a self, (likelihood, model): &'a (Likelihood, Model)) -> Sample<'a> {
+        Sample { likelihood, model, records: &self.records.0, covariates: &self.records.1 }
+    }
 }
 
-fn structure(fields: &Fields) -> Result<Structure> {
+fn structure(fields: &Fields, bases: &Bases) -> Result<Structure> {
     let surfaces = [
         ("tensor", Surface::Tensor),
         ("additive", Surface::Additive),
@@ -143,14 +194,28 @@ fn structure(fields: &Fields) -> Result<Structure> {
             order: term.count("pord")?,
         })
     };
-    // Only a fit that is the paper's along both axes may end as a plain line in `s`.
-    let [warped_u, warped_s] = bases(fields)?.map(|basis| !basis.parts().0.is_straight());
+    let relations = [
+        ("shared", Strata::SharedSmoothing),
+        ("separate", Strata::SeparateSmoothing),
+        ("proportional", Strata::Proportional),
+        ("equal", Strata::Equal),
+    ];
+    // Only a fit that is the paper's along all axes may end as a plain line in `s`.
+    let [u, v, s] = [bases.u, bases.v, bases.s].map(|basis| !basis.parts().0.is_straight());
+    let orders = fields.numbers("pord")?;
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
-        orders: fields.array("pord")?.map(|order| order as usize),
+        strata: fields
+            .has("sharing")
+            .then(|| fields.choice("sharing", &relations))
+            .transpose()?
+            .unwrap_or_default(),
+        frailty: fields.has("groups") && fields.list("groups")?.flag("random"),
+        // Without `v` there are two.
+        orders: [orders[0], orders[orders.len() - 2], orders[orders.len() - 1]].map(|x| x as usize),
         origin: fields.number("origin")?,
         ridge: fields.number("ridge")?,
-        hedged: [warped_u, warped_u || warped_s],
+        hedged: [u, v, u || v || s],
         smooths: fields.each("smooths", smooth)?,
     })
 }

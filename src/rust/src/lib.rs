@@ -7,6 +7,7 @@
 mod axes;
 mod checks;
 mod fields;
+mod fits;
 mod inputs;
 mod outputs;
 mod predictions;
@@ -15,9 +16,8 @@ mod workers;
 use extendr_api::prelude::*;
 use fields::Fields;
 use lexishaz_core::bins::{self, Axis};
-use lexishaz_core::fit::fit;
 use lexishaz_core::simulate::{self, Walker};
-use lexishaz_core::{interaction, predict, replicates, Error, Result};
+use lexishaz_core::{predict, replicates, Error, Result};
 use outputs::{answer, matrix, numbers};
 use rayon::prelude::*;
 use workers::Workers;
@@ -32,6 +32,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "scan" => scan(&input, &workers),
             "codes" => Ok(bins::status_codes(input.numbers("event")?).to_vec().into()),
             "cuts" => axes::cuts(&input),
+            "mean_points" => axes::mean_points(&input),
             "unround" => axes::unround(&input, &workers),
             "censor_others" => axes::censor_others(&input, &workers),
             "whole_units" => axes::whole_units(&input, &workers),
@@ -41,9 +42,10 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "person_tables" => person_tables(&input),
             "bind" => bind(&input, &workers),
             "basis" => basis(&input),
-            "fit" => fit_all(&input, &workers),
-            "interaction" => test_interaction(&input, &workers),
+            "fit" => fits::fit_all(&input, &workers),
+            "interaction" => fits::test_interaction(&input, &workers),
             "residuals" => checks::residuals(&input, &workers),
+            "scores" => checks::scores(&input, &workers),
             "counts" => checks::counts(&input, &workers),
             "proportional" => checks::proportional(&input, &workers),
             "predict" => predictions::predict(&input, &workers),
@@ -71,7 +73,7 @@ fn tabulate(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, grid) = (inputs::records(&input.list("records")?)?, inputs::grid(input)?);
     let tabulate = if input.flag("lexis") { bins::tabulate_lexis } else { bins::tabulate };
     let table = workers.run(|monitor| tabulate(&records, &grid, monitor))?;
-    let rows = grid.u.bins();
+    let rows = grid.rows();
     Ok(list!(events = matrix(&table.events, rows), exposure = matrix(&table.exposure, rows)).into())
 }
 
@@ -98,41 +100,6 @@ fn bind(input: &Fields, workers: &Workers) -> Result<Robj> {
 fn basis(input: &Fields) -> Result<Robj> {
     let points = input.numbers("x")?;
     Ok(numbers(&inputs::basis(input, "basis")?.dense(points)))
-}
-
-/// Fits a list of models side by side. Each gets an answer of its own.
-fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let problems = input.each("models", inputs::Problem::new)?;
-    // Fresh memory is slow to touch, so R's thread gets the large matrices ready meanwhile.
-    let mut rooms = Vec::new();
-    let fits = workers.run_beside(
-        |monitor| {
-            let fit_one = |problem: &inputs::Problem| {
-                let (likelihood, model) = problem.build(monitor)?;
-                fit(&likelihood, &model, &problem.smoothing, &problem.control, monitor)
-            };
-            Ok(problems.par_iter().with_max_len(1).map(fit_one).collect::<Vec<_>>())
-        },
-        || rooms.extend(problems.iter().map(|problem| outputs::Room::for_fit(problem, workers))),
-    )?;
-    let answers = fits
-        .into_iter()
-        .zip(&problems)
-        .zip(rooms)
-        .map(|((fit, problem), room)| answer(fit.map(|fit| outputs::fit(fit, problem, room))));
-    Ok(List::from_values(answers).into())
-}
-
-fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let (problems, lrho) = (input.each("models", inputs::Problem::new)?, input.vectors("lrho")?);
-    let test = workers.run(|monitor| {
-        let scores = problems.iter().zip(lrho).map(|(problem, lrho)| {
-            let (likelihood, model) = problem.build(monitor)?;
-            interaction::score(&likelihood, &model, lrho, &problem.control, monitor)
-        });
-        Ok(interaction::combine(&scores.collect::<Result<Vec<_>>>()?))
-    })?;
-    Ok(list!(statistic = test.statistic, df = test.df, z = test.z).into())
 }
 
 fn incidence(input: &Fields) -> Result<Robj> {

@@ -70,12 +70,9 @@ impl Room {
     /// For the covariance of the surface, and for a penalty as large. It stays empty
     /// if filling it would keep R from answering an interrupt.
     pub fn for_fit(problem: &Problem, workers: &Workers) -> Self {
-        let length = (problem.bases[0].size() * problem.bases[1].size()).pow(2);
-        let count = if length > 1 << 22 {
-            0
-        } else {
-            1 + usize::from(problem.structure.surface == Surface::Tensor)
-        };
+        let length = problem.bases.surface().pow(2);
+        let with_penalty = has_penalty(problem) && problem.structure.surface == Surface::Tensor;
+        let count = if length > 1 << 22 { 0 } else { 1 + usize::from(with_penalty) };
         Self((0..count).filter_map(|_| workers.zeros(length)).collect())
     }
 
@@ -108,6 +105,11 @@ impl Room {
         }
         with_dimensions(vector, size, size)
     }
+}
+
+/// Only the models of the paper report their penalty matrix.
+fn has_penalty(problem: &Problem) -> bool {
+    problem.bases.lateral() == problem.bases.u.size()
 }
 
 /// As `inputs::basis` reads it.
@@ -160,9 +162,22 @@ pub fn scan(scan: &Scan) -> Robj {
 }
 
 pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
-    let (rows, [u, s]) = (problem.grid.u.bins(), problem.bases.map(|basis| basis.size()));
-    let (surface, border) = (0..u * s, u * s..fit.coefficients.values.len());
-    let curves = 0..fit.curves;
+    let (rows, size, all) =
+        (problem.grid.rows(), problem.bases.surface(), fit.coefficients.values.len());
+    let random = fit.frailty.as_ref().map_or(0, |frailty| frailty.errors.len());
+    let (surface, border, curves) = (0..size, size..all - random, 0..fit.curves);
+    let frailty = fit.frailty.map_or(().into(), |frailty| {
+        Robj::from(list!(
+            effects = numbers(&fit.coefficients.values[border.end..]),
+            errors = numbers(&frailty.errors),
+            variances = numbers(&frailty.variances),
+            slopes = matrix(&frailty.slopes, border.end),
+            limits = numbers(&frailty.limits),
+            ed = fit.border_ed[border.len()..].iter().sum::<f64>()
+        ))
+    });
+    let naive =
+        fit.naive.map_or(().into(), |naive| room.covariance(&naive, 0..all, border.clone()));
     list!(
         lrho = numbers(&fit.lrho),
         at_bound = fit.at_bound,
@@ -180,9 +195,9 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
         reml = fit.reml,
         observations = fit.observations,
         part_ed = numbers(&fit.part_ed),
-        border_ed = numbers(&fit.border_ed),
-        border_df = numbers(&fit.border_df),
-        surface = matrix(&fit.coefficients.values[surface.clone()], u),
+        border_ed = numbers(&fit.border_ed[..border.len()]),
+        border_df = numbers(&fit.border_df[..border.len()]),
+        surface = matrix(&fit.coefficients.values[surface.clone()], problem.bases.lateral()),
         border = numbers(&fit.coefficients.values[border.clone()]),
         covariance = list!(
             surface = room.covariance(&fit.coefficients, surface.clone(), surface.clone()),
@@ -191,7 +206,14 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
             curves = room.covariance(&fit.parts, curves.clone(), curves)
         ),
         parts = numbers(&fit.parts.values),
-        penalty = room.sum(&fit.penalty, fit.parts.values.len()),
+        frailty = frailty,
+        naive = naive,
+        between = List::from_values(fit.between.iter().map(|block| matrix(block, all))),
+        penalty = if has_penalty(problem) {
+            room.sum(&fit.penalty, fit.parts.values.len())
+        } else {
+            ().into()
+        },
         eta = matrix(&fit.eta, rows),
         leverage = fit.leverage.map_or(().into(), |leverage| matrix(&leverage, rows)),
         events = matrix(&fit.events, rows),

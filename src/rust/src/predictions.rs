@@ -40,7 +40,13 @@ fn people<'a>(fields: &Fields<'a>) -> Result<People<'a>> {
     let (u, s, from) = (fields.optional("u")?, fields.numbers("s")?, fields.optional("from")?);
     Ok(People {
         causes: fields.each("causes", |cause| inputs::cause(cause, s.len()))?,
-        points: Points { u, s, from },
+        points: Points {
+            u,
+            v: fields.optional("v")?,
+            stratum: fields.optional("stratum")?,
+            s,
+            from,
+        },
         rows: rows(fields)?,
     })
 }

@@ -1,4 +1,4 @@
-//! A score test of an additive surface against a smooth interaction.
+//! Score tests against a smooth interaction: of the time scales, or of the strata with them.
 //!
 //! Let the interaction be a random surface `Σ w_ij cos_i(u) cos_j(s) / (i j)`, with
 //! independent `w` of one variance: a Brownian sheet without its main effects.
@@ -7,16 +7,21 @@
 //! chi-squares. No smoothing is estimated under the alternative, which is what
 //! spoils the chi-square law of a likelihood ratio.
 
-use crate::fit::{Control, Solver};
-use crate::likelihood::Likelihood;
-use crate::model::Model;
-use crate::vector::dot;
+use crate::dense::product;
+use crate::fit::{Control, Smoothing, Solver};
+use crate::lateral::Bases;
+use crate::model::{place_of, Strata};
+use crate::robust::{meat, Sample};
+use crate::vector::{axpy, dot};
 use crate::{Error, Monitor, Result};
 use faer::Mat;
+use rayon::prelude::*;
 use std::f64::consts::PI;
 
 /// Higher frequencies carry under 2% of the weight of the first.
 const FREQUENCIES: usize = 8;
+/// With more axes, or strata, there are fewer frequencies.
+const MOST_WAVES: usize = 300;
 
 pub struct InteractionTest {
     /// `|U|²` scaled so that a chi-square on `df` has its mean and variance.
@@ -26,66 +31,111 @@ pub struct InteractionTest {
     pub z: f64,
 }
 
-/// `|U|²`, and the weights of its chi-squares.
-pub struct Score {
-    observed: f64,
-    weights: Vec<f64>,
+/// The null model of one cause.
+pub struct Null<'a> {
+    pub sample: Sample<'a>,
+    pub smoothing: &'a Smoothing,
+    pub control: &'a Control,
 }
 
-/// The test from the scores of independent causes, each scaled as its own chi-square.
-pub fn combine(scores: &[Score]) -> InteractionTest {
-    let (mut statistic, mut weights) = (0.0, Vec::new());
-    for score in scores {
-        let scale = score.weights.iter().sum::<f64>() / dot(&score.weights, &score.weights);
-        statistic += scale * score.observed;
-        weights.extend(score.weights.iter().map(|weight| scale * weight));
-    }
-    let z = saddlepoint_deviate(statistic, &weights);
-    InteractionTest { statistic, df: weights.iter().sum(), z }
-}
-
-/// `model` is the null model, and `lrho` its smoothing.
-pub fn score(
-    likelihood: &Likelihood,
-    model: &Model,
-    lrho: &[f64],
-    control: &Control,
-    monitor: &Monitor,
-) -> Result<Score> {
-    let mut solver = Solver::new(likelihood, model, control, monitor)?;
-    solver.polish(lrho)?;
-    let (dims, moments) = (likelihood.dimensions, &solver.position.moments);
-    let wave = |frequency: usize, i: usize, size: usize| {
-        (PI * frequency as f64 * (i as f64 + 0.5) / size as f64).cos() / frequency as f64
+/// The surfaces of the `w`, as coefficients.
+fn waves(bases: &Bases, strata: Strata) -> Vec<Vec<f64>> {
+    let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
+    let of_strata = matches!(strata, Strata::Proportional | Strata::Equal);
+    // The null model holds all that varies along fewer axes.
+    let fewest = if of_strata { usize::from(strata == Strata::Proportional) } else { 2 };
+    let up_to = |most: usize| {
+        let mut counts = sizes.map(|size| size.min(most + 1));
+        counts[2] = bases.strata;
+        let all = (0..counts.iter().product()).map(|k| place_of(k, counts));
+        all.filter(|at| [at[0], at[1], at[3]].iter().filter(|&&k| k > 0).count() >= fewest)
+            .collect::<Vec<_>>()
     };
-    let frequencies = |size: usize| 1..size.min(FREQUENCIES + 1);
-    let mut directions = Vec::new();
-    for (i, j) in frequencies(dims.u).flat_map(|i| frequencies(dims.s).map(move |j| (i, j))) {
+    let chosen = (2..=FREQUENCIES).rev().map(up_to).find(|all| all.len() <= MOST_WAVES);
+    let factor = |axis: usize, k: usize, i: usize| match (axis, k) {
+        (2, _) => f64::from(i == k) - f64::from(of_strata) / bases.strata as f64,
+        (_, 0) => 1.0,
+        _ => (PI * k as f64 * (i as f64 + 0.5) / sizes[axis] as f64).cos() / k as f64,
+    };
+    let wave = |at: [usize; 4]| {
+        let value = |i: [usize; 4]| (0..4).map(|axis| factor(axis, at[axis], i[axis])).product();
+        (0..bases.surface()).map(|k| value(place_of(k, sizes))).collect()
+    };
+    chosen.unwrap_or_else(|| up_to(1)).into_iter().map(wave).collect()
+}
+
+/// The scores of one cause.
+struct Scores {
+    values: Vec<f64>,
+    variance: Mat<f64>,
+    /// The share of that variance which the bias of smoothing adds.
+    bias: Mat<f64>,
+    /// In columns, the waves less what the null model fits of them.
+    residual: Mat<f64>,
+    coefficients: Vec<f64>,
+}
+
+fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
+    let Sample { likelihood, model, .. } = null.sample;
+    let mut solver = Solver::new(likelihood, model, null.control, monitor)?;
+    let rho = solver.fit(null.smoothing)?;
+    let (dims, moments, factor) =
+        (&likelihood.dimensions, &solver.position.moments, &solver.factor);
+    let columns = waves(&dims.bases, model.structure.strata).into_par_iter().map(|mut wave| {
         monitor.check()?;
-        let mut direction: Vec<f64> = (0..dims.surface())
-            .map(|k| wave(i, k % dims.u, dims.u) * wave(j, k / dims.u, dims.s))
-            .collect();
-        direction.resize(moments.score.len(), 0.0);
-        let mut informed = vec![0.0; direction.len()];
-        dims.for_each_entry(|a, b, address| {
-            informed[a] += moments.information[address] * direction[b];
-            if a != b {
-                informed[b] += moments.information[address] * direction[a];
-            }
-        });
-        // What the additive model has already fitted leaves the variance.
-        let shared = model.expansion.apply_transposed(&informed);
-        let mut solved = shared.clone();
-        solver.factor.solve(&mut solved);
-        directions.push((direction, informed, shared, solved));
-    }
-    let variance = Mat::from_fn(directions.len(), directions.len(), |i, j| {
-        dot(&directions[i].0, &directions[j].1) - dot(&directions[i].2, &directions[j].3)
+        wave.resize(moments.score.len(), 0.0);
+        let informed = dims.times(&moments.information, &wave);
+        let mut solved = model.expansion.apply_transposed(&informed);
+        factor.solve(&mut solved);
+        let value = dot(&wave, &moments.score);
+        axpy(&mut wave, -1.0, &model.expansion.apply(&solved));
+        let mut pull = vec![0.0; solved.len()];
+        model.quadratics(&rho).for_each(|(rho, form)| axpy(&mut pull, rho, &form.times(&solved)));
+        Ok((value, [wave, informed, solved, pull]))
     });
-    let weights = variance.singular_values().map_err(|_| Error::Diverged)?;
-    let observed: f64 =
-        directions.iter().map(|direction| dot(&direction.0, &moments.score).powi(2)).sum();
-    Ok(Score { observed, weights })
+    let (values, columns): (Vec<f64>, Vec<[Vec<f64>; 4]>) = columns.collect::<Result<_>>()?;
+    let [residual, informed, solved, pull] = [0, 1, 2, 3]
+        .map(|k| Mat::from_fn(columns[0][k].len(), columns.len(), |i, j| columns[j][k][i]));
+    Ok(Scores {
+        values,
+        variance: product(residual.transpose(), informed.as_ref(), true, monitor)?,
+        bias: product(solved.transpose(), pull.as_ref(), true, monitor)?,
+        residual,
+        coefficients: model.coefficients.values(&solver.position.theta),
+    })
+}
+
+/// The test of all causes together, each scaled as its own chi-square.
+pub fn test(nulls: &[Null], robust: bool, monitor: &Monitor) -> Result<InteractionTest> {
+    let all = nulls.iter().map(|null| scores(null, monitor)).collect::<Result<Vec<_>>>()?;
+    let start = |k: usize| all[..k].iter().map(|x| x.values.len()).sum::<usize>();
+    let mut variance = Mat::zeros(start(all.len()), start(all.len()));
+    if robust {
+        let first = |k: usize| all[..k].iter().map(|x| x.coefficients.len()).sum::<usize>();
+        let mut residual = Mat::zeros(first(all.len()), variance.ncols());
+        for (k, x) in all.iter().enumerate() {
+            residual
+                .submatrix_mut(first(k), start(k), x.coefficients.len(), x.values.len())
+                .copy_from(&x.residual);
+        }
+        let scored = nulls.iter().zip(&all).map(|(null, x)| null.sample.scored(&x.coefficients));
+        let meat = meat(&scored.collect::<Result<Vec<_>>>()?, monitor)?;
+        let right = product(meat.as_ref(), residual.as_ref(), false, monitor)?;
+        variance = product(residual.transpose(), right.as_ref(), true, monitor)?;
+    }
+    let (mut statistic, mut roots) = (0.0, Vec::new());
+    for (k, x) in all.iter().enumerate() {
+        let mut own = variance.submatrix_mut(start(k), start(k), x.values.len(), x.values.len());
+        own += if robust { &x.bias } else { &x.variance };
+        let scale = own.as_ref().diagonal().column_vector().sum() / own.squared_norm_l2();
+        statistic += scale * dot(&x.values, &x.values);
+        roots.resize(start(k + 1), scale.sqrt());
+    }
+    let scaled =
+        Mat::from_fn(roots.len(), roots.len(), |i, j| roots[i] * variance[(i, j)] * roots[j]);
+    let weights = scaled.singular_values().map_err(|_| Error::Diverged)?;
+    let z = saddlepoint_deviate(statistic, &weights);
+    Ok(InteractionTest { statistic, df: weights.iter().sum(), z })
 }
 
 /// The normal deviate of `x` under a weighted sum of chi-squares (Barndorff-Nielsen's formula).

@@ -1,7 +1,7 @@
 //! Smooth hazards over two time scales, without R.
 //!
 //! Data move one way: [`rounding`] → [`spacing`] → [`bins`] → [`likelihood`] and [`model`]
-//! → [`fit`] → [`predict`] and [`diagnose`]. Tables over the `(u, s)` grid, and coefficient
+//! → [`fit`] → [`robust`] → [`predict`] and [`diagnose`]. Tables over the `(u, s)` grid, and coefficient
 //! matrices, are stored with `u` running fastest, as in R. Parallel sums run over fixed
 //! chunks in a fixed order, so no result depends on the number of threads.
 //!
@@ -11,7 +11,7 @@
 //! `α = vec(A)`. Here `α = T θ`, so that every kind of surface shares the same steps.
 //!
 //! ```text
-//! E = B_u A B_s'     M = R ⊙ exp(E)     likelihood::Row, one u-bin at a time
+//! E = B_u A B_s'     M = R ⊙ exp(E)     likelihood::Row, one row at a time
 //! g = B'(y - μ)      G = B'W B          Moments: the band alone, never B itself
 //! H = T'G T + P                         Assembly, into a banded matrix
 //! δ = H⁻¹ (T'g - P θ)                   Solver::aim, by a banded Cholesky factor
@@ -24,7 +24,11 @@
 //!
 //! | Word | Meaning |
 //! |---|---|
-//! | row | All who share a `u`-bin. Each row is a problem in `s` alone |
+//! | row | All who share what stays fixed along a life line: a bin of `u` and of `v`, and a stratum. Each row is a problem in `s` alone |
+//! | `v` | A third time scale's reading when `s` is 0 |
+//! | lateral | The splines over the rows, which take the place of `B_u` |
+//! | pattern, channel | The values of time-varying columns with few values, which divide a row; a curve along `s` that such a row shares |
+//! | group, tail | A level of a factor that is stored as an index; the diagonal block of their effects |
 //! | span, spell | The bins between an entry and an exit; a span with its relative risk |
 //! | window | The interval that holds an event whose time is not known |
 //! | coefficients | `A`, then the border: what the likelihood and predictions read |
@@ -43,16 +47,19 @@
 mod band;
 pub mod basis;
 pub mod bins;
+mod dense;
 pub mod diagnose;
 mod error;
 pub mod fit;
 pub mod interaction;
+pub mod lateral;
 pub mod likelihood;
 pub mod model;
 mod monitor;
 pub mod predict;
 mod random;
 pub mod replicates;
+pub mod robust;
 pub mod rounding;
 pub mod simulate;
 pub mod spacing;

@@ -47,7 +47,7 @@ impl Sparse {
     }
 
     /// Applies `u` down the columns of a matrix and `s` along its rows.
-    pub fn on_axes(u: &Self, s: &Self) -> Self {
+    fn on_axes(u: &Self, s: &Self) -> Self {
         let pairs = s.iter().flat_map(|row_s| u.iter().map(move |row_u| (row_u, row_s)));
         let rows = pairs.map(|(row_u, row_s)| {
             row_s.iter().flat_map(move |&(l, b)| {
@@ -55,6 +55,19 @@ impl Sparse {
             })
         });
         Self::from_rows(u.columns * s.columns, rows)
+    }
+
+    /// Applies each map along its axis of an array, whose first axis runs fastest.
+    pub fn product(maps: impl Iterator<Item = Self>) -> Self {
+        let is_idle = |map: &Self| map.columns == 1 && map.rows() == 1 && map.row(0) == [(0, 1.0)];
+        let maps = maps.filter(|map| !is_idle(map));
+        maps.reduce(|fast, slow| Self::on_axes(&fast, &slow)).unwrap_or_else(|| Self::identity(1))
+    }
+
+    /// This map, and beside it the identity on `count` more coefficients.
+    pub fn with_identity(&self, count: usize) -> Self {
+        let more = (self.columns..self.columns + count).map(|j| vec![(j, 1.0)]);
+        Self::from_rows(self.columns + count, self.iter().map(<[_]>::to_vec).chain(more))
     }
 
     pub fn stack<'a>(columns: usize, maps: impl Iterator<Item = &'a Self>) -> Self {
@@ -93,12 +106,16 @@ impl Sparse {
 
     pub fn apply_transposed(&self, y: &[f64]) -> Vec<f64> {
         let mut x = vec![0.0; self.columns];
+        self.add_transposed(y, &mut x);
+        x
+    }
+
+    pub fn add_transposed(&self, y: &[f64], x: &mut [f64]) {
         for (row, y) in self.iter().zip(y) {
             for &(j, a) in row {
                 x[j] += a * y;
             }
         }
-        x
     }
 
     pub fn dense(&self) -> faer::Mat<f64> {

@@ -25,6 +25,11 @@ impl Cholesky {
     /// Factors `matrix` in place. Gives the index of a pivot that is not positive, if any.
     pub fn factor(&mut self, monitor: &Monitor) -> Result<Option<usize>> {
         let shape = self.matrix.shape;
+        if shape.tail > 0 {
+            if let Some(index) = self.eliminate_tail(monitor)? {
+                return Ok(Some(index));
+            }
+        }
         let stack = MemStack::new(&mut self.scratch);
         for (start, height) in shape.blocks() {
             monitor.check()?;
@@ -37,7 +42,8 @@ impl Cholesky {
         }
         // The border: W = L⁻¹C, then the factor of the Schur complement D - W'W.
         let (band, border) = self.matrix.values.split_at_mut(shape.band_len());
-        let mut rows: Vec<&mut [f64]> = border.chunks_exact_mut(shape.order()).collect();
+        let mut rows: Vec<&mut [f64]> =
+            border.chunks_exact_mut(shape.head()).take(shape.border).collect();
         for rows in rows.chunks_mut(TOGETHER) {
             monitor.check()?;
             forward(band, shape, rows);
@@ -66,12 +72,14 @@ impl Cholesky {
 
     pub fn solve(&self, x: &mut [f64]) {
         let shape = self.matrix.shape;
+        self.forward_tail(x);
         forward(&self.matrix.values, shape, &mut [x]);
-        for i in shape.banded..shape.order() {
+        for i in shape.banded..shape.head() {
             let row = self.matrix.border_row(i);
             x[i] = (x[i] - dot(&row[..i], x)) / row[i];
         }
         self.backward(&mut [x]);
+        self.backward_tail(x);
     }
 
     /// Solves with `K` alone, and sets the border of each side to zero.
@@ -88,7 +96,7 @@ impl Cholesky {
         vectorised(
             #[inline(always)]
             || {
-                for i in (shape.banded..shape.order()).rev() {
+                for i in (shape.banded..shape.head()).rev() {
                     let row = self.matrix.border_row(i);
                     for x in sides.iter_mut() {
                         let value = x[i] / row[i];

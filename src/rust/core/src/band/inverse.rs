@@ -13,7 +13,8 @@
 //! border adds terms of low rank: `H⁻¹ = K⁻¹ + R R'`.
 
 use super::factor::TOGETHER;
-use super::{mirror, multiply, subtract_lower, Bordered, Cholesky, Shape, Step};
+use super::{multiply, subtract_lower, Bordered, Cholesky, Shape, Step};
+use crate::dense::{add_product, mirror};
 use crate::{Monitor, Result};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -66,8 +67,8 @@ impl Inverse {
         Self {
             entries: Bordered::zeros(shape),
             sandwich: Bordered::zeros(shape),
-            multipliers: Bordered::zeros(shape),
-            low_rank: Mat::zeros(shape.order(), shape.border),
+            multipliers: Bordered::zeros(Shape { tail: 0, ..shape }),
+            low_rank: Mat::zeros(shape.head(), shape.border),
             windows: [(); 2].map(|()| Window(Mat::zeros(height, height))),
             square: Mat::zeros(shape.block, shape.block),
             tall: Mat::zeros(height, shape.block),
@@ -76,7 +77,11 @@ impl Inverse {
 
     pub fn invert(&mut self, factor: &Cholesky, monitor: &Monitor) -> Result<()> {
         self.prepare(factor, monitor)?;
-        self.recurse(false, monitor)
+        self.recurse(false, monitor)?;
+        if self.entries.shape.tail > 0 {
+            factor.invert_tail(&mut self.entries, monitor)?;
+        }
+        Ok(())
     }
 
     pub fn invert_with_sandwich(
@@ -85,6 +90,14 @@ impl Inverse {
         filling: &Bordered,
         monitor: &Monitor,
     ) -> Result<()> {
+        if filling.shape.tail > 0 {
+            self.invert(factor, monitor)?;
+            return factor.sandwich_with_tail(
+                (&self.entries, filling),
+                &mut self.sandwich,
+                monitor,
+            );
+        }
         self.prepare(factor, monitor)?;
         let r = self.low_rank.clone();
         let (recursed, y) = rayon::join(
@@ -102,11 +115,11 @@ impl Inverse {
         Ok(())
     }
 
-    /// All of `H⁻¹`, after either inversion: the same recursion, run past the band.
+    /// All of `H⁻¹` but its tail, after either inversion: the same recursion, run past the band.
     pub fn dense(&self, monitor: &Monitor) -> Result<Mat<f64>> {
         let shape = self.entries.shape;
         let (n, block) = (shape.banded, shape.block);
-        let mut full = Mat::zeros(shape.order(), shape.order());
+        let mut full = Mat::zeros(shape.head(), shape.head());
         for (start, height) in shape.blocks().rev() {
             monitor.check()?;
             let (pivot_inverse, m) = self.multipliers.panel(start, height);
@@ -129,9 +142,20 @@ impl Inverse {
         for (start, height) in shape.blocks() {
             monitor.check()?;
             let (pivot_root, below_root) = factor.matrix.panel(start, height);
-            let Step { pivot, below, .. } = self.multipliers.step(start, height);
+            let Step { mut pivot, below, .. } = self.multipliers.step(start, height);
             invert_lower_triangular(self.square.rb_mut(), pivot_root, Par::Seq);
-            multiply(pivot, Replace, self.square.transpose(), self.square.rb(), 1.0);
+            if shape.tail > 0 {
+                pivot.fill(0.0);
+                add_product(
+                    pivot.rb_mut(),
+                    (self.square.transpose(), self.square.rb()),
+                    (1.0, true),
+                    monitor,
+                )?;
+                mirror(pivot);
+            } else {
+                multiply(pivot, Replace, self.square.transpose(), self.square.rb(), 1.0);
+            }
             multiply(below, Replace, below_root, self.square.rb(), 1.0);
         }
         self.low_rank.fill(0.0);

@@ -1,4 +1,5 @@
-//! Symmetric matrices `[K C; C' D]` with a block-banded `K` and a dense border.
+//! Symmetric matrices `[K C; C' D]` with a block-banded `K` and a dense border, or
+//! a diagonal [tail].
 //!
 //! Entry `(i, j)` of `K` lies at `i + j * stride`, with a stride of one band's
 //! height. Every rectangle inside the lower band is then an ordinary strided
@@ -7,6 +8,7 @@
 
 mod factor;
 mod inverse;
+mod tail;
 #[cfg(test)]
 mod tests;
 
@@ -27,11 +29,37 @@ pub(crate) struct Shape {
     pub bands: usize,
     /// The order of `D`.
     pub border: usize,
+    pub tail: usize,
+}
+
+impl Default for Shape {
+    fn default() -> Self {
+        Self { banded: 0, block: 1, bands: 0, border: 0, tail: 0 }
+    }
 }
 
 impl Shape {
-    pub fn order(&self) -> usize {
+    /// The shape of the same matrix with a tail, if that is not empty.
+    pub fn with_tail(self, tail: usize) -> Self {
+        let banded = self.order();
+        if tail == 0 {
+            self
+        } else {
+            Self { banded, block: banded, bands: 0, border: 0, tail }
+        }
+    }
+
+    /// The order without the tail.
+    pub fn head(&self) -> usize {
         self.banded + self.border
+    }
+
+    pub fn order(&self) -> usize {
+        self.head() + self.tail
+    }
+
+    fn tail_start(&self) -> usize {
+        self.band_len() + self.border * self.head()
     }
 
     fn stride(&self) -> usize {
@@ -47,8 +75,10 @@ impl Shape {
         let (i, j) = (i.max(j), i.min(j));
         if i < self.banded {
             i + j * self.stride()
+        } else if i < self.head() {
+            self.band_len() + (i - self.banded) * self.head() + j
         } else {
-            self.band_len() + (i - self.banded) * self.order() + j
+            self.tail_start() + (i - self.head()) * (self.head() + 1) + j.min(self.head())
         }
     }
 
@@ -75,7 +105,7 @@ struct Step<'a> {
 
 impl Bordered {
     pub fn zeros(shape: Shape) -> Self {
-        Self { shape, values: vec![0.0; shape.band_len() + shape.border * shape.order()] }
+        Self { shape, values: vec![0.0; shape.tail_start() + shape.tail * (shape.head() + 1)] }
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {
@@ -104,8 +134,8 @@ impl Bordered {
     /// `[C; D]`, with `D` in its upper triangle.
     fn border_mut(&mut self) -> MatMut<'_, f64> {
         let shape = self.shape;
-        let values = &mut self.values[shape.band_len()..];
-        MatMut::from_column_major_slice_mut(values, shape.order(), shape.border)
+        let values = &mut self.values[shape.band_len()..shape.tail_start()];
+        MatMut::from_column_major_slice_mut(values, shape.head(), shape.border)
     }
 
     /// Column `j` of `K`, from the diagonal to the end of the band.
@@ -132,7 +162,7 @@ impl Bordered {
                     y[j] += dot(column, &x[j..]);
                     axpy(&mut y[j + 1..], x[j], &column[1..]);
                 }
-                for i in self.shape.banded..self.shape.order() {
+                for i in self.shape.banded..self.shape.head() {
                     let row = self.border_row(i);
                     y[i] += dot(row, x);
                     axpy(&mut y[..i], x[i], row);
@@ -177,9 +207,15 @@ impl Bordered {
                 add(j + k, j, a * b);
             }
         }
-        for i in self.shape.banded..self.shape.order() {
+        for i in self.shape.banded..self.shape.head() {
             for (j, (a, b)) in self.border_row(i).iter().zip(other.border_row(i)).enumerate() {
                 add(i, j, a * b);
+            }
+        }
+        let head = self.shape.head();
+        for (i, (ours, theirs)) in (head..).zip(self.groups().zip(other.groups())) {
+            for (j, (a, b)) in ours.iter().zip(theirs).enumerate() {
+                add(i, if j < head { j } else { i }, a * b);
             }
         }
         diagonal
@@ -201,13 +237,4 @@ fn multiply(
 fn subtract_lower(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
     let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
     triangular::matmul(out, lower, Accum::Add, left, full, right.transpose(), full, -1.0, Par::Seq);
-}
-
-/// Copies the lower triangle over the upper one.
-fn mirror(mut square: MatMut<'_, f64>) {
-    for j in 0..square.ncols() {
-        for i in 0..j {
-            square[(i, j)] = square[(j, i)];
-        }
-    }
 }

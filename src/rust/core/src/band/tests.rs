@@ -7,6 +7,9 @@ use faer::{Mat, Side};
 fn stored(shape: Shape) -> impl Iterator<Item = (usize, usize)> {
     let pairs = (0..shape.order()).flat_map(|i| (0..=i).map(move |j| (i, j)));
     pairs.filter(move |&(i, j)| {
+        if i >= shape.head() {
+            return j < shape.head() || i == j;
+        }
         i >= shape.banded || i / shape.block - j / shape.block <= shape.bands
     })
 }
@@ -25,10 +28,18 @@ fn random_matrix(shape: Shape, random: &mut Random) -> (Bordered, Mat<f64>) {
 #[test]
 fn every_operation_agrees_with_dense_algebra() {
     let (monitor, mut random) = (Monitor::default(), Random::new(1));
-    let shapes =
-        [(35, 5, 3, 0), (24, 4, 2, 3), (9, 1, 3, 2), (0, 1, 0, 5), (6, 6, 0, 1), (8, 2, 3, 0)];
-    for (banded, block, bands, border) in shapes {
-        let shape = Shape { banded, block, bands, border };
+    let shapes = [
+        (35, 5, 3, 0, 0),
+        (24, 4, 2, 3, 0),
+        (9, 1, 3, 2, 0),
+        (0, 1, 0, 5, 0),
+        (6, 6, 0, 1, 0),
+        (8, 2, 3, 0, 0),
+        (12, 4, 0, 2, 0),
+        (7, 7, 0, 0, 11),
+    ];
+    for (banded, block, bands, border, tail) in shapes {
+        let shape = Shape { banded, block, bands, border, tail };
         let (h, dense_h) = random_matrix(shape, &mut random);
         let (g, dense_g) = random_matrix(shape, &mut random);
         let dense_factor = dense_h.llt(Side::Lower).unwrap();
@@ -49,7 +60,12 @@ fn every_operation_agrees_with_dense_algebra() {
                 assert_close(inverse.sandwich.get(i, j), sandwich[(i, j)], 1e-12);
             }
         }
-        assert!((inverse.dense(&monitor).unwrap() - &expected).norm_max() < 1e-12);
+        let whole = if tail > 0 {
+            factor.with_tail(&inverse.entries, &monitor)
+        } else {
+            inverse.dense(&monitor)
+        };
+        assert!((whole.unwrap() - &expected).norm_max() < 1e-12);
 
         let mut x = vec![1.0; shape.order()];
         factor.solve(&mut x);
@@ -63,7 +79,7 @@ fn every_operation_agrees_with_dense_algebra() {
 
 #[test]
 fn a_bad_pivot_is_reported_by_its_index() {
-    let shape = Shape { banded: 12, block: 3, bands: 1, border: 2 };
+    let shape = Shape { banded: 12, block: 3, bands: 1, border: 2, tail: 0 };
     for index in [0, 7, 13] {
         let mut factor = Cholesky::new(shape);
         factor.matrix = random_matrix(shape, &mut Random::new(2)).0;

@@ -65,7 +65,7 @@ impl Axis {
         })
     }
 
-    pub(crate) fn with_points(self, points: Vec<f64>) -> Self {
+    pub fn with_points(self, points: Vec<f64>) -> Self {
         Self { points, ..self }
     }
 

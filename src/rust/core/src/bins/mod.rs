@@ -16,26 +16,35 @@ pub use table::{person_tables, tabulate, Table};
 
 use crate::error::{require, Result};
 
-/// The `(u, s)` grid. One time scale is a grid with a single `u`-bin.
+/// Rows by bins of `s`. A row is a bin of `u` and of `v` in a stratum, with `u` running
+/// fastest. An axis that a model lacks has one bin.
 #[derive(Clone)]
 pub struct Grid {
     pub u: Axis,
+    pub v: Axis,
+    pub strata: usize,
     pub s: Axis,
 }
 
 impl Grid {
     /// One time scale.
     pub fn along(s: Axis) -> Result<Self> {
-        Ok(Self { u: Axis::new(&[0.0, 1.0])?, s })
+        let whole = Axis::new(&[0.0, 1.0])?;
+        Ok(Self { u: whole.clone(), v: whole, strata: 1, s })
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> usize {
+        self.u.bins() * self.v.bins() * self.strata
     }
 
     pub fn cells(&self) -> usize {
-        self.u.bins() * self.s.bins()
+        self.rows() * self.s.bins()
     }
 
     #[inline(always)]
     pub(crate) fn cell(&self, row: usize, bin: usize) -> usize {
-        bin * self.u.bins() + row
+        bin * self.rows() + row
     }
 }
 
@@ -43,6 +52,10 @@ impl Grid {
 #[derive(Clone, Copy, Default)]
 pub struct Records<'a> {
     pub u: Option<&'a [f64]>,
+    pub v: Option<&'a [f64]>,
+    /// These two count from 1. Without clusters, each record is one.
+    pub stratum: Option<&'a [f64]>,
+    pub cluster: Option<&'a [f64]>,
     pub entry: Option<&'a [f64]>,
     /// The last time at which the record is known to be free of the event.
     pub exit: &'a [f64],
@@ -64,6 +77,9 @@ impl Records<'_> {
     pub(crate) fn check(&self) -> Result<()> {
         let columns = [
             self.u,
+            self.v,
+            self.stratum,
+            self.cluster,
             self.entry,
             Some(self.event),
             self.until,
@@ -113,7 +129,30 @@ impl Records<'_> {
 
     #[inline(always)]
     pub(crate) fn row(&self, i: usize, grid: &Grid) -> usize {
-        self.u.map_or(0, |u| grid.u.opening(u[i]))
+        let stratum = self.stratum.filter(|_| grid.strata > 1).map_or(0, |x| x[i] as usize - 1);
+        let outer = stratum * grid.v.bins() + self.v.map_or(0, |v| grid.v.opening(v[i]));
+        outer * grid.u.bins() + self.u.map_or(0, |u| grid.u.opening(u[i]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn cluster(&self, i: usize) -> usize {
+        self.cluster.map_or(i, |cluster| cluster[i] as usize - 1)
+    }
+
+    pub(crate) fn clusters(&self) -> usize {
+        self.cluster.map_or(self.count(), |x| crate::vector::largest_magnitude(x) as usize)
+    }
+
+    /// The mean of `x` over the time at risk in each of its bins, or an empty bin's point.
+    pub fn mean_points(&self, x: &[f64], axis: &Axis) -> Vec<f64> {
+        let mut sums = vec![[0.0; 2]; axis.bins()];
+        for (i, &x) in x.iter().enumerate() {
+            let time = self.exposure.map_or(self.end(i) - self.entry(i), |exposure| exposure[i]);
+            crate::vector::axpy(&mut sums[axis.opening(x)], self.weight(i) * time, &[1.0, x]);
+        }
+        let mean =
+            |(sums, point): ([f64; 2], f64)| if sums[0] > 0.0 { sums[1] / sums[0] } else { point };
+        sums.into_iter().zip(axis.points()).map(mean).collect()
     }
 
     /// The time known to be spent at risk.

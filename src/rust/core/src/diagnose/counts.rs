@@ -5,9 +5,10 @@
 
 use super::stretches::{stretches, Stretch};
 use super::Fitted;
-use crate::basis::Design;
+use crate::basis::{Basis, Design};
 use crate::bins::{ranges, tabulate_risk, Axis, Grid, Marks, Records};
-use crate::likelihood::{row_coefficients, Covariates};
+use crate::lateral::Lateral;
+use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
 use crate::vector::axpy;
 use crate::{Monitor, Result};
@@ -26,20 +27,35 @@ pub struct Counts {
 }
 
 impl Counts {
-    /// Along `u` and along `s`, with each cell weighted by its `prior`.
-    pub fn stretches(&self, prior: Option<&[f64]>) -> [Vec<Stretch>; 2] {
-        let rows = self.grid.u.bins();
+    /// Along `u`, `v` and `s`, with each cell weighted by its `prior`.
+    pub fn stretches(&self, prior: Option<&[f64]>) -> [Vec<Stretch>; 3] {
+        let Grid { u, v, s, .. } = &self.grid;
         let [observed, expected] = [&self.observed, &self.expected].map(|table| {
-            let mut margins = [vec![0.0; rows], vec![0.0; self.grid.s.bins()]];
-            for (cell, count) in table.iter().enumerate() {
-                let weight = prior.map_or(1.0, |prior| prior[cell]);
-                let count = if weight > 0.0 { weight * count } else { 0.0 };
-                margins[0][cell % rows] += count;
-                margins[1][cell / rows] += count;
+            let mut margins = [u, v, s].map(|axis| vec![0.0; axis.bins()]);
+            for (line, counts) in table.chunks_exact(u.bins()).enumerate() {
+                let mut total = 0.0;
+                for (k, count) in counts.iter().enumerate() {
+                    let weight = prior.map_or(1.0, |prior| prior[line * u.bins() + k]);
+                    let count = if weight > 0.0 { weight * count } else { 0.0 };
+                    margins[0][k] += count;
+                    total += count;
+                }
+                margins[1][line % v.bins()] += total;
+                margins[2][line / (v.bins() * self.grid.strata)] += total;
             }
             margins
         });
-        [0, 1].map(|axis| stretches(&observed[axis], &expected[axis]))
+        [0, 1, 2].map(|axis| stretches(&observed[axis], &expected[axis]))
+    }
+
+    /// One of the tables over `u` and `s` alone.
+    pub fn in_plane(&self, table: &[f64]) -> Vec<f64> {
+        let width = self.grid.u.bins();
+        let mut plane = vec![0.0; width * self.grid.s.bins()];
+        for (out, rows) in plane.chunks_exact_mut(width).zip(table.chunks_exact(self.grid.rows())) {
+            rows.chunks_exact(width).for_each(|line| axpy(out, 1.0, line));
+        }
+        plane
     }
 }
 
@@ -52,9 +68,9 @@ pub fn count(
 ) -> Result<Counts> {
     records.check()?;
     let grid = if refine { refined(records, grid)? } else { grid.clone() };
-    let border = &hazard.coefficients[hazard.bases[0].size() * hazard.bases[1].size()..];
+    let border = &hazard.coefficients[hazard.bases.surface()..];
     let eta = mean_surface(hazard, &grid);
-    let fitted = Fitted::new((records, covariates), (&grid, hazard.bases[1]), (eta, border))?;
+    let fitted = Fitted::new((records, covariates), (&grid, hazard.bases), (eta, border))?;
     let known = Records { until: None, ..*records };
     let table = tabulate_risk(&known, &grid, |i| fitted.risk(i), monitor)?;
     let (mut observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
@@ -62,15 +78,24 @@ pub fn count(
         for cell in (0..grid.cells()).filter(|&cell| table.visited[cell]) {
             expected[cell] = table.exposure[cell].max(0.0) * fitted.hazard[cell];
         }
+    } else {
+        // The likelihood has the quick ways to sum time-varying effects.
+        let data = Data::Individual { records: known, covariates: covariates.clone() };
+        let likelihood = Likelihood::new(&data, grid.clone(), hazard.bases, None, monitor)?;
+        expected = likelihood.expected(&hazard.coefficients, monitor)?;
+        let (at_points, means) = (likelihood.surface(&hazard.coefficients), &fitted.eta);
+        for ((expected, mean), at_point) in expected.iter_mut().zip(means).zip(at_points) {
+            *expected *= if *expected > 0.0 { (mean - at_point).exp() } else { 0.0 };
+        }
     }
     let mut in_windows = vec![0.0; grid.cells()];
-    if records.until.is_some() || !covariates.varying.is_empty() {
+    if records.until.is_some() {
         let size = (records.count() / 8).max(1 << 14);
         let parts = ranges(records.count(), size).into_par_iter().map(|range| {
             let mut tables = [(); 3].map(|()| vec![0.0; grid.cells()]);
             for i in range {
                 monitor.check()?;
-                fitted.add_by_bin(i, &mut tables);
+                fitted.add_window(i, &mut tables);
             }
             Ok(tables)
         });
@@ -84,16 +109,10 @@ pub fn count(
 }
 
 impl Fitted<'_> {
-    /// Adds what running sums cannot: time-varying effects, and windows. Within a
-    /// window, both counts are their expectations given that it holds the event.
-    fn add_by_bin(&self, i: usize, [observed, expected, in_windows]: &mut [Vec<f64>; 3]) {
+    /// Within a window, both counts are their expectations given that it holds the event.
+    fn add_window(&self, i: usize, [observed, expected, in_windows]: &mut [Vec<f64>; 3]) {
         let Self { records, grid, .. } = self;
         let (row, weight) = (records.row(i, grid), records.weight(i));
-        if !self.covariates.varying.is_empty() {
-            for (bin, mu) in self.pieces(i, records.span(i, &grid.s)) {
-                expected[grid.cell(row, bin)] += weight * mu;
-            }
-        }
         if let Some(window) = records.window(i, &grid.s) {
             let delta = self.expected(i, window);
             let mut unplaced = weight / -(-delta).exp_m1();
@@ -111,15 +130,14 @@ impl Fitted<'_> {
 
 /// The log of the mean hazard over each bin of `s`, by two Gauss-Legendre nodes.
 fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
-    let [u, s] = hazard.bases;
-    let along_u = Design::new(u, grid.u.points().map(|x| u.clamp(x)));
+    let (s, lateral) = (hazard.bases.s, Lateral::at(&hazard.bases, grid, Basis::clamp));
     let nodes = [-0.5, 0.5].map(|side: f64| {
         let points = grid.s.points().enumerate();
         Design::new(s, points.map(|(bin, x)| s.clamp(x + side * grid.s.width(bin) / 3f64.sqrt())))
     });
     let (mut eta, mut curve) = (vec![0.0; grid.cells()], vec![0.0; s.size()]);
-    for row in 0..grid.u.bins() {
-        row_coefficients(&along_u, row, &hazard.coefficients, &mut curve);
+    for row in 0..grid.rows() {
+        hazard.bases.along_s(lateral.row(row), &hazard.coefficients, &mut curve);
         for bin in 0..grid.s.bins() {
             let [a, b] = nodes.each_ref().map(|node| node.curve(bin, &curve));
             // log cosh, by its series where that is exact enough, which is nearly everywhere.
@@ -141,22 +159,16 @@ fn refined(records: &Records, grid: &Grid) -> Result<Grid> {
         Marks::new((0..records.count()).map(|i| (value(i), records.events(i))))
     };
     let along_u = || {
-        let Some(u) = records.u else { return Ok(grid.u.clone()) };
+        // With strata or `v`, finer rows would make the table large.
+        let Some(u) = records.u.filter(|_| grid.rows() == grid.u.bins()) else {
+            return Ok(grid.u.clone());
+        };
         let axis = with_percentiles(&grid.u, &marks(&|i| u[i]))?;
-        let mut sums: Vec<[f64; 2]> = axis.points().map(|_| [0.0; 2]).collect();
-        for (i, &u) in u.iter().enumerate() {
-            let time = records.weight(i) * (records.end(i) - records.entry(i));
-            let sums = &mut sums[axis.opening(u)];
-            *sums = [sums[0] + time, sums[1] + time * u];
-        }
-        let means = sums.iter().zip(axis.points());
-        let means =
-            means.map(|(sums, middle)| if sums[0] > 0.0 { sums[1] / sums[0] } else { middle });
-        let means = means.collect();
+        let means = records.mean_points(u, &axis);
         Ok(axis.with_points(means))
     };
     let (u, s) = rayon::join(along_u, || with_percentiles(&grid.s, &marks(&|i| records.end(i))));
-    Ok(Grid { u: u?, s: s? })
+    Ok(Grid { u: u?, s: s?, ..grid.clone() })
 }
 
 fn with_percentiles(axis: &Axis, marks: &Marks) -> Result<Axis> {

@@ -3,6 +3,7 @@
 mod counts;
 mod proportional;
 mod residuals;
+mod scores;
 mod stretches;
 
 pub use counts::{count, Counts};
@@ -11,16 +12,19 @@ pub use residuals::residuals;
 pub(crate) use stretches::worst_run;
 pub use stretches::Stretch;
 
-use crate::basis::{Basis, Design};
+use crate::basis::Design;
 use crate::bins::{Grid, Records, Span};
 use crate::error::{require, Result};
+use crate::lateral::{Bases, Lateral};
 use crate::likelihood::Covariates;
 
 /// The fitted hazard of each record, as a step function on some grid.
 pub struct Fitted<'a> {
-    records: &'a Records<'a>,
+    pub(crate) records: &'a Records<'a>,
     covariates: &'a Covariates<'a>,
     grid: &'a Grid,
+    pub(crate) bases: Bases,
+    pub(crate) lateral: Lateral,
     along_s: Design,
     /// The surface by cell.
     eta: Vec<f64>,
@@ -29,35 +33,77 @@ pub struct Fitted<'a> {
     level: f64,
     hazard: Vec<f64>,
     border: &'a [f64],
+    /// Each time-varying effect by bin.
+    curves: Vec<f64>,
 }
 
 impl<'a> Fitted<'a> {
     /// `eta` is the surface by cell, and `border` the other coefficients.
     pub fn new(
         (records, covariates): (&'a Records<'a>, &'a Covariates<'a>),
-        (grid, basis): (&'a Grid, Basis),
+        (grid, bases): (&'a Grid, Bases),
         (eta, border): (Vec<f64>, &'a [f64]),
     ) -> Result<Self> {
         records.check()?;
         require(records.count() > 0, "no records")?;
         let (x, z) = (&covariates.proportional, &covariates.varying);
-        require(x.iter().chain(z).all(|x| x.len() == records.count()), "unequal covariates")?;
         require(
-            eta.len() == grid.cells() && border.len() == x.len() + z.len() * basis.size(),
+            x.iter().chain(z).chain(&covariates.group).all(|x| x.len() == records.count()),
+            "unequal covariates",
+        )?;
+        require(
+            eta.len() == grid.cells() && border.len() >= x.len() + z.len() * bases.s.size(),
             "wrong coefficients",
         )?;
-        let (along_s, hazard) = (Design::new(basis, grid.s.points()), Vec::new());
-        let mut fitted =
-            Self { records, covariates, grid, along_s, eta, level: 0.0, hazard, border };
+        let (along_s, hazard) = (Design::new(bases.s, grid.s.points()), Vec::new());
+        let lateral = Lateral::new(&bases, grid);
+        let effects = border[x.len()..].chunks_exact(bases.s.size()).take(z.len());
+        let by_bin =
+            |effect| (0..grid.s.bins()).map(|bin| along_s.curve(bin, effect)).collect::<Vec<_>>();
+        let curves = effects.flat_map(by_bin).collect();
+        let mut fitted = Self {
+            records,
+            covariates,
+            grid,
+            bases,
+            lateral,
+            along_s,
+            eta,
+            level: 0.0,
+            hazard,
+            border,
+            curves,
+        };
         fitted.level = fitted.linear(0);
         fitted.hazard = fitted.eta.iter().map(|eta| (eta + fitted.level).exp()).collect();
         Ok(fitted)
     }
 
+    /// The number of coefficients.
+    pub(crate) fn size(&self) -> usize {
+        self.bases.surface() + self.border.len()
+    }
+
+    fn first_group(&self) -> usize {
+        self.covariates.proportional.len() + self.covariates.varying.len() * self.bases.s.size()
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> usize {
+        self.records.row(i, self.grid)
+    }
+
+    /// `x'β` and the group's effect for record `i`, under any border.
+    #[inline(always)]
+    fn effect(&self, i: usize, border: &[f64]) -> f64 {
+        let terms = self.covariates.proportional.iter().zip(border);
+        terms.map(|(x, beta)| x[i] * beta).sum::<f64>()
+            + self.covariates.group(i).map_or(0.0, |group| border[self.first_group() + group])
+    }
+
     #[inline(always)]
     fn linear(&self, i: usize) -> f64 {
-        let terms = self.covariates.proportional.iter().zip(self.border);
-        terms.map(|(x, beta)| x[i] * beta).sum::<f64>() + self.records.offset(i)
+        self.effect(i, self.border) + self.records.offset(i)
     }
 
     /// The factor of `hazard` for record `i`, without its time-varying effects.
@@ -69,17 +115,21 @@ impl<'a> Fitted<'a> {
     /// Each bin of a span of record `i`, with the events expected there at a weight of one.
     #[inline(always)]
     fn pieces(&self, i: usize, span: Span) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let (row, linear, risk) = (self.records.row(i, self.grid), self.linear(i), self.risk(i));
-        let curves = &self.border[self.covariates.proportional.len()..];
+        let (row, linear) = (self.row(i), self.linear(i));
+        let risk = (linear - self.level).exp();
+        let curves = &self.curves;
         span.pieces(&self.grid.s).map(move |(bin, time)| {
             let cell = self.grid.cell(row, bin);
             // A runaway fit can overflow in one factor and underflow in the other.
-            if curves.is_empty() && risk.is_normal() && self.hazard[cell].is_normal() {
+            if self.covariates.varying.is_empty()
+                && risk.is_normal()
+                && self.hazard[cell].is_normal()
+            {
                 return (bin, time * risk * self.hazard[cell]);
             }
             let curves =
-                self.covariates.varying.iter().zip(curves.chunks_exact(self.along_s.basis.size()));
-            let varying: f64 = curves.map(|(z, curve)| z[i] * self.along_s.curve(bin, curve)).sum();
+                self.covariates.varying.iter().zip(curves.chunks_exact(self.grid.s.bins()));
+            let varying: f64 = curves.map(|(z, curve)| z[i] * curve[bin]).sum();
             (bin, time * (self.eta[cell] + linear + varying).exp())
         })
     }

@@ -2,14 +2,14 @@
 //!
 //! `g` is the share of the events before `s`. With `d` the design of the fit and `V` its
 //! covariance, the score `U = Σ q g (y - μ)` has the variance `Σ μ g² q q' - C V C'`,
-//! where `C = Σ μ g q d'`. Windows enter as in the likelihood.
+//! where `C = Σ μ g q d'`. Windows enter as in the likelihood. With clusters, the variance
+//! is the sum of squares of their shares in `U - C V Σ d (y - μ)`.
 
 use super::Fitted;
-use crate::basis::Design;
 use crate::bins::{ranges, tabulate, Span};
 use crate::error::require;
-use crate::predict::{Covariance, Hazard};
-use crate::vector::axpy;
+use crate::predict::Covariance;
+use crate::vector::{axpy, dot};
 use crate::{Monitor, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
@@ -19,7 +19,6 @@ struct Sums(Vec<Vec<f64>>);
 
 struct Walker<'a> {
     fitted: &'a Fitted<'a>,
-    along_u: &'a Design,
     g: &'a [f64],
     columns: &'a [Vec<f64>],
 }
@@ -42,8 +41,9 @@ impl Walker<'_> {
         }
     }
 
-    fn add_record(&self, i: usize, over: &mut Integrals, sums: &mut Sums) {
-        let Fitted { records, grid, covariates, .. } = self.fitted;
+    /// Returns the record's score for a column of ones.
+    fn add_record(&self, i: usize, over: &mut Integrals, sums: &mut Sums) -> f64 {
+        let Fitted { records, grid, bases, lateral, .. } = self.fitted;
         let span = records.span(i, &grid.s);
         self.integrate(i, span, over);
         let mut score = records.event[i] * self.g[span.last as usize] - over.totals[1];
@@ -58,26 +58,37 @@ impl Walker<'_> {
             axpy(&mut shared, bend, &over.splines[0]);
             axpy(&mut shared, -odds, &over.splines[1]);
         }
-        let (first, along_u) = self.along_u.row(records.row(i, grid));
-        let (rows, total) = (self.along_u.basis.size(), shared.iter().sum::<f64>());
+        let mut scaled = shared.clone();
         for (column, sums) in self.columns.iter().zip(&mut sums.0) {
             let q = records.weight(i) * column[i];
             sums[0] += q * score;
             let (tested, rest) = sums[1..].split_at_mut(self.columns.len());
             tested.iter_mut().zip(self.columns).for_each(|(sum, other)| *sum += q * own * other[i]);
-            let (surface, border) = rest.split_at_mut(rows * shared.len());
-            for (surface, shared) in surface.chunks_exact_mut(rows).zip(&shared) {
-                axpy(&mut surface[first..], q * shared, along_u);
+            let (surface, border) = rest.split_at_mut(bases.surface());
+            scaled.iter_mut().zip(&shared).for_each(|(scaled, shared)| *scaled = q * shared);
+            for (surface, scaled) in surface.chunks_exact_mut(bases.lateral()).zip(&scaled) {
+                lateral.row(self.fitted.row(i)).iter().for_each(|&(a, b)| surface[a] += scaled * b);
             }
-            let (linear, curves) = border.split_at_mut(covariates.proportional.len());
-            linear
-                .iter_mut()
-                .zip(&covariates.proportional)
-                .for_each(|(sum, x)| *sum += q * total * x[i]);
-            for (curve, z) in curves.chunks_exact_mut(shared.len()).zip(&covariates.varying) {
-                axpy(curve, q * z[i], &shared);
-            }
+            self.fitted.add_to_border(i, &scaled, border);
         }
+        records.weight(i) * score
+    }
+
+    /// The lower triangle of the variance by clusters. `scores` is from `add_record`.
+    fn robust_variance(
+        &self,
+        fitted_parts: &[Vec<f64>],
+        scores: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Vec<Vec<f64>>> {
+        let (count, vectors) = (self.columns.len(), fitted_parts.iter().map(Vec::as_slice));
+        let mut shares = self.fitted.projected_scores(&vectors.collect::<Vec<_>>(), monitor)?;
+        for (i, score) in scores.iter().enumerate() {
+            let out = &mut shares[self.fitted.records.cluster(i) * count..];
+            out.iter_mut().zip(self.columns).for_each(|(out, column)| *out -= score * column[i]);
+        }
+        let entry = |j: usize, k: usize| shares.chunks_exact(count).map(|x| x[j] * x[k]).sum();
+        Ok((0..count).map(|j| (0..=j).map(|k| entry(j, k)).collect()).collect())
     }
 }
 
@@ -85,17 +96,17 @@ impl Walker<'_> {
 /// members. NaN where the data cannot tell.
 pub fn test_proportional(
     fitted: &Fitted,
-    (hazard, covariance): (&Hazard, &Covariance),
+    covariance: &Covariance,
     columns: &[&[f64]],
     groups: &[Vec<usize>],
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let Fitted { records, grid, .. } = fitted;
-    let (count, size) = (columns.len(), hazard.coefficients.len());
+    let (count, size) = (columns.len(), fitted.size());
     require(columns.iter().all(|column| column.len() == records.count()), "unequal columns")?;
     let events = tabulate(records, grid, monitor)?.events;
     let total: f64 = events.iter().sum();
-    let by_bin = events.chunks_exact(grid.u.bins()).map(|bin| bin.iter().sum::<f64>() / total);
+    let by_bin = events.chunks_exact(grid.rows()).map(|bin| bin.iter().sum::<f64>() / total);
     let shares = by_bin.scan(-0.5, |before, share| {
         *before += share;
         Some(*before - share / 2.0)
@@ -107,32 +118,33 @@ pub fn test_proportional(
     };
     let walker = Walker {
         fitted,
-        along_u: &Design::new(hazard.bases[0], grid.u.points()),
         g: &shares.collect::<Vec<f64>>(),
         columns: &columns.iter().map(centred).collect::<Vec<_>>(),
     };
     let zeros = || Sums(vec![vec![0.0; 1 + count + size]; count]);
     let parts =
         ranges(records.count(), (records.count() / 16).max(1 << 12)).into_par_iter().map(|range| {
-            let splines = vec![0.0; hazard.bases[1].size()];
+            let splines = vec![0.0; fitted.bases.s.size()];
             let (mut sums, mut over) =
                 (zeros(), Integrals { totals: [0.0; 3], splines: [splines.clone(), splines] });
-            for i in range {
-                monitor.check()?;
-                walker.add_record(i, &mut over, &mut sums);
-            }
-            Ok(sums)
+            let scores =
+                range.map(|i| monitor.check().map(|()| walker.add_record(i, &mut over, &mut sums)));
+            scores.collect::<Result<Vec<f64>>>().map(|scores| (sums, scores))
         });
-    let Sums(mut sums) = zeros();
-    for part in parts.collect::<Result<Vec<_>>>()? {
+    let (Sums(mut sums), mut scores) = (zeros(), Vec::new());
+    for (part, more) in parts.collect::<Result<Vec<_>>>()? {
         sums.iter_mut().zip(&part.0).for_each(|(sums, part)| axpy(sums, 1.0, part));
+        scores.extend(more);
     }
-    let row = |j: usize| -> Result<Vec<f64>> {
-        monitor.check()?;
-        let explained = |k: usize| covariance.between(&sums[j][1 + count..], &sums[k][1 + count..]);
-        Ok((0..=j).map(|k| sums[j][1 + k] - explained(k)).collect())
+    let solved =
+        sums.par_iter().map(|sums| monitor.check().map(|()| covariance.times(&sums[1 + count..])));
+    let solved = solved.collect::<Result<Vec<_>>>()?;
+    let variance = if records.cluster.is_some() {
+        walker.robust_variance(&solved, &scores, monitor)?
+    } else {
+        let entry = |j: usize, k: usize| sums[j][1 + k] - dot(&sums[j][1 + count..], &solved[k]);
+        (0..count).map(|j| (0..=j).map(|k| entry(j, k)).collect()).collect()
     };
-    let variance = (0..count).into_par_iter().map(row).collect::<Result<Vec<_>>>()?;
     let chi_square = |group: &Vec<usize>| {
         let entry = |a: usize, b: usize| variance[group[a].max(group[b])][group[a].min(group[b])];
         let mut score = Mat::from_fn(group.len(), 1, |a, _| sums[group[a]][0]);

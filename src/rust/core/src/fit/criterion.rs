@@ -115,7 +115,7 @@ impl Solver<'_> {
                     let mut motion: Vec<f64> =
                         penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
                     factor.solve(&mut motion);
-                    let mut slope = Moments::new(likelihood.dimensions);
+                    let mut slope = Moments::new(&likelihood.dimensions);
                     likelihood.evaluate(
                         &at,
                         Curvature::Slope(&model.expansion.apply(&motion)),
@@ -134,8 +134,14 @@ impl Solver<'_> {
         };
 
         let mut gradient = Vec::new();
+        let inverse_weights = model.assembly.pull_back(&self.inverse.entries);
+        let sandwich_weights = if criterion == Criterion::Reml {
+            Vec::new()
+        } else {
+            model.assembly.pull_back(&self.inverse.sandwich)
+        };
         for (k, (penalty, (motion, slope))) in model.penalties.iter().zip(&slopes?).enumerate() {
-            let with_inverse = model.assembly.trace(&self.inverse.entries, slope);
+            let with_inverse = dot(&inverse_weights, slope);
             let derivative = if criterion == Criterion::Reml {
                 let direct = penalty.form.value(&theta)
                     + penalty.form.assembly.trace(&self.inverse.entries, &[1.0]);
@@ -143,7 +149,7 @@ impl Solver<'_> {
             } else {
                 let sandwich = &self.inverse.sandwich;
                 let ed = with_inverse
-                    - model.assembly.trace(sandwich, slope)
+                    - dot(&sandwich_weights, slope)
                     - penalty.form.assembly.trace(sandwich, &[rho[k]]);
                 self.price(criterion) * ed - 2.0 * dot(&score, motion)
             };

@@ -2,6 +2,7 @@
 
 mod criterion;
 mod descent;
+mod frailty;
 mod grid;
 mod newton;
 mod search;
@@ -9,6 +10,7 @@ mod search;
 mod tests;
 
 pub use criterion::Criterion;
+pub use frailty::Frailty;
 pub use grid::Profile;
 pub(crate) use newton::Solver;
 
@@ -43,10 +45,11 @@ pub struct Control {
 
 /// Coefficients, and the means to write their covariance where the caller wants it.
 /// On the colon data, a spare copy of that matrix costs as much as five Newton steps.
+#[derive(Clone)]
 pub struct Estimate {
     pub values: Vec<f64>,
     back_transform: BackTransform,
-    of_theta: Arc<Mat<f64>>,
+    pub(crate) of_theta: Arc<Mat<f64>>,
 }
 
 impl Estimate {
@@ -54,12 +57,25 @@ impl Estimate {
     pub fn write_covariance(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [f64]) {
         self.back_transform.write_covariance(&self.of_theta, rows, columns, out);
     }
+
+    /// The covariance with other coefficients by columns, given that of the two `θ`.
+    pub(crate) fn covariance_with(&self, other: &Self, of_thetas: &Mat<f64>) -> Vec<f64> {
+        let map = |of: &Self, matrix: &Mat<f64>| {
+            let columns: Vec<_> = (0..matrix.ncols())
+                .map(|j| of.back_transform.values(matrix.col_as_slice(j)))
+                .collect();
+            Mat::from_fn(columns.len(), of.values.len(), |j, i| columns[j][i])
+        };
+        let both = map(other, &map(self, of_thetas));
+        (0..both.ncols()).flat_map(|j| both.col_as_slice(j)).copied().collect()
+    }
 }
 
 pub struct Fit {
     pub lrho: Vec<f64>,
     /// Per smoothing parameter: -1 at the lower bound, 1 at the upper, 0 between.
     pub at_bound: Vec<i32>,
+    pub(crate) rho: Vec<f64>,
     pub newton_converged: bool,
     pub search_converged: bool,
     pub iterations: usize,
@@ -83,6 +99,12 @@ pub struct Fit {
 
     /// `A`, then the border.
     pub coefficients: Estimate,
+    /// After [`make_robust`](crate::robust::make_robust): the same with the model's own
+    /// covariance, and the covariance with each earlier cause.
+    pub naive: Option<Estimate>,
+    pub between: Vec<Vec<f64>>,
+    /// With random effects, which end the border and are left out of its covariance.
+    pub frailty: Option<Frailty>,
     /// The coefficients of the surface's parts. The first `curves` belong to curves.
     pub parts: Estimate,
     pub curves: usize,
@@ -112,15 +134,16 @@ pub fn fit(
     };
     require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
     let mut solver = Solver::new(likelihood, model, control, monitor)?;
-    let choice = match smoothing {
-        Smoothing::Fixed(lrho) => {
-            Choice::at(lrho.clone(), vec![[f64::NEG_INFINITY, f64::INFINITY]; count])
-        }
-        Smoothing::Grid(criterion, axes) => Choice::on_grid(&solver, *criterion, axes)?,
-        Smoothing::Search(criterion, start) => Choice::by_search(&mut solver, *criterion, start)?,
-    };
-    finish(&mut solver, choice)
+    let choice = Choice::new(&mut solver, smoothing)?;
+    let mut fit = finish(&mut solver, choice)?;
+    if let (Some(frailty), Smoothing::Search(..)) = (&mut fit.frailty, smoothing) {
+        frailty.limits = solver.variance_limits(&fit.lrho)?;
+    }
+    Ok(fit)
 }
+
+/// A variance of a quarter.
+const FRAILTY_START: f64 = 0.6;
 
 /// The smoothing, and how it was found.
 struct Choice {
@@ -132,6 +155,16 @@ struct Choice {
 }
 
 impl Choice {
+    fn new(solver: &mut Solver, smoothing: &Smoothing) -> Result<Self> {
+        match smoothing {
+            Smoothing::Fixed(lrho) => {
+                Ok(Self::at(lrho.clone(), vec![[f64::NEG_INFINITY, f64::INFINITY]; lrho.len()]))
+            }
+            Smoothing::Grid(criterion, axes) => Self::on_grid(solver, *criterion, axes),
+            Smoothing::Search(criterion, start) => Self::by_search(solver, *criterion, start),
+        }
+    }
+
     fn at(lrho: Vec<f64>, bounds: Vec<[f64; 2]>) -> Self {
         Self { lrho, bounds, converged: true, trace: Vec::new(), profile: Profile::default() }
     }
@@ -153,7 +186,7 @@ impl Choice {
     fn by_search(solver: &mut Solver, criterion: Criterion, start: &[f64]) -> Result<Self> {
         let events = solver.events_per_coefficient();
         let starts = start.iter().zip(&solver.model.penalties);
-        let start: Vec<f64> = starts
+        let mut start: Vec<f64> = starts
             .map(
                 |(&start, penalty)| {
                     if start.is_nan() {
@@ -164,6 +197,9 @@ impl Choice {
                 },
             )
             .collect();
+        if solver.model.structure.frailty {
+            *start.last_mut().expect("the frailty's own") = FRAILTY_START;
+        }
         let bounds = solver.bounds();
         let mut search = Search::new(solver, criterion);
         let (lrho, converged) = search.run(&start)?;
@@ -186,7 +222,7 @@ const DRIFT: f64 = 0.01;
 
 /// The border coefficients about which the data say next to nothing.
 fn undetermined(likelihood: &Likelihood, theta: &[f64], covariance: &Mat<f64>) -> Vec<usize> {
-    let dims = likelihood.dimensions;
+    let dims = &likelihood.dimensions;
     let (varying, proportional) = likelihood.columns().split_at(dims.varying);
     let columns = proportional
         .iter()
@@ -196,10 +232,22 @@ fn undetermined(likelihood: &Likelihood, theta: &[f64], covariance: &Mat<f64>) -
         let error = covariance[(first_border + j, first_border + j)].sqrt();
         error * reach > VAGUE && error > theta[first_border + j].abs()
     };
-    columns.map(|column| column.reach).enumerate().filter(is_vague).map(|pair| pair.0).collect()
+    let reaches = columns.map(|column| column.reach).chain(std::iter::repeat(1.0));
+    reaches
+        .take(covariance.nrows() - first_border)
+        .enumerate()
+        .filter(is_vague)
+        .map(|pair| pair.0)
+        .collect()
 }
 
 impl Solver<'_> {
+    /// Chooses the smoothing and converges there. Returns the `ρ` in use.
+    pub(crate) fn fit(&mut self, smoothing: &Smoothing) -> Result<Vec<f64>> {
+        let lrho = Choice::new(self, smoothing)?.lrho;
+        Ok(self.polish(&lrho)?.0)
+    }
+
     /// Converges to full precision, and says whether it did. Returns the `ρ` in use too.
     pub(crate) fn polish(&mut self, lrho: &[f64]) -> Result<(Vec<f64>, bool)> {
         let rho = powers(&self.capped(lrho));
@@ -238,14 +286,19 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
     let (rho, newton_converged) = solver.polish(&choice.lrho)?;
     let (shares, border_df) = solver.dimensions()?;
-    let (inverse, position) = (&solver.inverse, &solver.position);
+    let Solver { inverse, position, factor, .. } = &*solver;
     let theta = &position.theta;
     let (covariance, leverage) = rayon::join(
-        || inverse.dense(monitor),
         || {
-            let weights =
-                model.assembly.pull_back(&inverse.entries, position.moments.information.len());
-            likelihood.leverage(&model.expansion.apply(theta), &weights, monitor)
+            if model.shape.tail > 0 && !model.structure.frailty {
+                factor.with_tail(&inverse.entries, monitor)
+            } else {
+                inverse.dense(monitor)
+            }
+        },
+        || {
+            let weights = || model.assembly.pull_back(&inverse.entries);
+            likelihood.leverage(&model.expansion.apply(theta), weights, monitor)
         },
     );
     let of_theta = Arc::new(covariance?);
@@ -256,7 +309,7 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
     };
     let coefficients = estimate(&model.coefficients);
 
-    let dims = likelihood.dimensions;
+    let dims = &likelihood.dimensions;
     let undetermined = undetermined(likelihood, theta, &of_theta);
     let last_step = largest_magnitude(&model.expansion.apply(&solver.step)[..dims.surface()]);
     let eta = likelihood.surface(&coefficients.values);
@@ -283,6 +336,10 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
         exposure: likelihood.table.exposure.clone(),
         drifting: newton_converged && undetermined.is_empty() && last_step > DRIFT,
         lrho: choice.lrho,
+        naive: None,
+        between: Vec::new(),
+        frailty: model.structure.frailty.then(|| solver.frailty(rho[rho.len() - 1])),
+        rho,
         newton_converged,
         border_df,
         deviance,

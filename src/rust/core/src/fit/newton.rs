@@ -59,7 +59,7 @@ impl<'a> Solver<'a> {
             }
         }
         let position =
-            Position { theta: theta.clone(), moments: Moments::new(likelihood.dimensions) };
+            Position { theta: theta.clone(), moments: Moments::new(&likelihood.dimensions) };
         let mut solver = Self::at(position, (likelihood, model, control, monitor));
         solver.move_to(&theta)?;
         solver.check_identified()?;

@@ -6,6 +6,7 @@
 use super::criterion::{powers, Criterion};
 use super::descent::{descend, Objective, Point};
 use super::newton::{Position, Solver};
+use crate::model::Model;
 use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;
@@ -145,9 +146,10 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to
     /// its result. The descent that follows then mostly ends at its first point.
-    fn search_condensed(&mut self, start: &mut Vec<f64>) -> Result<bool> {
+    fn search_condensed(&mut self, start: &mut [f64]) -> Result<bool> {
+        let shared = start.len() - usize::from(self.solver.model.structure.frailty);
         // Newton's steps from a flat hazard are many, and the stand-in takes them cheaply.
-        self.on_stand_in(|solver| solver.settle(start, 1.0))?;
+        self.on_stand_in(|solver| solver.settle(&start[..shared], 1.0))?;
         // The anchor needs to be within about a standard error.
         if !self.solver.settle(start, 1.0)? {
             return Ok(false);
@@ -155,26 +157,46 @@ impl<'s, 'a> Search<'s, 'a> {
         let (criterion, mut learnt) = (self.criterion, (Vec::new(), None));
         let is_done = self.on_stand_in(|solver| {
             let mut search = Search::new(solver, criterion);
-            *start = search.run(start)?.0;
+            let found = search.run(&start[..shared])?.0;
+            start[..shared].copy_from_slice(&found);
             learnt = (search.trace, search.curvature);
             Ok(true)
         })?;
         (self.trace, self.curvature) = learnt;
+        if shared < start.len() {
+            let (lrho, own) = self.solver.guess_frailty();
+            let entry = |known: &Mat<f64>, i: usize, j: usize| match (i < shared, j < shared) {
+                (true, true) => known[(i, j)],
+                (false, false) => own,
+                _ => 0.0,
+            };
+            let known = self.curvature.take();
+            self.curvature =
+                known.map(|x| Mat::from_fn(shared + 1, shared + 1, |i, j| entry(&x, i, j)));
+            (start[shared], self.trace) = (lrho, Vec::new());
+        }
         Ok(is_done)
     }
 
     /// Runs `work` on a stand-in that is anchored at the solver, and follows it if it succeeds.
     fn on_stand_in(&mut self, work: impl FnOnce(&mut Solver) -> Result<bool>) -> Result<bool> {
         let (likelihood, model, control, monitor) = self.solver.problem();
-        let position = self.solver.position.clone();
-        let at = model.expansion.apply(&position.theta);
-        let Some(small) = likelihood.condense(&at, &position.moments, monitor)? else {
+        let Position { theta, moments } = &self.solver.position;
+        let Some(small) = likelihood.condense(&model.expansion.apply(theta), moments, monitor)?
+        else {
             return Ok(false);
         };
-        let mut solver = Solver::at(position, (&small, model, control, monitor));
+        // Without the groups, `θ` and the moments are the same but for their ends.
+        let banded =
+            (model.shape.tail > 0).then(|| Model::new(&model.structure, &small)).transpose()?;
+        let (shared, effects) = theta.split_at(model.shape.head());
+        let position =
+            Position { theta: shared.to_vec(), moments: moments.shared(&small.dimensions) };
+        let mut solver =
+            Solver::at(position, (&small, banded.as_ref().unwrap_or(model), control, monitor));
         let succeeded = work(&mut solver)?;
         if succeeded {
-            self.solver.move_to(&solver.position.theta)?;
+            self.solver.move_to(&[&solver.position.theta, effects].concat())?;
         }
         Ok(succeeded)
     }

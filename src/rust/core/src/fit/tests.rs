@@ -3,22 +3,35 @@
 use super::*;
 use crate::basis::Basis;
 use crate::bins::{tabulate, Axis, Grid, Records};
+use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Curvature, Data, Moments};
-use crate::model::{Smooth, Structure, Surface};
+use crate::model::{Smooth, Strata, Structure, Surface};
 use crate::testing::{assert_close, Random};
 use crate::vector::{axpy, dot};
 
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Pooled,
-    Proportional,
-    Varying,
-    Windows,
-    Everything,
-}
+/// What the data hold, as bits. Without `RECORDS` they are pooled.
+type Kind = u32;
+const RECORDS: Kind = 1;
+const VARYING: Kind = 2;
+const WINDOWS: Kind = 4;
+const GROUPS: Kind = 8;
+const STRATA: Kind = 16;
+const THIRD: Kind = 32;
+/// One continuous time-varying column, and one with few values.
+const NODES: Kind = 64;
 
-const KINDS: [Kind; 5] =
-    [Kind::Pooled, Kind::Proportional, Kind::Varying, Kind::Windows, Kind::Everything];
+const KINDS: [Kind; 10] = [
+    0,
+    STRATA | THIRD,
+    RECORDS,
+    RECORDS | VARYING,
+    RECORDS | WINDOWS,
+    RECORDS | GROUPS,
+    RECORDS | NODES,
+    RECORDS | STRATA | WINDOWS,
+    RECORDS | NODES | GROUPS | THIRD,
+    RECORDS | VARYING | WINDOWS | GROUPS | STRATA,
+];
 const CONTROL: Control = Control { max_iterations: 100, tolerance: 1e-6, step_tolerance: 1e-6 };
 
 fn likelihood(kind: Kind, n: usize) -> Likelihood {
@@ -27,7 +40,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let entry = random.column(n, |r| (4.0 * r - 2.0).max(0.0));
     let exit: Vec<f64> = entry.iter().map(|entry| entry + 5.0 * random.next().powi(2)).collect();
     let status = random.column(n, |r| (3.0 * r).floor());
-    let windows = matches!(kind, Kind::Windows | Kind::Everything);
+    let windows = kind & WINDOWS > 0;
     let until: Vec<f64> = (0..n)
         .map(|i| if status[i] == 2.0 { exit[i] + 3.0 * random.next() } else { f64::NAN })
         .collect();
@@ -36,7 +49,13 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let columns: Vec<Vec<f64>> =
         (0..6).map(|j| random.column(n, |r| r + f64::from(j / 3))).collect();
     let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
+    let [v, stratum, group, steps] = [(6.0, 0.0), (2.0, 1.0), (6.0, 0.0), (3.0, -1.0)]
+        .map(|(count, first)| random.column(n, |r| (count * r).floor() + first));
+    let strata = if kind & STRATA > 0 { 2 } else { 1 };
     let records = Records {
+        v: (kind & THIRD > 0).then_some(&v),
+        stratum: Some(&stratum),
+        cluster: None,
         u: Some(&u),
         entry: Some(&entry),
         exit: &exit,
@@ -49,19 +68,24 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let axis = |bins: u8, width: f64| {
         Axis::new(&(0..=bins).map(|k| f64::from(k) * width).collect::<Vec<_>>()).unwrap()
     };
-    let grid = Grid { u: axis(8, 0.75), s: axis(20, 0.5) };
-    let bases = [Basis::equal(0.0, 6.0, 3, 2).unwrap(), Basis::equal(0.0, 10.0, 4, 3).unwrap()];
+    let mut grid = Grid { u: axis(8, 0.75), strata, ..Grid::along(axis(20, 0.5)).unwrap() };
+    let along_s = Bases::along(Basis::equal(0.0, 10.0, 4, 3).unwrap()).unwrap();
+    let mut bases = Bases { u: Basis::equal(0.0, 6.0, 3, 2).unwrap(), strata, ..along_s };
+    if kind & THIRD > 0 {
+        (grid.v, bases.v) = (axis(3, 2.0), Basis::equal(0.0, 6.0, 2, 1).unwrap());
+    }
     let table = tabulate(&records, &grid, &monitor).unwrap();
-    let varying = if matches!(kind, Kind::Varying | Kind::Everything) { 2 } else { 0 };
-    let data = match kind {
-        Kind::Pooled => Data::Pooled { events: &table.events, exposure: &table.exposure },
-        _ => Data::Individual {
-            records,
-            covariates: Covariates {
-                varying: columns[..varying].to_vec(),
-                proportional: columns[2..].to_vec(),
-            },
-        },
+    let varying = match kind & (VARYING | NODES) {
+        VARYING => vec![columns[0], &steps, columns[1]],
+        NODES => vec![&steps, columns[0]],
+        _ => Vec::new(),
+    };
+    let data = if kind & RECORDS == 0 {
+        Data::Pooled { events: &table.events, exposure: &table.exposure }
+    } else {
+        let (proportional, group) =
+            (columns[2..].to_vec(), (kind & GROUPS > 0).then_some(&group[..]));
+        Data::Individual { records, covariates: Covariates { varying, proportional, group } }
     };
     Likelihood::new(&data, grid, bases, None, &monitor).unwrap()
 }
@@ -70,11 +94,15 @@ fn model(surface: Surface, likelihood: &Likelihood) -> Model {
     let smooths = (likelihood.dimensions.varying > 0).then_some(Smooth { columns: 1..4, order: 2 });
     let structure = Structure {
         surface,
-        orders: [2, 2],
-        origin: 0.0,
-        ridge: 0.0,
-        hedged: [false; 2],
+        strata: if surface == Surface::Additive {
+            Strata::SeparateSmoothing
+        } else {
+            Strata::SharedSmoothing
+        },
+        frailty: surface != Surface::Varying,
+        orders: [2; 3],
         smooths: smooths.into_iter().collect(),
+        ..Structure::default()
     };
     Model::new(&structure, likelihood).unwrap()
 }
@@ -82,12 +110,13 @@ fn model(surface: Surface, likelihood: &Likelihood) -> Model {
 #[test]
 fn score_information_and_slope_are_derivatives_of_the_likelihood() {
     for kind in KINDS {
-        let (likelihood, mut random) = (likelihood(kind, 200), Random::new(3));
+        let (likelihood, mut random) =
+            (likelihood(kind, if kind & NODES > 0 { 3000 } else { 200 }), Random::new(3));
         let size = likelihood.dimensions.surface() + likelihood.dimensions.border();
         let (at, direction) =
             (random.column(size, |r| 0.5 * r - 0.5), random.column(size, |r| r - 0.5));
         let moments = |shift: f64, curvature: Curvature| {
-            let (mut at, mut moments) = (at.clone(), Moments::new(likelihood.dimensions));
+            let (mut at, mut moments) = (at.clone(), Moments::new(&likelihood.dimensions));
             axpy(&mut at, shift, &direction);
             likelihood.evaluate(&at, curvature, &mut moments, &Monitor::default()).unwrap();
             moments
@@ -96,16 +125,10 @@ fn score_information_and_slope_are_derivatives_of_the_likelihood() {
         let [below, here, above] = [-h, 0.0, h].map(|shift| moments(shift, Curvature::Observed));
         let slope = moments(0.0, Curvature::Slope(&direction));
         assert_close(dot(&here.score, &direction), (above.value - below.value) / (2.0 * h), 1e-7);
-        let mut informed = vec![0.0; size];
-        likelihood.dimensions.for_each_entry(|i, j, address| {
-            informed[i] += here.information[address] * direction[j];
-            informed[j] += if i == j { 0.0 } else { here.information[address] * direction[i] };
-            assert_close(
-                slope.information[address],
-                (above.information[address] - below.information[address]) / (2.0 * h),
-                1e-7,
-            );
-        });
+        for (k, slope) in slope.information.iter().enumerate() {
+            assert_close(*slope, (above.information[k] - below.information[k]) / (2.0 * h), 1e-7);
+        }
+        let informed = likelihood.dimensions.times(&here.information, &direction);
         for (i, informed) in informed.into_iter().enumerate() {
             assert_close(informed, (below.score[i] - above.score[i]) / (2.0 * h), 1e-7);
         }
@@ -116,8 +139,11 @@ fn score_information_and_slope_are_derivatives_of_the_likelihood() {
 fn gradients_of_the_criteria_agree_with_differences() {
     let (monitor, mut random) = (Monitor::default(), Random::new(5));
     for kind in KINDS {
-        let likelihood = likelihood(kind, 300);
+        let likelihood = likelihood(kind, 600);
         for surface in [Surface::Tensor, Surface::Additive, Surface::Varying, Surface::Anova] {
+            if surface == Surface::Varying && kind & THIRD > 0 {
+                continue;
+            }
             let model = model(surface, &likelihood);
             let mut solver = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
             let lrho = random.column(model.smoothing_parameters(), |r| 2.0 * r);
@@ -142,7 +168,7 @@ fn gradients_of_the_criteria_agree_with_differences() {
 fn threads_change_no_bit() {
     let fits = [1, 3].map(|threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let likelihood = likelihood(Kind::Proportional, 70_000);
+            let likelihood = likelihood(RECORDS, 70_000);
             let smoothing = Smoothing::Search(Criterion::Aic, vec![0.0; 2]);
             fit(
                 &likelihood,
@@ -161,7 +187,7 @@ fn threads_change_no_bit() {
 
 #[test]
 fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
-    let (likelihood, monitor) = (likelihood(Kind::Proportional, 30_000), Monitor::default());
+    let (likelihood, monitor) = (likelihood(RECORDS, 30_000), Monitor::default());
     let model = model(Surface::Tensor, &likelihood);
     let mut exact = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
     exact.polish(&[0.0, 0.0]).unwrap();
@@ -187,7 +213,7 @@ fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
 
 #[test]
 fn a_cancelled_fit_stops() {
-    let (likelihood, monitor) = (likelihood(Kind::Pooled, 100), Monitor::default());
+    let (likelihood, monitor) = (likelihood(0, 100), Monitor::default());
     monitor.cancel();
     let smoothing = Smoothing::Fixed(vec![0.0; 2]);
     let outcome =

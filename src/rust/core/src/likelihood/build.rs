@@ -1,10 +1,10 @@
 //! From data to a likelihood: all that does not depend on the coefficients.
 
 use super::{saturated_term, Data, Dimensions, Likelihood, Spells};
-use crate::basis::{Basis, Design};
+use crate::basis::Design;
 use crate::bins::{tabulate, Grid, Records, Table};
 use crate::error::require;
-use crate::vector::axpy;
+use crate::lateral::{Bases, Lateral};
 use crate::{Monitor, Result};
 
 impl Data<'_> {
@@ -45,7 +45,7 @@ impl Likelihood {
     pub fn new(
         data: &Data,
         grid: Grid,
-        bases: [Basis; 2],
+        bases: Bases,
         prior: Option<&[f64]>,
         monitor: &Monitor,
     ) -> Result<Self> {
@@ -54,8 +54,8 @@ impl Likelihood {
         let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
         let weighted =
             |table: &[f64]| (0..cells).map(|cell| weight(cell) * table[cell]).sum::<f64>();
-        let (u, s) =
-            (Design::new(bases[0], grid.u.points()), Design::new(bases[1], grid.s.points()));
+        require(bases.strata == grid.strata, "unequal strata")?;
+        let (lateral, s) = (Lateral::new(&bases, &grid), Design::new(bases.s, grid.s.points()));
         let table = data.table(&grid, monitor)?;
         let spells = match data {
             Data::Pooled { .. } => None,
@@ -72,13 +72,13 @@ impl Likelihood {
             events: weighted(&table.events),
             time_at_risk: weighted(&table.exposure),
             scale: vec![0.0; cells],
-            row_ends: vec![0; u.bins()],
-            statistic: vec![0.0; bases[0].size() * bases[1].size()],
+            row_ends: vec![0; grid.rows()],
+            statistic: vec![0.0; bases.surface()],
             constant: 0.0,
             saturated: 0.0,
             within_cells: None,
             grid,
-            u,
+            lateral,
             s,
             table,
             spells,
@@ -109,11 +109,12 @@ impl Likelihood {
     fn add_events(&mut self, events: &[f64], weight: impl Fn(usize) -> f64) {
         for (cell, &y) in events.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
             self.saturated += weight(cell) * saturated_term(y, self.table.exposure[cell]);
-            let (first_u, along_u) = self.u.row(cell % self.u.bins());
-            let (first_s, along_s) = self.s.row(cell / self.u.bins());
+            let (rows, size) = (self.grid.rows(), self.dimensions.bases.lateral());
+            let (first, along_s) = self.s.row(cell / rows);
             for (l, b) in along_s.iter().enumerate() {
-                let column = &mut self.statistic[(first_s + l) * self.dimensions.u + first_u..];
-                axpy(column, weight(cell) * y * b, along_u);
+                for &(a, value) in self.lateral.row(cell % rows) {
+                    self.statistic[(first + l) * size + a] += weight(cell) * y * b * value;
+                }
             }
         }
     }

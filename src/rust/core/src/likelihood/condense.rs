@@ -4,10 +4,11 @@
 //! and their risk-weighted mean covariates. What that loses, the spread of the
 //! covariates within cells, is kept as one quadratic term. Value, score and
 //! information agree at that `β`, which hardly moves while the smoothing does.
+//! The effects of groups are held as they are, and are no coefficients of the stand-in.
 
 use super::running::RiskTable;
 use super::spells::Spell;
-use super::{Curvature, Likelihood, Moments, Spells};
+use super::{Curvature, Dimensions, Likelihood, Moments, Spells};
 use crate::bins::Span;
 use crate::vector::{axpy, dot, unrolled};
 use crate::{Monitor, Result};
@@ -21,8 +22,8 @@ pub(super) struct WithinCells {
 }
 
 impl WithinCells {
-    pub fn add_to(&self, at: &[f64], out: &mut Moments) {
-        let (p, first) = (self.anchor.len(), at.len() - self.anchor.len());
+    pub fn add_to(&self, dims: &Dimensions, at: &[f64], out: &mut Moments) {
+        let (p, first) = (self.anchor.len(), dims.surface());
         let moved = |j: usize| at[first + j] - self.anchor[j];
         for j in 0..p {
             let pull: f64 =
@@ -30,21 +31,21 @@ impl WithinCells {
             out.value -= moved(j) * pull / 2.0;
             out.score[first + j] -= pull;
         }
-        let corner = out.information.len() - p * p;
-        axpy(&mut out.information[corner..], 1.0, &self.information);
+        axpy(&mut out.information[dims.corner_start()..], 1.0, &self.information);
     }
 }
 
 impl Likelihood {
     /// Whether a stand-in would be both close and much cheaper.
     pub(crate) fn can_condense(&self) -> bool {
+        let Some(spells) = &self.spells else { return false };
         let cells = self.scale.iter().filter(|&&scale| scale > 0.0).count();
-        // A search takes dozens of evaluations, and the stand-in costs about five.
-        let is_large =
-            self.spells.as_ref().is_some_and(|spells| spells.count > 5 * cells.max(2000));
-        is_large
+        // A search takes dozens of evaluations, and the stand-in costs about five. Without
+        // groups, it also gets the band back.
+        let cells = if spells.groups > 0 { 0 } else { cells * spells.patterns.values.len() };
+        spells.count > 5 * cells.max(2000)
             && self.within_cells.is_none()
-            && self.dimensions.varying == 0
+            && self.dimensions.free.is_empty()
             && !self.dimensions.windows
     }
 
@@ -56,10 +57,12 @@ impl Likelihood {
         monitor: &Monitor,
     ) -> Result<Option<Self>> {
         let Some(spells) = &self.spells else { return Ok(None) };
-        let (p, beta) = (self.dimensions.proportional, &at[self.dimensions.surface()..]);
-        let sums = self.risk_by_cell(spells, beta, monitor)?;
-        let cells = sums.iter().enumerate().flat_map(|(row, sums)| {
-            let bins = sums.chunks_exact(1 + p).enumerate();
+        let (dims, (shared, effects)) = (&self.dimensions, at.split_at(self.dimensions.shared()));
+        let (p, beta) = (dims.proportional, &at[dims.surface()..][..dims.proportional]);
+        let sums = self.risk_by_cell(spells, (beta, effects), monitor)?;
+        let cells = sums.iter().enumerate().flat_map(|(line, sums)| {
+            let (row, bins) =
+                (line / spells.patterns.values.len(), sums.chunks_exact(1 + p).enumerate());
             let live = bins.filter(move |(bin, sums)| {
                 sums[0] > 0.0 && self.scale[row * self.s.bins() + bin] > 0.0
             });
@@ -67,27 +70,27 @@ impl Likelihood {
                 let mean: Vec<f64> = sums[1..].iter().map(|sum| sum / sums[0]).collect();
                 let width = self.grid.s.width(bin);
                 let risk = sums[0] / width * (-dot(&mean, beta)).exp();
-                (row, Spell { span: Span::within(bin, width), risk }, mean)
+                (line, Spell { span: Span::within(bin, width), risk }, mean)
             })
         });
-        let mut condensed = Self {
-            spells: Some(spells.replaced_by(cells, self.u.bins())),
-            ..self.without_spells()
-        };
-        let mut moments = Moments::new(self.dimensions);
-        condensed.evaluate(at, Curvature::Observed, &mut moments, monitor)?;
-        let corner = exact.information.len() - p * p;
-        let mut information = exact.information[corner..].to_vec();
+        let mut condensed =
+            Self { spells: Some(spells.replaced_by(cells)), ..self.without_spells() };
+        condensed.dimensions.groups = 0;
+        condensed.constant += dot(&condensed.statistic.split_off(shared.len()), effects);
+        let mut moments = Moments::new(&condensed.dimensions);
+        condensed.evaluate(shared, Curvature::Observed, &mut moments, monitor)?;
+        let corner = dims.corner_start();
+        let mut information = exact.information[corner..][..p * p].to_vec();
         axpy(&mut information, -1.0, &moments.information[corner..]);
         condensed.within_cells = Some(WithinCells { anchor: beta.to_vec(), information });
         Ok(Some(condensed))
     }
 
-    /// For each row and bin, the sum of exposure times relative risk times `(1, x)`.
+    /// For each row, pattern and bin, the sum of exposure times relative risk times `(1, x)`.
     fn risk_by_cell(
         &self,
         spells: &Spells,
-        beta: &[f64],
+        (beta, effects): (&[f64], &[f64]),
         monitor: &Monitor,
     ) -> Result<Vec<Vec<f64>>> {
         let by_chunk = spells.chunks.par_iter().map(|chunk| {
@@ -98,7 +101,8 @@ impl Likelihood {
                 for run in spells.runs(chunk) {
                     for (i, spell) in run.spells.iter().enumerate() {
                         let x = &run.covariates[i * p..][..p];
-                        table.add(spell.span, spell.risk * dot(x, &beta[..p]).exp(), x);
+                        let linear = dot(x, &beta[..p]) + run.group(i).map_or(0.0, |g| effects[g]);
+                        table.add(spell.span, spell.risk * linear.exp(), x);
                     }
                 }
             });
@@ -108,10 +112,10 @@ impl Likelihood {
             });
             Ok(sums)
         });
-        let mut rows = vec![Vec::new(); self.u.bins()];
+        let mut rows = vec![Vec::new(); self.grid.rows() * spells.patterns.values.len()];
         for (chunk, sums) in spells.chunks.iter().zip(by_chunk.collect::<Result<Vec<_>>>()?) {
-            rows[chunk.row].resize(sums.len(), 0.0);
-            axpy(&mut rows[chunk.row], 1.0, &sums);
+            rows[spells.line_of(chunk)].resize(sums.len(), 0.0);
+            axpy(&mut rows[spells.line_of(chunk)], 1.0, &sums);
         }
         Ok(rows)
     }
@@ -119,7 +123,8 @@ impl Likelihood {
     fn without_spells(&self) -> Self {
         Self {
             grid: self.grid.clone(),
-            u: self.u.clone(),
+            lateral: self.lateral.clone(),
+            dimensions: self.dimensions.clone(),
             s: self.s.clone(),
             table: self.table.clone(),
             scale: self.scale.clone(),

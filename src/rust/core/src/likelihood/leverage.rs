@@ -7,26 +7,28 @@ use crate::{Monitor, Result};
 use rayon::prelude::*;
 
 impl Likelihood {
-    /// `weights` is the covariance, laid out so that its inner product with the
-    /// information is the trace of their product. `None` with windows or varying effects.
+    /// `weights` gives the covariance, laid out so that its inner product with the
+    /// information is the trace of their product. `None` but for the paper's model.
     pub(crate) fn leverage(
         &self,
         at: &[f64],
-        weights: &[f64],
+        weights: impl FnOnce() -> Vec<f64>,
         monitor: &Monitor,
     ) -> Result<Option<Vec<f64>>> {
-        if self.dimensions.windows || self.dimensions.varying > 0 {
+        let dims = &self.dimensions;
+        if dims.windows || dims.varying + dims.groups > 0 || self.grid.rows() > self.grid.u.bins() {
             return Ok(None);
         }
+        let weights = &weights();
         let tasks: Vec<(usize, Option<&Chunk>)> = match &self.spells {
             Some(spells) => spells.chunks.iter().map(|chunk| (chunk.row, Some(chunk))).collect(),
-            None => (0..self.u.bins()).map(|row| (row, None)).collect(),
+            None => (0..self.grid.rows()).map(|row| (row, None)).collect(),
         };
-        let workspace = || (Row::new(self), RowSums::new(self.dimensions));
+        let workspace = || (Row::new(self), RowSums::new(dims));
         let rows = tasks.par_iter().map_init(workspace, |(row, sums), &(index, chunk)| {
             monitor.check()?;
-            row.load(index, at, Curvature::Observed);
-            sums.gather(self.u.row(index), weights);
+            row.load((index, &[]), at, Curvature::Observed);
+            sums.gather(dims, self.lateral.row(index), weights);
             let mut variances: Vec<f64> =
                 (0..row.end).map(|bin| self.surface_variance(bin, sums)).collect();
             if let Some((spells, chunk)) = self.spells.as_ref().zip(chunk) {
@@ -65,7 +67,7 @@ impl Likelihood {
         spells: &Spells,
         chunk: &Chunk,
     ) {
-        let p = spells.columns.len();
+        let p = spells.width;
         let mut table = RiskTable::default();
         table.clear(row.end, p + 1);
         let mut terms = vec![0.0; p + 1];

@@ -1,34 +1,40 @@
 //! The log-likelihood and its derivatives in the coefficients: the
-//! matrix `A`, then `β`, then one curve along `s` per time-varying effect.
+//! matrix `A`, then `β`, then one curve along `s` per time-varying effect, then the groups.
 //!
 //! ```text
-//! η = b_u' A b_s + x'β + Σ z_c b_s'γ_c + offset      μ = exposure · exp(η)
+//! η = b_u' A b_s + x'β + Σ z_c b_s'γ_c + b_group + offset      μ = exposure · exp(η)
 //! ℓ = Σ (y η - μ) + Σ log(1 - exp(-Δ))
 //! ```
 //!
 //! The second sum is over events known only to lie in a window, whose total `μ`
-//! is `Δ`. Each `u`-row is a problem in `s` alone, with coefficients `A'b_u`.
-//! Rows are summed apart and then spread over the `u`-splines: the array
+//! is `Δ`. Each row is a problem in `s` alone, with coefficients `A'b_u`.
+//! Rows are summed apart and then spread over the lateral splines: the array
 //! arithmetic of a GLAM, restricted to the band.
 
 mod build;
 mod condense;
+mod dimensions;
+mod groups;
 mod leverage;
 mod moments;
+mod nodes;
+mod patterns;
 mod row;
 mod running;
 mod spells;
 mod walk;
 
-pub(crate) use moments::{Dimensions, Moments};
+pub(crate) use dimensions::Dimensions;
+pub(crate) use moments::Moments;
 
 use crate::basis::Design;
 use crate::bins::{Grid, Records, Table};
-use crate::vector::{dot, vectorised};
+use crate::lateral::{Entry, Lateral};
+use crate::vector::{axpy, dot, vectorised};
 use crate::{Monitor, Result};
 use moments::RowSums;
+use nodes::Nodes;
 use rayon::prelude::*;
-pub(crate) use row::row_coefficients;
 use row::Row;
 use running::Running;
 pub(crate) use spells::Column;
@@ -40,8 +46,19 @@ pub struct Covariates<'a> {
     pub proportional: Vec<&'a [f64]>,
     /// Columns whose effect is a curve along `s`.
     pub varying: Vec<&'a [f64]>,
+    /// A factor as an index: the number of each record's group, or 0 for none.
+    pub group: Option<&'a [f64]>,
 }
 
+impl Covariates<'_> {
+    #[inline(always)]
+    pub(crate) fn group(&self, i: usize) -> Option<usize> {
+        self.group.and_then(|group| (group[i] as usize).checked_sub(1))
+    }
+}
+
+// There is one for each fit.
+#[allow(clippy::large_enum_variant)]
 pub enum Data<'a> {
     Pooled { events: &'a [f64], exposure: &'a [f64] },
     Individual { records: Records<'a>, covariates: Covariates<'a> },
@@ -59,7 +76,7 @@ pub(crate) enum Curvature<'a> {
 
 pub struct Likelihood {
     pub(crate) grid: Grid,
-    pub(crate) u: Design,
+    lateral: Lateral,
     pub(crate) s: Design,
     pub(crate) dimensions: Dimensions,
     pub(crate) table: Table,
@@ -88,15 +105,18 @@ impl Likelihood {
         self.spells.as_ref().map_or(&[], |spells| &spells.columns)
     }
 
-    /// The share of the events under each `u`-spline and each `s`-spline.
-    pub(crate) fn event_shares(&self) -> [Vec<f64>; 2] {
-        let mut shares = [vec![0.0; self.dimensions.u], vec![0.0; self.dimensions.s]];
+    /// The share of the events under each spline of `u`, of `v`, in each stratum, and of `s`.
+    pub(crate) fn event_shares(&self) -> [Vec<f64>; 4] {
+        let (bases, rows) = (self.dimensions.bases, self.grid.rows());
+        let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
+        let mut shares = sizes.map(|size| vec![0.0; size]);
         let total: f64 = self.table.events.iter().sum();
         for (cell, &y) in self.table.events.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
-            let rows = [self.u.row(cell % self.u.bins()), self.s.row(cell / self.u.bins())];
-            for (shares, (first, values)) in shares.iter_mut().zip(rows) {
-                crate::vector::axpy(&mut shares[first..], y / total, values);
+            for &(a, b) in self.lateral.row(cell % rows) {
+                shares.iter_mut().zip(bases.split(a)).for_each(|(x, k)| x[k] += y / total * b);
             }
+            let (first, values) = self.s.row(cell / rows);
+            axpy(&mut shares[3][first..], y / total, values);
         }
         shares
     }
@@ -109,13 +129,9 @@ impl Likelihood {
         if !self.s.basis.warp.is_straight() {
             let [events, exposure] = [&self.table.events, &self.table.exposure].map(|table| {
                 let (mut sums, total) = (vec![0.0; rates.len()], table.iter().sum::<f64>());
-                for (bin, cells) in table.chunks_exact(self.u.bins()).enumerate() {
+                for (bin, cells) in table.chunks_exact(self.grid.rows()).enumerate() {
                     let (first, values) = self.s.row(bin);
-                    crate::vector::axpy(
-                        &mut sums[first..],
-                        cells.iter().sum::<f64>() / total,
-                        values,
-                    );
+                    axpy(&mut sums[first..], cells.iter().sum::<f64>() / total, values);
                 }
                 sums
             });
@@ -129,7 +145,7 @@ impl Likelihood {
         }
         rates
             .into_iter()
-            .flat_map(|rate| std::iter::repeat_n(rate.ln(), self.dimensions.u))
+            .flat_map(|rate| std::iter::repeat_n(rate.ln(), self.dimensions.bases.lateral()))
             .collect()
     }
 
@@ -145,73 +161,139 @@ impl Likelihood {
         out.score.copy_from_slice(&self.statistic);
         out.information.fill(0.0);
         if let (Some(within_cells), Curvature::Observed) = (&self.within_cells, curvature) {
-            within_cells.add_to(at, out);
+            within_cells.add_to(&self.dimensions, at, out);
         }
-        let workspace = || (Row::new(self), RowSums::new(self.dimensions));
+        let dims = &self.dimensions;
         let Some(spells) = &self.spells else {
-            let (mut row, mut sums) = workspace();
+            let (mut row, mut sums) = (Row::new(self), RowSums::new(dims));
             return vectorised(
                 #[inline(always)]
                 || {
-                    for index in (0..self.u.bins()).filter(|&index| self.row_ends[index] > 0) {
+                    for index in (0..self.grid.rows()).filter(|&index| self.row_ends[index] > 0) {
                         monitor.check()?;
-                        row.load(index, at, curvature);
+                        row.load((index, &[]), at, curvature);
                         row.add_cells();
                         row.project(&mut sums);
-                        out.absorb(self.u.row(index), &mut sums);
+                        out.absorb(dims, self.lateral.row(index), &mut sums);
                     }
                     Ok(())
                 },
             );
         };
-        let sum_chunk =
-            |chunk: &Chunk, row: &mut Row, running: &mut Running, sums: &mut RowSums| {
-                monitor.check()?;
-                row.load(chunk.row, at, curvature);
-                if self.dimensions.varying == 0 {
-                    running.add_spells(row, spells, chunk, sums);
-                }
-                walk::add_spells(row, spells, chunk, sums, monitor)?;
-                row.project(sums);
-                Ok(())
-            };
+        let workspace = || Workspace::new(self);
         if spells.count < PARALLEL_FROM {
-            let (mut row, mut sums) = workspace();
-            let mut running = Running::default();
+            let (mut space, mut sums) = (workspace(), RowSums::new(dims));
             for chunk in &spells.chunks {
-                sum_chunk(chunk, &mut row, &mut running, &mut sums)?;
-                out.absorb(self.u.row(chunk.row), &mut sums);
+                space.sum((spells, chunk), (at, curvature), &mut sums, monitor)?;
+                out.absorb(dims, &self.channels(spells, chunk), &mut sums);
             }
             return Ok(());
         }
         // Batches bound the memory that waits to be summed in order, to 32 MB.
-        let batch = ((1 << 22) / self.dimensions.row_size()).max(16);
-        for chunks in spells.chunks.chunks(batch) {
-            let done = chunks.par_iter().with_max_len(4).map_init(
-                || (Row::new(self), Running::default()),
-                |(row, running), chunk| {
-                    let mut sums = RowSums::new(self.dimensions);
-                    sum_chunk(chunk, row, running, &mut sums).map(|()| sums)
+        let met = dims.groups.min(spells.count / spells.chunks.len() + 1);
+        let size =
+            dims.s * dims.row.reach + (dims.s + dims.row.border()) * (dims.row.border() + met);
+        for chunks in spells.chunks.chunks(((1 << 22) / size).max(16)) {
+            let done = chunks.par_iter().with_max_len(4.max(chunks.len() / 32)).map_init(
+                workspace,
+                |space, chunk| {
+                    let mut sums = RowSums::new(dims);
+                    space.sum((spells, chunk), (at, curvature), &mut sums, monitor).map(|()| sums)
                 },
             );
             for (chunk, mut sums) in chunks.iter().zip(done.collect::<Result<Vec<_>>>()?) {
-                out.absorb(self.u.row(chunk.row), &mut sums);
+                out.absorb(dims, &self.channels(spells, chunk), &mut sums);
             }
         }
         Ok(())
+    }
+
+    /// The expected events of the spells by cell, for coefficients of covariates as given.
+    pub(crate) fn expected(&self, coefficients: &[f64], monitor: &Monitor) -> Result<Vec<f64>> {
+        let (dims, mut at) = (&self.dimensions, coefficients.to_vec());
+        let mut expected = vec![0.0; self.grid.cells()];
+        let Some(spells) = &self.spells else { return Ok(expected) };
+        let centred = self.columns()[dims.varying..].iter().zip(&coefficients[dims.surface()..]);
+        let shift: f64 = centred.map(|(column, beta)| column.centre * beta).sum();
+        at[..dims.surface()].iter_mut().for_each(|coefficient| *coefficient += shift);
+        let rows = spells.chunks.par_iter().map_init(
+            || Workspace::new(self),
+            |space, chunk| {
+                space.sum(
+                    (spells, chunk),
+                    (&at, Curvature::Observed),
+                    &mut RowSums::new(dims),
+                    monitor,
+                )?;
+                let by_bin =
+                    space.row.by_bin.iter().step_by(space.row.by_bin.len() / self.s.bins());
+                Ok(by_bin.take(space.row.end).copied().collect())
+            },
+        );
+        for (chunk, row) in spells.chunks.iter().zip(rows.collect::<Result<Vec<Vec<f64>>>>()?) {
+            row.iter()
+                .enumerate()
+                .for_each(|(bin, mu)| expected[self.grid.cell(chunk.row, bin)] += mu);
+        }
+        Ok(expected)
+    }
+
+    /// The lateral splines of a chunk's row, then the time-varying effects of its pattern.
+    fn channels(&self, spells: &Spells, chunk: &Chunk) -> Vec<Entry> {
+        let first = self.dimensions.bases.lateral();
+        let stepped = spells.patterns.values[chunk.pattern].iter().map(|&(k, z)| (first + k, z));
+        self.lateral.row(chunk.row).iter().copied().chain(stepped).collect()
     }
 
     /// The log-hazard in every cell, for the coefficient matrix that starts `coefficients`.
     pub(crate) fn surface(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut eta = vec![0.0; self.grid.cells()];
         let mut along_s = vec![0.0; self.dimensions.s];
-        for row in 0..self.u.bins() {
-            row_coefficients(&self.u, row, coefficients, &mut along_s);
+        for row in 0..self.grid.rows() {
+            self.dimensions.bases.along_s(self.lateral.row(row), coefficients, &mut along_s);
             for bin in 0..self.s.bins() {
                 eta[self.grid.cell(row, bin)] = self.s.curve(bin, &along_s);
             }
         }
         eta
+    }
+}
+
+/// Memory that serves one chunk after another.
+struct Workspace<'a> {
+    row: Row<'a>,
+    running: Running,
+    nodes: Nodes,
+}
+
+impl<'a> Workspace<'a> {
+    fn new(likelihood: &'a Likelihood) -> Self {
+        Self { row: Row::new(likelihood), running: Running::default(), nodes: Nodes::default() }
+    }
+
+    fn sum(
+        &mut self,
+        (spells, chunk): (&Spells, &Chunk),
+        (at, curvature): (&'a [f64], Curvature<'a>),
+        sums: &mut RowSums,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        monitor.check()?;
+        let Self { row, running, nodes } = self;
+        row.load((chunk.row, &spells.patterns.values[chunk.pattern]), at, curvature);
+        let is_summed = match spells.patterns.free.len() {
+            0 => {
+                running.add_spells(row, spells, chunk, sums);
+                true
+            }
+            1 => spells.groups == 0 && nodes.add_spells(row, spells, chunk, sums),
+            _ => false,
+        };
+        if !is_summed || spells.windows {
+            walk::add_spells(row, (spells, chunk), is_summed, sums, monitor)?;
+        }
+        row.project(sums);
+        Ok(())
     }
 }
 

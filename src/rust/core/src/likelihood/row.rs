@@ -1,33 +1,27 @@
-//! One `u`-row: its hazard by bin, sums of `μ` by bin, and their projection on the splines.
+//! One row: its hazard by bin, sums of `μ` by bin, and their projection on the splines.
 
 use super::{Curvature, Likelihood, RowSums};
-use crate::basis::Design;
-use crate::vector::{axpy, unrolled};
-
-/// `A'b_u`: the coefficients of the log-hazard along `s` in one row.
-#[inline(always)]
-pub(crate) fn row_coefficients(u: &Design, row: usize, coefficients: &[f64], out: &mut [f64]) {
-    for (out, column) in out.iter_mut().zip(coefficients.chunks_exact(u.basis.size())) {
-        *out = u.curve(row, column);
-    }
-}
+use crate::lateral::Entry;
+use crate::vector::{axpy, dot, unrolled};
 
 /// A linear predictor within one row: of the coefficients, or of a change in them.
-pub(super) struct Predictor {
-    /// By bin: the surface, then each varying effect.
+pub(super) struct Predictor<'a> {
+    /// By bin: the row's own curve, then each free effect.
     curves: Vec<f64>,
     channels: usize,
     pub beta: Vec<f64>,
+    pub groups: &'a [f64],
 }
 
-impl Predictor {
+impl<'a> Predictor<'a> {
     fn new(likelihood: &Likelihood) -> Self {
-        let dims = likelihood.dimensions;
-        let channels = 1 + dims.varying;
+        let dims = likelihood.dimensions.row;
+        let channels = 1 + dims.free;
         Self {
             curves: vec![0.0; likelihood.s.bins() * channels],
             channels,
             beta: vec![0.0; dims.proportional],
+            groups: &[],
         }
     }
 
@@ -35,21 +29,36 @@ impl Predictor {
     fn load(
         &mut self,
         likelihood: &Likelihood,
-        row: usize,
-        coefficients: &[f64],
+        (row, pattern): (usize, &[Entry]),
+        coefficients: &'a [f64],
         along_s: &mut [f64],
     ) {
-        let dims = likelihood.dimensions;
+        let dims = &likelihood.dimensions;
         let border = &coefficients[dims.surface()..];
         self.beta.copy_from_slice(&border[..dims.proportional]);
-        row_coefficients(&likelihood.u, row, coefficients, along_s);
+        self.groups = &coefficients[dims.shared()..];
+        dims.bases.along_s(likelihood.lateral.row(row), coefficients, along_s);
+        for &(k, z) in pattern {
+            axpy(along_s, z, &border[dims.curve(dims.stepped[k])..]);
+        }
         let bins = self.curves.chunks_exact_mut(self.channels).take(likelihood.row_ends[row]);
         for (bin, curves) in bins.enumerate() {
             curves[0] = likelihood.s.curve(bin, along_s);
-            for (effect, curve) in curves[1..].iter_mut().enumerate() {
+            for (curve, &effect) in curves[1..].iter_mut().zip(&dims.free) {
                 *curve = likelihood.s.curve(bin, &border[dims.curve(effect)..]);
             }
         }
+    }
+
+    /// In a bin, for the values `z` of the free columns.
+    #[inline(always)]
+    pub fn at(&self, bin: usize, z: &[f64]) -> f64 {
+        self.surface(bin) + dot(z, self.effects(bin))
+    }
+
+    #[inline(always)]
+    pub fn of_group(&self, group: Option<usize>) -> f64 {
+        group.and_then(|group| self.groups.get(group)).map_or(0.0, |effect| *effect)
     }
 
     #[inline(always)]
@@ -67,9 +76,9 @@ pub(super) struct Row<'a> {
     pub likelihood: &'a Likelihood,
     /// Nobody is at risk from this bin on, and nothing is loaded there.
     pub end: usize,
-    pub predictor: Predictor,
+    pub predictor: Predictor<'a>,
     /// The change in the predictor, if `sloped`.
-    pub change: Predictor,
+    pub change: Predictor<'a>,
     pub sloped: bool,
     pub positive: bool,
     pub scale: &'a [f64],
@@ -82,8 +91,8 @@ pub(super) struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub fn new(likelihood: &'a Likelihood) -> Self {
-        let (dims, bins) = (likelihood.dimensions, likelihood.s.bins());
-        let channels = 1 + dims.varying;
+        let (dims, bins) = (likelihood.dimensions.row, likelihood.s.bins());
+        let channels = 1 + dims.free;
         Self {
             likelihood,
             end: 0,
@@ -99,14 +108,14 @@ impl<'a> Row<'a> {
     }
 
     #[inline(always)]
-    pub fn load(&mut self, row: usize, at: &[f64], curvature: Curvature) {
-        let likelihood = self.likelihood;
+    pub fn load(&mut self, line: (usize, &[Entry]), at: &'a [f64], curvature: Curvature<'a>) {
+        let (likelihood, row) = (self.likelihood, line.0);
         self.end = likelihood.row_ends[row];
         self.positive = matches!(curvature, Curvature::Positive);
         self.sloped = matches!(curvature, Curvature::Slope(_));
-        self.predictor.load(likelihood, row, at, &mut self.along_s);
+        self.predictor.load(likelihood, line, at, &mut self.along_s);
         if let Curvature::Slope(direction) = curvature {
-            self.change.load(likelihood, row, direction, &mut self.along_s);
+            self.change.load(likelihood, line, direction, &mut self.along_s);
         }
         self.scale = &likelihood.scale[row * self.hazard.len()..];
         for (bin, (hazard, &scale)) in
@@ -138,8 +147,8 @@ impl<'a> Row<'a> {
 
     #[inline(always)]
     fn project_with_order(&self, order: usize, sums: &mut RowSums) {
-        let dims = self.likelihood.dimensions;
-        let channels = 1 + dims.varying;
+        let dims = self.likelihood.dimensions.row;
+        let channels = 1 + dims.free;
         let width = channels + dims.proportional;
         for bin in (0..self.end).filter(|&bin| self.scale[bin] > 0.0) {
             let table = &self.by_bin[bin * channels * width..][..channels * width];
@@ -157,7 +166,7 @@ impl<'a> Row<'a> {
                 sums.score[dims.s + j] -= total;
                 axpy(&mut sums.cross(j)[first..][..order], total, splines);
             }
-            for effect in 0..dims.varying {
+            for effect in 0..dims.free {
                 let table = &table[(1 + effect) * width..][..width];
                 for (l, b) in splines.iter().enumerate() {
                     let c = dims.curve(effect) + first + l;

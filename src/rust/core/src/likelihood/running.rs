@@ -3,6 +3,7 @@
 //! A running sum of the hazard gives a spell's cumulative hazard in two look-ups,
 //! and a difference array spreads its risk over its bins in two updates.
 
+use super::groups::{self, SplineIntegrals};
 use super::{Chunk, Row, RowSums, Spells};
 use crate::bins::{Axis, Integral, Span};
 use crate::vector::{axpy, unrolled};
@@ -71,6 +72,7 @@ fn add_step(steps: &mut [f64], bin: u32, into: f64, weight: f64, x: &[f64]) {
 pub(super) struct Running {
     tables: [RiskTable; 2],
     integrals: [Integral; 2],
+    by_spline: [SplineIntegrals; 2],
     among_x: Vec<f64>,
     risks: Vec<f64>,
     /// Each spell's covariates times its expected events.
@@ -90,7 +92,7 @@ impl Running {
         chunk: &Chunk,
         sums: &mut RowSums,
     ) {
-        unrolled!(p = spells.columns.len(), [1 2 3 4 5 6 7 8], self.add_with_width(p, row, spells, chunk, sums));
+        unrolled!(p = spells.width, [1 2 3 4 5 6 7 8], self.add_with_width(p, row, spells, chunk, sums));
     }
 
     #[inline(always)]
@@ -105,6 +107,7 @@ impl Running {
         let Self {
             tables: [table, table_change],
             integrals: [cumulative, cumulative_change],
+            by_spline,
             among_x,
             risks,
             weighted,
@@ -118,13 +121,18 @@ impl Running {
         table.clear(row.end, p);
         table_change.clear(changing, p);
         refill(among_x, p * p);
+        if spells.groups > 0 {
+            by_spline[0].load(row, row.end, |bin| row.hazard[bin]);
+            by_spline[1].load(row, changing, hazard_change);
+        }
         for run in spells.runs(chunk) {
             // Calls to `exp` get a loop of their own: each would empty the vector registers.
             let count = run.spells.len();
             risks.resize(count, 0.0);
             weighted.resize(count * p, 0.0);
             for (i, risk) in risks.iter_mut().enumerate() {
-                *risk = inner(&run.covariates[i * p..][..p], beta);
+                *risk = inner(&run.covariates[i * p..][..p], beta)
+                    + row.predictor.of_group(run.group(i));
             }
             for risk in risks.iter_mut() {
                 *risk = risk.exp();
@@ -134,13 +142,16 @@ impl Running {
                 table.add(spell.span, risk, x);
                 let mut expected = risk * cumulative.over(spell.span);
                 if sloped {
-                    let change = inner(x, beta_change);
+                    let change = inner(x, beta_change) + row.change.of_group(run.group(i));
                     table_change.add(spell.span, risk * change, x);
                     expected = expected * change + risk * cumulative_change.over(spell.span);
                 }
                 for (out, x) in weighted[i * p..][..p].iter_mut().zip(x) {
                     *out = expected * x;
                 }
+            }
+            if spells.groups > 0 {
+                groups::add_run(row, (&run, risks), by_spline, sums);
             }
             matmul(
                 MatMut::from_column_major_slice_mut(among_x, p, p),

@@ -1,13 +1,14 @@
 //! Individual records, rearranged for the likelihood.
 //!
-//! Records are sorted by `u`-row within blocks that fit the cache, so the cost
+//! Records are sorted by row and pattern within blocks that fit the cache, so the cost
 //! stays linear. A chunk strings together one row's runs from several blocks.
 
+use super::patterns::Patterns;
 use super::{saturated_term, Covariates};
 use crate::basis::Design;
 use crate::bins::{ranges, Grid, Records, Span};
 use crate::error::require;
-use crate::vector::axpy;
+use crate::vector::{axpy, largest_magnitude};
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -40,24 +41,36 @@ pub(crate) struct Column {
     pub reach: f64,
 }
 
+#[derive(Default)]
 struct Block {
     spells: Vec<Spell>,
     windows: Vec<Window>,
-    /// `(z, x)` of each spell.
+    /// The free `z` and the `x` of each spell.
     covariates: Vec<f64>,
+    groups: Vec<u32>,
+    /// By row, and within it by pattern.
     row_starts: Vec<usize>,
 }
 
 pub(super) struct Chunk {
     pub row: usize,
+    pub pattern: usize,
     runs: Vec<(usize, Range<usize>)>,
-    size: usize,
+    pub size: usize,
 }
 
 pub(super) struct Run<'a> {
     pub spells: &'a [Spell],
     pub windows: &'a [Window],
     pub covariates: &'a [f64],
+    groups: &'a [u32],
+}
+
+impl Run<'_> {
+    #[inline(always)]
+    pub fn group(&self, i: usize) -> Option<usize> {
+        self.groups.get(i).and_then(|&group| (group as usize).checked_sub(1))
+    }
 }
 
 /// The sums over records that do not depend on the coefficients.
@@ -72,7 +85,10 @@ pub(super) struct Totals {
 pub(super) struct Spells {
     pub count: usize,
     pub columns: Vec<Column>,
-    pub varying: usize,
+    pub patterns: Patterns,
+    /// The number of covariates that are stored with each spell.
+    pub width: usize,
+    pub groups: usize,
     pub windows: bool,
     pub chunks: Vec<Chunk>,
     pub totals: Totals,
@@ -81,9 +97,12 @@ pub(super) struct Spells {
 
 struct Source<'a> {
     records: &'a Records<'a>,
-    values: Vec<&'a [f64]>,
-    columns: Vec<Column>,
-    varying: usize,
+    covariates: &'a Covariates<'a>,
+    /// The columns to store, with their centres.
+    stored: Vec<(&'a [f64], f64)>,
+    /// The number of patterns, and each record's.
+    patterns: (usize, Vec<u8>),
+    groups: usize,
     grid: &'a Grid,
     design: &'a Design,
     prior: Option<&'a [f64]>,
@@ -101,7 +120,7 @@ impl Spells {
         let (count, varying) = (records.count(), covariates.varying.len());
         let values = [&covariates.varying[..], &covariates.proportional[..]].concat();
         require(
-            count > 0 && values.iter().all(|column| column.len() == count),
+            count > 0 && values.iter().chain(&covariates.group).all(|column| column.len() == count),
             "unequal covariates",
         )?;
         let columns: Vec<Column> =
@@ -113,7 +132,18 @@ impl Spells {
                 j - varying
             }));
         }
-        let source = Source { records, values, columns, varying, grid, design, prior };
+        let (patterns, numbers) = Patterns::find(&covariates.varying);
+        let stored = patterns.free.iter().copied().chain(varying..values.len());
+        let source = Source {
+            stored: stored.map(|j| (values[j], columns[j].centre)).collect(),
+            patterns: (patterns.values.len(), numbers),
+            groups: covariates.group.map_or(0.0, largest_magnitude) as usize,
+            records,
+            covariates,
+            grid,
+            design,
+            prior,
+        };
         let sorted = ranges(count, BLOCK)
             .into_par_iter()
             .map(|range| monitor.check().map(|()| source.block(range)));
@@ -126,42 +156,42 @@ impl Spells {
             totals.saturated += part.saturated;
             totals.time_at_risk += part.time_at_risk;
         }
-        let chunks = chunks(&blocks, grid.u.bins());
         Ok(Self {
             count,
-            columns: source.columns,
-            varying,
+            columns,
+            width: source.stored.len(),
+            groups: source.groups,
             windows: records.until.is_some(),
-            chunks,
+            chunks: chunks(&blocks, patterns.values.len()),
+            patterns,
             totals,
             blocks,
         })
     }
 
-    /// Other spells, with centred covariates and in the order of their rows, in the place of these.
-    pub fn replaced_by(
-        &self,
-        spells: impl Iterator<Item = (usize, Spell, Vec<f64>)>,
-        rows: usize,
-    ) -> Self {
-        let mut block = Block {
-            spells: Vec::new(),
-            windows: Vec::new(),
-            covariates: Vec::new(),
-            row_starts: Vec::new(),
-        };
-        for (row, spell, covariates) in spells {
-            block.row_starts.resize(row + 1, block.spells.len());
+    /// Where a chunk's row and pattern come among all.
+    pub fn line_of(&self, chunk: &Chunk) -> usize {
+        chunk.row * self.patterns.values.len() + chunk.pattern
+    }
+
+    /// Other spells in the place of these: without groups, with centred covariates, and in
+    /// the order of their lines.
+    pub fn replaced_by(&self, spells: impl Iterator<Item = (usize, Spell, Vec<f64>)>) -> Self {
+        let mut block = Block::default();
+        for (line, spell, covariates) in spells {
+            block.row_starts.resize(line + 1, block.spells.len());
             block.spells.push(spell);
             block.covariates.extend(covariates);
         }
         let count = block.spells.len();
-        block.row_starts.resize(rows + 1, count);
+        block.row_starts.push(count);
         let blocks = vec![block];
         Self {
             count,
             columns: self.columns.clone(),
-            chunks: chunks(&blocks, rows),
+            patterns: self.patterns.clone(),
+            groups: 0,
+            chunks: chunks(&blocks, self.patterns.values.len()),
             totals: self.totals.clone(),
             blocks,
             ..*self
@@ -170,12 +200,13 @@ impl Spells {
 
     #[inline(always)]
     pub fn runs<'a>(&'a self, chunk: &'a Chunk) -> impl Iterator<Item = Run<'a>> {
-        let width = self.columns.len();
+        let width = self.width;
         chunk.runs.iter().map(move |(block, range)| {
             let block = &self.blocks[*block];
             Run {
                 spells: &block.spells[range.clone()],
                 windows: block.windows.get(range.clone()).unwrap_or(&[]),
+                groups: block.groups.get(range.clone()).unwrap_or(&[]),
                 covariates: &block.covariates[range.start * width..range.end * width],
             }
         })
@@ -194,29 +225,32 @@ fn describe(x: &[f64], centred: bool) -> Column {
 
 impl Source<'_> {
     fn block(&self, range: Range<usize>) -> (Block, Totals) {
-        let (records, grid, width) = (self.records, self.grid, self.columns.len());
-        let rows: Vec<usize> = range.clone().map(|i| records.row(i, grid)).collect();
-        let row_starts = starts_of(&rows, grid.u.bins());
+        let (records, grid, width) = (self.records, self.grid, self.stored.len());
+        let (patterns, numbers) = &self.patterns;
+        let line =
+            |i: usize| records.row(i, grid) * patterns + numbers.get(i).map_or(0, |&k| k.into());
+        let rows: Vec<usize> = range.clone().map(line).collect();
+        let row_starts = starts_of(&rows, grid.rows() * patterns);
         let mut next = row_starts.clone();
         let mut block = Block {
             spells: vec![Spell::default(); rows.len()],
             windows: vec![Window::default(); records.until.map_or(0, |_| rows.len())],
             covariates: vec![0.0; rows.len() * width],
+            groups: vec![0; self.covariates.group.map_or(0, |_| rows.len())],
             row_starts,
         };
-        let (proportional, splines) = (width - self.varying, self.design.basis.size());
-        let mut totals = Totals {
-            statistic: vec![0.0; proportional + self.varying * splines],
-            ..Totals::default()
-        };
+        let Covariates { proportional, varying, group } = self.covariates;
+        let border = proportional.len() + varying.len() * self.design.basis.size() + self.groups;
+        let mut totals = Totals { statistic: vec![0.0; border], ..Totals::default() };
         for (i, row) in range.zip(rows) {
             let slot = next[row];
             next[row] += 1;
             let covariates = &mut block.covariates[slot * width..][..width];
-            for ((out, values), column) in
-                covariates.iter_mut().zip(&self.values).zip(&self.columns)
-            {
-                *out = values[i] - column.centre;
+            for (out, (values, centre)) in covariates.iter_mut().zip(&self.stored) {
+                *out = values[i] - centre;
+            }
+            if let Some(group) = group {
+                block.groups[slot] = group[i] as u32;
             }
             let (span, weight) = (records.span(i, &grid.s), records.weight(i));
             let relative_risk = records.offset.map_or(1.0, |offset| offset[i].exp());
@@ -227,7 +261,7 @@ impl Source<'_> {
                 block.windows[slot] = Window { spell: Spell { span, risk: relative_risk }, weight };
                 time += records.until(i).map_or(0.0, |until| until - records.exit[i]) / 2.0;
             } else if records.event[i] > 0.0 {
-                self.add_event(i, (row, span), covariates, &mut totals);
+                self.add_event(i, (row / patterns, span), covariates, &mut totals);
             }
             totals.time_at_risk += weight * relative_risk * time;
         }
@@ -249,12 +283,16 @@ impl Source<'_> {
         let events = weight * records.event[i];
         totals.offsets += events * records.offset(i);
         totals.saturated += weight * saturated_term(records.event[i], span.reached);
-        let (z, x) = covariates.split_at(self.varying);
+        let x = &covariates[covariates.len() - self.covariates.proportional.len()..];
         axpy(&mut totals.statistic, events, x);
-        for (effect, z) in z.iter().enumerate() {
+        for (effect, z) in self.covariates.varying.iter().enumerate() {
             let (first, values) = self.design.row(bin);
             let curve = x.len() + effect * self.design.basis.size();
-            axpy(&mut totals.statistic[curve + first..], events * z, values);
+            axpy(&mut totals.statistic[curve + first..], events * z[i], values);
+        }
+        if let Some(group) = self.covariates.group(i) {
+            let first = totals.statistic.len() - self.groups;
+            totals.statistic[first + group] += events;
         }
     }
 }
@@ -271,19 +309,27 @@ fn starts_of(rows: &[usize], count: usize) -> Vec<usize> {
     starts
 }
 
-fn chunks(blocks: &[Block], rows: usize) -> Vec<Chunk> {
+fn chunks(blocks: &[Block], patterns: usize) -> Vec<Chunk> {
     let mut chunks: Vec<Chunk> = Vec::new();
-    for row in 0..rows {
+    for line in 0..blocks[0].row_starts.len() - 1 {
+        let (row, pattern) = (line / patterns, line % patterns);
         for (index, block) in blocks.iter().enumerate() {
-            let (start, end) = (block.row_starts[row], block.row_starts[row + 1]);
+            let (start, end) = (block.row_starts[line], block.row_starts[line + 1]);
             for from in (start..end).step_by(CHUNK) {
                 let run = from..end.min(from + CHUNK);
                 match chunks.last_mut() {
-                    Some(chunk) if chunk.row == row && chunk.size < CHUNK => {
+                    Some(chunk)
+                        if (chunk.row, chunk.pattern) == (row, pattern) && chunk.size < CHUNK =>
+                    {
                         chunk.size += run.len();
                         chunk.runs.push((index, run));
                     }
-                    _ => chunks.push(Chunk { row, size: run.len(), runs: vec![(index, run)] }),
+                    _ => chunks.push(Chunk {
+                        row,
+                        pattern,
+                        size: run.len(),
+                        runs: vec![(index, run)],
+                    }),
                 }
             }
         }

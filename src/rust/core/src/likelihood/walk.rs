@@ -1,4 +1,4 @@
-//! What running sums cannot do, bin by bin: time-varying effects, and windows.
+//! What running sums cannot do, bin by bin: windows, and some time-varying effects.
 //!
 //! A window adds `g(Δ) = log(1 - exp(-Δ))` to the likelihood. With `d` the design
 //! row of a bin and `m = Σ μ d`, its score is `g' m` and its information is
@@ -18,19 +18,24 @@ struct Piece {
     change: f64,
 }
 
+/// The free and the proportional columns of a spell, and its group.
+#[derive(Clone, Copy)]
+struct Person<'a> {
+    covariates: &'a [f64],
+    group: Option<usize>,
+}
+
+/// Adds the windows of a chunk, and its time at risk unless that `is_summed`.
 pub(super) fn add_spells(
     row: &mut Row,
-    spells: &Spells,
-    chunk: &Chunk,
+    (spells, chunk): (&Spells, &Chunk),
+    is_summed: bool,
     sums: &mut RowSums,
     monitor: &Monitor,
 ) -> Result<()> {
-    if spells.varying == 0 && !spells.windows {
-        return Ok(());
-    }
-    let width = spells.columns.len();
+    let width = spells.width;
     let mut pieces = Vec::new();
-    let mut designs = [(); 2].map(|()| vec![0.0; sums.score.len()]);
+    let mut designs = [(); 3].map(|()| vec![0.0; sums.score.len() + 1]);
     vectorised(
         #[inline(always)]
         || {
@@ -38,13 +43,14 @@ pub(super) fn add_spells(
                 for (i, spell) in run.spells.iter().enumerate() {
                     monitor.check()?;
                     let covariates = &run.covariates[i * width..][..width];
-                    if spells.varying > 0 {
-                        cut(row, spell, covariates, &mut pieces);
-                        add_time(row, &pieces, covariates, [1.0, 0.0], sums);
+                    let person = Person { covariates, group: run.group(i) };
+                    if !is_summed {
+                        cut(row, spell, person, &mut pieces);
+                        add_time(row, (&pieces, person), [1.0, 0.0], &mut designs[0], sums);
                     }
                     if let Some(window) = run.windows.get(i).filter(|window| window.weight > 0.0) {
-                        cut(row, &window.spell, covariates, &mut pieces);
-                        add_window(row, window, &pieces, covariates, &mut designs, sums);
+                        cut(row, &window.spell, person, &mut pieces);
+                        add_window(row, window, (&pieces, person), &mut designs, sums);
                     }
                 }
             }
@@ -54,9 +60,10 @@ pub(super) fn add_spells(
 }
 
 #[inline(always)]
-fn cut(row: &Row, spell: &Spell, covariates: &[f64], pieces: &mut Vec<Piece>) {
-    let (z, x) = covariates.split_at(row.likelihood.dimensions.varying);
-    let (linear, risk_change) = (dot(x, &row.predictor.beta), dot(x, &row.change.beta));
+fn cut(row: &Row, spell: &Spell, person: Person, pieces: &mut Vec<Piece>) {
+    let (z, x) = person.covariates.split_at(row.likelihood.dimensions.row.free);
+    let [linear, risk_change] =
+        [&row.predictor, &row.change].map(|of| dot(x, &of.beta) + of.of_group(person.group));
     let risk = linear.exp();
     pieces.clear();
     for (bin, time) in spell.span.pieces(&row.likelihood.grid.s) {
@@ -64,12 +71,11 @@ fn cut(row: &Row, spell: &Spell, covariates: &[f64], pieces: &mut Vec<Piece>) {
         let hazard = if z.is_empty() {
             risk * row.hazard[bin]
         } else {
-            row.scale[bin]
-                * (linear + row.predictor.surface(bin) + dot(z, row.predictor.effects(bin))).exp()
+            row.scale[bin] * (linear + row.predictor.at(bin, z)).exp()
         };
         let mut piece = Piece { bin, expected: spell.risk * time * hazard, change: 0.0 };
         if row.sloped {
-            piece.change = risk_change + row.change.surface(bin) + dot(z, row.change.effects(bin));
+            piece.change = risk_change + row.change.at(bin, z);
         }
         pieces.push(piece);
     }
@@ -79,17 +85,19 @@ fn cut(row: &Row, spell: &Spell, covariates: &[f64], pieces: &mut Vec<Piece>) {
 #[inline(always)]
 fn add_time(
     row: &mut Row,
-    pieces: &[Piece],
-    covariates: &[f64],
+    (pieces, Person { covariates, group }): (&[Piece], Person),
     [weight, weight_change]: [f64; 2],
+    design: &mut [f64],
     sums: &mut RowSums,
 ) -> f64 {
-    let (z, x) = covariates.split_at(row.likelihood.dimensions.varying);
-    let (channels, width) = (1 + z.len(), 1 + covariates.len());
+    let (z, x) = covariates.split_at(row.likelihood.dimensions.row.free);
+    let (channels, width, sloped) = (1 + z.len(), 1 + covariates.len(), row.sloped);
+    let mass = |piece: &Piece| {
+        piece.expected * if sloped { weight * piece.change + weight_change } else { weight }
+    };
     let mut total = 0.0;
     for piece in pieces {
-        let mu = piece.expected
-            * if row.sloped { weight * piece.change + weight_change } else { weight };
+        let mu = mass(piece);
         total += mu;
         for channel in 0..channels {
             let table = &mut row.by_bin[(piece.bin * channels + channel) * width..][..width];
@@ -101,10 +109,16 @@ fn add_time(
     for (j, value) in x.iter().enumerate() {
         axpy(sums.corner(j), total * value, x);
     }
+    if let Some(group) = group {
+        sum_designs(row, pieces, covariates, mass, design);
+        let out = sums.group(group);
+        axpy(out, 1.0, design);
+        out[design.len()] -= total;
+    }
     total
 }
 
-/// `Σ mass · d`, in the coefficients of the row.
+/// `Σ mass · d`, in the coefficients of the row and then of the group.
 #[inline(always)]
 fn sum_designs(
     row: &Row,
@@ -113,15 +127,17 @@ fn sum_designs(
     mass: impl Fn(&Piece) -> f64,
     out: &mut [f64],
 ) {
-    let dims = row.likelihood.dimensions;
-    let (z, x) = covariates.split_at(dims.varying);
+    let dims = row.likelihood.dimensions.row;
+    let (z, x) = covariates.split_at(dims.free);
     out.fill(0.0);
     let (splines, border) = out.split_at_mut(dims.s);
     for piece in pieces {
         let (first, values) = row.likelihood.s.row(piece.bin);
         axpy(&mut splines[first..], mass(piece), values);
     }
-    axpy(border, pieces.iter().map(mass).sum(), x);
+    let total = pieces.iter().map(mass).sum();
+    axpy(border, total, x);
+    border[dims.border()] = total;
     for (effect, z) in z.iter().enumerate() {
         axpy(&mut border[dims.curve(effect)..], *z, splines);
     }
@@ -131,14 +147,13 @@ fn sum_designs(
 fn add_window(
     row: &mut Row,
     window: &Window,
-    pieces: &[Piece],
-    covariates: &[f64],
-    [m, m_change]: &mut [Vec<f64>; 2],
+    (pieces, person): (&[Piece], Person),
+    [m, m_change, design]: &mut [Vec<f64>; 3],
     sums: &mut RowSums,
 ) {
-    let (design, span) = (&row.likelihood.s, window.spell.span);
-    let splines =
-        design.row(span.first as usize).0..design.row(span.last as usize).0 + design.basis.order();
+    let (along_s, span, covariates) = (&row.likelihood.s, window.spell.span, person.covariates);
+    let [first, last] = [span.first, span.last].map(|bin| along_s.row(bin as usize).0);
+    let used = || (first..last + along_s.basis.order(), person.group);
     let delta: f64 = pieces.iter().map(|piece| piece.expected).sum();
     let odds = 1.0 / delta.exp_m1();
     // The weight times g', g'' and g'''.
@@ -147,18 +162,18 @@ fn add_window(
     let g3 = -g2 * (1.0 + 2.0 * odds);
     sum_designs(row, pieces, covariates, |piece| piece.expected, m);
     if row.positive {
-        sums.add_outer(-g2 - g1 / delta, m, m, splines);
+        sums.add_outer(-g2 - g1 / delta, [m, m], used());
     } else if row.sloped {
         let delta_change: f64 = pieces.iter().map(|piece| piece.expected * piece.change).sum();
         sum_designs(row, pieces, covariates, |piece| piece.expected * piece.change, m_change);
-        add_time(row, pieces, covariates, [-g1, -g2 * delta_change], sums);
-        sums.add_outer(-g3 * delta_change, m, m, splines.clone());
-        sums.add_outer(-g2, m, m_change, splines.clone());
-        sums.add_outer(-g2, m_change, m, splines);
+        add_time(row, (pieces, person), [-g1, -g2 * delta_change], design, sums);
+        sums.add_outer(-g3 * delta_change, [m, m], used());
+        sums.add_outer(-g2, [m, m_change], used());
+        sums.add_outer(-g2, [m_change, m], used());
     } else {
         // The projection subtracts all time at risk from the value, so add it back.
-        let time = add_time(row, pieces, covariates, [-g1, 0.0], sums);
+        let time = add_time(row, (pieces, person), [-g1, 0.0], design, sums);
         sums.value += time + window.weight * (-(-delta).exp_m1()).ln();
-        sums.add_outer(-g2, m, m, splines);
+        sums.add_outer(-g2, [m, m], used());
     }
 }

@@ -1,6 +1,7 @@
 //! From a structure and a likelihood to a model, step by step.
 
-use super::surface::{self, Part, Placement};
+use super::part::{Factor, Part};
+use super::surface::{self, Placement};
 use super::{Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Structure};
 use crate::band::Shape;
 use crate::error::require;
@@ -17,18 +18,18 @@ const TETHER: f64 = 1e-12;
 const CONSTANT: f64 = 1e-13;
 
 /// The parts of the surface, and where they lie in `θ`.
-struct Layout {
+struct Layout<'a> {
     parts: Vec<Part>,
     placements: Vec<Placement>,
     shape: Shape,
-    dims: Dimensions,
+    dims: &'a Dimensions,
 }
 
-impl Layout {
-    fn new(structure: &Structure, likelihood: &Likelihood) -> Result<Self> {
-        let parts = structure.surface.parts(likelihood, structure.orders, structure.origin)?;
-        let (shape, placements) = surface::place(&parts, likelihood, structure.orders);
-        Ok(Self { parts, placements, shape, dims: likelihood.dimensions })
+impl<'a> Layout<'a> {
+    fn new(structure: &Structure, likelihood: &'a Likelihood) -> Result<Self> {
+        let (parts, dims) = (surface::parts(structure, likelihood)?, &likelihood.dimensions);
+        let (shape, placements) = surface::place(&parts, dims);
+        Ok(Self { parts, placements, shape: shape.with_tail(dims.groups), dims })
     }
 
     fn placed(&self) -> impl Iterator<Item = (&Part, &Placement)> {
@@ -45,12 +46,42 @@ impl Layout {
     }
 
     /// From `θ` to `A`, which is the sum of the parts, and to the border.
-    fn expansion(&self) -> Sparse {
+    fn expansion(&self, map: impl Fn(usize, &Factor) -> Sparse) -> Sparse {
         let order = self.shape.order();
         let empty = Sparse::from_rows(order, (0..self.dims.surface()).map(|_| []));
-        let surface =
-            self.placed().fold(empty, |sum, (part, at)| sum.plus(&part.surface().after(&at.map)));
+        let surface = self
+            .placed()
+            .fold(empty, |sum, (part, at)| sum.plus(&part.product(&map).after(&at.map)));
         Sparse::stack(order, [surface, self.border(0, self.dims.border())].iter())
+    }
+
+    /// The expansion as a product, if both `u` and `v` are centred. Along each, the first
+    /// factors go over to a constant and the centred splines.
+    fn factors(&self) -> Option<Vec<Sparse>> {
+        let bases = self.dims.bases;
+        let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
+        let change = |along: usize| {
+            let mut factors = self.parts.iter().map(|part| &part.factors[along]);
+            let centred = factors.find(|factor| factor.is_constrained())?.in_basis();
+            let rows =
+                centred.iter().map(|row| row.iter().map(|&(j, a)| (j + 1, a)).chain([(0, 1.0)]));
+            let mut maps = sizes.map(Sparse::identity);
+            maps[along] = Sparse::from_rows(sizes[along], rows);
+            Some(
+                Sparse::product(maps.into_iter()).with_identity(self.dims.curve(self.dims.varying)),
+            )
+        };
+        let changes = [change(0)?, change(1)?];
+        let rest = self.expansion(|axis, factor| {
+            let (skipped, count) = (usize::from(factor.is_constrained()), factor.sizes().1);
+            let place = |i: usize| i.checked_sub(skipped).filter(|&j| j < count).map(|j| (j, 1.0));
+            if axis < 2 {
+                Sparse::from_rows(count, (0..sizes[axis]).map(place))
+            } else {
+                factor.in_basis()
+            }
+        });
+        Some(changes.into_iter().chain([rest]).collect())
     }
 
     /// From `θ` to the spline coefficients of each part in turn.
@@ -87,6 +118,7 @@ impl Layout {
         let of_curves =
             varying.iter().flat_map(|column| vec![column.variance / splines as f64; splines]);
         let variances = proportional.iter().map(|column| column.variance).chain(of_curves);
+        let variances = variances.chain(vec![(self.dims.groups as f64).recip(); self.dims.groups]);
         let roots = variances
             .zip(self.first_border()..)
             .map(|(variance, i)| [(i, (TETHER * likelihood.events * variance).sqrt())]);
@@ -108,22 +140,24 @@ impl Penalties {
         &mut self,
         layout: &Layout,
         splines: &Sparse,
-        hedged: [bool; 2],
+        hedged: [bool; 3],
         events: f64,
     ) -> Result<()> {
         for (k, part) in layout.parts.iter().enumerate() {
             let of_part =
                 Sparse::select(layout.splines_of(k).start, part.spline_count(), splines.rows());
             self.eigenvalues.extend(part.spectrum(self.list.len())?);
-            for (root, ceiling) in part.roots().zip(part.ceilings(hedged, events)) {
-                let root = root.after(&of_part);
+            for (axis, stratum) in part.penalties() {
+                let root = part.root((axis, stratum)).after(&of_part);
                 let mut penalty = Penalty::new(
                     root.after(splines),
                     layout.shape,
                     part.log_scale,
                     part.lost_digits(),
                 );
-                penalty.ceiling = ceiling;
+                if hedged[axis.min(2)] {
+                    penalty.ceiling = part.ceiling(axis, events);
+                }
                 self.list.push(penalty);
                 self.part_roots.push(root);
             }
@@ -189,11 +223,24 @@ impl Model {
         let (varying, proportional) = likelihood.columns().split_at(dims.varying);
         refuse_constants(proportional, &structure.smooths)?;
 
-        let (expansion, splines) = (layout.expansion(), layout.part_splines());
+        let (expansion, splines) =
+            (layout.expansion(|_, factor| factor.in_basis()), layout.part_splines());
         let mut penalties = Penalties::default();
         penalties.add_surface(&layout, &splines, structure.hedged, likelihood.events)?;
         structure.smooths.iter().try_for_each(|smooth| penalties.add_smooth(&layout, smooth))?;
-        penalties.add_varying(&layout, varying, structure.orders[1])?;
+        penalties.add_varying(&layout, varying, structure.orders[2])?;
+        let frailty = structure.frailty && dims.groups > 0;
+        if frailty {
+            penalties.add_effect(
+                &layout,
+                Sparse::identity(dims.groups),
+                dims.curve(dims.varying),
+                0.0,
+            );
+        }
+        let factors = layout.factors();
+        let factors = factors.as_deref().unwrap_or(std::slice::from_ref(&expansion));
+        let is_linear = |j: &usize| !structure.smooths.iter().any(|x| x.columns.contains(j));
 
         let (level, shift) = (layout.level_part()?, layout.uncentring(proportional));
         let part_splines = BackTransform::new(splines, layout.splines_of(level), shift.clone());
@@ -201,7 +248,7 @@ impl Model {
             .then(|| Quadratic::new(part_splines.scaled(structure.ridge.sqrt()), shape));
         Ok(Self {
             shape,
-            assembly: Assembly::from_information(dims, &expansion, shape),
+            assembly: Assembly::from_information(dims, &expansion, factors, shape),
             coefficients: BackTransform::new(expansion.clone(), 0..dims.surface(), shift),
             expansion,
             spectrum: Sparse::from_rows(penalties.list.len(), penalties.eigenvalues.into_iter()),
@@ -213,11 +260,16 @@ impl Model {
             curves: layout
                 .parts
                 .iter()
-                .filter(|part| !part.is_tensor())
+                .filter(|part| part.axes().len() == 1)
                 .map(Part::spline_count)
                 .sum(),
             part_roots: penalties.part_roots,
             ridge: structure.ridge,
+            linear: (0..dims.proportional)
+                .filter(is_linear)
+                .map(|j| layout.first_border() + j)
+                .collect(),
+            structure: Structure { frailty, ..structure.clone() },
         })
     }
 }

@@ -1,19 +1,21 @@
 //! A model: free parameters `θ`, their map to the coefficients, and penalties.
 //!
-//! `θ` holds the part of the surface that varies along both axes, if there is
-//! one; then the parts that are curves; then the border of the likelihood. Only
+//! `θ` holds the largest part of the surface, unless that is a single curve;
+//! then the other parts; then the border of the likelihood. Only
 //! the first is large, and it is banded.
 
 mod assembly;
 mod back_transform;
 mod build;
+mod part;
 mod penalty;
 mod surface;
 
 pub(crate) use assembly::Assembly;
 pub(crate) use back_transform::BackTransform;
+pub(crate) use part::place_of;
 pub(crate) use penalty::{Penalty, Quadratic};
-pub use surface::Surface;
+pub use surface::{Strata, Surface};
 
 use crate::band::Shape;
 use crate::sparse::Sparse;
@@ -26,18 +28,21 @@ pub struct Smooth {
     pub order: usize,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Structure {
     pub surface: Surface,
-    /// The order of the differences along `u` and `s`.
-    pub orders: [usize; 2],
+    pub strata: Strata,
+    /// Whether the effects of the groups are random.
+    pub frailty: bool,
+    /// The order of the differences along `u`, `v` and `s`.
+    pub orders: [usize; 3],
     /// The `u` at which a varying-coefficient surface equals its `f(s)`.
     pub origin: f64,
     pub ridge: f64,
     pub smooths: Vec<Smooth>,
-    /// Whether the search must leave some freedom along `u` and `s`. A warp that was chosen
+    /// Whether the search must leave some freedom along `u`, `v` and `s`. A warp that was chosen
     /// to straighten the log-hazard would otherwise give it the errors of a known line.
-    pub hedged: [bool; 2],
+    pub hedged: [bool; 3],
 }
 
 pub struct Model {
@@ -46,7 +51,7 @@ pub struct Model {
     pub(crate) expansion: Sparse,
     /// From the information of the likelihood to that of `θ`.
     pub(crate) assembly: Assembly,
-    /// Those of the surface's parts, then the smooth and the time-varying effects.
+    /// Those of the surface's parts, the smooth and the time-varying effects, and the frailty.
     pub(crate) penalties: Vec<Penalty>,
     /// The penalties that have no smoothing parameter.
     pub(crate) fixed: Vec<Quadratic>,
@@ -65,6 +70,9 @@ pub struct Model {
     /// The penalties of the parts, on `part_splines`.
     part_roots: Vec<Sparse>,
     pub(crate) ridge: f64,
+    /// The parameters of the linear effects.
+    pub(crate) linear: Vec<usize>,
+    pub(crate) structure: Structure,
 }
 
 impl Model {
@@ -74,7 +82,7 @@ impl Model {
     }
 
     pub(crate) fn has_penalised_effects(&self) -> bool {
-        self.penalties.len() > self.part_roots.len()
+        self.penalties.len() > self.part_roots.len() + usize::from(self.structure.frailty)
     }
 
     /// Every quadratic penalty with its factor.

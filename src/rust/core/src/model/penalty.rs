@@ -20,6 +20,14 @@ impl Quadratic {
         dot(&differences, &differences)
     }
 
+    pub fn add_to(&self, matrix: &mut faer::Mat<f64>, scale: f64) {
+        for row in self.root.iter() {
+            for &(j, b) in row {
+                row.iter().for_each(|&(i, a)| matrix[(i, j)] += scale * a * b);
+            }
+        }
+    }
+
     /// `R'R θ`. Taking differences first keeps rounding error out of the null space.
     pub fn times(&self, theta: &[f64]) -> Vec<f64> {
         self.root.apply_transposed(&self.root.apply(theta))

@@ -1,13 +1,15 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
-use super::{Cause, Covariance};
-use crate::basis::{Basis, Local};
+use super::{Cause, Covariance, Points};
+use crate::basis::Basis;
 use crate::error::{require, Result};
+use crate::lateral::{Bases, Entry, Overlaps};
 use crate::vector::{axpy, dot, sum};
+use std::sync::OnceLock;
 
 /// A fitted model, as far as prediction needs it.
 pub struct Hazard<'a> {
-    pub bases: [Basis; 2],
+    pub bases: Bases,
     /// `A`, then the border.
     pub coefficients: Vec<f64>,
     pub covariance: Option<Covariance<'a>>,
@@ -21,53 +23,57 @@ fn triangle(size: usize) -> usize {
 pub(super) struct Prepared<'a> {
     cause: &'a Cause<'a>,
     pub s: Basis,
-    /// For each pair of overlapping `u`-splines, their share of the covariance along `s`, as a packed triangle.
+    /// Where the groups start in the border.
+    first_group: usize,
+    overlaps: Overlaps,
+    /// For each pair of overlapping lateral splines, their share of the covariance along `s`, as a packed triangle.
     pairs: Vec<f64>,
+    /// For each group that has been asked for, its covariance with the shared coefficients and itself.
+    of_groups: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl<'a> Prepared<'a> {
     pub fn new(cause: &'a Cause<'a>, points: usize) -> Result<Self> {
-        let [u, s] = cause.hazard.bases;
-        let (x, z) = (&cause.covariates.proportional, &cause.covariates.varying);
-        let (surface, border) = (u.size() * s.size(), x.len() + z.len() * s.size());
-        require(
-            x.iter().chain(z).chain(&cause.offset).all(|column| column.len() == points),
-            "unequal covariates",
-        )?;
-        require(cause.hazard.coefficients.len() == surface + border, "wrong coefficients")?;
-        let mut pairs = Vec::new();
-        if let Some(covariance) = &cause.hazard.covariance {
+        let Cause {
+            hazard: Hazard { bases, coefficients, covariance }, covariates, offset, ..
+        } = cause;
+        let (x, z, s) = (&covariates.proportional, &covariates.varying, bases.s);
+        let (surface, first_group) = (bases.surface(), x.len() + z.len() * s.size());
+        let columns = x.iter().chain(z).chain(offset).chain(&covariates.group);
+        require(columns.into_iter().all(|column| column.len() == points), "unequal covariates")?;
+        require(coefficients.len() >= surface + first_group, "wrong coefficients")?;
+        let (overlaps, mut pairs) = (Overlaps::new(bases, 0), Vec::new());
+        if let Some(covariance) = covariance {
+            let border = coefficients.len() - surface - covariance.variances.len();
             let sizes = [covariance.surface.len(), covariance.cross.len(), covariance.border.len()];
             require(
                 sizes == [surface * surface, surface * border, border * border],
                 "wrong covariance",
             )?;
             let entry = |a: usize, l: usize, b: usize, m: usize| {
-                covariance.surface[(l * u.size() + a) * surface + m * u.size() + b]
+                covariance.surface[(l * bases.lateral() + a) * surface + m * bases.lateral() + b]
             };
-            for (a, b) in (0..u.size()).flat_map(|a| (a..a + u.order()).map(move |b| (a, b))) {
-                pairs.extend((0..s.size()).flat_map(|l| (0..=l).map(move |m| (l, m))).map(
-                    |(l, m)| {
-                        if a == b {
-                            entry(a, l, a, m)
-                        } else if b < u.size() {
-                            entry(a, l, b, m) + entry(b, l, a, m)
-                        } else {
-                            0.0
-                        }
-                    },
-                ));
+            for &(a, b) in &overlaps.pairs {
+                let both = |l, m| entry(a, l, b, m) + if a == b { 0.0 } else { entry(b, l, a, m) };
+                (0..s.size()).for_each(|l| pairs.extend((0..=l).map(|m| both(l, m))));
             }
         }
-        Ok(Self { cause, s, pairs })
+        let of_groups = vec![OnceLock::new(); coefficients.len() - surface - first_group];
+        Ok(Self { cause, s, first_group, overlaps, pairs, of_groups })
+    }
+
+    fn of_group(&self, group: usize, covariance: &Covariance) -> &[f64] {
+        self.of_groups[group].get_or_init(|| covariance.column(self.first_group, group))
     }
 }
 
 pub(super) struct Curve<'a> {
     pub shared: &'a Prepared<'a>,
-    /// `u`, the offset, then `x` and `z`.
+    /// Added to the log-hazard: one value of a frailty that is averaged over.
+    shift: f64,
+    /// `u`, `v`, the stratum, the offset and the group; then `x` and `z`.
     person: Vec<f64>,
-    along_u: (usize, Local),
+    lateral: Vec<Entry>,
     pub coefficients: Vec<f64>,
     /// The covariance of the first `covered` coefficients, as a packed triangle.
     covariance: Vec<f64>,
@@ -75,22 +81,30 @@ pub(super) struct Curve<'a> {
     with_beta: Vec<f64>,
 }
 
+/// Where `x` starts in a person.
+const FIRST_X: usize = 5;
+
 impl<'a> Curve<'a> {
-    pub fn new(shared: &'a Prepared<'a>) -> Self {
+    pub fn new(shared: &'a Prepared<'a>, shift: f64) -> Self {
         let (size, covariates) = (shared.s.size(), &shared.cause.covariates);
         Self {
             shared,
-            person: vec![f64::NAN; 2 + covariates.proportional.len() + covariates.varying.len()],
-            along_u: Default::default(),
+            shift,
+            person: vec![
+                f64::NAN;
+                FIRST_X + covariates.proportional.len() + covariates.varying.len()
+            ],
+            lateral: Vec::new(),
             coefficients: vec![0.0; size],
-            covariance: vec![0.0; triangle(size)],
+            covariance: Vec::new(),
             covered: 0,
             with_beta: vec![0.0; size],
         }
     }
 
-    fn covariates(&self) -> (&[f64], &[f64]) {
-        self.person[2..].split_at(self.shared.cause.covariates.proportional.len())
+    #[inline(always)]
+    fn group(&self) -> Option<usize> {
+        (self.person[FIRST_X - 1] as usize).checked_sub(1)
     }
 
     pub fn is_known(&self) -> bool {
@@ -103,33 +117,31 @@ impl<'a> Curve<'a> {
 
     /// Turns to person `i`. Returns whether they differ from the one before.
     #[inline(always)]
-    pub fn load(&mut self, i: usize, u: f64) -> bool {
-        let Cause { hazard, covariates, offset } = self.shared.cause;
+    pub fn load(&mut self, i: usize, points: &Points) -> bool {
+        let Cause { hazard, covariates, offset, .. } = self.shared.cause;
+        let own = [points.u, points.v, points.stratum, *offset, covariates.group];
+        let own = own.map(|column| column.map_or(0.0, |column| column[i]));
         let columns =
             covariates.proportional.iter().chain(&covariates.varying).map(|column| column[i]);
         let mut changed = false;
-        for (kept, value) in self
-            .person
-            .iter_mut()
-            .zip([u, offset.map_or(0.0, |offset| offset[i])].into_iter().chain(columns))
-        {
+        for (kept, value) in self.person.iter_mut().zip(own.into_iter().chain(columns)) {
             changed |= *kept != value;
             *kept = value;
         }
         if changed {
-            let (basis, size) = (&hazard.bases[0], self.coefficients.len());
-            let (surface, border) = hazard.coefficients.split_at(basis.size() * size);
-            self.along_u = basis.at(basis.clamp(u));
+            let (bases, [u, v, stratum, offset, _]) = (&hazard.bases, own);
+            let (surface, border) = hazard.coefficients.split_at(bases.surface());
+            self.lateral.clear();
+            let place = [bases.u.clamp(u), bases.v.clamp(v)];
+            bases.push_lateral(place, (stratum as usize).saturating_sub(1), &mut self.lateral);
             self.covered = 0;
-            let (x, z) = self.person[2..].split_at(covariates.proportional.len());
-            let (linear, values) =
-                (self.person[1] + dot(x, border), &self.along_u.1[..basis.order()]);
-            for (out, column) in
-                self.coefficients.iter_mut().zip(surface.chunks_exact(basis.size()))
-            {
-                *out = linear + dot(values, &column[self.along_u.0..]);
-            }
-            for (z, curve) in z.iter().zip(border[x.len()..].chunks_exact(size)) {
+            let (x, z) = self.person[FIRST_X..].split_at(covariates.proportional.len());
+            let of_group =
+                self.group().map_or(0.0, |group| border[self.shared.first_group + group]);
+            let linear = offset + self.shift + dot(x, border) + of_group;
+            bases.along_s(&self.lateral, surface, &mut self.coefficients);
+            self.coefficients.iter_mut().for_each(|coefficient| *coefficient += linear);
+            for (z, curve) in z.iter().zip(border[x.len()..].chunks_exact(bases.s.size())) {
                 axpy(&mut self.coefficients, *z, curve);
             }
         }
@@ -153,52 +165,48 @@ impl<'a> Curve<'a> {
     /// Extends the covariance to the first `count` coefficients.
     #[inline(always)]
     fn cover(&mut self, count: usize) {
-        let Some(covariance) = &self.shared.cause.hazard.covariance else { return };
-        let ([u, s], from) = (&self.shared.cause.hazard.bases, self.covered);
-        let (first, along_u) = (self.along_u.0, &self.along_u.1[..u.order()]);
-        let out = &mut self.covariance[triangle(from)..triangle(count)];
-        out.fill(0.0);
-        for (k, b) in along_u.iter().enumerate() {
-            for (e, other) in along_u[k..].iter().enumerate() {
-                let pair = (first + k) * u.order() + e;
-                axpy(
-                    out,
-                    b * other,
-                    &self.shared.pairs[pair * triangle(s.size()) + triangle(from)..],
-                );
-            }
-        }
+        let Prepared { cause, overlaps, pairs, first_group, .. } = self.shared;
+        let Some(covariance) = &cause.hazard.covariance else { return };
+        let (bases, from, size) = (&cause.hazard.bases, self.covered, self.coefficients.len());
+        self.covariance.truncate(triangle(from));
+        self.covariance.resize(triangle(count), 0.0);
+        let out = &mut self.covariance[triangle(from)..];
+        overlaps.for_each_pair(
+            &self.lateral,
+            #[inline(always)]
+            |pair, product| axpy(out, product, &pairs[pair * triangle(size) + triangle(from)..]),
+        );
         self.covered = count;
-        let (x, z) = self.person[2..].split_at(self.shared.cause.covariates.proportional.len());
-        let border = x.len() + z.len() * s.size();
-        if border == 0 {
+        let (x, z) = self.person[FIRST_X..].split_at(cause.covariates.proportional.len());
+        let group = self.group().map(|group| self.shared.of_group(group, covariance));
+        if *first_group == 0 && group.is_none() {
             return;
         }
-        // The covariance of coefficient `l`, without `x'β`, with border coefficient `c`.
-        let curve = |effect: usize, l: usize| x.len() + effect * s.size() + l;
-        let surface_with = |l: usize, c: usize| {
-            dot(along_u, &covariance.cross[(c * s.size() + l) * u.size() + first..])
+        let [surface, border] = covariance.sizes();
+        let column =
+            |c: usize| (&covariance.cross[c * surface..], &covariance.border[c * border..]);
+        let curve = |effect: usize, l: usize| x.len() + effect * size + l;
+        // The covariance of the surface's coefficient `l` with that of a column; then with the curves too.
+        let surface_with = |l: usize, above: &[f64]| {
+            self.lateral.iter().map(|&(a, b)| b * above[l * bases.lateral() + a]).sum::<f64>()
         };
-        let with = |l: usize, c: usize| {
-            surface_with(l, c)
-                + z.iter()
-                    .enumerate()
-                    .map(|(e, z)| z * covariance.border[c * border + curve(e, l)])
-                    .sum::<f64>()
+        let with = |l: usize, (above, below): (&[f64], &[f64])| {
+            let curves = z.iter().enumerate().map(|(e, z)| z * below[curve(e, l)]);
+            surface_with(l, above) + curves.sum::<f64>()
         };
-        let own: f64 = x
-            .iter()
-            .enumerate()
-            .map(|(j, value)| value * dot(x, &covariance.border[j * border..]))
-            .sum();
+        let group = group.map(|column| column.split_at(surface));
+        let own = x.iter().enumerate().map(|(j, value)| value * dot(x, column(j).1)).sum::<f64>()
+            + group.map_or(0.0, |(_, below)| 2.0 * dot(x, below) + below[*first_group]);
         for l in from..count {
-            self.with_beta[l] =
-                own / 2.0 + x.iter().enumerate().map(|(j, x)| x * with(l, j)).sum::<f64>();
+            self.with_beta[l] = own / 2.0
+                + x.iter().enumerate().map(|(j, x)| x * with(l, column(j))).sum::<f64>()
+                + group.map_or(0.0, |column| with(l, column));
             for (m, entry) in self.covariance[triangle(l)..=triangle(l) + l].iter_mut().enumerate()
             {
                 *entry += self.with_beta[l] + self.with_beta[m];
                 for (e, z) in z.iter().enumerate() {
-                    *entry += z * (with(l, curve(e, m)) + surface_with(m, curve(e, l)));
+                    *entry +=
+                        z * (with(l, column(curve(e, m))) + surface_with(m, column(curve(e, l)).0));
                 }
             }
         }
@@ -207,22 +215,29 @@ impl<'a> Curve<'a> {
     /// Adds a gradient over the `s`-splines to one over the coefficients.
     #[inline(always)]
     pub fn add_to_coefficients(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
-        let ([u, s], (x, z)) = (&self.shared.cause.hazard.bases, self.covariates());
-        let (surface, border) = out.split_at_mut(u.size() * s.size());
-        let columns = surface[first * u.size()..].chunks_exact_mut(u.size()).zip(gradient);
-        let (at, along_u) = &self.along_u;
-        // Cubic splines are the rule, and a known length makes this one instruction.
-        if u.order() == 4 {
-            let along_u = [along_u[0], along_u[1], along_u[2], along_u[3]];
-            for (column, g) in columns {
-                axpy(&mut column[*at..][..4], *g, &along_u);
+        let Cause { hazard: Hazard { bases, .. }, covariates, .. } = self.shared.cause;
+        let (x, z) = self.person[FIRST_X..].split_at(covariates.proportional.len());
+        let (surface, border) = out.split_at_mut(bases.surface());
+        for run in self.lateral.chunks_exact(bases.u.order()) {
+            let columns = surface[first * bases.lateral()..].chunks_exact_mut(bases.lateral());
+            // Cubic splines are the rule, and a known length makes this one instruction.
+            if let &[(at, a), (_, b), (_, c), (_, d)] = run {
+                for (column, g) in columns.zip(gradient) {
+                    axpy(&mut column[at..][..4], *g, &[a, b, c, d]);
+                }
+            } else {
+                for (column, g) in columns.zip(gradient) {
+                    run.iter().for_each(|&(a, b)| column[a] += g * b);
+                }
             }
-        } else {
-            columns.for_each(|(column, g)| axpy(&mut column[*at..], *g, &along_u[..u.order()]));
         }
-        axpy(border, sum(gradient), x);
+        let total = sum(gradient);
+        axpy(border, total, x);
         for (effect, z) in z.iter().enumerate() {
-            axpy(&mut border[x.len() + effect * s.size() + first..], *z, gradient);
+            axpy(&mut border[x.len() + effect * bases.s.size() + first..], *z, gradient);
+        }
+        if let Some(group) = self.group() {
+            border[self.shared.first_group + group] += total;
         }
     }
 }

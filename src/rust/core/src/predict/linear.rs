@@ -51,9 +51,4 @@ impl Linear {
         axpy(&mut product.gradient, self.value, &other.gradient);
         product
     }
-
-    /// The entries of the gradient that are not zero.
-    pub fn entries(&self) -> Vec<(usize, f64)> {
-        self.gradient.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).collect()
-    }
 }

@@ -4,7 +4,7 @@ use super::curve::Prepared;
 use super::mesh::Mesh;
 use super::outcome::{Outcome, Sums};
 use super::path::{Path, Spot};
-use super::{Depth, People, Rows};
+use super::{Cause, Depth, People, Rows};
 use crate::bins::ranges;
 use crate::error::require;
 use crate::vector::vectorised;
@@ -20,36 +20,70 @@ pub(super) struct Lives<'a> {
     causes: Vec<Prepared<'a>>,
     pub mesh: Mesh,
     depth: Depth,
+    /// The weight of each value of the frailties that are averaged over, and each cause's value.
+    frailties: Vec<(f64, Vec<f64>)>,
     /// The length of a gradient; zero if none is wanted.
     pub size: usize,
+}
+
+/// The trapezoidal rule, which converges geometrically for a normal density. These steps leave
+/// an error near 1e-7. The causes' frailties are independent.
+fn frailties(causes: &[Cause]) -> Vec<(f64, Vec<f64>)> {
+    causes.iter().fold(vec![(1.0, Vec::new())], |so_far, cause| {
+        let [mean, variance] = cause.frailty.unwrap_or([0.0; 2]);
+        let spread = variance.sqrt();
+        let step = (0.5 / spread).min(0.8);
+        let reach = if spread > 0.0 { ((5.5 + spread) / step) as i32 } else { 0 };
+        let nodes = (-reach..=reach).map(|k| f64::from(k) * step);
+        let pairs = nodes.flat_map(|z| so_far.iter().map(move |known| (z, known)));
+        let pairs = pairs.map(|(z, (weight, shifts))| {
+            (weight * (-z * z / 2.0).exp(), [&shifts[..], &[mean + spread * z]].concat())
+        });
+        pairs.filter(|pair| pair.0 > 1e-12).collect()
+    })
 }
 
 impl<'a> Lives<'a> {
     pub fn new(people: &'a People<'a>, depth: Depth) -> Result<Self> {
         let People { causes, points, rows } = people;
         let n = points.s.len();
-        let columns = [points.u, points.from];
+        let columns = [points.u, points.v, points.stratum, points.from];
         require(
             !causes.is_empty() && columns.iter().flatten().all(|x| x.len() == n),
             "bad points",
         )?;
-        let start = causes[0].hazard.bases[1].warp.min;
-        require(causes.iter().all(|x| x.hazard.bases[1].warp.min == start), "unequal starts")?;
+        let start = causes[0].hazard.bases.s.warp.min;
+        require(causes.iter().all(|x| x.hazard.bases.s.warp.min == start), "unequal starts")?;
         let sizes = causes.iter().map(|cause| cause.hazard.coefficients.len());
         let with_errors = causes.iter().all(|cause| cause.hazard.covariance.is_some());
+        let frailties = frailties(causes);
+        let is_pieces = matches!(rows, Rows::Pieces { .. });
+        require(frailties.len() == 1 || !is_pieces, "pieces with an averaged frailty")?;
         let causes = causes.iter().map(|x| Prepared::new(x, n)).collect::<Result<Vec<_>>>()?;
         // Times that everybody shares become cuts, so that all panels are whole.
         let (shared, depth) = match rows {
             Rows::Averages(all) if all.ends.len() == 1 => (all.times, depth.of_average()),
             Rows::Averages(_) => (&[][..], depth.of_average()),
+            _ if frailties.len() > 1 => (&[][..], depth.of_average()),
             _ => (&[][..], depth),
         };
         let size = if with_errors { sizes.sum() } else { 0 };
-        Ok(Self { people, mesh: Mesh::new(&causes, shared), causes, depth, size })
+        Ok(Self { people, mesh: Mesh::new(&causes, shared), causes, depth, frailties, size })
     }
 
-    pub fn path(&self) -> Path<'_> {
-        Path::new(&self.causes, &self.mesh, self.depth, self.size > 0)
+    /// A path for each value of the frailties, with its weight.
+    pub fn paths(&self) -> Vec<(f64, Path<'_>)> {
+        let path =
+            |shifts| Path::new((&self.causes, shifts), &self.mesh, self.depth, self.size > 0);
+        self.frailties.iter().map(|(weight, shifts)| (*weight, path(shifts))).collect()
+    }
+
+    /// Whether one path holds each row, errors included.
+    pub fn is_simple(&self) -> bool {
+        let covariances = self.people.causes.iter().flat_map(|cause| &cause.hazard.covariance);
+        matches!(self.people.rows, Rows::Each)
+            && self.frailties.len() == 1
+            && covariances.into_iter().all(|covariance| covariance.between.is_empty())
     }
 
     /// The rows of the answer, in parts that can be worked on side by side.
@@ -67,17 +101,47 @@ impl<'a> Lives<'a> {
         rows: Range<usize>,
         monitor: &Monitor,
     ) -> Result<Box<dyn Iterator<Item = Option<Outcome>> + 'a>> {
-        let mut path = self.path();
+        let mut paths = self.paths();
         Ok(match &self.people.rows {
-            Rows::Each => Box::new(rows.map(move |i| self.piece(&mut path, i))),
+            Rows::Each => {
+                Box::new(rows.map(move |i| self.person(&mut paths, i, self.people.points.s[i])))
+            }
             Rows::Pieces { before, .. } => {
                 let mut known = None;
-                Box::new(rows.map(move |i| self.life(&mut path, before, i, &mut known)))
+                Box::new(rows.map(move |i| self.life(&mut paths[0].1, before, i, &mut known)))
             }
             Rows::Averages(all) => {
                 let population = rows.start / rows.len();
                 Box::new(self.average(population, &all.times[rows], monitor)?.into_iter().map(Some))
             }
+        })
+    }
+
+    /// Person `i` at any time.
+    pub fn person(&self, paths: &mut [(f64, Path)], i: usize, s: f64) -> Option<Outcome> {
+        let (points, from) = (&self.people.points, self.people.points.from.map(|from| from[i]));
+        if (s + from.unwrap_or(0.0)).is_nan() {
+            return None;
+        }
+        if let [(_, path)] = paths {
+            return path.load(i, points, from).then(|| {
+                path.go_to(s);
+                Outcome::of(path, self.size)
+            });
+        }
+        let mut mean_at = |s: f64| {
+            let mut sums = Sums::new(self.causes.len(), self.depth, self.size);
+            for (weight, path) in paths.iter_mut() {
+                path.load(i, points, None).then(|| path.go_to(s))?;
+                sums.add_path(path, *weight);
+            }
+            Some(sums.mean())
+        };
+        Some(match from {
+            Some(from) => {
+                mean_at(from).zip(mean_at(s)).map(|(start, x)| x.given(&start, s > from))?
+            }
+            None => mean_at(s)?,
         })
     }
 
@@ -134,16 +198,18 @@ impl<'a> Lives<'a> {
         // Many times make large sums, of which few should wait in memory.
         let parts = ((1 << 22) / (1 + self.size * spots.len())).clamp(2, 32);
         let tasks = ranges(count, ROWS_PER_TASK.max(count / parts)).into_par_iter().map(|rows| {
-            let (mut path, mut sums) = (self.path(), zeros());
+            let (mut paths, mut sums) = (self.paths(), zeros());
             vectorised(
                 #[inline(always)]
                 || {
                     for i in first + rows.start..first + rows.end {
                         monitor.check()?;
-                        require(path.load(i, &self.people.points), "a missing value in a mean")?;
-                        for (k, spot) in &spots {
-                            path.go_to_spot(spot);
-                            sums[*k].add_path(&mut path, all.weights.map_or(1.0, |w| w[i]));
+                        for (share, path) in &mut paths {
+                            require(path.load(i, &self.people.points, None), "a missing value")?;
+                            for (k, spot) in &spots {
+                                path.go_to_spot(spot);
+                                sums[*k].add_path(path, *share * all.weights.map_or(1.0, |w| w[i]));
+                            }
                         }
                     }
                     Ok(())
@@ -159,6 +225,6 @@ impl<'a> Lives<'a> {
         let means = times.iter().zip(&sums).map(|(&s, sums)| (s, sums.mean()));
         let Some(from) = all.from else { return Ok(means.map(|mean| mean.1).collect()) };
         let start = sums[times.len()].mean();
-        Ok(means.map(|(s, x)| if s > from { x.given(&start) } else { x.at_start() }).collect())
+        Ok(means.map(|(s, x)| x.given(&start, s > from)).collect())
     }
 }

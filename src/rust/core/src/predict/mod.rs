@@ -37,11 +37,16 @@ pub struct Cause<'a> {
     pub hazard: Hazard<'a>,
     pub covariates: Covariates<'a>,
     pub offset: Option<&'a [f64]>,
+    /// The mean and the variance of a normal frailty to average over.
+    pub frailty: Option<[f64; 2]>,
 }
 
 /// A missing value gives NaN. Times outside the bases are moved onto their edge.
 pub struct Points<'a> {
     pub u: Option<&'a [f64]>,
+    pub v: Option<&'a [f64]>,
+    /// Counted from 1.
+    pub stratum: Option<&'a [f64]>,
     pub s: &'a [f64],
     /// Where the integrals start, if not at the start of the basis.
     pub from: Option<&'a [f64]>,
@@ -181,7 +186,7 @@ pub fn predict(request: &Request, monitor: &Monitor) -> Result<Vec<Column>> {
         kinds.iter().flat_map(|&kind| (0..kind.columns(causes)).map(move |k| (kind, k))).collect();
     let quantities: Option<Vec<Quantity>> =
         columns.iter().map(|&(kind, k)| kind.on_path(k, causes)).collect();
-    let quantities = quantities.filter(|_| matches!(people.rows, Rows::Each) && band.is_none());
+    let quantities = quantities.filter(|_| lives.is_simple() && band.is_none());
 
     let parts = lives.tasks().into_par_iter().map(|rows| {
         let part = match &quantities {
@@ -218,7 +223,7 @@ fn along_paths(
     quantities: &[Quantity],
     monitor: &Monitor,
 ) -> Result<Part> {
-    let mut path: Path = lives.path();
+    let mut path: Path = lives.paths().swap_remove(0).1;
     let mut pairs = Vec::with_capacity(rows.len() * quantities.len());
     vectorised(
         #[inline(always)]
@@ -255,10 +260,14 @@ fn from_outcomes<'a>(
             let reference = if kind.on_path(k, 0).is_some() { &ours } else { &other };
             let pair = ours.as_ref().zip(reference.as_ref());
             let found = pair.map(|(ours, reference)| ours.column((kind, k), reference));
-            let entries = found.as_ref().map_or(Vec::new(), linear::Linear::entries);
-            let variance = joint.as_ref().filter(|_| found.is_some()).map(|x| x.variance(&entries));
-            let variance = variance.unwrap_or(f64::NAN);
-            part.pairs.push((found.map_or(f64::NAN, |x| x.value), variance.sqrt()));
+            let value = found.as_ref().map_or(f64::NAN, |found| found.value);
+            let (entries, variance) =
+                joint.as_ref().zip(found).map_or((Vec::new(), f64::NAN), |(joint, found)| {
+                    let entries = joint.entries(found);
+                    let variance = joint.variance(&entries);
+                    (entries, variance)
+                });
+            part.pairs.push((value, variance.sqrt()));
             if keep_gradients {
                 part.gradients.push((entries, variance));
             }

@@ -49,21 +49,21 @@ impl Outcome {
         self
     }
 
-    /// The reverse of `after`: given survival to the end of `before`.
-    pub fn given(mut self, before: &Self) -> Self {
+    /// The reverse of `after`: given survival to the end of `before`. Unless this `is_later`,
+    /// nothing has happened yet.
+    pub fn given(mut self, before: &Self, is_later: bool) -> Self {
+        if !is_later {
+            self.cumulative
+                .iter_mut()
+                .chain(&mut self.occupancy)
+                .for_each(|x| *x = x.map(0.0, 0.0));
+            return self;
+        }
         for (ours, earlier) in self.occupancy.iter_mut().zip(&before.occupancy) {
             *ours = ours.clone().plus(-1.0, earlier).times(&before.total().exp());
         }
         for (ours, earlier) in self.cumulative.iter_mut().zip(&before.cumulative) {
             ours.add(-1.0, earlier);
-        }
-        self
-    }
-
-    /// With nothing behind it: at the time of a condition, or before.
-    pub fn at_start(mut self) -> Self {
-        for x in self.cumulative.iter_mut().chain(&mut self.occupancy) {
-            *x = x.map(0.0, 0.0);
         }
         self
     }

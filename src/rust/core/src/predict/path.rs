@@ -119,7 +119,7 @@ pub(super) struct Path<'a> {
 
 impl<'a> Path<'a> {
     pub fn new(
-        causes: &'a [Prepared<'a>],
+        (causes, shifts): (&'a [Prepared<'a>], &[f64]),
         mesh: &'a Mesh,
         depth: Depth,
         with_gradients: bool,
@@ -134,7 +134,11 @@ impl<'a> Path<'a> {
         };
         Self {
             causes,
-            curves: causes.iter().map(Curve::new).collect(),
+            curves: causes
+                .iter()
+                .zip(shifts)
+                .map(|(cause, &shift)| Curve::new(cause, shift))
+                .collect(),
             depth,
             splines,
             mesh,
@@ -162,7 +166,8 @@ impl<'a> Path<'a> {
     /// Moves to point `i`. False if one of its values is missing.
     #[inline(always)]
     pub fn go(&mut self, i: usize, points: &Points) -> bool {
-        let is_known = !points.s[i].is_nan() && self.load(i, points);
+        let is_known =
+            !points.s[i].is_nan() && self.load(i, points, points.from.map(|from| from[i]));
         if is_known {
             self.go_to(points.s[i]);
         }
@@ -171,12 +176,12 @@ impl<'a> Path<'a> {
 
     /// Turns to the person at point `i`. False if one of their values is missing.
     #[inline(always)]
-    pub fn load(&mut self, i: usize, points: &Points) -> bool {
+    pub fn load(&mut self, i: usize, points: &Points, from: Option<f64>) -> bool {
         let cuts = &self.mesh.cuts;
-        let origin = points.from.map_or(cuts[0], |x| x[i].clamp(cuts[0], cuts[cuts.len() - 1]));
+        let origin = from.map_or(cuts[0], |from| from.clamp(cuts[0], cuts[cuts.len() - 1]));
         let mut is_new = origin != self.origin;
         for curve in &mut self.curves {
-            is_new |= curve.load(i, points.u.map_or(0.0, |u| u[i]));
+            is_new |= curve.load(i, points);
         }
         if is_new {
             (self.origin, self.reached) = (origin, f64::INFINITY);

@@ -2,6 +2,7 @@
 
 use super::covariance::Joint;
 use super::lives::Lives;
+use super::outcome::Outcome;
 use super::path::{Path, Quantity};
 use super::{Depth, People, Rows};
 use crate::error::require;
@@ -130,29 +131,36 @@ pub fn quantiles(
         [start].into_iter().chain(lives.mesh.cuts.iter().copied().filter(|&s| s > start)).collect()
     };
     let rows = targets.par_chunks(targets.len() / count).enumerate();
+    let read = |outcome: Outcome| {
+        let total = outcome.total();
+        Reading {
+            total: total.value,
+            error: joint
+                .as_ref()
+                .map_or(f64::NAN, |joint| joint.variance(&joint.entries(total)).sqrt()),
+            hazard: outcome.log_hazard.iter().map(|x| x.value.exp()).sum(),
+        }
+    };
     let found = rows.map_init(
-        || lives.path(),
-        |path, (i, targets)| {
+        || lives.paths(),
+        |paths, (i, targets)| {
             monitor.check()?;
             if let Rows::Averages(all) = &people.rows {
                 return solve((targets, deviates), (&grid_from(all.from), true), |times| {
-                    let read = |outcome: super::Outcome| {
-                        let total = outcome.total();
-                        let error = |joint: &Joint| joint.variance(&total.entries()).sqrt();
-                        Reading {
-                            total: total.value,
-                            error: joint.as_ref().map_or(f64::NAN, error),
-                            hazard: outcome.log_hazard.iter().map(|x| x.value.exp()).sum(),
-                        }
-                    };
                     Ok(lives.average(i, times, monitor)?.into_iter().map(read).collect())
                 });
             }
-            if people.points.s[i].is_nan() || !path.load(i, &people.points) {
+            let from = people.points.from.map(|from| from[i]);
+            if people.points.s[i].is_nan() || !paths[0].1.load(i, &people.points, from) {
                 return Ok(vec![[f64::NAN; 2]; targets.len() * deviates.len()]);
             }
-            let grid = grid_from(people.points.from.map(|from| from[i]));
-            solve((targets, deviates), (&grid, false), |s| Ok(read_path(path, s, joint.is_some())))
+            solve((targets, deviates), (&grid_from(from), false), |times| {
+                Ok(if lives.is_simple() {
+                    read_path(&mut paths[0].1, times, joint.is_some())
+                } else {
+                    times.iter().filter_map(|&s| lives.person(paths, i, s)).map(read).collect()
+                })
+            })
         },
     );
     Ok(found.collect::<Result<Vec<_>>>()?.concat())

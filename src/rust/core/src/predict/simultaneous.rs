@@ -60,8 +60,8 @@ pub(super) fn multiples(
 fn root_of(used: &[usize], joint: &Joint) -> Result<(Mat<f64>, Vec<f64>)> {
     let mut covariance = Mat::zeros(used.len(), used.len());
     let numbered: Vec<(usize, f64)> = used.iter().zip(0..).map(|(&j, k)| (j, k.into())).collect();
-    for (k, &j) in used.iter().enumerate() {
-        joint.for_each_with(j, &numbered[..=k], |entry, x| covariance[(k, entry.1 as usize)] = x);
+    for k in 0..used.len() {
+        joint.for_each_with_last(&numbered[..=k], |entry, x| covariance[(k, entry.1 as usize)] = x);
     }
     let factor = |jitter: &f64| {
         let added: Vec<f64> =

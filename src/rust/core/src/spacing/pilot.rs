@@ -3,8 +3,9 @@
 use crate::basis::Basis;
 use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Records};
 use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
+use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Data, Likelihood};
-use crate::model::{Model, Structure, Surface};
+use crate::model::{Model, Structure};
 use crate::rounding::Lattice;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
@@ -74,7 +75,8 @@ impl Pilot {
             breaks.splice(1..1, (1..8).rev().map(|k| range[0] + first * GROWTH.powi(-k)));
         }
         let grid = Grid::along(Axis::new(&breaks)?)?;
-        let table = tabulate(&Records { u: None, until: None, ..*records }, &grid, monitor)?;
+        let table =
+            tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor)?;
         let windows = group_windows(records, &grid.s);
         Ok(Self { axis: grid.s, events: table.events, exposure: table.exposure, windows })
     }
@@ -138,17 +140,10 @@ impl Pilot {
             };
             Data::Individual { records, covariates: Covariates::default() }
         };
-        let bases = [Basis::equal(0.0, 1.0, 1, 0)?, basis];
+        let bases = Bases::along(basis)?;
         let grid = Grid::along(self.axis.clone())?;
         let likelihood = Likelihood::new(&data, grid, bases, None, monitor)?;
-        let structure = Structure {
-            surface: Surface::Tensor,
-            orders: [2, 2],
-            origin: 0.0,
-            ridge: 0.0,
-            hedged: [false; 2],
-            smooths: Vec::new(),
-        };
+        let structure = Structure { orders: [2; 3], ..Structure::default() };
         // Candidates are told apart by whole units of the criterion, so this is close enough.
         let control = Control { max_iterations: 50, tolerance: 1e-3, step_tolerance: 0.02 };
         let smoothing = Smoothing::Search(Criterion::Reml, vec![f64::NAN]);
@@ -190,7 +185,7 @@ pub(super) fn expected_events(
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let grid = Grid::along(Axis::new(&fine_breaks(marks, range))?)?;
-    let table = tabulate(&Records { u: None, ..*records }, &grid, monitor)?;
+    let table = tabulate(&Records { u: None, v: None, ..*records }, &grid, monitor)?;
     let rate = |bin: usize| {
         if table.events[bin] > 0.0 {
             table.events[bin] / table.exposure[bin]

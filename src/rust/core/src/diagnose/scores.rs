@@ -1,0 +1,83 @@
+//! Each record's share in the score.
+
+use super::Fitted;
+use crate::bins::{ranges, Span};
+use crate::vector::{axpy, dot, sum};
+use crate::{Monitor, Result};
+use rayon::prelude::*;
+
+impl Fitted<'_> {
+    /// Adds `weight · Σ μ b` over a span.
+    #[inline(always)]
+    fn add_expected(&self, i: usize, span: Span, weight: f64, out: &mut [f64]) {
+        for (bin, mu) in self.pieces(i, span) {
+            if self.bases.s.order() == 4 {
+                let (first, values) = self.along_s.row_of_order(bin, 4);
+                axpy(&mut out[first..][..4], weight * mu, values);
+            } else {
+                let (first, values) = self.along_s.row(bin);
+                axpy(&mut out[first..], weight * mu, values);
+            }
+        }
+    }
+
+    /// The weighted score of record `i` in its own curve along `s`.
+    #[inline(always)]
+    pub(crate) fn residual_splines(&self, i: usize, out: &mut [f64]) {
+        let (records, axis) = (self.records, &self.grid.s);
+        let (span, weight) = (records.span(i, axis), records.weight(i));
+        out.fill(0.0);
+        self.add_expected(i, span, -weight, out);
+        if let Some(window) = records.window(i, axis) {
+            self.add_expected(i, window, weight / self.expected(i, window).exp_m1(), out);
+        } else {
+            let (first, values) = self.along_s.row(span.last as usize);
+            axpy(&mut out[first..], weight * records.event[i], values);
+        }
+    }
+
+    /// Adds a gradient in the curve of record `i` to one in the border.
+    #[inline(always)]
+    pub(crate) fn add_to_border(&self, i: usize, curve: &[f64], out: &mut [f64]) {
+        let (x, total) = (&self.covariates.proportional, sum(curve));
+        out.iter_mut().zip(x).for_each(|(out, x)| *out += total * x[i]);
+        for (effect, z) in self.covariates.varying.iter().enumerate() {
+            axpy(&mut out[x.len() + effect * curve.len()..], z[i], curve);
+        }
+        if let Some(group) = self.covariates.group(i) {
+            out[self.first_group() + group] += total;
+        }
+    }
+
+    /// For each cluster, its score times each of `vectors`, by rows.
+    pub fn projected_scores(&self, vectors: &[&[f64]], monitor: &Monitor) -> Result<Vec<f64>> {
+        let (count, size) = (vectors.len(), self.bases.s.size());
+        let parts = ranges(self.records.count(), 1 << 12).into_par_iter().map(|range| {
+            let (mut residuals, mut curve) = (vec![0.0; size], vec![0.0; size]);
+            let mut found = Vec::with_capacity(range.len() * count);
+            for i in range {
+                monitor.check()?;
+                self.residual_splines(i, &mut residuals);
+                for vector in vectors {
+                    let border = &vector[self.bases.surface()..];
+                    self.bases.along_s(self.lateral.row(self.row(i)), vector, &mut curve);
+                    let curves = border[self.covariates.proportional.len()..].chunks_exact(size);
+                    self.covariates
+                        .varying
+                        .iter()
+                        .zip(curves)
+                        .for_each(|(z, x)| axpy(&mut curve, z[i], x));
+                    found.push(dot(&curve, &residuals) + self.effect(i, border) * sum(&residuals));
+                }
+            }
+            Ok(found)
+        });
+        let mut sums = vec![0.0; self.records.clusters() * count];
+        for (i, found) in
+            parts.collect::<Result<Vec<_>>>()?.concat().chunks_exact(count).enumerate()
+        {
+            axpy(&mut sums[self.records.cluster(i) * count..], 1.0, found);
+        }
+        Ok(sums)
+    }
+}
