@@ -54,7 +54,8 @@ check_strata_events <- function(model) {
       "There are no events in the stratum ",
       as_quoted(model$strata[events == 0]),
       ", so it has no hazard to estimate. Merge it with another, or leave it ",
-      "out."
+      "out.",
+      if (length(events) > 20) " For many small groups, use `(1 | g)`."
     )
   }
 }

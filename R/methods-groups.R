@@ -95,7 +95,7 @@ get_frailty <- function(fit) {
 # nolint start: object_name_linter. The generics are in sandwich.
 
 # The scores of the linear effects, once the rest has been solved for.
-#' @exportS3Method sandwich::estfun
+#' @rawNamespace S3method(sandwich::estfun,lexishaz)
 estfun.lexishaz <- function(x, ...) {
   check_dots(...)
   scores <- lapply(unname(cause_fits(x)), function(fit) {

@@ -84,7 +84,7 @@ recover_data.lexishaz <- function(object, data = NULL, ...) {
   structure(
     data,
     # With its response, `Surv()` would pass for a transformation.
-    call = call("lexishaz", formula = stats::formula(terms)),
+    call = call("lexishaz", formula = quote(y ~ 1)),
     terms = terms,
     predictors = predictors,
     responses = character()

@@ -44,15 +44,18 @@ drop1.lexishaz <- function(
   } else {
     as.character(scope)
   }
-  scope <- scope[!grepl("^(survival::)?(strata|cluster)[(]|^1 [|] ", scope)]
-  unknown <- setdiff(scope, labels)
+  is_special <- grepl("^(survival::)?(strata|cluster)[(]|^1 [|] ", scope)
+  unknown <- setdiff(scope[!is_special], labels)
   if (length(unknown) > 0) {
     abort("`scope` has ", as_code(unknown), ", which is no term of the fit.")
   }
-  others <- lapply(stats::setNames(nm = scope), function(term) {
+  others <- lapply(stats::setNames(nm = scope[!is_special]), function(term) {
     without_terms(fits, term)
   })
-  single_term_table(fits, others, test, k, "deletions")
+  table <- single_term_table(fits, others, test, k, "deletions")
+  # Strata, clusters and frailties stay, but step() wants a row for each term.
+  table[scope[is_special], ] <- NA
+  table
 }
 
 #' @rdname drop1.lexishaz

@@ -50,10 +50,17 @@ vcov.lexishaz <- function(object, ...) {
   check_dots(..., .quiet = "complete")
   labels <- names(coef(object))
   fits <- cause_fits(object)
-  is_linear <- unlist(lapply(fits, function(fit) {
-    seq_along(fit$estimates$border) %in% linear_columns(fit$model)
-  }))
-  joint <- joint_covariance(fits, "border")[is_linear, is_linear, drop = FALSE]
+  sizes <- vapply(fits, function(fit) length(fit$estimates$border), 0)
+  linear <- Map(
+    function(fit, end) end + linear_columns(fit$model),
+    fits,
+    cumsum(sizes) - sizes
+  )
+  joint <- joint_covariance(fits, "border")[
+    unlist(linear),
+    unlist(linear),
+    drop = FALSE
+  ]
   structure(joint, dimnames = list(labels, labels))
 }
 

@@ -165,9 +165,9 @@ over_supports <- function(fits, points, judge) {
       )
       values[which(!is_supported(pairs, at$u, at$v))] <- -Inf
     }
-    found[rows %||% TRUE] <- values
+    found[rows %||% seq_along(found)] <- values
   }
-  found[seq_along(points$s)]
+  found
 }
 
 # With `cumulative`, the path to each point counts too.

@@ -76,6 +76,11 @@ split_scales <- function(given, data, places) {
     scales <- unname(as.list(given$u)[-1])
   } else if (is.character(given$u)) {
     scales <- lapply(given$u, as.name)
+  } else if (
+    call_name(given$u) == "c" &&
+      all(vapply(as.list(given$u)[-1], is_string, NA))
+  ) {
+    scales <- lapply(unname(as.list(given$u)[-1]), as.name)
   } else {
     value <- if (is.name(given$u)) {
       data[[deparse1(given$u)]] %||% get0(deparse1(given$u), places[[1]])

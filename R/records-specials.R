@@ -90,8 +90,9 @@ special_values <- function(special, data, env) {
 
 # A number for each combination of values, in their order; NA if one is missing.
 number_combinations <- function(values) {
+  is_compact <- function(x) !anyNA(x) && min(x) > 0 && max(x) <= length(x)
   rank <- function(x) {
-    if (is.factor(x)) {
+    if (is.factor(x) || (is.integer(x) && !is.object(x) && is_compact(x))) {
       as.double(x)
     } else {
       as.double(match(x, sort(unique(x), method = "radix")))

@@ -98,6 +98,144 @@ studies$faint <- function() {
   report_coverage(hits, -Inf, Inf)
 }
 
+# 200 clusters of five share a gamma frailty with variance one half, and half of
+# `x`. Given the frailty, times are such that the marginal hazard is Gompertz.
+studies$clusters <- function() {
+  cumulative <- function(u, s, x) {
+    0.1 * exp(0.06 * u + 0.5 * x) * expm1(0.1 * s) / 0.1
+  }
+  hits <- over_seeds(1000, function() {
+    family <- rep(1:200, each = 5)
+    x <- (rnorm(200)[family] + rnorm(1000)) / sqrt(2)
+    u <- runif(1000, 0, 10)
+    total <- 2 * log1p(rexp(1000) / rgamma(200, 2, 2)[family] / 2)
+    life <- log1p(total / exp(0.06 * u + 0.5 * x)) / 0.1
+    end <- runif(1000, 3, 12)
+    people <- data.frame(s = pmin(life, end), status = life < end, x, u, family)
+    fit <- lexishaz(
+      Surv(s, status) ~ x + cluster(family),
+      people,
+      u = u,
+      nseg = 10
+    )
+    found <- predict(fit, data.frame(u = 5, s = 4, x = 0))
+    c(
+      named("Clusters: beta", abs(coef(fit) - 0.5) < 1.96 * sqrt(vcov(fit)[1])),
+      named(
+        "Clusters: survival",
+        covers(found, "survival", exp(-cumulative(5, 4, 0)))
+      )
+    )
+  })
+  report_coverage(hits)
+}
+
+# Of 6,000 people, half of the cases and a tenth of the others are sampled.
+studies$weights <- function() {
+  rate <- function(u, x) 0.012 * exp(0.06 * u + 0.5 * x)
+  hits <- over_seeds(1000, function() {
+    people <- data.frame(x = rnorm(6000), u = runif(6000, 0, 10))
+    life <- log1p(0.1 * rexp(6000) / rate(people$u, people$x)) / 0.1
+    end <- runif(6000, 3, 12)
+    people[c("s", "status", "w")] <- list(
+      pmin(life, end),
+      life < end,
+      ifelse(life < end, 2, 10)
+    )
+    people <- people[runif(6000) < 1 / people$w, ]
+    fit <- lexishaz(
+      Surv(s, status) ~ x,
+      people,
+      u = "u",
+      weights = "w",
+      robust = TRUE,
+      nseg = 10
+    )
+    found <- predict(fit, data.frame(u = 5, s = 6, x = 0))
+    c(
+      named("Weights: beta", abs(coef(fit) - 0.5) < 1.96 * sqrt(vcov(fit)[1])),
+      named(
+        "Weights: survival",
+        covers(found, "survival", exp(-rate(5, 0) * expm1(0.6) / 0.1))
+      )
+    )
+  })
+  report_coverage(hits)
+}
+
+# 150 groups of eight, with a variance of one half.
+studies$frailty <- function() {
+  averaged <- integrate(
+    function(b) exp(-0.5 * exp(b)) * dnorm(b, 0, sqrt(0.5)),
+    -9,
+    9
+  )
+  hits <- over_seeds(500, function() {
+    people <- data.frame(x = rnorm(1200), g = 1:150)
+    life <- rexp(1200, 0.1 * exp(0.5 * people$x + rnorm(150, 0, sqrt(0.5))))
+    people[c("s", "status")] <- list(pmin(life, 10), life < 10)
+    fit <- lexishaz(Surv(s, status) ~ x + (1 | g), people)
+    found <- predict(fit, data.frame(s = 5, x = 0))
+    limits <- get_frailty(fit)$variance
+    c(
+      named("Frailty: beta", abs(coef(fit) - 0.5) < 1.96 * sqrt(vcov(fit)[1])),
+      named("Frailty: variance", limits$lower < 0.5 && 0.5 < limits$upper),
+      named(
+        "Frailty: averaged survival",
+        covers(found, "survival", averaged$value)
+      )
+    )
+  })
+  report_coverage(hits, 92, 98)
+}
+
+# How often the test calls proportional strata otherwise.
+studies$strata <- function() {
+  rejected <- over_seeds(500, function() {
+    people <- data.frame(g = 1:3, u = runif(900, 0, 10))
+    life <- rweibull(900, 1.3, 8 * exp(-0.05 * people$u - 0.2 * people$g))
+    people[c("s", "status")] <- list(pmin(life, 10), life < 10)
+    fit <- lexishaz(Surv(s, status) ~ strata(g), people, u = "u", nseg = 6)
+    anova(fit)["strata(g)", "Pr(>Chi)"] < 0.05
+  })
+  report("Proportional strata: % rejected", 100 * mean(rejected), 2, 8)
+}
+
+# 10,000 people, judged at 200 points where they have data.
+studies$scales <- function() {
+  level <- function(age, year) {
+    0.06 *
+      exp(
+        0.04 *
+          (age - 60) +
+          0.4 * sin((year - 1990) / 5) -
+          0.001 * (age - 60) * (year - 2000)
+      )
+  }
+  slope <- function(age) -0.1 + 0.003 * (age - 40) + 1e-9
+  found <- over_seeds(40, function() {
+    people <- data.frame(
+      age = runif(1e4, 40, 80),
+      year = runif(1e4, 1990, 2010)
+    )
+    rise <- with(people, slope(age) * rexp(1e4) / level(age, year))
+    life <- ifelse(rise > -1, log1p(pmax(rise, -1)) / slope(people$age), Inf)
+    end <- pmin(2015 - people$year, 12)
+    people[c("s", "status")] <- list(pmin(life, end), life < end)
+    fit <- lexishaz(Surv(s, status) ~ 1, people, u = c("age", "year"))
+    at <- transform(people[1:200, ], s = runif(200) * s)
+    truth <- level(at$age, at$year) * exp(slope(at$age) * at$s)
+    found <- predict(fit, at)
+    c(mean(covers(found, "hazard", truth)), mean(log(found$hazard / truth)^2))
+  })
+  report("Three scales: % covered", 100 * mean(found[1, ]), 92)
+  report(
+    "Three scales: RMSE of the log-hazard",
+    sqrt(mean(found[2, ])),
+    at_most = 0.1
+  )
+}
+
 chosen <- if (length(commandArgs(TRUE)) > 0) {
   commandArgs(TRUE)
 } else {

@@ -47,6 +47,15 @@ peak_memory <- function(run) {
   status("^VmHWM") - before
 }
 
+# The peak memory of a fit in bench/registry.R, and the size of its data.
+memory_of <- function(people, fit) {
+  file <- tempfile()
+  on.exit(unlink(file))
+  saveRDS(people, file, compress = FALSE)
+  bytes <- system2("Rscript", c("bench/memory.R", file, fit), stdout = TRUE)
+  scan(text = bytes, quiet = TRUE)
+}
+
 # One column per seed.
 over_seeds <- function(count, run, ...) {
   simplify2array(parallel::mclapply(

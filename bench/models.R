@@ -48,7 +48,7 @@ for (case in names(cases)) {
 }
 report_cost("Robust errors, by row", with_terms(~., robust = TRUE), 2)
 
-three <- function(data) function() lexishaz(plain, data, u = cbind(u, year))
+three <- function(data) function() lexishaz(plain, data, u = c("u", "year"))
 time <- race(
   ours = three(people),
   coxph = function() survival::coxph(plain, people),
@@ -59,6 +59,50 @@ report(
   time$ours / time$coxph,
   at_most = 3,
   note = sprintf("%.3g s against %.3g s", time$ours, time$coxph)
+)
+
+# Growth -----------------------------------------------------------------------
+
+many <- people[rep(seq_len(nrow(people)), 10), ]
+many$s <- many$s * runif(nrow(many), 0.99, 1)
+models <- list(
+  "strata, clusters and tv()" = ~ . -
+    x1 +
+    tv(x1) +
+    strata(four) +
+    cluster(thousand),
+  "a frailty and tv()" = ~ . + tv(four) + (1 | thousand)
+)
+for (case in names(models)) {
+  time <- lapply(list(people, many), function(data) {
+    seconds(with_terms(models[[case]], data))
+  })
+  report(
+    paste0("Ten times the people, ", case),
+    time[[2]] / time[[1]],
+    at_most = 12,
+    note = sprintf("%.3g s", time[[2]])
+  )
+}
+bytes <- lapply(list(people, many), function(data) {
+  memory_of(data, "fit_groups")[1]
+})
+report(
+  "  their peak memory",
+  bytes[[2]] / bytes[[1]],
+  at_most = 12,
+  note = sprintf("%.0f MB", bytes[[2]] / 1e6)
+)
+
+people$family <- draw_levels(20000)
+time <- system.time(fit <- with_terms(~ . + (1 | family), people)())[[
+  "elapsed"
+]]
+report(
+  "20,000 groups converge",
+  fit$converged,
+  1,
+  note = sprintf("%.3g s", time)
 )
 
 finish()

@@ -52,3 +52,8 @@ fit_curves <- function(people) {
 fit_cells <- function(people, width, count = 20) {
   lexishaz::fit2ts(bin_registry(people, width), Bbases_spec = segments(count))
 }
+
+fit_groups <- function(people) {
+  model <- Surv(s, status) ~ x2 + x3 + tv(x1) + strata(four) + (1 | thousand)
+  lexishaz::lexishaz(model, people, u = "u")
+}

@@ -243,13 +243,6 @@ report(
   note = sprintf("%.3g s", time$ten)
 )
 
-memory_of <- function(people, fit) {
-  file <- tempfile()
-  on.exit(unlink(file))
-  saveRDS(people, file, compress = FALSE)
-  bytes <- system2("Rscript", c("bench/memory.R", file, fit), stdout = TRUE)
-  scan(text = bytes, quiet = TRUE)
-}
 bytes <- memory_of(many, "fit_registry")
 report(
   "  their peak memory: times the data",

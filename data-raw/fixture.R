@@ -54,6 +54,19 @@ saved$fits$adapted <- lexishaz(
   spacing = "log",
   rounding = "up"
 )
+people$site <- rep(1:20, 4)
+saved$fits$strata <- fit(
+  Surv(timesr, cause) ~ sex + strata(node4) + cluster(site)
+)
+saved$fits$three <- lexishaz(
+  Surv(timesr, status) ~ (1 | site),
+  people,
+  u = cbind(timer, age),
+  ds = 300,
+  du = c(300, 10),
+  nseg = 1,
+  lrho = 1
+)
 saved$newdata <- transform(people[1:3, ], s = timesr, time = 1:3)
 saved$predictions <- Map(
   function(fit, name) {

@@ -16,7 +16,8 @@ A data frame of class \code{anova} with one row per fit or term: \code{logLik},
 \description{
 With one fit, adds its terms one by one and tests each. With several,
 compares each with the next. Two neighbours must be fits of the same data and
-bins, apart from what \code{spacing} did to those, and differ in one of these ways.
+bins, apart from what \code{spacing} did to those, and differ in one of these
+ways.
 }
 \details{
 \strong{An additive surface against a \code{"tensor"} or \code{"anova"} one} tests whether
@@ -31,17 +32,19 @@ model is fitted again with the smoothing of the larger. If the larger adds a
 \code{\link[=ps]{ps()}} or \code{\link[=tv]{tv()}} term, the degrees of freedom are estimated, and the p-value
 is approximate.
 
-\strong{\code{g} as a covariate against \code{strata(g)}} tests whether the strata's surfaces
-are proportional, by the same kind of score test; and no \code{g} at all, whether
-they are equal. One fit with strata gets the first test as its last row.
+\strong{\code{g} as a covariate against \code{strata(g)}} tests whether the strata's
+surfaces are proportional, by the same kind of score test; and no \code{g} at all,
+whether they are equal. One fit with strata gets the first test as its last
+row.
 
 \strong{No frailty against a frailty} compares the REML criteria. Since a variance
 of zero is on the edge, the p-value is half the chi-square's.
 
 With robust errors, nested covariates get a Wald test, and the score tests
-are robust too. The test for interaction, and those for curves, smooth by REML whatever the
-fits used. \code{vignette("performance")} reports how well the tests keep their
-level. With competing risks, each test is of all causes together.
+are robust too. The test for interaction, and those for curves, smooth by
+REML whatever the fits used. \code{vignette("performance")} reports how well the
+tests keep their level. With competing risks, each test is of all causes
+together.
 }
 \examples{
 additive <- lexishaz(

@@ -42,8 +42,8 @@ each pair and one for all three. \code{du}, \code{min_u} and \code{max_u} then t
 for each of the two, and \code{nseg}, \code{pord} and \code{spacing} one for each scale.
 
 With strata or a third scale, the default segments are cut until the surface
-has about 2,000 coefficients, and the default bins until there are about 1,000
-combinations across \code{s}.
+has about 2,000 coefficients, and the default bins until there are about
+1,000 combinations across \code{s}.
 }
 
 \section{Robust errors}{
@@ -73,16 +73,16 @@ variance as known.
 
 \examples{
 # A baseline for each sex
-by_sex <- lexishaz(Surv(timesr, status) ~ rx + strata(sex), reccolon2ts, u = timer)
-anova(by_sex)
-plot(by_sex)
+by_sex <- lexishaz(Surv(timesr, status) ~ rx + strata(sex), reccolon2ts, u =
+timer) anova(by_sex) plot(by_sex)
 
 # Time since sampling, age and calendar year
 three <- lexishaz(
   Surv(futime / 12, death) ~ sex, survival::mgus2,
   u = cbind(age, dxyr), surface = "additive", rounding = "exact"
 )
-predict(three, data.frame(age = 70, dxyr = 1980, sex = "F"), times = 10)$survival
+predict(three, data.frame(age = 70, dxyr = 1980, sex = "F"), times =
+10)$survival
 
 # Repeated infections
 lexishaz(Surv(tstart, tstop, status) ~ treat + cluster(id), survival::cgd)

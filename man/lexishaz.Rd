@@ -39,7 +39,8 @@ lexishaz(
 \item{data}{Data frame, or \code{NULL}.}
 
 \item{u}{Numeric vector, evaluated in \code{data}: the reading of the second time
-scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time scale, and two columns for \link[=lexishaz-groups]{three}.}
+scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time scale, and
+two columns for \link[=lexishaz-groups]{three}.}
 
 \item{weights}{Numeric vector, evaluated in \code{data}, or \code{NULL}. A weight of 3
 counts as three identical people, unless errors are \code{robust}, which makes
@@ -75,8 +76,9 @@ if that cap binds.}
 
 \item{lrho}{Numeric vector, to fix the base-10 logarithms of the smoothing
 parameters: those of the surface (for \code{"anova"}: \code{f}, \code{g}, \code{h} along \code{u},
-\code{h} along \code{s}), then of each \code{ps()} term, then of each column of \code{tv()}, then one over the variance of a frailty.
-One number serves for all. \code{NULL} chooses them by \code{criterion}.}
+\code{h} along \code{s}), then of each \code{ps()} term, then of each column of \code{tv()},
+then one over the variance of a frailty. One number serves for all. \code{NULL}
+chooses them by \code{criterion}.}
 
 \item{bdeg}{Whole number: the degree of the splines.}
 
@@ -164,9 +166,9 @@ Under equal spacing of \code{s}, times are exact unless you give \code{rounding}
 
 Factors, interactions, \code{offset()} and terms like \code{splines::ns(age, 3)} work
 as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smooth effect and \code{\link[=tv]{tv()}} one that varies
-along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see \link{lexishaz-groups}. The
-\emph{baseline} is the hazard where all coded covariates are zero, and those in
-\code{ps()} and \code{tv()} are average; see their help.
+along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
+\link{lexishaz-groups}. The \emph{baseline} is the hazard where all coded covariates
+are zero, and those in \code{ps()} and \code{tv()} are average; see their help.
 }
 
 \examples{

@@ -65,8 +65,8 @@ then shows a hazard ratio, or a difference: along \code{s} if \code{newdata} hol
 \code{u}, and otherwise as a surface, stippled where the band excludes no
 effect.}
 
-\item{panels}{Numeric vector, or \code{NULL} for three among the events: with three
-time scales, the values of the last at which to draw.}
+\item{panels}{Numeric vector, or \code{NULL} for three among the events: with
+three time scales, the values of the last at which to draw.}
 
 \item{confidence_lev}{Number between 0 and 1: the confidence level.}
 }

@@ -55,7 +55,8 @@ For pooled data that means the middle of each cell with exposure.}
 
 \item{u, s, t}{Strings that name the columns of the times, or numbers. Give \code{t}
 in place of \code{u} for points in the \verb{(t, s)} plane. \code{NULL} looks for the
-names used in the fit, then for \code{u} (or \code{t}), \code{v} and \code{s}. With three scales, \code{u} takes two names or two columns.}
+names used in the fit, then for \code{u} (or \code{t}), \code{v} and \code{s}. With three
+scales, \code{u} takes two names or two columns.}
 
 \item{z}{Character vector, or \code{NULL}: the columns of the covariates.}
 

@@ -150,13 +150,11 @@ test_that("the dot leaves out u, and responses come in any form", {
 
 test_that("specials that we lack are refused", {
   terms <- c(
-    "strata(sex)",
-    "survival::cluster(id)",
     "frailty(id)",
     "tt(age)",
     "pspline(age)",
     "s(age)",
-    "(1 | id)",
+    "(age | id)",
     "rx:strata(sex)"
   )
   for (term in terms) {

@@ -30,6 +30,8 @@ random_cohort <- function(n, response) {
     c("none", "a", "b")
   )
   data$right <- ifelse(data$status == 1, data$exit + stats::runif(n), NA)
+  data$v <- stats::runif(n, 0, 10)
+  data$site <- ceiling(25 * rank(life * stats::rlnorm(n, 0, 3)) / n)
   data
 }
 
@@ -45,6 +47,13 @@ random_model <- function(seed) {
     "x + tv(h)"
   )
   has_u <- seed %% 3 > 0
+  grouping <- c(
+    "",
+    "+ strata(site > 12)",
+    "+ (1 | site)",
+    "+ cluster(site)",
+    "v"
+  )[max(seed - 11, 0) %/% 2 + 1]
   list(
     data = random_cohort(500, response),
     formula = paste(
@@ -55,14 +64,21 @@ random_model <- function(seed) {
         "Surv(exit, status)"
       ),
       "~",
-      terms
+      terms,
+      if (grouping != "v") grouping
     ),
     arguments = list(
-      u = if (has_u) "u",
+      u = if (grouping == "v") {
+        c("u", "v")
+      } else if (has_u) {
+        "u"
+      },
       entry = "entry",
       id = "id",
       nseg = 4,
-      surface = if (has_u) {
+      surface = if (grouping == "v") {
+        pick("tensor", "additive")
+      } else if (has_u) {
         pick("tensor", "additive", "varying", "anova")
       } else {
         "tensor"
@@ -106,7 +122,7 @@ results_of <- function(fit, model, change = identity, unit = 1) {
     sqrt(diag(vcov(fit))),
     each[grep("^(se_)?(survival|cif_.)$", names(each))],
     each$rmst / unit,
-    mean[names(mean) != "s"]
+    mean[grep("survival|cif|extrapolated", names(mean))]
   )
 }
 
@@ -119,7 +135,7 @@ split_at <- function(data, time) {
   rbind(data, first)
 }
 
-for (seed in 1:12) {
+for (seed in 1:20) {
   test_that(paste("what must not matter does not, in random model", seed), {
     model <- random_model(seed)
     data <- model$data
@@ -131,7 +147,7 @@ for (seed in 1:12) {
     same(fit_model(model, data[rev(seq_len(nrow(data))), ]))
     same(fit_model(model, split_at(data, 3)))
     rescale <- function(data) {
-      times <- c("entry", "exit", "right", "u")
+      times <- c("entry", "exit", "right", "u", "v")
       # Equal bins have round widths, which only a power of ten keeps.
       replace(data, times, 100 * data[times])
     }
@@ -143,7 +159,15 @@ for (seed in 1:12) {
     same(
       fit_model(model, weights = "count"),
       results_of(
-        fit_model(model, data[rep(data$id, data$count), ], id = NULL),
+        if (grepl("cluster", model$formula)) {
+          fit_model(
+            model,
+            transform(data, count = 7 * count),
+            weights = "count"
+          )
+        } else {
+          fit_model(model, data[rep(data$id, data$count), ], id = NULL)
+        },
         model
       )
     )

@@ -1,7 +1,8 @@
 //! B-splines on knots that are equally spaced in a [`Warp`] of the axis.
 
+use crate::bins::{Axis, Span};
 use crate::error::{require, Result};
-use crate::vector::dot;
+use crate::vector::{axpy, dot, sum};
 use crate::warp::Warp;
 
 /// Far above any use, and small enough for the splines at a point to live on the stack.
@@ -172,6 +173,60 @@ impl Design {
         }
         let (first, values) = self.row(bin);
         dot(values, &coefficients[first..])
+    }
+}
+
+/// By bin, the integral up to its start of a step function times each spline.
+#[derive(Clone, Default)]
+pub(crate) struct SplineIntegrals {
+    before: Vec<f64>,
+    heights: Vec<f64>,
+}
+
+impl SplineIntegrals {
+    #[inline(always)]
+    pub fn load(
+        &mut self,
+        (design, axis): (&Design, &Axis),
+        bins: usize,
+        height: impl Fn(usize) -> f64,
+    ) {
+        let size = design.basis.size();
+        self.heights.clear();
+        self.heights.extend((0..bins).map(height));
+        self.before.clear();
+        self.before.resize(size, 0.0);
+        for (bin, height) in self.heights.iter().enumerate() {
+            self.before.extend_from_within(bin * size..);
+            let (first, values) = design.row(bin);
+            axpy(&mut self.before[(bin + 1) * size + first..], height * axis.width(bin), values);
+        }
+    }
+
+    /// Adds the integral over a span, and returns its sum over the splines.
+    #[inline(always)]
+    pub fn add(&self, design: &Design, span: Span, weight: f64, out: &mut [f64]) -> f64 {
+        let total = self.add_up_to(design, (span.last, span.reached), weight, out);
+        if span.first == 0 && span.skipped == 0.0 {
+            return total;
+        }
+        total + self.add_up_to(design, (span.first, span.skipped), -weight, out)
+    }
+
+    #[inline(always)]
+    fn add_up_to(
+        &self,
+        design: &Design,
+        (bin, into): (u32, f64),
+        weight: f64,
+        out: &mut [f64],
+    ) -> f64 {
+        let ((first, values), inside) =
+            (design.row(bin as usize), into * self.heights[bin as usize]);
+        let before = &self.before[bin as usize * out.len()..][..first + values.len()];
+        axpy(out, weight, before);
+        axpy(&mut out[first..], weight * inside, values);
+        weight * (sum(before) + inside)
     }
 }
 

@@ -9,7 +9,7 @@
 
 use crate::dense::product;
 use crate::fit::{Control, Smoothing, Solver};
-use crate::lateral::Bases;
+use crate::likelihood::Likelihood;
 use crate::model::{place_of, Strata};
 use crate::robust::{meat, Sample};
 use crate::vector::{axpy, dot};
@@ -39,7 +39,8 @@ pub struct Null<'a> {
 }
 
 /// The surfaces of the `w`, as coefficients.
-fn waves(bases: &Bases, strata: Strata) -> Vec<Vec<f64>> {
+fn waves(likelihood: &Likelihood, strata: Strata) -> Vec<Vec<f64>> {
+    let bases = &likelihood.dimensions.bases;
     let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
     let of_strata = matches!(strata, Strata::Proportional | Strata::Equal);
     // The null model holds all that varies along fewer axes.
@@ -52,10 +53,21 @@ fn waves(bases: &Bases, strata: Strata) -> Vec<Vec<f64>> {
             .collect::<Vec<_>>()
     };
     let chosen = (2..=FREQUENCIES).rev().map(up_to).find(|all| all.len() <= MOST_WAVES);
+    // The waves of strata run with the events. Along the knots, a difference in the early
+    // hazard, where most events lie, would be lost among those in `u`.
+    let places = likelihood.event_shares().map(|shares| {
+        let even = (shares.len() as f64).recip();
+        let steps = shares.into_iter().map(|share| if of_strata { share } else { even });
+        let middles = steps.scan(0.0, |before, step| {
+            *before += step;
+            Some(*before - step / 2.0)
+        });
+        middles.collect::<Vec<f64>>()
+    });
     let factor = |axis: usize, k: usize, i: usize| match (axis, k) {
         (2, _) => f64::from(i == k) - f64::from(of_strata) / bases.strata as f64,
         (_, 0) => 1.0,
-        _ => (PI * k as f64 * (i as f64 + 0.5) / sizes[axis] as f64).cos() / k as f64,
+        _ => (PI * k as f64 * places[axis][i]).cos() / k as f64,
     };
     let wave = |at: [usize; 4]| {
         let value = |i: [usize; 4]| (0..4).map(|axis| factor(axis, at[axis], i[axis])).product();
@@ -81,7 +93,7 @@ fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
     let rho = solver.fit(null.smoothing)?;
     let (dims, moments, factor) =
         (&likelihood.dimensions, &solver.position.moments, &solver.factor);
-    let columns = waves(&dims.bases, model.structure.strata).into_par_iter().map(|mut wave| {
+    let columns = waves(likelihood, model.structure.strata).into_par_iter().map(|mut wave| {
         monitor.check()?;
         wave.resize(moments.score.len(), 0.0);
         let informed = dims.times(&moments.information, &wave);

@@ -12,11 +12,12 @@ pub use residuals::residuals;
 pub(crate) use stretches::worst_run;
 pub use stretches::Stretch;
 
-use crate::basis::Design;
+use crate::basis::{Design, SplineIntegrals};
 use crate::bins::{Grid, Records, Span};
 use crate::error::{require, Result};
 use crate::lateral::{Bases, Lateral};
 use crate::likelihood::Covariates;
+use std::sync::OnceLock;
 
 /// The fitted hazard of each record, as a step function on some grid.
 pub struct Fitted<'a> {
@@ -35,6 +36,8 @@ pub struct Fitted<'a> {
     border: &'a [f64],
     /// Each time-varying effect by bin.
     curves: Vec<f64>,
+    /// Of `hazard`, for the rows that have been asked for.
+    integrals: Vec<OnceLock<SplineIntegrals>>,
 }
 
 impl<'a> Fitted<'a> {
@@ -73,6 +76,7 @@ impl<'a> Fitted<'a> {
             hazard,
             border,
             curves,
+            integrals: vec![OnceLock::new(); grid.rows()],
         };
         fitted.level = fitted.linear(0);
         fitted.hazard = fitted.eta.iter().map(|eta| (eta + fitted.level).exp()).collect();

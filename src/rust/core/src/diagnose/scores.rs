@@ -1,6 +1,7 @@
 //! Each record's share in the score.
 
 use super::Fitted;
+use crate::basis::SplineIntegrals;
 use crate::bins::{ranges, Span};
 use crate::vector::{axpy, dot, sum};
 use crate::{Monitor, Result};
@@ -10,14 +11,21 @@ impl Fitted<'_> {
     /// Adds `weight · Σ μ b` over a span.
     #[inline(always)]
     fn add_expected(&self, i: usize, span: Span, weight: f64, out: &mut [f64]) {
+        if self.covariates.varying.is_empty() {
+            let row = self.row(i);
+            let integrals = self.integrals[row].get_or_init(|| {
+                let (mut integrals, axis) = (SplineIntegrals::default(), &self.grid.s);
+                integrals.load((&self.along_s, axis), axis.bins(), |bin| {
+                    self.hazard[self.grid.cell(row, bin)]
+                });
+                integrals
+            });
+            integrals.add(&self.along_s, span, weight * self.risk(i), out);
+            return;
+        }
         for (bin, mu) in self.pieces(i, span) {
-            if self.bases.s.order() == 4 {
-                let (first, values) = self.along_s.row_of_order(bin, 4);
-                axpy(&mut out[first..][..4], weight * mu, values);
-            } else {
-                let (first, values) = self.along_s.row(bin);
-                axpy(&mut out[first..], weight * mu, values);
-            }
+            let (first, values) = self.along_s.row(bin);
+            axpy(&mut out[first..], weight * mu, values);
         }
     }
 

@@ -82,11 +82,13 @@ impl Solver<'_> {
         self.deviance_ahead(rho) + self.price(criterion) * self.effective_dimension()
     }
 
-    /// The criterion and its gradient, after `settle`.
+    /// The criterion and its gradient, after `settle`. A `rough` gradient takes `G` as fixed,
+    /// which spares a pass over the data for each parameter.
     pub fn value_and_gradient(
         &mut self,
         criterion: Criterion,
         lrho: &[f64],
+        rough: bool,
     ) -> Result<(f64, Vec<f64>)> {
         let (rho, model) = (powers(lrho), self.model);
         let reciprocals: Vec<f64> =
@@ -115,6 +117,9 @@ impl Solver<'_> {
                     let mut motion: Vec<f64> =
                         penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
                     factor.solve(&mut motion);
+                    if rough {
+                        return Ok((motion, Vec::new()));
+                    }
                     let mut slope = Moments::new(&likelihood.dimensions);
                     likelihood.evaluate(
                         &at,

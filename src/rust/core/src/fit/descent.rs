@@ -47,13 +47,20 @@ const LONGEST_STEP: f64 = 2.0;
 /// A guard against endless loops: descents take about ten.
 const MAX_STEPS: usize = 100;
 
-/// The minimum, and whether it was reached. A step shorter than `step_tolerance` ends the search.
+/// A descent ends with a shorter step, or once it has learnt the curvature and foresees less gain.
+#[derive(Clone, Copy)]
+pub(super) struct Tolerance {
+    pub step: f64,
+    pub gain: f64,
+}
+
+/// The minimum, and whether it was reached.
 /// `curvature` is that of a similar function, if one is known, and is left as that of this one.
 pub(super) fn descend<O: Objective>(
     objective: &mut O,
     mut here: Point<O::State>,
     bounds: &[[f64; 2]],
-    step_tolerance: f64,
+    tolerance: Tolerance,
     curvature: &mut Option<Mat<f64>>,
 ) -> Result<(Point<O::State>, bool)> {
     let n = bounds.len();
@@ -65,7 +72,7 @@ pub(super) fn descend<O: Objective>(
     let is_known = !fresh;
     let hessian = curvature.get_or_insert_with(|| guess(&here.gradient));
     let mut jumped = vec![false; n];
-    for _ in 0..MAX_STEPS {
+    for steps in 0..MAX_STEPS {
         let pinned = |k: usize| here.is_pinned(k, bounds[k]);
         let slope: Vec<f64> =
             (0..n).map(|k| if pinned(k) { 0.0 } else { here.gradient[k] }).collect();
@@ -74,7 +81,8 @@ pub(super) fn descend<O: Objective>(
         }
         let free: Vec<usize> = (0..n).filter(|&k| !pinned(k)).collect();
         let step = direction(hessian, &slope, &free);
-        if is_known && -dot(&slope, &step) < NOISE {
+        let gain = -dot(&slope, &step);
+        if (is_known && gain < NOISE) || (steps > 2 && gain < tolerance.gain) {
             return Ok((here, true));
         }
         let Some(next) = line_search(objective, &here, &step, bounds)? else {
@@ -97,7 +105,7 @@ pub(super) fn descend<O: Objective>(
         update(hessian, &moved, &turned);
         *hessian = Mat::from_fn(n, n, |i, j| hessian[(i, j)] * (fading[i] * fading[j]).sqrt());
         (here, fresh) = (next, false);
-        if largest_magnitude(&moved) < step_tolerance {
+        if largest_magnitude(&moved) < tolerance.step {
             return Ok((here, true));
         }
         for k in tails {

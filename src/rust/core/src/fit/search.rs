@@ -4,7 +4,7 @@
 //! it are then scanned cheaply, and each dip on them gets a descent of its own.
 
 use super::criterion::{powers, Criterion};
-use super::descent::{descend, Objective, Point};
+use super::descent::{descend, Objective, Point, Tolerance};
 use super::newton::{Position, Solver};
 use crate::model::Model;
 use crate::Result;
@@ -18,6 +18,8 @@ pub(super) struct Search<'s, 'a> {
     pub trace: Vec<f64>,
     /// The criterion's second derivatives at the best minimum, as the descent estimated them.
     curvature: Option<Mat<f64>>,
+    /// Whether gradients are rough, and the descent only needs to come close.
+    is_rough: bool,
 }
 
 /// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
@@ -69,7 +71,7 @@ struct Probe {
 
 impl<'s, 'a> Search<'s, 'a> {
     pub fn new(solver: &'s mut Solver<'a>, criterion: Criterion) -> Self {
-        Self { solver, criterion, trace: Vec::new(), curvature: None }
+        Self { solver, criterion, trace: Vec::new(), curvature: None, is_rough: false }
     }
 
     fn fit_from(
@@ -82,7 +84,8 @@ impl<'s, 'a> Search<'s, 'a> {
         if !self.solver.settle(at, tolerance)? {
             return Ok(None);
         }
-        let (value, gradient) = self.solver.value_and_gradient(self.criterion, at)?;
+        let (value, gradient) =
+            self.solver.value_and_gradient(self.criterion, at, self.is_rough)?;
         self.trace.extend(at.iter().chain([&value]));
         let finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
         Ok(finite.then(|| Point {
@@ -99,7 +102,8 @@ impl<'s, 'a> Search<'s, 'a> {
         start: &Position,
         curvature: &mut Option<Mat<f64>>,
     ) -> Result<Option<(Point<Position>, bool)>> {
-        let (bounds, tolerance) = (self.solver.bounds(), self.solver.control.step_tolerance);
+        let (bounds, step) = (self.solver.bounds(), self.solver.control.step_tolerance);
+        let tolerance = Tolerance { step, gain: if self.is_rough { 0.02 } else { 0.0 } };
         self.fit_from(at, start, FINE)?
             .map(|first| descend(self, first, &bounds, tolerance, curvature))
             .transpose()
@@ -115,6 +119,9 @@ impl<'s, 'a> Search<'s, 'a> {
             .collect();
         let is_condensed =
             self.solver.likelihood.can_condense() && self.search_condensed(&mut start)?;
+        if !is_condensed && self.criterion == Criterion::Reml && self.solver.likelihood.is_large() {
+            self.search_roughly(&mut start)?;
+        }
         let cold = self.solver.position.clone();
         let mut curvature = self.curvature.take();
         let Some((mut best, mut converged)) = self.descend_from(&start, &cold, &mut curvature)?
@@ -142,6 +149,21 @@ impl<'s, 'a> Search<'s, 'a> {
         }
         (self.solver.position, self.curvature) = (best.state, curvature);
         Ok((best.at, converged))
+    }
+
+    /// Moves `start` and the solver close to the minimum. With many events, the change in the
+    /// information is a small part of the gradient, and most of its cost.
+    fn search_roughly(&mut self, start: &mut [f64]) -> Result<()> {
+        let (cold, mut curvature) = (self.solver.position.clone(), None);
+        self.is_rough = true;
+        let found = self.descend_from(start, &cold, &mut curvature)?;
+        self.is_rough = false;
+        self.solver.position = found.map_or(cold, |(point, _)| {
+            start.copy_from_slice(&point.at);
+            self.curvature = curvature;
+            point.state
+        });
+        Ok(())
     }
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to

@@ -149,7 +149,7 @@ fn gradients_of_the_criteria_agree_with_differences() {
             let lrho = random.column(model.smoothing_parameters(), |r| 2.0 * r);
             for criterion in [Criterion::Aic, Criterion::Bic, Criterion::Reml] {
                 assert!(solver.polish(&lrho).unwrap().1);
-                let gradient = solver.value_and_gradient(criterion, &lrho).unwrap().1;
+                let gradient = solver.value_and_gradient(criterion, &lrho, false).unwrap().1;
                 for (k, slope) in gradient.into_iter().enumerate() {
                     let [below, above] = [-1e-4, 1e-4].map(|h| {
                         let mut moved = lrho.clone();

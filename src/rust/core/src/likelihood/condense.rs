@@ -36,6 +36,11 @@ impl WithinCells {
 }
 
 impl Likelihood {
+    /// Whether a pass over the data costs much more than the algebra of a step.
+    pub(crate) fn is_large(&self) -> bool {
+        self.within_cells.is_none() && self.spells.as_ref().is_some_and(|x| x.count > 20_000)
+    }
+
     /// Whether a stand-in would be both close and much cheaper.
     pub(crate) fn can_condense(&self) -> bool {
         let Some(spells) = &self.spells else { return false };

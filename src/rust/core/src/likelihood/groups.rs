@@ -3,46 +3,8 @@
 
 use super::spells::Run;
 use super::{Row, RowSums};
-use crate::bins::Span;
-use crate::vector::{axpy, dot, sum};
-
-/// By bin, the integral up to its start of a hazard times each spline.
-#[derive(Default)]
-pub(super) struct SplineIntegrals {
-    before: Vec<f64>,
-    heights: Vec<f64>,
-}
-
-impl SplineIntegrals {
-    #[inline(always)]
-    pub fn load(&mut self, row: &Row, bins: usize, height: impl Fn(usize) -> f64) {
-        let (design, size) = (&row.likelihood.s, row.likelihood.dimensions.s);
-        self.heights.clear();
-        self.heights.extend((0..bins).map(height));
-        self.before.clear();
-        self.before.resize(size, 0.0);
-        for (bin, height) in self.heights.iter().enumerate() {
-            self.before.extend_from_within(bin * size..);
-            let ((first, values), width) = (design.row(bin), row.likelihood.grid.s.width(bin));
-            axpy(&mut self.before[(bin + 1) * size + first..], height * width, values);
-        }
-    }
-
-    /// Adds the integral over a span, and returns its sum over the splines.
-    #[inline(always)]
-    fn add(&self, row: &Row, span: Span, weight: f64, out: &mut [f64]) -> f64 {
-        let mut up_to = |bin: usize, into: f64, weight: f64| {
-            let (first, values) = row.likelihood.s.row(bin);
-            let before = &self.before[bin * out.len()..][..first + values.len()];
-            axpy(out, weight, before);
-            axpy(&mut out[first..], weight * into * self.heights[bin], values);
-            weight * (sum(before) + into * self.heights[bin])
-        };
-        let is_late = span.first > 0 || span.skipped != 0.0;
-        up_to(span.last as usize, span.reached, weight)
-            + if is_late { up_to(span.first as usize, span.skipped, -weight) } else { 0.0 }
-    }
-}
+use crate::basis::SplineIntegrals;
+use crate::vector::{axpy, dot};
 
 /// `risks` holds `exp(x'β + b)` for each spell. The second of the `integrals` is for a slope.
 #[inline(always)]
@@ -59,10 +21,10 @@ pub(super) fn add_run(
         let (splines, rest) = sums.group(group).split_at_mut(size);
         let expected = if row.sloped {
             let change = dot(x, &row.change.beta) + row.change.groups[group];
-            integrals[0].add(row, spell.span, risk * change, splines)
-                + integrals[1].add(row, spell.span, risk, splines)
+            integrals[0].add(&row.likelihood.s, spell.span, risk * change, splines)
+                + integrals[1].add(&row.likelihood.s, spell.span, risk, splines)
         } else {
-            integrals[0].add(row, spell.span, risk, splines)
+            integrals[0].add(&row.likelihood.s, spell.span, risk, splines)
         };
         axpy(rest, expected, x);
         rest[p] += expected;

@@ -7,7 +7,7 @@
 use super::running::RiskTable;
 use super::{Chunk, Row, RowSums, Spells};
 use crate::bins::Span;
-use crate::vector::{axpy, dot, sum, vectorised};
+use crate::vector::{axpy, dot, sum, unrolled};
 use std::f64::consts::PI;
 
 /// More nodes would cost as much as a walk through the bins.
@@ -54,20 +54,17 @@ impl Nodes {
         self.places = angles.clone().map(|x| (low + high + (high - low) * x.cos()) / 2.0).collect();
         self.barycentric =
             angles.zip([1.0, -1.0].iter().cycle()).map(|(x, y)| y * x.sin()).collect();
-        vectorised(
-            #[inline(always)]
-            || {
-                self.load(row);
-                self.add_each(row, spells, chunk, sums);
-                self.unload(row);
-            },
-        );
+        unrolled!(count = count, [12 16 20 24], {
+            self.load(count, row);
+            self.add_each(count, row, (spells, chunk), sums);
+            self.unload(count, row);
+        });
         true
     }
 
     #[inline(always)]
-    fn load(&mut self, row: &Row) {
-        let (count, axis) = (self.places.len(), &row.likelihood.grid.s);
+    fn load(&mut self, count: usize, row: &Row) {
+        let axis = &row.likelihood.grid.s;
         let bins = [row.end, if row.sloped { row.end } else { 0 }];
         for ((integral, table), bins) in self.integrals.iter_mut().zip(&mut self.tables).zip(bins) {
             integral.clear();
@@ -96,7 +93,10 @@ impl Nodes {
     /// The Lagrange polynomials at `z`.
     #[inline(always)]
     fn shares(&self, z: f64, out: &mut [f64]) {
-        for ((out, place), weight) in out.iter_mut().zip(&self.places).zip(&self.barycentric) {
+        let count = out.len();
+        for ((out, place), weight) in
+            out.iter_mut().zip(&self.places[..count]).zip(&self.barycentric[..count])
+        {
             // On a node, its share must swamp the others without being infinite.
             *out = weight / (z - place + 1e-200);
         }
@@ -105,8 +105,13 @@ impl Nodes {
     }
 
     #[inline(always)]
-    fn add_each(&mut self, row: &Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-        let count = self.places.len();
+    fn add_each(
+        &mut self,
+        count: usize,
+        row: &Row,
+        (spells, chunk): (&Spells, &Chunk),
+        sums: &mut RowSums,
+    ) {
         let mut mixed = vec![0.0; count * spells.width];
         for run in spells.runs(chunk) {
             for (spell, covariates) in
@@ -136,8 +141,8 @@ impl Nodes {
 
     /// Turns the risk at the nodes into the row's sums by bin.
     #[inline(always)]
-    fn unload(&mut self, row: &mut Row) {
-        let (count, width) = (self.places.len(), 2 + row.predictor.beta.len());
+    fn unload(&mut self, count: usize, row: &mut Row) {
+        let width = 2 + row.predictor.beta.len();
         let mut powers = [(); 3].map(|()| vec![0.0; count]);
         for (k, table) in self.tables.iter_mut().enumerate() {
             let heights = &self.integrals[usize::from(row.sloped && k == 0)];
@@ -169,10 +174,16 @@ impl Nodes {
 /// The integral over a span of the mixture with these `shares`.
 #[inline(always)]
 fn over(integral: &[f64], span: Span, shares: &[f64]) -> f64 {
-    let up_to = |bin: u32, into: f64| {
-        let values = &integral[2 * bin as usize * shares.len()..];
-        dot(shares, values) + into * dot(shares, &values[shares.len()..])
-    };
-    let is_late = span.first > 0 || span.skipped != 0.0;
-    up_to(span.last, span.reached) - if is_late { up_to(span.first, span.skipped) } else { 0.0 }
+    let total = up_to(integral, (span.last, span.reached), shares);
+    if span.first == 0 && span.skipped == 0.0 {
+        return total;
+    }
+    total - up_to(integral, (span.first, span.skipped), shares)
+}
+
+#[inline(always)]
+fn up_to(integral: &[f64], (bin, into): (u32, f64), shares: &[f64]) -> f64 {
+    let count = shares.len();
+    let values = &integral[2 * bin as usize * count..][..2 * count];
+    dot(shares, &values[..count]) + into * dot(shares, &values[count..])
 }

@@ -3,8 +3,9 @@
 //! A running sum of the hazard gives a spell's cumulative hazard in two look-ups,
 //! and a difference array spreads its risk over its bins in two updates.
 
-use super::groups::{self, SplineIntegrals};
+use super::groups;
 use super::{Chunk, Row, RowSums, Spells};
+use crate::basis::SplineIntegrals;
 use crate::bins::{Axis, Integral, Span};
 use crate::vector::{axpy, unrolled};
 use faer::linalg::matmul::matmul;
@@ -122,8 +123,8 @@ impl Running {
         table_change.clear(changing, p);
         refill(among_x, p * p);
         if spells.groups > 0 {
-            by_spline[0].load(row, row.end, |bin| row.hazard[bin]);
-            by_spline[1].load(row, changing, hazard_change);
+            by_spline[0].load((&row.likelihood.s, axis), row.end, |bin| row.hazard[bin]);
+            by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
         }
         for run in spells.runs(chunk) {
             // Calls to `exp` get a loop of their own: each would empty the vector registers.
