@@ -49,6 +49,7 @@ read_formula <- function(formula, data, given, reading, caller) {
     read$kept
   )
   read[c("records", "unit")] <- list(learnt$records, response$unit)
+  read <- with_line_scale(read)
   covariates$specials <- if (length(learnt$specials) > 0) learnt$specials
   read$sample <- describe_formula_sample(read, given, response)
   c(

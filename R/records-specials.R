@@ -202,3 +202,27 @@ sampling_scale <- function(records, incomplete) {
   scale <- sum(weights / largest) / sum((weights / largest)^2) / largest
   if (is.finite(scale)) scale else 1
 }
+
+# Across `u`, those who have no event add noise too: a heavy weight on one life
+# line looks like a dip in the hazard. This scales the weights further, until
+# the residuals of life lines have the variance that the likelihood gives them.
+with_line_scale <- function(read) {
+  records <- read$records
+  if (is.null(read$weight_scale) || is.null(records$u)) {
+    return(read)
+  }
+  weight <- records$weight
+  expected <- engine(
+    "crude_events",
+    list(records = records, range = read$limits$s)
+  )
+  weighted <- weight * event_indicator(records) - expected
+  line <- number_combinations(list(records$cluster, records$u))
+  sums <- rowsum(cbind(weighted / weight, weighted), line, reorder = FALSE)
+  scale <- sum(sums[, 1] * sums[, 2]) / sum(sums[, 2]^2)
+  if (isTRUE(scale > 0 && scale < 1)) {
+    read$records$weight <- scale * weight
+    read$weight_scale <- scale * read$weight_scale
+  }
+  read
+}

@@ -77,3 +77,8 @@ pub fn mean_points(input: &Fields) -> Result<Robj> {
         (inputs::records(&input.list("records")?)?, Axis::new(input.numbers("breaks")?)?);
     Ok(numbers(&records.mean_points(input.numbers("x")?, &axis)))
 }
+
+pub fn crude_events(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (records, range) = (inputs::records(&input.list("records")?)?, input.array("range")?);
+    Ok(numbers(&workers.run(|monitor| spacing::crude_events(&records, range, monitor))?))
+}

@@ -31,23 +31,30 @@ impl Lattice {
         let gap = |j: usize| marks.values[j] - marks.values[j - 1];
         let gaps = Marks::new(pairs().map(|j| (gap(j), marks.weight(j).min(marks.weight(j - 1)))));
         // Among heavy ties the usual gap is the unit; in sparse data the smallest is.
-        let guesses = [(!gaps.values.is_empty()).then(|| gaps.quantile(0.5))?, gaps.values[0]];
-        guesses.into_iter().map(|unit| Self::refine(marks, unit, start)).find(|lattice| {
+        let (usual, smallest) =
+            ((!gaps.values.is_empty()).then(|| gaps.quantile(0.5))?, gaps.values[0]);
+        let heaviest = |except: usize| {
+            let heavier = |best: usize, j: usize| {
+                if marks.weight(j) > marks.weight(best) * (1.0 + EXACT) {
+                    j
+                } else {
+                    best
+                }
+            };
+            (0..marks.values.len()).filter(|&j| j != except).reduce(heavier).unwrap_or(0)
+        };
+        // The heaviest mark may itself be off the lattice, as when zeros were recoded to a half.
+        let first = heaviest(usize::MAX);
+        let guesses = [(usual, first), (usual, heaviest(first)), (smallest, first)];
+        guesses.into_iter().map(|guess| Self::refine(marks, guess, start)).find(|lattice| {
             let on = (0..marks.values.len()).filter(|&j| lattice.index(marks.values[j]).is_some());
             on.map(|j| marks.weight(j)).sum::<f64>() >= MOST * marks.total()
         })
     }
 
-    /// Counts outwards from the heaviest mark, so that a small error in the unit cannot add up.
-    fn refine(marks: &Marks, unit: f64, start: f64) -> Self {
+    /// Counts outwards from a heavy mark, so that a small error in the unit cannot add up.
+    fn refine(marks: &Marks, (unit, heaviest): (f64, usize), start: f64) -> Self {
         let count = marks.values.len();
-        let heaviest = (0..count).fold(0, |best, j| {
-            if marks.weight(j) > marks.weight(best) * (1.0 + EXACT) {
-                j
-            } else {
-                best
-            }
-        });
         let slack = if count < CONVINCING { EXACT } else { SLACK };
         let mut lattice = Self { origin: marks.values[heaviest], unit, slack };
         let (mut moment, mut squares) = (0.0, 0.0);

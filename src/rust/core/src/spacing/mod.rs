@@ -82,6 +82,13 @@ pub fn choose(
     Ok((time?, covariates?))
 }
 
+/// Each record's weighted events under the crude hazard of all. `range` covers the times.
+pub fn crude_events(records: &Records, range: [f64; 2], monitor: &Monitor) -> Result<Vec<f64>> {
+    records.check()?;
+    let marks = Marks::new((0..records.count()).map(|i| (records.end(i), records.events(i))));
+    pilot::expected_events(records, &marks, range, monitor)
+}
+
 fn along_time(
     records: &Records,
     marks: &Marks,
