@@ -4,6 +4,7 @@ CACHE := $(CURDIR)/.cache
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export LEXISHAZ_TARGET_DIR := $(CACHE)/target
 export CARGO_TARGET_DIR := $(CACHE)/target
+export PYTHONPATH := $(CACHE)/python
 export R_LIBS := $(CACHE)/library$(if $(R_LIBS),:$(R_LIBS))
 CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locked
 # As in the package's own build, or cargo would compile extendr again.
@@ -13,7 +14,8 @@ WAYS := tarball folder git
 .NOTPARALLEL:
 .PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
 	test-configure test-rust test-r check check-current check-docs check-install \
-	credits coverage valgrind setup-demo setup-test clean
+	check-databases figures credits coverage valgrind setup-demo setup-test \
+	setup-databases setup-spark clean
 
 demo: setup-demo install
 	Rscript tools/demo.R
@@ -23,16 +25,17 @@ test: setup-test install lint check-docs test-configure test-rust test-r check
 quick: install
 	$(MAKE) lint test-rust test-r
 
-bench: setup-demo install
+bench: setup-databases install
 	Rscript bench/speed.R
 	Rscript bench/models.R
+	sh tools/with-postgres.sh Rscript bench/registries.R
 
-studies: setup-demo install
+studies: setup-test install
 	Rscript bench/studies.R
 	Rscript bench/coverage.R
 	Rscript bench/shapes.R
 
-setup-demo setup-test:
+setup-demo setup-test setup-databases setup-spark:
 	sh tools/setup.sh $(@:setup-%=%)
 
 install:
@@ -75,6 +78,13 @@ check: dist
 
 check-current: dist
 	sh tools/check-current.sh
+
+check-databases: setup-test setup-spark install
+	python3 -c "import pyspark" || python3 -m pip install --target "$(CACHE)/python" "pyspark==3.5.*"
+	sh tools/with-postgres.sh Rscript tools/check-databases.R
+
+figures: setup-test install
+	Rscript tools/figures.R "$(CACHE)/figures"
 
 check-install: dist
 	sh tools/check-install.sh $(WAYS)

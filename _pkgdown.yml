@@ -4,6 +4,8 @@ template:
 reference:
 - title: Fit a model
   contents: [lexishaz, ps, lexishaz-groups, lexishaz-fit]
+- title: Registries
+  contents: [lexishaz-registries, tabulate_followup, without_records]
 - title: Read a fit
   contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr]
 - title: Predict
@@ -27,4 +29,4 @@ reference:
 articles:
 - title: Guides
   navbar: ~
-  contents: [lexishaz, results, models, switching, paper, methods, performance]
+  contents: [lexishaz, results, models, registries, switching, paper, methods, performance]

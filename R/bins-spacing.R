@@ -59,7 +59,8 @@ bin_outcomes <- function(read, request, spacing) {
     choice <- choose_spacing(whole, read$limits, ranges, spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
     rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))
-    pool <- length(read$frame) == 0 && is.null(records$right %||% records$group)
+    pool <- length(read$frame) == 0 &&
+      is.null(records$right %||% records$group %||% records$background)
     list(
       binned = c(
         bin_records(records, rows$breaks, pool, units),

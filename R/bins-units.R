@@ -18,6 +18,9 @@ in_whole_units <- function(data) {
   records[c("entry", "exit", "right")] <- parts[c("entry", "exit", "right")]
   records$weight <- parts$share * (records$weight %||% 1)
   records$offset <- log(parts$window_share) + (records$offset %||% 0)
+  if (!is.null(records$background)) {
+    records$background <- parts$window_share * records$background
+  }
   columns <- intersect(c("proportional", "varying", "group"), names(data))
   data[columns] <- lapply(columns, function(x) take_rows(data[[x]], parts$row))
   replace(data, "records", list(records))

@@ -1,6 +1,7 @@
 # Tests between two models, each a list with the fit of every cause.
 
 check_same_data <- function(fits) {
+  lapply(fits, function(fit) need_records(fit$model))
   clusters <- lapply(fits, function(fit) fit$model$data$records$cluster)
   if (length(unique(lengths(clusters) > 0)) > 1) {
     abort("Either all models must have robust errors, or none.")
@@ -87,7 +88,10 @@ test_pair <- function(first, second) {
     )
   }
   nulls <- list(first, second)[[match("additive", surfaces)]]
-  score_test(lapply(nulls, function(fit) {
+  larger <- list(first, second)[[3 - match("additive", surfaces)]]
+  score_test(Map(nulls, larger, f = function(fit, larger) {
+    # An interaction would pass for dispersion in the smaller model.
+    fit$model$data$dispersion <- larger$model$data$dispersion
     if (uses_reml(fit$model)) {
       with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
     } else {
@@ -177,7 +181,7 @@ frailty_gain <- function(small, large) {
 # The causes' chi-squares and degrees of freedom add up.
 test_nested <- function(small, large) {
   check_nested(small[[1]]$model, large[[1]]$model)
-  if (is_robust(large[[1]]$model)) {
+  if (needs_wald(large[[1]]$model)) {
     return(wald_nested(small, large))
   }
   Reduce(`+`, Map(test_covariates, small, large))

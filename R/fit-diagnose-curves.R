@@ -5,6 +5,13 @@ has_intervals <- function(fit) {
   !is.null(fit$model$data$records$right) && is.null(fit$sample$rounding)
 }
 
+# Whether Kaplan-Meier applies. If not, a life table takes its place.
+has_product_limit <- function(fit) {
+  is.null(fit_records(fit)$exposure) &&
+    !has_intervals(fit) &&
+    !is_excess(fit$model)
+}
+
 # A table for each cause, or one of survival. `counts` holds each fit's events
 # by fine cell.
 compare_curves <- function(fits, counts) {
@@ -14,8 +21,7 @@ compare_curves <- function(fits, counts) {
     found <- lapply(engine("incidence", list(steps = steps, rows = 1)), c)
     if (is.null(names(fits))) list(1 - found[[1]]) else found
   }
-  is_binned <- !is.null(fit_records(fits[[1]])$exposure)
-  observed <- if (is_binned || has_intervals(fits[[1]])) {
+  observed <- if (!has_product_limit(fits[[1]])) {
     life_table("observed")
   } else {
     product_limit(fits, s)
@@ -31,6 +37,7 @@ compare_curves <- function(fits, counts) {
 # The rise, up to each `s`, of the cumulative hazard of those at risk. Unlike a
 # mean of survival curves, it allows for late entry and for split records.
 mean_hazard_steps <- function(fit, counts, events, s) {
+  fit$model$data$dispersion <- NULL
   fit$model <- as_fitted(fit$model)
   known <- fit_records(fit)
   known[c("u", "v", "stratum", "right")] <- list(NULL)

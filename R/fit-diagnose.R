@@ -11,13 +11,14 @@ by_cause <- function(tables) {
 
 stretch_table <- function(fit, counts) {
   tables <- lapply(rev(names(spline_counts(fit$model$bases))), function(axis) {
-    data.frame(axis, counts$stretches[[axis]])
+    data.frame(axis = in_plane(axis, fit), counts$stretches[[axis]])
   })
   table <- do.call(rbind, tables)
   cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])
 }
 
 test_proportional <- function(fit) {
+  need_records(fit$model)
   if (is_robust(fit$model)) {
     # The robust test is built on the model's own covariance.
     plain <- with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)

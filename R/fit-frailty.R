@@ -21,5 +21,9 @@ frailty_summary <- function(fit) {
 # mode, and lies above its mean by half its variance.
 frailty_distribution <- function(fit) {
   variance <- frailty_variance(fit)
-  c(-min(mean(fit$estimates$frailty$variances), variance) / 2, variance)
+  remembered(
+    fit,
+    "frailty",
+    c(-min(mean(fit$estimates$frailty$variances), variance) / 2, variance)
+  )
 }

@@ -15,18 +15,29 @@ checked_fit <- function(fit, covariance = FALSE) {
 # Fits of binned data are judged by their bins, and others inside them too.
 count_events_by_cell <- function(fit) {
   fit$model <- as_fitted(fit$model)
-  engine(
+  refine <- is.null(fit_records(fit)$exposure) && has_formula(fit)
+  counts <- engine(
     "counts",
-    c(
-      checked_fit(fit),
-      list(refine = has_formula(fit), prior = fit$model$prior)
-    )
+    c(checked_fit(fit), list(refine = refine, prior = fit$model$prior))
   )
+  # The engine has judged the counts over their dispersion.
+  whole <- function(x) {
+    replace(
+      x,
+      c("observed", "expected"),
+      lapply(
+        x[c("observed", "expected")],
+        `*`,
+        fit$model$data$dispersion %||% 1
+      )
+    )
+  }
+  replace(whole(counts), "stretches", list(lapply(counts$stretches, whole)))
 }
 
-warn_if_misfit <- function(fit) {
+warn_if_misfit <- function(fit, counts) {
   axes <- names(spline_counts(fit$model$bases))
-  found <- lapply(count_events_by_cell(fit)$stretches[axes], function(table) {
+  found <- lapply(counts$stretches[axes], function(table) {
     lapply(table, `[`, table$misfit)
   })
   size <- vapply(found, function(stretch) sum(abs(stretch$z)), 0)
@@ -35,11 +46,12 @@ warn_if_misfit <- function(fit) {
   }
   axis <- axes[which.max(size)]
   worst <- found[[axis]]
-  name <- fit$sample$times[[axis]]
+  shown <- in_plane(axis, fit)
+  name <- fit$sample$times[[shown]]
   warn(
     "The fit misses the data where ",
-    axis,
-    if (!is.null(name) && deparse1(name) != axis) {
+    shown,
+    if (!is.null(name) && deparse1(name) != shown) {
       paste0(" (", as_code(deparse1(name)), ")")
     },
     " is between ",
@@ -67,6 +79,8 @@ misfit_remedy <- function(fit, axis) {
       "Use `lexishaz()`, whose bins and knots follow the data, or try narrower",
       "bins and more segments."
     )
+  } else if (!is.null(model$data$records$exposure)) {
+    "Try a larger `nseg`; or if the counts are overdispersed, `dispersion = TRUE`."
   } else if (model$spacing[[axis]] != "auto") {
     paste(
       "Use `spacing = \"auto\"`, without `ds`, `du`, `lrho` or a `min_s`",
@@ -83,10 +97,5 @@ misfit_remedy <- function(fit, axis) {
 }
 
 record_residuals <- function(fit, type) {
-  found <- engine("residuals", checked_fit(fit))
-  if (type != "pearson") {
-    return(found[[type]])
-  }
-  expected <- event_indicator(fit_records(fit)) - found$martingale
-  found$martingale / sqrt(expected)
+  engine("residuals", checked_fit(fit))[[type]]
 }

@@ -10,9 +10,42 @@ has_formula <- function(fit) !is.null(fit$coding$terms)
 
 count_scales <- function(fit) length(spline_counts(fit$model$bases))
 
+need_records <- function(model) {
+  if (is.null(model$data[["records"]] %||% model$data$pooled)) {
+    abort(
+      "This needs the records, which `without_records()` has dropped. Use the ",
+      "original fit, or for a prediction give `newdata`."
+    )
+  }
+  model
+}
+
+# `value`, or for a fit without records what it was before they were dropped.
+remembered <- function(fit, key, value) {
+  if (is.null(fit$digest)) value else fit$digest[[key]]
+}
+
+# Whether the surface is over `t` and `s`, so that life lines are diagonals.
+is_by_period <- function(fit) identical(fit$sample$plane, "t")
+
+# Such a fit with `t` in the place of `u`: what stays fixed in a period life
+# table.
+as_period <- function(fit) {
+  if (is_by_period(fit)) {
+    fit$sample$plane <- "period"
+    fit$sample$times <- list(u = fit$sample$times$t, s = fit$sample$times$s)
+  }
+  fit
+}
+
+# Names of axes or parts, with `t` for `u` if that is what the fit is over.
+in_plane <- function(names, fit) {
+  if (is.null(fit$sample$plane)) names else gsub("\\bu\\b", "t", names)
+}
+
 # The records of a fit, or its cells with exposure.
 fit_records <- function(fit) {
-  data <- fit$model$data
+  data <- need_records(fit$model)$data
   data$records %||%
     cell_records(data$pooled$events, data$pooled$exposure, data$breaks)
 }
@@ -21,7 +54,7 @@ fit_records <- function(fit) {
 own_design <- function(fit) {
   c(
     pick_fields(fit$model$data, c("proportional", "varying", "group")),
-    pick_fields(fit$model$data$records, c("offset", "stratum"))
+    pick_fields(fit$model$data$records, c("offset", "stratum", "in_table"))
   )
 }
 
@@ -49,6 +82,9 @@ between_causes <- function(fits, k) {
 
 # The events and the time at risk. Sampling weights are left out of both.
 observed_totals <- function(fit) {
+  if (!is.null(fit$digest)) {
+    return(fit$digest$totals)
+  }
   totals <- vapply(fit$estimates[c("events", "exposure")], sum, 0)
   if (!is.null(fit$sample$weight_scale)) {
     records <- replace(fit_records(fit), "weight", list(NULL))
@@ -57,8 +93,18 @@ observed_totals <- function(fit) {
   totals
 }
 
+# A model as the likelihood takes it. `lrho` keeps its meaning for the counts as
+# they are, whatever their dispersion.
 as_fitted <- function(model) {
-  replace(model, "data", list(in_whole_units(model$data)))
+  model$data <- in_whole_units(need_records(model)$data)
+  dispersion <- model$data$dispersion
+  if (!is.null(dispersion)) {
+    records <- model$data$records
+    model$data$records$weight <- (records$weight %||% (1 + 0 * records$exit)) /
+      dispersion
+    model$smoothing$lrho <- model$smoothing$lrho - log10(dispersion)
+  }
+  model
 }
 
 # `beta`, named, and its `covariance`.

@@ -14,9 +14,18 @@ run_models <- function(models) {
 run_model <- function(model) read_answer(run_models(list(model))[[1]], model)
 
 read_answer <- function(answer, model) {
-  engine_value(answer, function(kind, index) {
+  result <- engine_value(answer, function(kind, index) {
     explain_failure(kind, index, model)
   })
+  dispersion <- model$data$dispersion
+  if (!is.null(dispersion)) {
+    scaled <- c("events", "exposure", "penalty")
+    result[scaled] <- lapply(result[scaled], function(x) {
+      if (!is.null(x)) x * dispersion
+    })
+    result$lrho <- result$lrho + log10(dispersion)
+  }
+  result
 }
 
 # `sample` is from describe_sample(), and `coding` says how to code new data.
@@ -65,8 +74,19 @@ new_fit <- function(result, model, sample, coding, call) {
     ),
     class = "lexishaz"
   )
-  if (fit$converged) {
-    warn_if_misfit(fit)
+  if (!fit$converged) {
+    return(fit)
   }
+  counts <- count_events_by_cell(fit)
+  if (is_excess(model)) {
+    fit$estimates$vanished <- find_vanishing(fit, counts)
+    if (!is.null(fit$estimates$vanished)) {
+      inform(
+        describe_vanishing(fit$estimates$vanished, counts$breaks$s[1]),
+        " Net survival is then flat, and cannot show mortality below the population's."
+      )
+    }
+  }
+  warn_if_misfit(fit, counts)
   fit
 }

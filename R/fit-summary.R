@@ -4,6 +4,8 @@ summarise_fit <- function(fit, level) {
   model <- fit$model
   table <- coefficient_table(fit, level)
   totals <- observed_totals(fit)
+  axes <- describe_axes(model)
+  facts <- remembered(fit, "facts", sample_facts(fit))
   coefficients <- cbind(
     table$estimate,
     table$std.error,
@@ -32,31 +34,44 @@ summarise_fit <- function(fit, level) {
       sample = fit$sample,
       events = totals[["events"]],
       exposure = totals[["exposure"]],
-      intervals = sum(!is.na(model$data$records$right)),
+      intervals = facts$intervals,
       coefficients = coefficients,
       ed = ed_by_part(fit),
       method = describe_method(model$smoothing),
       smoothing = data.frame(
-        parameter = names(fit$at_bound),
+        parameter = in_plane(names(fit$at_bound), fit),
         lrho = fit$estimates$lrho,
         at_bound = fit$at_bound,
         row.names = NULL
       ),
       start = model$bases$s[1],
-      axes = describe_axes(model),
+      axes = replace(axes, "axis", list(in_plane(axes$axis, fit))),
       spacing = chosen_spacing(model),
       criteria = c(
         logLik = fit$estimates$loglik,
         unlist(fit$estimates[c("deviance", "ed", "aic", "bic")])
       ),
       converged = fit$converged,
-      strata = if (!is.null(model$strata)) strata_table(fit),
-      clusters = if (is_robust(model)) max(model$data$records$cluster),
+      strata = facts$strata,
+      clusters = facts$clusters,
       naive_se = if (is_robust(model) && nrow(table) > 0) {
         stats::setNames(sqrt(diag(naive_covariance(fit))), table$term)
       },
-      frailty = if (has_frailty(model)) frailty_summary(fit)
+      frailty = facts$frailty,
+      dispersion = model$data$dispersion,
+      excess = is_excess(model),
+      vanished = fit$estimates$vanished
     )
+  )
+}
+
+sample_facts <- function(fit) {
+  model <- fit$model
+  list(
+    intervals = sum(!is.na(model$data$records$right)),
+    strata = if (!is.null(model$strata)) strata_table(fit),
+    clusters = if (is_robust(model)) max(model$data$records$cluster),
+    frailty = if (has_frailty(model)) frailty_summary(fit)
   )
 }
 
@@ -110,7 +125,7 @@ describe_predictor <- function(fit) {
     fit$coding$columns
   }
   specials <- fit$coding$specials
-  parts <- paste(part_names(fit$model), collapse = " + ")
+  parts <- paste(in_plane(part_names(fit$model), fit), collapse = " + ")
   if (!is.null(specials$stratum)) {
     parts <- paste(parts, "by", specials$stratum$label)
   }
@@ -132,7 +147,10 @@ ed_by_part <- function(fit) {
     curve_columns(fit$model)
   )
   c(
-    stats::setNames(fit$estimates$part_ed, part_names(fit$model)),
+    stats::setNames(
+      fit$estimates$part_ed,
+      in_plane(part_names(fit$model), fit)
+    ),
     vapply(
       Filter(length, columns),
       function(at) {

@@ -57,6 +57,7 @@ higher_terms <- function(fit, term) {
 
 # The model of a fit without the columns of some terms.
 drop_columns <- function(fit, terms) {
+  need_records(fit$model)
   is_kept <- !border_terms(fit) %in% terms
   model <- fit$model
   labels <- border_names(model)[is_kept]

@@ -47,7 +47,7 @@
 #' are zero, and those in `ps()` and `tv()` are average; see their help.
 #'
 #' @param formula Formula with a [survival::Surv()] response.
-#' @param data Data frame, or `NULL`.
+#' @param data Data frame, `Lexis` object, lazy dbplyr table, or `NULL`.
 #' @param u Numeric vector, evaluated in `data`: the reading of the second time
 #'   scale when `s` starts, in the unit of `s`. `NULL` for one time scale, and
 #'   two columns for [three][lexishaz-groups].
@@ -99,6 +99,20 @@
 #'   so if there are clusters.
 #' @param strata_smoothing String: whether the smoothing of strata is `"shared"`
 #'   or `"separate"`.
+#' @param expected Numeric vector, evaluated in `data`, or `NULL`: for an
+#'   [excess hazard][lexishaz-registries], the population's rate at each
+#'   record's exit.
+#' @param ratetable,rmap A life table in place of `expected`, and a list,
+#'   evaluated in `data`, that says who each record is in it when `s` is 0.
+#' @param unit String, or `NULL`: the unit of the times. A life table needs
+#'   `"days"`, the default, `"weeks"`, `"months"` or `"years"`.
+#' @param s,t For a [table][lexishaz-registries], numeric vectors evaluated in
+#'   `data`: the middles of its cells, with `t` in place of `u`. For a `Lexis`
+#'   object, the names of time scales.
+#' @param dispersion `TRUE`, `FALSE` or a number: for a table, whether counts
+#'   vary more than Poisson's, or by what factor.
+#' @param from,to Character vectors, or `NULL`: for a `Lexis` object, the states
+#'   whose transitions are fitted.
 #' @return A [fit][lexishaz-fit].
 #' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
 #'   [anova.lexishaz()].
@@ -149,7 +163,16 @@ lexishaz <- function(
   id = NULL,
   cluster = NULL,
   robust = NULL,
-  strata_smoothing = c("shared", "separate")
+  strata_smoothing = c("shared", "separate"),
+  expected = NULL,
+  ratetable = NULL,
+  rmap = NULL,
+  unit = NULL,
+  s = NULL,
+  t = NULL,
+  dispersion = FALSE,
+  from = NULL,
+  to = NULL
 ) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
@@ -177,17 +200,26 @@ lexishaz <- function(
     subset = substitute(subset),
     entry = substitute(entry),
     id = substitute(id),
-    cluster = substitute(cluster)
+    cluster = substitute(cluster),
+    expected = substitute(expected),
+    s = substitute(s),
+    t = substitute(t)
   )
-  reading <- list(na_action = na.action, rounding = rounding, robust = robust)
+  reading <- list(
+    na_action = na.action,
+    rounding = rounding,
+    robust = robust,
+    ratetable = ratetable,
+    rmap = substitute(rmap),
+    unit = if (!is.null(unit)) check_names(unit, "unit", 1),
+    states = list(from = from, to = to)
+  )
   sharing <- check_choice(
     strata_smoothing,
     "strata_smoothing",
     c("shared", "separate")
   )
 
-  read <- read_formula(formula, data, given, reading, parent.frame())
-  check_combination(read, surface, if (is.null(lrho)) criterion, sharing, nseg)
   request <- list(
     min_u = min_u,
     max_u = max_u,
@@ -196,7 +228,11 @@ lexishaz <- function(
     du = du,
     ds = ds
   )
-  outcomes <- bin_outcomes(read, request, spacing)
+  read <- read_source(formula, data, given, reading, request, parent.frame())
+  check_combination(read, surface, if (is.null(lrho)) criterion, sharing, nseg)
+  dispersion <- read_dispersion(dispersion, read$records)
+  bin <- if (is.null(read$records$exposure)) bin_outcomes else bin_cells
+  outcomes <- bin(read, request, spacing)
   coded <- learn_design(read, if (all(spacing == "equal")) "equal" else "auto")
   strata <- coded$coding$specials$stratum$levels
   models <- lapply(outcomes, function(outcome) {
@@ -218,15 +254,17 @@ lexishaz <- function(
       more = list(
         strata = strata,
         sharing = if (!is.null(strata)) sharing,
-        groups = coded$groups
+        groups = coded$groups,
+        excess = if (!is.null(read$records$background)) TRUE
       )
     )
-    with_smoothing(
+    model <- with_smoothing(
       model,
       if (is.null(lrho)) "search" else "fixed",
       criterion,
       lrho
     )
+    with_dispersion(model, dispersion)
   })
   fit_outcomes(models, read, coded$coding, bare_call(match.call()))
 }
@@ -258,6 +296,11 @@ check_combination <- function(read, surface, criterion, sharing, nseg) {
 fit_outcomes <- function(models, read, coding, call) {
   causes <- names(models)
   answers <- run_models(unname(models))
+  floored <- with_floor(models[[1]], answers[[1]])
+  if (!is.null(floored)) {
+    models <- list(floored)
+    answers <- run_models(models)
+  }
   fits <- lapply(seq_along(models), function(k) {
     model <- models[[k]]
     events <- event_indicator(model$data$records)

@@ -6,7 +6,8 @@
 #' @param conf.int `TRUE` or `FALSE`: whether to add confidence limits.
 #' @param conf.level Number between 0 and 1: their level.
 #' @param exponentiate `TRUE` or `FALSE`: whether to give hazard ratios.
-#' @param data Data frame that was fitted, or `NULL` for its times alone.
+#' @param data Data frame that was fitted, or `NULL` for its times alone. A
+#'   table is found by its name, and keeps all its cells.
 #' @param newdata Data frame of other points, or `NULL`.
 #' @param ... For `augment()`, the arguments `u`, `s`, `t` and `z` of
 #'   [predict.lexishaz()], which name the columns of `newdata`.
@@ -89,7 +90,13 @@ augment.lexishaz <- function(
   fits <- cause_fits(x)
   if (is.null(newdata)) {
     points <- record_points(fits, NULL)
-    points$data <- fitted_rows(data, fits[[1]]) %||% points$data
+    cells <- data %||%
+      if (isTRUE(fits[[1]]$sample$is_table)) {
+        tryCatch(call_data(x, parent.frame()), lexishaz_error = function(e) {
+          NULL
+        })
+      }
+    points$data <- fitted_rows(cells, fits[[1]]) %||% points$data
     points$padding <- NULL
   } else {
     warn_ignored(
@@ -120,7 +127,26 @@ augment.lexishaz <- function(
     labels <- if (has_causes(x)) paste0(".resid_", names(fits)) else ".resid"
     columns[labels] <- lapply(fits, record_residuals, type)
   }
-  add_columns(points, columns)
+  found <- add_columns(points, columns)
+  if (is.null(newdata) && isTRUE(fits[[1]]$sample$is_table)) {
+    with_empty_cells(found, cells, fits[[1]])
+  } else {
+    found
+  }
+}
+
+# Every row of a table keeps its place, with NA where it was not fitted.
+with_empty_cells <- function(found, cells, fit) {
+  if (is.null(cells) || is.null(fit$sample$kept)) {
+    return(found)
+  }
+  added <- found[setdiff(names(found), names(cells))]
+  data.frame(
+    cells,
+    added[match(seq_len(nrow(cells)), fit$sample$kept), ],
+    row.names = NULL,
+    check.names = FALSE
+  )
 }
 
 fitted_rows <- function(data, fit) {

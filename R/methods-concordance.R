@@ -23,8 +23,8 @@
 concordance.lexishaz <- function(object, ..., newdata = NULL) {
   options <- check_named_list(list(...), "...")
   fits <- cause_fits(object)
-  if (has_intervals(fits[[1]]) || !is.null(fit_records(fits[[1]])$exposure)) {
-    abort("Concordance needs individual records with right-censored times.")
+  if (!has_product_limit(fits[[1]])) {
+    abort("Concordance needs right-censored records, and no excess hazard.")
   }
   if (is.null(newdata)) {
     points <- record_points(fits, NULL)

@@ -6,7 +6,8 @@
 #' The expected events are those of the smooth hazard that
 #' [predict.lexishaz()] integrates. A fit from [lexishaz()] is checked inside
 #' its bins too, and a fit of binned data by its bins. An event in an interval
-#' is shared among the stretches as the fit expects.
+#' is shared among the stretches as the fit expects. For an excess hazard, each
+#' death counts by the excess's share in it.
 #'
 #' A stretch is a *misfit* if its two counts differ by over 10% and by over 4.4
 #' standard errors. All runs of neighbouring percentiles of the events are
@@ -39,7 +40,9 @@
 #'   * `proportional`: `term`, `chisq`, `df` and `p`, with a last row `GLOBAL`;
 #'   * `curves`: for each `s`, the `observed` and the `fitted` survival or
 #'     incidence;
-#'   * `residuals`: with two time scales, each cell's limits, counts and `z`.
+#'   * `residuals`: with two time scales, each cell's limits, counts and `z`;
+#'   * `dispersion`: for a table, Pearson's `estimate` with its `df` and `p`,
+#'     whether a dispersion is `needed`, and the one that was `fitted`.
 #'
 #'   With competing risks, each starts with the `cause`.
 #' @examples
@@ -58,10 +61,13 @@ diagnose <- function(fit) {
       curves = by_cause(compare_curves(fits, counts)),
       residuals = if (count_scales(fits[[1]]) > 1) {
         by_cause(lapply(counts, plane_residuals))
+      },
+      dispersion = if (!is.null(fit_records(fits[[1]])$exposure)) {
+        by_cause(lapply(fits, dispersion_table))
       }
     ),
     labels = axis_labels(fits[[1]]),
-    has_intervals = has_intervals(fits[[1]]),
+    has_intervals = !has_product_limit(fits[[1]]),
     class = "lexishaz_diagnosis"
   )
 }
@@ -91,7 +97,22 @@ print.lexishaz_diagnosis <- function(x, digits = 3, ...) {
     cat("\nProportional hazards\n")
     print(shown, row.names = FALSE)
   }
+  print_dispersion(x$dispersion, digits)
   invisible(x)
+}
+
+print_dispersion <- function(table, digits) {
+  if (!all(is.na(table$estimate))) {
+    cat(
+      "\nDispersion ",
+      toString(format(table$estimate, digits = digits)),
+      if (any(table$needed & table$fitted == 1)) {
+        ": the counts are overdispersed, so use `dispersion = TRUE`"
+      },
+      "\n",
+      sep = ""
+    )
+  }
 }
 
 #' @rdname diagnose

@@ -27,6 +27,9 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
   terms <- terms(formula)
   env <- formula_env(fit$coding, frame_of_call(formula$call, parent.frame()))
   data <- data %||% call_data(formula, parent.frame())
+  if (is_remote(data)) {
+    check_row_count(data, fit)
+  }
   extras <- Filter(
     Negate(is.null),
     as.list(formula$call)[c("u", "entry", "weights", "id", "cluster")]
@@ -66,6 +69,12 @@ call_data <- function(object, env) {
 }
 
 check_row_count <- function(data, fit) {
+  need_records(fit$model)
+  if (is.null(fit$sample$count)) {
+    abort(
+      "This fit keeps no rows of its data: they were tabulated in a database."
+    )
+  }
   if (nrow(data) != fit$sample$count) {
     abort(
       "The data have changed: the fit had ",
@@ -129,7 +138,7 @@ labels.lexishaz <- function(object, ...) attr(terms(object, ...), "term.labels")
 weights.lexishaz <- function(object, ...) {
   check_dots(...)
   fit <- cause_fits(object)[[1]]
-  weights <- fit$model$data$records$weight
+  weights <- need_records(fit$model)$data$records$weight
   if (!is.null(weights)) {
     stats::napredict(fit$na.action, weights / (fit$sample$weight_scale %||% 1))
   }

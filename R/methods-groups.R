@@ -79,6 +79,7 @@ get_frailty <- function(fit) {
   if (!has_frailty(fits[[1]]$model)) {
     abort("The fit has no frailty: no term like `(1 | g)`.")
   }
+  need_records(fits[[1]]$model)
   effects <- lapply(fits, function(fit) {
     data.frame(
       group = fit$coding$specials$group$levels,

@@ -89,6 +89,8 @@
 #'   for each row's `"group"`, for the `"average"` over all groups that there
 #'   could be, or for a group whose effect is `"zero"`. `"auto"` is the first if
 #'   the rows name their groups, and otherwise the second. `type` leaves it out.
+#' @param along String: for a table over `t`, whether survival follows a
+#'   `"cohort"` through the periods, or stays in one `"period"`.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
@@ -99,6 +101,9 @@
 #'     `survival_difference` and on request `rmst_difference`; by cause
 #'     `hazard_<cause>_ratio`, `hazard_<cause>_difference` and
 #'     `cif_<cause>_difference`; all with errors and limits;
+#'   * for an [excess hazard][lexishaz-registries] with a life table,
+#'     `all_cause_survival`, `crude_disease`, `crude_other` and `years_lost`
+#'     with errors and limits, and `expected_survival`;
 #'   * `extrapolated`: whether the point, or the path to it on which the
 #'     cumulative quantities rest, lies beyond the data: outside the convex hull
 #'     of the cells with exposure, past the largest `t`, or in a stretch of `s`
@@ -158,10 +163,11 @@ predict.lexishaz <- function(
   simultaneous = FALSE,
   type = NULL,
   se.fit = FALSE, # nolint: object_name_linter.
-  frailty = c("auto", "group", "average", "zero")
+  frailty = c("auto", "group", "average", "zero"),
+  along = c("cohort", "period")
 ) {
   check_dots(...)
-  fits <- cause_fits(object)
+  fits <- along_lines(cause_fits(object), along)
   newdata <- newdata %||% originaldata
   where <- list(
     newdata = newdata,

@@ -37,7 +37,8 @@ quantile.lexishaz <- function(
   average = NULL,
   weights = NULL,
   z = NULL,
-  frailty = c("auto", "group", "average", "zero")
+  frailty = c("auto", "group", "average", "zero"),
+  along = c("cohort", "period")
 ) {
   check_dots(...)
   if (is.numeric(newdata) && missing(probs)) {
@@ -47,7 +48,7 @@ quantile.lexishaz <- function(
   if (!is_numbers(probs) || any(probs < 0 | probs >= 1)) {
     refuse(probs, "probs", "numbers from 0 to below 1")
   }
-  fits <- cause_fits(x)
+  fits <- along_lines(cause_fits(x), along)
   where <- list(
     newdata = newdata,
     u = u,
@@ -89,7 +90,10 @@ median.lexishaz <- function(
 }
 
 quantile_frame <- function(fits, points, probs, level) {
-  points <- mask_outside(fits, points)
+  # A cohort may start before the first period.
+  if (!is_by_period(fits[[1]])) {
+    points <- mask_outside(fits, points)
+  }
   count <- nrow(points$data)
   if (count == 0) {
     abort("`newdata` has no rows.")

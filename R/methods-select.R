@@ -95,7 +95,8 @@ add1.lexishaz <- function(
 #' @export
 extractAIC.lexishaz <- function(fit, scale = 0, k = 2, ...) {
   check_dots(..., .quiet = "trace")
-  criterion_of(cause_fits(fit), k)
+  # As for quasi-Poisson fits: each has its own scale.
+  replace(criterion_of(cause_fits(fit), k), c(FALSE, is.na(logLik(fit))), NA)
 }
 
 criterion_of <- function(fits, k) {
@@ -121,7 +122,7 @@ single_term_table <- function(fits, others, test, k, kind) {
   names(table) <- c(
     "Df",
     "AIC",
-    if (is_robust(fits[[1]]$model)) "Wald" else "LRT",
+    if (needs_wald(fits[[1]]$model)) "Wald" else "LRT",
     "Pr(>Chi)"
   )
   as_anova(
@@ -145,10 +146,10 @@ Anova.lexishaz <- function(
   type <- if (type %in% c("II", "2")) "II" else "III"
   statistic <- check_choice(test.statistic, "test.statistic", c("LR", "Wald"))
   fits <- cause_fits(mod)
-  if (is_robust(fits[[1]]$model)) {
+  if (needs_wald(fits[[1]]$model)) {
     warn_ignored(
       list(test.statistic = if (identical(test.statistic, "LR")) TRUE),
-      "with robust errors"
+      "with robust errors or a dispersion"
     )
     statistic <- "Wald"
   }

@@ -27,6 +27,14 @@ simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
   fits <- cause_fits(object)
   nsim <- check_whole(nsim, "nsim")
   records <- fit_records(fits[[1]])
+  if (
+    is_excess(fits[[1]]$model) ||
+      (!is.null(records$exposure) && has_causes(object))
+  ) {
+    abort(
+      "Simulating from an excess hazard, or a table of causes, is not supported."
+    )
+  }
   count <- length(records$exit)
   check_size(nsim * count, "predictions", "draws", "Choose a smaller `nsim`.")
   draws <- with_seed(seed, {

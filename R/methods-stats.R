@@ -7,7 +7,7 @@
 #' * `logLik()` is the sum of `y * eta - mu`, the log-likelihood of the event
 #'   times under the binned hazard, with the effective dimension as its degrees
 #'   of freedom. It compares all fits of the same binned data, with covariates
-#'   or without.
+#'   or without. With a dispersion it is `NA`, as for a quasi-Poisson fit.
 #' * `nobs()` is the number of events, as for [survival::coxph()].
 #' * `deviance()` is that of the cells, or of each person's bins.
 #' * `fitted()` is the hazard at each record's exit.
@@ -68,8 +68,9 @@ vcov.lexishaz <- function(object, ...) {
 #' @export
 logLik.lexishaz <- function(object, ...) {
   check_dots(...)
+  is_quasi <- !is.null(cause_fits(object)[[1]]$model$data$dispersion)
   structure(
-    total_of(cause_fits(object), "loglik"),
+    if (is_quasi) NA_real_ else total_of(cause_fits(object), "loglik"),
     df = total_of(cause_fits(object), "ed"),
     nobs = nobs(object),
     class = "logLik"

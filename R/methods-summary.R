@@ -20,7 +20,8 @@
 #'   * `events`, `exposure` and `converged`, and the `start` of `s`, on reaching
 #'     which survival is conditional;
 #'   * where they apply, a table of the `strata`; the number of `clusters` and
-#'     the `naive_se` of the effects; and the variance of the `frailty`.
+#'     the `naive_se` of the effects; the `dispersion`; the `s` from which an
+#'     excess has `vanished`; and the variance of the `frailty`.
 #'
 #'   With competing risks, `causes` holds one such summary per cause.
 #' @examples
@@ -64,12 +65,8 @@ print_summary <- function(x, digits, full) {
     cat("Call:", deparse(x$call, nlines = 6), "", sep = "\n")
   }
   if (!is.null(x$causes)) {
-    cat(
-      "Competing risks; ",
-      as_quoted(x$censoring),
-      " is censoring\n",
-      sep = ""
-    )
+    censoring <- paste0("; ", as_quoted(x$censoring), " is censoring")
+    cat("Competing risks", if (!is.null(x$censoring)) censoring, "\n", sep = "")
   }
   for (cause in names(x$causes)) {
     cat("\nCause: ", cause, "\n", sep = "")
@@ -85,11 +82,17 @@ print_summary <- function(x, digits, full) {
 
 print_model <- function(x, full) {
   times <- Filter(Negate(is.null), x$sample$times)
+  times <- times[names(times) != if (is.null(x$sample$plane)) "t" else "u"]
   scales <- paste(names(times), "=", vapply(times, deparse1, ""))
   writeLines(strwrap(
     exdent = 2,
     c(
-      paste("Smooth hazard: log-hazard =", x$predictor),
+      paste0(
+        "Smooth ",
+        if (isTRUE(x$excess)) "excess ",
+        "hazard: log-hazard = ",
+        x$predictor
+      ),
       if (length(times) > 0) paste("Time scales:", toString(scales))
     )
   ))
@@ -147,6 +150,15 @@ print_groups <- function(x, digits, full) {
   if (!is.null(x$strata) && full) {
     cat("\n")
     print(x$strata, row.names = FALSE)
+  }
+  if (!is.null(x$dispersion)) {
+    cat("\nDispersion ", format(x$dispersion, digits = digits), "\n", sep = "")
+  }
+  if (!is.null(x$vanished)) {
+    writeLines(c(
+      "",
+      strwrap(describe_vanishing(x$vanished, x$axes$from[nrow(x$axes)]))
+    ))
   }
   if (!is.null(x$clusters)) {
     cat(

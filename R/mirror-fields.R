@@ -80,6 +80,12 @@ with_mirror <- function(fit, result) {
   )
 }
 
+# The one mirrored field that tells of each cell's count.
+without_leverages <- function(fit) {
+  fit$optimal_model$H <- NULL
+  fit
+}
+
 # Format 1 kept these under the mirror's names alone.
 estimates_of_format_1 <- function(fit) {
   c(

@@ -87,7 +87,11 @@ covariate_basis <- function(x, spline, records) {
       "spacing",
       list(
         records = records,
-        range = range(records$entry %||% 0, record_ends(records)),
+        range = range(
+          records$entry %||% 0,
+          record_ends(records),
+          if (!is.null(records$exposure)) max(records$exit) + 1
+        ),
         covariates = list(c(request, list(x = x, keep_line = TRUE)))
       )
     )$covariates[[1]]

@@ -18,7 +18,14 @@ penalty_orders <- function(model) {
 
 has_frailty <- function(model) isTRUE(model$groups$random)
 
-is_robust <- function(model) !is.null(model$data$records$cluster)
+is_robust <- function(model) {
+  model$robust %||% !is.null(model$data$records$cluster)
+}
+
+# Whether the likelihood ratio has lost its chi-square law.
+needs_wald <- function(model) {
+  is_robust(model) || !is.null(model$data$dispersion)
+}
 
 # Whether the model is one that TwoTimeScales has: no strata, and no `v`.
 has_plain_rows <- function(model) {

@@ -112,6 +112,7 @@ plot_along_s <- function(fits, quantities, s, options) {
   quantity <- quantities[[1]]
   mids <- midpoints_of(fit$model$data$breaks$s)
   rates <- if (options$rates && quantity$is_hazard) {
+    need_records(fit$model)
     totals <- lapply(fit$estimates[c("events", "exposure")], colSums)
     scale_hazard(totals$events / totals$exposure, options)
   }
@@ -163,7 +164,7 @@ slice_colours <- function(n) {
 
 # A few round values among the events.
 default_slices <- function(fit, direction, limits) {
-  ends <- event_quantiles(fit, direction, c(0.02, 0.95))
+  ends <- unname(event_marks(fit, direction)[c("2", "95")])
   where <- pretty(ends, 5)
   where <- where[is_within(where, limits) & where <= ends[2]]
   if (length(where) > 0) where else unique(ends)

@@ -14,7 +14,11 @@ axis_labels <- function(fit = NULL) {
     if (!is.null(expr)) deparse1(expr, nlines = 1)
   }
   list(
-    u = describe("u", name("u")),
+    u = if (is.null(fit$sample$plane)) {
+      describe("u", name("u"))
+    } else {
+      describe("t", name("t") %||% name("u"))
+    },
     v = describe("v", name("v")),
     s = describe("s", name("s")),
     t = describe("t = u + s", NULL)

@@ -36,6 +36,7 @@ new_quantity <- function(fits, cause, kind, view, options) {
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
     points <- function(u, s, designs, v = view[["v"]]) {
+      u <- if (is_by_period(fits[[1]])) u - s else u
       replace(grid_points(fits, NULL, s, designs, v), "u", list(u))
     }
     found <- answer_request(new_request(

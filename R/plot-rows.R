@@ -88,16 +88,9 @@ panel_values <- function(fits, given) {
     }
     return(given)
   }
-  ends <- event_quantiles(fits[[1]], "v", c(0.1, 0.5, 0.9))
+  ends <- unname(event_marks(fits[[1]], "v")[c("10", "50", "90")])
   unit <- 10^floor(log10(max(diff(range(ends)), 0.01 * diff(limits)) / 3))
   unique(pmin(pmax(round(ends / unit) * unit, limits[1]), limits[2]))
-}
-
-# The middles of the bins that hold some quantiles of the events.
-event_quantiles <- function(fit, axis, shares) {
-  events <- table_over(fit$estimates$events, fit$model$data, axis)
-  mids <- midpoints_of(fit$model$data$breaks[[axis]])
-  mids[findInterval(shares, cumsum(events) / sum(events)) + 1]
 }
 
 # One row without a reference has always meant its whole surface.

@@ -26,6 +26,9 @@ answer_request <- function(request, flagged = FALSE) {
   )
   c(
     quantity_columns(request, found),
+    if (flagged && !is.null(request$points$designs[[1]]$in_table)) {
+      crude_columns(request)
+    },
     if (flagged) flag_columns(request, is.na(found[[1]][[1]]$value))
   )
 }

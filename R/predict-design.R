@@ -24,6 +24,11 @@ with_specials <- function(
     frailty <- if (has_special(specials$group, newdata)) "group" else "average"
   }
   if (!is.null(specials$group)) {
+    if (frailty == "group" && !is.null(fit$digest)) {
+      abort(
+        "`without_records()` has dropped the effects of groups. Use `frailty = \"average\"`."
+      )
+    }
     design$group <- switch(
       frailty,
       group = match_special(specials$group, newdata),
@@ -118,6 +123,9 @@ covariates_in <- function(newdata, fits) {
 # from their data than those are wide. These take the `values` of one typical
 # record, so that products and powers stay consistent.
 typical_design <- function(fit) {
+  if (!is.null(fit$digest)) {
+    return(fit$digest$typical)
+  }
   design <- baseline_design(fit, 1)
   x <- fit$model$data$proportional
   far <- Filter(

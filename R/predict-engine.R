@@ -44,6 +44,10 @@ engine_people <- function(fits, points, se) {
     if (se) {
       cause$covariance$between <- unname(between_causes(fits, k))
     }
+    cause[c("diagonal", "life_table")] <- list(
+      is_by_period(fits[[k]]),
+      points$life_table
+    )
     if (averages_frailty(fits[[k]], design)) {
       cause$mixture <- frailty_distribution(fits[[k]])
     }

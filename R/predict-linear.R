@@ -3,6 +3,9 @@
 # The means of the linear columns, but zero for indicators. Curves are centred
 # already.
 border_means <- function(fit) {
+  if (!is.null(fit$digest)) {
+    return(fit$digest$means)
+  }
   means <- numeric(length(fit$estimates$border))
   x <- fit$model$data$proportional
   weights <- fit_records(fit)$weight %||% rep(1, NROW(x))
@@ -38,8 +41,7 @@ linear_predictor <- function(fit, where, z, env) {
   rows <- linear_rows(fit, where$newdata, where[["s"]], z, env)
   count <- nrow(rows$x)
   if (is.data.frame(where$reference)) {
-    base <- record_points(list(fit), NULL)
-    base$data <- where$newdata %||% base$data
+    base <- list(data = where$newdata %||% record_points(list(fit), NULL)$data)
     where <- reference_rows(list(fit), base, where, FALSE)
     other <- with_prefix(
       "In `reference`: ",

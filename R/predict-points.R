@@ -35,7 +35,13 @@ read_points <- function(fits, newdata, times, z, env, frailty = "auto") {
     v = if (count_scales(fit) == 3) find("v"),
     s = s,
     designs = lapply(unname(fits), function(fit) {
-      with_specials(design_for(fit, newdata, z), fit, newdata, frailty)
+      design <- with_specials(
+        design_for(fit, newdata, z),
+        fit,
+        newdata,
+        frailty
+      )
+      with_table_places(design, fit, newdata)
     })
   )
 }
@@ -81,7 +87,8 @@ frame_of_times <- function(times) {
 
 has_t_only <- function(newdata, fit) {
   count_scales(fit) > 1 &&
-    "t" %in% names(newdata) &&
+    !identical(fit$sample$plane, "period") &&
+    has_time(newdata, "t", NULL, fit) &&
     !"u" %in% names(newdata) &&
     !can_evaluate(fit$sample$times$u, newdata)
 }
@@ -129,6 +136,11 @@ find_time <- function(axis, given, newdata, fit, env) {
     }
     return(found)
   }
+  # In a period life table, `t` stands where `u` does.
+  if (identical(fit$sample$plane, "period") && axis == "u") {
+    axis <- "t"
+    label <- "`t`"
+  }
   if (!axis %in% names(newdata)) {
     abort(
       "`newdata` needs a column ",
@@ -153,6 +165,8 @@ record_points <- function(fits, s, frailty = "auto") {
     rep_len(check_numbers(s, "s", c(1, count)), count)
   }
   design <- own_design(fit)
+  shown <- Filter(length, list(u = records$u, v = records[["v"]], s = s))
+  names(shown) <- in_plane(names(shown), fit)
   if (has_frailty(fit$model)) {
     design$group <- switch(
       frailty,
@@ -162,11 +176,8 @@ record_points <- function(fits, s, frailty = "auto") {
     )
   }
   list(
-    data = list2DF(Filter(
-      length,
-      list(u = records$u, v = records[["v"]], s = s)
-    )),
-    u = records$u,
+    data = list2DF(shown),
+    u = if (is_by_period(fit)) records$u - records$exit else records$u,
     v = records[["v"]],
     s = s,
     designs = rep(list(design), length(fits)),

@@ -35,7 +35,7 @@ reference_rows <- function(fits, rows, where, is_average) {
 
 # A misspelt name would leave the reference equal to the row.
 check_reference_names <- function(fits, reference, newdata, where) {
-  covariates <- unlist(lapply(fits, covariate_names))
+  covariates <- c(unlist(lapply(fits, covariate_names)))
   times <- c(
     unlist(lapply(
       c(fits[[1]]$sample$times, fits[[1]]$sample$columns),

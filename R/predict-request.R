@@ -63,6 +63,12 @@ check_band <- function(points, se) {
 # `simultaneous`. Expressions of the fit are evaluated in `env`.
 read_request <- function(fits, where, whom, what, env) {
   where <- split_times(where, fits[[1]])
+  if (identical(fits[[1]]$sample$plane, "period")) {
+    if (!is.null(where[["u"]])) {
+      abort("A period life table holds `t` fixed. Give that in place of `u`.")
+    }
+    where[c("u", "t")] <- list(where[["t"]], NULL)
+  }
   where$times <- read_times(where, fits[[1]], isTRUE(whom$path))
   is_compared <- !is.null(where$reference)
   if (is_compared) {
@@ -140,9 +146,25 @@ read_times <- function(where, fit, is_path) {
   }
   given <- c(if (!is_path) where[["s"]], where[["t"]])
   if (length(given) > 0 || has_t_only(where$newdata, fit)) {
-    abort("`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.")
+    abort(
+      "`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.",
+      if (is_by_period(fit)) {
+        " Give the cohort as `u`, or use `along = \"period\"`."
+      }
+    )
   }
   check_numbers(as_time(where$times, "`times`", fit$sample$unit), "times", NULL)
+}
+
+# The fits, as the life lines of a prediction cross them.
+along_lines <- function(fits, along) {
+  if (check_choice(along, "along", c("cohort", "period")) == "cohort") {
+    return(fits)
+  }
+  if (!is_by_period(fits[[1]])) {
+    abort("`along = \"period\"` needs a table that was fitted over `t`.")
+  }
+  lapply(fits, as_period)
 }
 
 read_frailty <- function(frailty, fits) {

@@ -24,11 +24,14 @@ describe_domain <- function(fits) {
     },
     ""
   )
-  enumerate(paste(names(domain), "from", ranges))
+  enumerate(paste(in_plane(names(domain), fits[[1]]), "from", ranges))
 }
 
 is_inside <- function(fits, points) {
   domain <- shared_domain(fits)
+  if (is_by_period(fits[[1]])) {
+    points$u <- points$u + points$s
+  }
   Reduce(`&`, Map(is_within, points[names(domain)], domain))
 }
 
@@ -51,6 +54,9 @@ mask_outside <- function(fits, points) {
 
 # Where there are data, in all strata or in one, over two `axes`.
 data_support <- function(fit, stratum = NULL, axes = c("u", "s")) {
+  if (!is.null(fit$digest)) {
+    return(fit$digest[[support_key(stratum, axes)]])
+  }
   data <- fit$model$data
   exposure <- fit$estimates$exposure * (fit$model$prior %||% 1)
   plane_support(
@@ -58,6 +64,10 @@ data_support <- function(fit, stratum = NULL, axes = c("u", "s")) {
     list(u = data$breaks[[axes[1]]], s = data$breaks[[axes[2]]]),
     if (identical(axes, c("u", "s"))) fit$sample$last_t
   )
+}
+
+support_key <- function(stratum, axes) {
+  paste(c("support", axes, stratum), collapse = " ")
 }
 
 # The range of `s` and its `gaps`, and with `u` the `lower` and `upper` edge of
@@ -178,7 +188,11 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
     pmin(points$from %||% fits[[1]]$model$bases$s[1], points$s)
   }
   inside <- over_supports(fits, points, function(support, u, rows) {
-    is_supported(support, u, take_rows(points$s, rows), take_rows(from, rows))
+    ends <- lapply(list(points$s, from), take_rows, rows)
+    if (!is_by_period(fits[[1]])) {
+      return(is_supported(support, u, ends[[1]], ends[[2]]))
+    }
+    Reduce(`&`, lapply(ends, function(s) is_supported(support, u + s, s)))
   })
   inside < 1
 }
@@ -187,6 +201,10 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
 path_reach <- function(fits, points, from = NULL) {
   from <- from %||% fits[[1]]$model$bases$s[1]
   over_supports(fits, points, function(support, u, rows) {
+    if (is_by_period(fits[[1]])) {
+      last <- pmin(support$s[2], max(support$lower$x) - u)
+      return(replace(last, !is_supported(support, u + from, from), -Inf))
+    }
     last <- if (is.null(u)) support$s[2] else support_at(support, u)[[2]]
     gap <- min(support$gaps[1, support$gaps[2, ] > from], Inf)
     last <- pmin(last + 1e-9 * diff(support$s), gap)
@@ -211,6 +229,9 @@ panel_support <- function(fit, stratum = NULL, v = NULL) {
 
 # Whether some points have data, and the paths to them do not.
 has_late_start <- function(fits) {
+  if (is_by_period(fits[[1]])) {
+    return(TRUE)
+  }
   supports <- lapply(fits, data_support)
   edges <- lapply(supports, function(x) c(x$s[1], x$lower$y, x$gaps))
   any(unlist(edges) > fits[[1]]$model$bases$s[1])
@@ -243,4 +264,17 @@ check_start <- function(from, label, fit) {
     )
   }
   from
+}
+
+# The middles of the bins that hold some percentiles of the events, by those.
+event_marks <- function(fit, axis) {
+  remembered(fit, paste("events along", axis), {
+    events <- table_over(fit$estimates$events, fit$model$data, axis)
+    mids <- midpoints_of(fit$model$data$breaks[[axis]])
+    shares <- c("2" = 0.02, "10" = 0.1, "50" = 0.5, "90" = 0.9, "95" = 0.95)
+    stats::setNames(
+      mids[findInterval(shares, cumsum(events) / sum(events)) + 1],
+      names(shares)
+    )
+  })
 }

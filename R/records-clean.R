@@ -5,6 +5,8 @@
 # holds the event), `exposure`, `weight` and `offset`. Only models that have
 # them add `v`, and the numbers of the `stratum` and the `cluster`.
 
+# An excess hazard adds the `background` rate, and perhaps the matrix
+# `in_table`.
 new_records <- function(
   exit,
   event,
@@ -30,7 +32,7 @@ new_records <- function(
 # Refuses impossible records and leaves out useless ones. `incomplete` adds rows
 # that lack a covariate, and `rows` gives the user's row numbers.
 clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
-  found <- engine("scan", records)
+  found <- engine("scan", as_scanned(records))
   refuse_faults(found, records, labels, rows)
   incomplete <- union(found$missing, incomplete)
   dropped <- sort(union(incomplete, found$empty))
@@ -46,7 +48,7 @@ clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
   if (length(dropped) > 0) {
     kept <- seq_along(records$exit)[-dropped]
     records <- lapply(records, take_rows, kept)
-    found <- engine("scan", records)
+    found <- engine("scan", as_scanned(records))
   }
   found$limits$v <- if (!is.null(records[["v"]])) range(records[["v"]])
   list(
@@ -169,7 +171,13 @@ describe_sample <- function(cleaned, times) {
 describe_counts <- function(sample, events, exposure) {
   paste0(
     if (!is.null(sample$records)) {
-      paste0(count_of(sample$records, "record"), ", ")
+      paste0(
+        count_of(
+          sample$records,
+          if (isTRUE(sample$is_table)) "cell" else "record"
+        ),
+        ", "
+      )
     },
     count_of(events, "event"),
     ", time at risk ",
@@ -177,4 +185,15 @@ describe_counts <- function(sample, events, exposure) {
     "\n",
     if (sum(sample$omitted) > 0) paste0(describe_omitted(sample$omitted), "\n")
   )
+}
+
+# The records as the scan for faults needs them: a cell lasts as long as its
+# exposure.
+as_scanned <- function(records) {
+  if (is.null(records$exposure)) {
+    return(records)
+  }
+  records$event[is.na(records$exposure)] <- NA
+  lasts <- (records$exposure > 0) * (1 + abs(records$exit))
+  replace(records, "entry", list(records$exit - lasts))
 }

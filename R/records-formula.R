@@ -1,13 +1,12 @@
 # From a formula and its data to clean records.
 
-# `given` holds the expressions for u, weights, subset, entry, id and cluster,
-# and `reading` the `na_action`, the `rounding` and whether errors are `robust`.
+# `given` holds the expressions for u, weights, subset, entry, id, cluster,
+# expected and a table's s. `reading` holds the `na_action`, the `rounding`,
+# whether errors are `robust`, and the `ratetable` with its `rmap` and `unit`.
 read_formula <- function(formula, data, given, reading, caller) {
-  formula <- check_formula(formula, caller)
   if (!is.null(data) && !is.list(data)) {
     refuse(data, "data", "a data frame")
   }
-  given <- lapply(given, function(x) if (is_string(x)) as.name(x) else x)
   places <- list(caller, environment(formula))
   raw <- as.list(data)
   # Before the columns become plain, which would round long identifiers.
@@ -18,8 +17,14 @@ read_formula <- function(formula, data, given, reading, caller) {
   data <- used_columns(data, formula, given)
   keys <- setdiff(names(given), c("id", "cluster"))
   values <- Map(evaluate_in, given[keys], keys, list(data), list(places))
-  response <- read_response(formula, data, values)
+  response <- if (is_table_formula(formula)) {
+    read_cells(formula, data, given, values)
+  } else {
+    read_response(formula, data, values)
+  }
   count <- length(response$records$exit)
+  source <- list(data = raw, places = places, count = count)
+  response <- with_background(response, values$expected, reading, source)
   check_lengths(
     list(exit = response$records$exit, id = id),
     c(response$labels, id = "`id`")
@@ -27,13 +32,7 @@ read_formula <- function(formula, data, given, reading, caller) {
   sides <- split_specials(formula[[3]])
   formula[[3]] <- sides$plain %||% 1
   covariates <- read_terms(formula, sides$special, data, given, count)
-  grouping <- read_grouping(
-    sides$special,
-    given,
-    reading$robust,
-    id,
-    list(data = raw, places = places, count = count)
-  )
+  grouping <- read_grouping(sides$special, given, reading$robust, id, source)
   response$records[names(grouping$numbers)] <- grouping$numbers
   rows <- rows_with_weight(
     select_rows(values$subset, count),
@@ -51,21 +50,29 @@ read_formula <- function(formula, data, given, reading, caller) {
   read[c("records", "unit")] <- list(learnt$records, response$unit)
   read <- with_line_scale(read)
   covariates$specials <- if (length(learnt$specials) > 0) learnt$specials
+  covariates$population <- response$population
   read$sample <- describe_formula_sample(read, given, response)
   c(
     read,
     list(
       covariates = covariates,
-      outcomes = split_causes(read$records, read$cause)
+      outcomes = split_counts(
+        read$records,
+        take_rows(response$counts, read$kept)
+      ) %||%
+        split_causes(read$records, read$cause)
     )
   )
 }
 
-check_formula <- function(formula, caller) {
+check_formula <- function(formula, caller, one_sided = FALSE) {
   if (is.character(formula) && length(formula) == 1) {
     formula <- evaluating("`formula`", stats::as.formula(formula, caller))
   }
-  if (!inherits(formula, "formula") || length(formula) != 3) {
+  if (
+    !inherits(formula, "formula") ||
+      !length(formula) %in% c(3, if (one_sided) 2)
+  ) {
     refuse(formula, "formula", "a formula like `Surv(time, status) ~ x`")
   }
   formula
@@ -142,7 +149,7 @@ read_grouping <- function(terms, given, robust, id, source) {
 }
 
 describe_formula_sample <- function(read, given, response) {
-  times <- c(pick_fields(given, c("u", "v")), list(response$time))
+  times <- c(list(given$u), pick_fields(given, "v"), list(response$time))
   columns <- list(
     entry = given$entry %||% response$entry,
     weights = given$weights,
@@ -224,15 +231,20 @@ clean_rows <- function(response, frame, rows, reading) {
   frame <- lapply(frame, take_rows, rows)
   check_weights(records$weight, user_rows)
   acted <- apply_na_action(na_action, records, frame)
-  others <- pick_fields(acted$records, c("weight", "v", special_kinds))
+  others <- pick_fields(
+    acted$records,
+    c("weight", "v", "background", special_kinds)
+  )
   incomplete <- incomplete_rows(c(acted$frame, others))
   records <- acted$records
-  records$event <- decode_status(
-    records$event,
-    response$labels[["event"]],
-    user_rows,
-    status_codes(response$records$event)
-  )
+  if (is.null(records$exposure)) {
+    records$event <- decode_status(
+      records$event,
+      response$labels[["event"]],
+      user_rows,
+      status_codes(response$records$event)
+    )
+  }
   is_sampled <- !is.null(records$cluster) && !is.null(records$weight)
   scale <- if (is_sampled) sampling_scale(records, incomplete)
   if (is_sampled) {
@@ -253,13 +265,16 @@ clean_rows <- function(response, frame, rows, reading) {
       cleaned$kept
     )
   }
-  if (is.null(na_action) || cleaned$omitted[["empty"]] > 0) {
+  # Empty cells are part of any table, and keep their places among the
+  # residuals.
+  is_table <- !is.null(records$exposure)
+  if (should_warn(cleaned$omitted, na_action, is_table)) {
     warn_omitted(cleaned, user_rows)
   }
   if (length(cleaned$dropped) > 0) {
     cleaned$left_out <- structure(
       as.integer(cleaned$dropped),
-      class = acted$kind
+      class = if (is_table) "exclude" else acted$kind
     )
     rows <- user_rows(cleaned$kept)
   }
@@ -270,6 +285,11 @@ clean_rows <- function(response, frame, rows, reading) {
   c(cleaned, count = count)
 }
 
+should_warn <- function(omitted, na_action, is_table) {
+  (is.null(na_action) && omitted[["missing"]] > 0) ||
+    (!is_table && omitted[["empty"]] > 0)
+}
+
 # Lets the action refuse or fill in missing values. What is still missing after
 # that is left out with the other useless rows.
 apply_na_action <- function(action, records, frame) {
@@ -277,7 +297,10 @@ apply_na_action <- function(action, records, frame) {
     "`na.action`",
     match.fun(action %||% getOption("na.action", "na.omit"))
   )
-  times <- names(Filter(length, records[names(records) != "right"]))
+  times <- names(Filter(
+    length,
+    records[!names(records) %in% c("right", "in_table")]
+  ))
   columns <- c(records[times], frame)
   if (anyNA(columns, recursive = TRUE)) {
     rows <- .set_row_names(length(records$exit))

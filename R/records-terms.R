@@ -72,7 +72,7 @@ bare_offsets <- function(expr) {
 # The `special` terms have been taken off it.
 read_terms <- function(formula, special, data, given, count) {
   taken <- unlist(lapply(
-    c(given[c("u", "v", "weights", "entry")], special),
+    c(given[c("u", "v", "s", "weights", "entry", "expected")], special),
     all.vars
   ))
   # terms() stumbles over `. - u` unless the dot holds `u`.

@@ -2,6 +2,7 @@
 # the studies by name.
 
 source("bench/harness.R")
+source("bench/registry.R")
 library(lexishaz)
 options(lexishaz.threads = 1)
 
@@ -234,6 +235,102 @@ studies$scales <- function() {
     sqrt(mean(found[2, ])),
     at_most = 0.1
   )
+}
+
+# Registries of 3,000 patients, and one of 50,000 beside Pohar Perme's estimate.
+studies$excess <- function() {
+  times <- c(1, 5, 10)
+  net <- function(people) {
+    vapply(
+      times,
+      function(s) mean(exp(-excess_cumulative(people$age, s, people$x))),
+      0
+    )
+  }
+  found <- over_seeds(500, function() {
+    people <- cancer_patients(3000)
+    fit <- fit_excess(people)
+    mean <- predict(fit, times = times, average = TRUE)
+    one <- predict(
+      fit,
+      data.frame(age = 70, x = 0, sex = "male"),
+      times = times
+    )
+    c(
+      error = mean$survival - net(people),
+      named("Excess: net survival", covers(mean, "survival", net(people))),
+      named(
+        "Excess: net survival at 70",
+        covers(one, "survival", exp(-excess_cumulative(70, times, 0)))
+      ),
+      named(
+        "Excess: beta",
+        abs(coef(fit)[["x"]] - 0.3) < 1.96 * sqrt(vcov(fit)["x", "x"])
+      )
+    )
+  })
+  report(
+    "Excess: bias of net survival",
+    max(abs(rowMeans(found[1:3, ]))),
+    at_most = 0.01
+  )
+  report_coverage(found[-(1:3), ])
+
+  set.seed(1)
+  people <- cancer_patients(50000)
+  ours <- predict(fit_excess(people), times = times, average = TRUE)$survival
+  days <- transform(
+    people,
+    age = age * 365.241,
+    years = ceiling(years * 365.241)
+  )
+  peer <- relsurv::rs.surv(
+    Surv(years, died) ~ 1,
+    days,
+    ratetable = survival::survexp.us
+  )
+  peer <- summary(peer, times = times * 365.241)$surv
+  report(
+    "Excess, 50,000: gap to the truth",
+    max(abs(ours - net(people))),
+    at_most = 0.01
+  )
+  report(
+    "Excess, 50,000: gap to rs.surv",
+    max(abs(ours - peer)),
+    at_most = 0.01
+  )
+}
+
+studies$cure <- function() {
+  converged <- over_seeds(500, function() {
+    people <- cancer_patients(sample(c(300, 1000, 3000), 1), cure = TRUE)
+    tryCatch(fit_excess(people)$converged, error = function(e) FALSE)
+  })
+  report("Cure: % converged", 100 * mean(converged), 99)
+}
+
+# An age-by-period table whose counts have three times Poisson's variance.
+studies$dispersion <- function() {
+  cells <- expand.grid(age = seq(42.5, 87.5, 5), period = 1943:1996 + 0.5)
+  cells$pyears <- 4e4 * exp(-0.03 * (cells$age - 40))
+  rate <- with(
+    cells,
+    exp(-6 + 0.07 * (age - 40) + 0.3 * sin((period - 1943) / 12) * age / 60)
+  )
+  hits <- over_seeds(200, function() {
+    mean <- rate * cells$pyears
+    cells$deaths <- rnbinom(nrow(cells), mu = mean, size = mean / 2)
+    fit <- lexishaz(
+      cbind(deaths, pyears) ~ 1,
+      cells,
+      s = "age",
+      t = "period",
+      dispersion = TRUE
+    )
+    mean(covers(predict(fit, cells), "hazard", rate))
+  })
+  report("Threefold dispersion: % covered", 100 * mean(hits), 92)
 }
 
 chosen <- if (length(commandArgs(TRUE)) > 0) {

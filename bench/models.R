@@ -26,12 +26,14 @@ report_cost(
   8
 )
 
-set.seed(3)
-draw_levels <- function(count) factor(sample(count, nrow(people), TRUE))
-people$four <- draw_levels(4)
-people$hundred <- draw_levels(100)
-people$thousand <- draw_levels(1000)
-people$year <- runif(nrow(people), 1990, 2010)
+draw_levels <- function(count, n = nrow(people)) factor(sample(count, n, TRUE))
+with_groups <- function(people) {
+  set.seed(3)
+  counts <- c(four = 4, hundred = 100, thousand = 1000)
+  people[names(counts)] <- lapply(counts, draw_levels, nrow(people))
+  transform(people, year = runif(nrow(people), 1990, 2010))
+}
+people <- with_groups(people)
 with_terms <- function(change, data = people, ...) {
   function() lexishaz(update(plain, change), data, u = "u", ...)
 }
@@ -63,8 +65,7 @@ report(
 
 # Growth -----------------------------------------------------------------------
 
-many <- people[rep(seq_len(nrow(people)), 10), ]
-many$s <- many$s * runif(nrow(many), 0.99, 1)
+many <- with_groups(registry(2e6))
 models <- list(
   "strata, clusters and tv()" = ~ . -
     x1 +

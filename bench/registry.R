@@ -57,3 +57,60 @@ fit_groups <- function(people) {
   model <- Surv(s, status) ~ x2 + x3 + tv(x1) + strata(four) + (1 | thousand)
   lexishaz::lexishaz(model, people, u = "u")
 }
+
+# The cumulative excess hazard of `cancer_patients()`. With `cure`, it levels
+# off.
+excess_cumulative <- function(age, years, x, cure = FALSE) {
+  exp(0.02 * (age - 65) + 0.3 * x) *
+    (0.35 * -expm1(-0.8 * years) + 0.02 * years * !cure)
+}
+
+# Patients who also die at the rates of survival::survexp.us.
+cancer_patients <- function(n, cure = FALSE) {
+  people <- data.frame(
+    age = runif(n, 45, 85),
+    sex = factor(sample(c("male", "female"), n, TRUE), c("male", "female")),
+    year = as.Date("1990-01-01") + sample(3650, n, TRUE),
+    x = rnorm(n)
+  )
+  grid <- seq(0, 12, 0.005)
+  unit <- excess_cumulative(65, grid, 0, cure)
+  risk <- excess_cumulative(people$age, 1, people$x) /
+    excess_cumulative(65, 1, 0)
+  disease <- approx(unit, grid, rexp(n) / risk, yright = Inf)$y
+  # The table's rates change on birthdays.
+  left <- rexp(n)
+  other <- rep(Inf, n)
+  born <- as.POSIXlt(people$year - 365.25 * people$age)$year + 1900
+  first <- min(as.double(dimnames(survival::survexp.us)$year))
+  for (k in 0:12) {
+    age <- floor(people$age) + k
+    from <- pmax(age - people$age, 0)
+    rate <- 365.25 *
+      unclass(survival::survexp.us)[cbind(
+        age + 1,
+        people$sex,
+        born + age - first + 1
+      )]
+    spent <- rate * (age + 1 - people$age - from)
+    other <- ifelse(left > 0 & left <= spent, from + left / rate, other)
+    left <- left - spent
+  }
+  end <- runif(n, 4, 12)
+  transform(
+    people,
+    years = pmin(disease, other, end),
+    died = pmin(disease, other) < end
+  )
+}
+
+fit_excess <- function(people, ...) {
+  suppressMessages(lexishaz::lexishaz(
+    Surv(years, died) ~ sex + x,
+    people,
+    u = "age",
+    ratetable = survival::survexp.us,
+    unit = "years",
+    ...
+  ))
+}

@@ -54,7 +54,7 @@ names start with the cause.
 \item \code{logLik()} is the sum of \code{y * eta - mu}, the log-likelihood of the event
 times under the binned hazard, with the effective dimension as its degrees
 of freedom. It compares all fits of the same binned data, with covariates
-or without.
+or without. With a dispersion it is \code{NA}, as for a quasi-Poisson fit.
 \item \code{nobs()} is the number of events, as for \code{\link[survival:coxph]{survival::coxph()}}.
 \item \code{deviance()} is that of the cells, or of each person's bins.
 \item \code{fitted()} is the hazard at each record's exit.

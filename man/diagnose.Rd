@@ -32,7 +32,9 @@ A list of class \code{lexishaz_diagnosis}, with the data frames
 \item \code{proportional}: \code{term}, \code{chisq}, \code{df} and \code{p}, with a last row \code{GLOBAL};
 \item \code{curves}: for each \code{s}, the \code{observed} and the \code{fitted} survival or
 incidence;
-\item \code{residuals}: with two time scales, each cell's limits, counts and \code{z}.
+\item \code{residuals}: with two time scales, each cell's limits, counts and \code{z};
+\item \code{dispersion}: for a table, Pearson's \code{estimate} with its \code{df} and \code{p},
+whether a dispersion is \code{needed}, and the one that was \code{fitted}.
 }
 
 With competing risks, each starts with the \code{cause}.
@@ -45,7 +47,8 @@ each time scale, and tests whether the effects are proportional.
 The expected events are those of the smooth hazard that
 \code{\link[=predict.lexishaz]{predict.lexishaz()}} integrates. A fit from \code{\link[=lexishaz]{lexishaz()}} is checked inside
 its bins too, and a fit of binned data by its bins. An event in an interval
-is shared among the stretches as the fit expects.
+is shared among the stretches as the fit expects. For an excess hazard, each
+death counts by the excess's share in it.
 
 A stretch is a \emph{misfit} if its two counts differ by over 10\% and by over 4.4
 standard errors. All runs of neighbouring percentiles of the events are

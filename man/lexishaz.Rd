@@ -30,13 +30,22 @@ lexishaz(
   id = NULL,
   cluster = NULL,
   robust = NULL,
-  strata_smoothing = c("shared", "separate")
+  strata_smoothing = c("shared", "separate"),
+  expected = NULL,
+  ratetable = NULL,
+  rmap = NULL,
+  unit = NULL,
+  s = NULL,
+  t = NULL,
+  dispersion = FALSE,
+  from = NULL,
+  to = NULL
 )
 }
 \arguments{
 \item{formula}{Formula with a \code{\link[survival:Surv]{survival::Surv()}} response.}
 
-\item{data}{Data frame, or \code{NULL}.}
+\item{data}{Data frame, \code{Lexis} object, lazy dbplyr table, or \code{NULL}.}
 
 \item{u}{Numeric vector, evaluated in \code{data}: the reading of the second time
 scale when \code{s} starts, in the unit of \code{s}. \code{NULL} for one time scale, and
@@ -108,6 +117,26 @@ so if there are clusters.}
 
 \item{strata_smoothing}{String: whether the smoothing of strata is \code{"shared"}
 or \code{"separate"}.}
+
+\item{expected}{Numeric vector, evaluated in \code{data}, or \code{NULL}: for an
+\link[=lexishaz-registries]{excess hazard}, the population's rate at each
+record's exit.}
+
+\item{ratetable, rmap}{A life table in place of \code{expected}, and a list,
+evaluated in \code{data}, that says who each record is in it when \code{s} is 0.}
+
+\item{unit}{String, or \code{NULL}: the unit of the times. A life table needs
+\code{"days"}, the default, \code{"weeks"}, \code{"months"} or \code{"years"}.}
+
+\item{s, t}{For a \link[=lexishaz-registries]{table}, numeric vectors evaluated in
+\code{data}: the middles of its cells, with \code{t} in place of \code{u}. For a \code{Lexis}
+object, the names of time scales.}
+
+\item{dispersion}{\code{TRUE}, \code{FALSE} or a number: for a table, whether counts
+vary more than Poisson's, or by what factor.}
+
+\item{from, to}{Character vectors, or \code{NULL}: for a \code{Lexis} object, the states
+whose transitions are fitted.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.

@@ -29,7 +29,8 @@
   simultaneous = FALSE,
   type = NULL,
   se.fit = FALSE,
-  frailty = c("auto", "group", "average", "zero")
+  frailty = c("auto", "group", "average", "zero"),
+  along = c("cohort", "period")
 )
 
 predict_haz2ts(
@@ -106,6 +107,9 @@ for each row's \code{"group"}, for the \code{"average"} over all groups that the
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
 the rows name their groups, and otherwise the second. \code{type} leaves it out.}
 
+\item{along}{String: for a table over \code{t}, whether survival follows a
+\code{"cohort"} through the periods, or stays in one \code{"period"}.}
+
 \item{upred, spred}{Numbers: the point.}
 
 \item{zpred}{Numeric vector, or \code{NULL}: the coded covariates, named or in the
@@ -123,6 +127,9 @@ order of \code{coef()}.}
 \code{survival_difference} and on request \code{rmst_difference}; by cause
 \verb{hazard_<cause>_ratio}, \verb{hazard_<cause>_difference} and
 \verb{cif_<cause>_difference}; all with errors and limits;
+\item for an \link[=lexishaz-registries]{excess hazard} with a life table,
+\code{all_cause_survival}, \code{crude_disease}, \code{crude_other} and \code{years_lost}
+with errors and limits, and \code{expected_survival};
 \item \code{extrapolated}: whether the point, or the path to it on which the
 cumulative quantities rest, lies beyond the data: outside the convex hull
 of the cells with exposure, past the largest \code{t}, or in a stretch of \code{s}

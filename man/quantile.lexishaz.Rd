@@ -16,7 +16,8 @@
   average = NULL,
   weights = NULL,
   z = NULL,
-  frailty = c("auto", "group", "average", "zero")
+  frailty = c("auto", "group", "average", "zero"),
+  along = c("cohort", "period")
 )
 
 \method{median}{lexishaz}(x, na.rm = FALSE, newdata = NULL, ...)
@@ -48,6 +49,9 @@ its name, or numbers. \code{NULL} takes those of the fit.}
 for each row's \code{"group"}, for the \code{"average"} over all groups that there
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
 the rows name their groups, and otherwise the second. \code{type} leaves it out.}
+
+\item{along}{String: for a table over \code{t}, whether survival follows a
+\code{"cohort"} through the periods, or stays in one \code{"period"}.}
 
 \item{na.rm}{Not used.}
 }

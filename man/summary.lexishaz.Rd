@@ -47,7 +47,8 @@ which are \code{exp(beta - z * se)} and \code{exp(beta + z * se)}.}
 \item \code{events}, \code{exposure} and \code{converged}, and the \code{start} of \code{s}, on reaching
 which survival is conditional;
 \item where they apply, a table of the \code{strata}; the number of \code{clusters} and
-the \code{naive_se} of the effects; and the variance of the \code{frailty}.
+the \code{naive_se} of the effects; the \code{dispersion}; the \code{s} from which an
+excess has \code{vanished}; and the variance of the \code{frailty}.
 }
 
 With competing risks, \code{causes} holds one such summary per cause.

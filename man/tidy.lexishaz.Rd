@@ -24,7 +24,8 @@
 \item{...}{For \code{augment()}, the arguments \code{u}, \code{s}, \code{t} and \code{z} of
 \code{\link[=predict.lexishaz]{predict.lexishaz()}}, which name the columns of \code{newdata}.}
 
-\item{data}{Data frame that was fitted, or \code{NULL} for its times alone.}
+\item{data}{Data frame that was fitted, or \code{NULL} for its times alone. A
+table is found by its name, and keeps all its cells.}
 
 \item{newdata}{Data frame of other points, or \code{NULL}.}
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the Debian or Ubuntu packages that `make demo` or `make test` lacks.
+# Installs the Debian or Ubuntu packages that a target of the Makefile lacks.
 # Elsewhere, says what to install.
 set -eu
 
@@ -12,6 +12,16 @@ if [ "$1" = test ]; then
   libraries="$libraries bit64 callr covr data.table future ggplot2 haven knitr lintr"
   libraries="$libraries mice remotes rmarkdown roxygen2 testthat tibble withr"
   libraries="$libraries car emmeans insight parameters prodlim riskRegression sandwich"
+  libraries="$libraries DBI dbplyr dplyr Epi relsurv RSQLite"
+fi
+if [ "$1" = databases ] || [ "$1" = spark ]; then
+  programs="$programs pg_lsclusters"
+  system="$system postgresql"
+  libraries="$libraries dbplyr RPostgreSQL"
+fi
+if [ "$1" = spark ]; then
+  programs="$programs java pip3"
+  system="$system default-jre-headless python3-pip"
 fi
 
 is_complete() {

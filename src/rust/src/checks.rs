@@ -42,8 +42,9 @@ impl<'a> Checked<'a> {
 pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
     let checked = Checked::new(input)?;
     let fitted = checked.binned(input)?;
-    let (martingale, deviance) = workers.run(|monitor| diagnose::residuals(&fitted, monitor))?;
-    Ok(list!(martingale = numbers(&martingale), deviance = numbers(&deviance)).into())
+    let found = workers.run(|monitor| diagnose::residuals(&fitted, monitor))?;
+    let column = |k: usize| numbers(&found.iter().map(|x| x[k]).collect::<Vec<_>>());
+    Ok(list!(martingale = column(0), deviance = column(1), pearson = column(2)).into())
 }
 
 pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {

@@ -7,6 +7,7 @@ use lexishaz_core::fit::{Control, Criterion, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
 use lexishaz_core::model::{Model, Smooth, Strata, Structure, Surface};
+use lexishaz_core::population::Population;
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
 use lexishaz_core::robust::Sample;
 use lexishaz_core::spacing::Request;
@@ -26,6 +27,7 @@ pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
         exposure: fields.optional("exposure")?,
         weight: fields.optional("weight")?,
         offset: fields.optional("offset")?,
+        background: fields.optional("background")?,
     })
 }
 
@@ -89,6 +91,12 @@ pub fn covariates<'a>(fields: &Fields<'a>, rows: usize) -> Result<Covariates<'a>
     })
 }
 
+pub fn population<'a>(fields: &Fields<'a>, rows: usize) -> Result<Population<'a>> {
+    let (table, people) =
+        (fields.list("life_table")?, fields.numbers("in_table")?.chunks(rows.max(1)));
+    Population::new(table.vectors("cuts")?, table.numbers("rates")?, people.collect())
+}
+
 pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
     let covariance = fields.has("covariance").then(|| {
         let blocks = fields.list("covariance")?;
@@ -115,6 +123,8 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
         },
         covariates: covariates(fields, rows)?,
         offset: fields.optional("offset")?,
+        is_diagonal: fields.flag("diagonal"),
+        population: fields.has("life_table").then(|| population(fields, rows)).transpose()?,
         frailty: fields.has("mixture").then(|| fields.array("mixture")).transpose()?,
     })
 }
@@ -127,6 +137,7 @@ pub struct Problem<'a> {
     pub grid: Grid,
     pub bases: Bases,
     prior: Option<&'a [f64]>,
+    pseudo_events: Option<f64>,
     pub structure: Structure,
     pub smoothing: Smoothing,
     pub control: Control,
@@ -155,6 +166,7 @@ impl<'a> Problem<'a> {
             records: (records, covariates),
             bases,
             prior: fields.optional("prior")?,
+            pseudo_events: fields.optional("pseudo_events")?.map(|total| total[0]),
             structure: structure(fields, &bases)?,
             smoothing: smoothing(&fields.list("smoothing")?)?,
             control: Control {
@@ -166,8 +178,11 @@ impl<'a> Problem<'a> {
     }
 
     pub fn build(&self, monitor: &Monitor) -> Result<(Likelihood, Model)> {
-        let likelihood =
+        let mut likelihood =
             Likelihood::new(&self.data, self.grid.clone(), self.bases, self.prior, monitor)?;
+        if let Some(total) = self.pseudo_events {
+            likelihood.add_pseudo_events(total);
+        }
         let model = Model::new(&self.structure, &likelihood)?;
         Ok((likelihood, model))
     }

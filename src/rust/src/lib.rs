@@ -51,6 +51,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "proportional" => checks::proportional(&input, &workers),
             "predict" => predictions::predict(&input, &workers),
             "quantiles" => predictions::quantiles(&input, &workers),
+            "rates" => predictions::rates(&input, &workers),
             "incidence" => incidence(&input),
             "summarise" => summarise(&input, &workers),
             "nodes" => Ok(numbers(&simulate::nodes())),

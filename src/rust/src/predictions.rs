@@ -1,18 +1,20 @@
 //! The tasks that predict from fits.
 
 use crate::fields::Fields;
-use crate::outputs::{matrix, numbers};
+use crate::outputs::{matrix, numbers, written};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
 use lexishaz_core::predict::{self, Averages, Column, Kind, People, Points, Request, Rows};
 use lexishaz_core::Result;
+use rayon::prelude::*;
 
-const KINDS: [(&str, Kind); 10] = [
+const KINDS: [(&str, Kind); 11] = [
     ("log_hazard", Kind::LogHazard),
     ("cumulative", Kind::Cumulative),
     ("total", Kind::Total),
     ("incidence", Kind::Incidence),
     ("mean", Kind::Mean),
+    ("other", Kind::Other),
     ("log_ratio", Kind::LogRatio),
     ("hazard_difference", Kind::HazardDifference),
     ("survival_difference", Kind::SurvivalDifference),
@@ -78,4 +80,17 @@ pub fn quantiles(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (targets, deviates) = (input.numbers("targets")?, input.numbers("deviates")?);
     let found = workers.run(|monitor| predict::quantiles(&people, targets, deviates, monitor))?;
     Ok(matrix(found.as_flattened(), 2))
+}
+
+/// Each person's rate in a life table, just before `s`.
+pub fn rates(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let s = input.numbers("s")?;
+    let population = inputs::population(input, s.len())?;
+    written(s.len(), |out| {
+        workers.run(|_| {
+            let people = out.par_iter_mut().with_min_len(1 << 12).enumerate();
+            people.for_each(|(i, out)| *out = population.rate(i, s[i], -1.0).0);
+            Ok(())
+        })
+    })
 }

@@ -31,6 +31,7 @@
 //! | group, tail | A level of a factor that is stored as an index; the diagonal block of their effects |
 //! | span, spell | The bins between an entry and an exit; a span with its relative risk |
 //! | window | The interval that holds an event whose time is not known |
+//! | background | The known rate of a population, over which the surface is an excess |
 //! | coefficients | `A`, then the border: what the likelihood and predictions read |
 //! | border | The coefficients of covariates, which border the band |
 //! | parameters | `θ`, which is free of constraints; the *expansion* `T` gives the coefficients |
@@ -56,6 +57,7 @@ pub mod lateral;
 pub mod likelihood;
 pub mod model;
 mod monitor;
+pub mod population;
 pub mod predict;
 mod random;
 pub mod replicates;

@@ -67,6 +67,8 @@ pub struct Records<'a> {
     pub exposure: Option<&'a [f64]>,
     pub weight: Option<&'a [f64]>,
     pub offset: Option<&'a [f64]>,
+    /// The background rate at the event.
+    pub background: Option<&'a [f64]>,
 }
 
 impl Records<'_> {
@@ -86,6 +88,7 @@ impl Records<'_> {
             self.exposure,
             self.weight,
             self.offset,
+            self.background,
         ];
         require(columns.iter().flatten().all(|c| c.len() == self.count()), "unequal columns")
     }
@@ -113,6 +116,12 @@ impl Records<'_> {
     #[inline(always)]
     pub(crate) fn until(&self, i: usize) -> Option<f64> {
         self.until.map(|until| until[i]).filter(|&until| until > self.exit[i])
+    }
+
+    /// The events that the background accounts for in the window of a record.
+    #[inline(always)]
+    pub(crate) fn background_in_window(&self, i: usize) -> f64 {
+        self.background.map_or(0.0, |rate| rate[i] * (self.end(i) - self.exit[i]))
     }
 
     /// The weighted events of a record, at a known time or not.

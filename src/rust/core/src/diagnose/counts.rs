@@ -71,7 +71,13 @@ pub fn count(
     let border = &hazard.coefficients[hazard.bases.surface()..];
     let eta = mean_surface(hazard, &grid);
     let fitted = Fitted::new((records, covariates), (&grid, hazard.bases), (eta, border))?;
-    let known = Records { until: None, ..*records };
+    // Against a background, an event counts by the excess's share in it.
+    let shares: Option<Vec<f64>> = records.background.map(|_| {
+        let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
+        all.map(|i| records.event[i] * fitted.share(i)).collect()
+    });
+    let event = shares.as_deref().unwrap_or(records.event);
+    let known = Records { until: None, background: None, event, ..*records };
     let table = tabulate_risk(&known, &grid, |i| fitted.risk(i), monitor)?;
     let (mut observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
     if covariates.varying.is_empty() {
@@ -114,15 +120,18 @@ impl Fitted<'_> {
         let Self { records, grid, .. } = self;
         let (row, weight) = (records.row(i, grid), records.weight(i));
         if let Some(window) = records.window(i, &grid.s) {
-            let delta = self.expected(i, window);
+            let delta = self.expected(i, window) + records.background_in_window(i);
             let mut unplaced = weight / -(-delta).exp_m1();
-            for ((bin, mu), (_, time)) in self.pieces(i, window).zip(window.pieces(&grid.s)) {
+            for ((bin, own), (_, time)) in self.pieces(i, window).zip(window.pieces(&grid.s)) {
+                let mu = own + records.background.map_or(0.0, |rates| rates[i] * time);
                 let placed = -unplaced * (-mu).exp_m1();
                 unplaced -= placed;
                 let (cell, due) = (grid.cell(row, bin), placed - weight * mu / delta.exp_m1());
-                observed[cell] += placed;
-                expected[cell] += due;
-                in_windows[cell] += if mu > 0.0 { time * due / mu } else { 0.0 };
+                if mu > 0.0 {
+                    observed[cell] += placed * own / mu;
+                    expected[cell] += due * own / mu;
+                    in_windows[cell] += time * due / mu;
+                }
             }
         }
     }

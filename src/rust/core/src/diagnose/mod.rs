@@ -138,6 +138,27 @@ impl<'a> Fitted<'a> {
         })
     }
 
+    /// The excess's share in the hazard at the exit of record `i`; one without a background.
+    #[inline(always)]
+    fn share(&self, i: usize) -> f64 {
+        let Some(rates) = self.records.background.filter(|_| self.records.event[i] > 0.0) else {
+            return 1.0;
+        };
+        let last = self.records.span(i, &self.grid.s).last as usize;
+        let excess = self.expected(i, Span::within(last, 1.0));
+        if rates[i] > 0.0 {
+            excess / (excess + rates[i])
+        } else {
+            1.0
+        }
+    }
+
+    /// The derivative of `log(1 - exp(-Δ))` in the events `delta` that are expected in a window.
+    #[inline(always)]
+    fn odds(&self, i: usize, delta: f64) -> f64 {
+        (delta + self.records.background_in_window(i)).exp_m1().recip()
+    }
+
     fn expected(&self, i: usize, span: Span) -> f64 {
         self.pieces(i, span).map(|piece| piece.1).sum()
     }

@@ -46,12 +46,19 @@ impl Walker<'_> {
         let Fitted { records, grid, bases, lateral, .. } = self.fitted;
         let span = records.span(i, &grid.s);
         self.integrate(i, span, over);
-        let mut score = records.event[i] * self.g[span.last as usize] - over.totals[1];
+        let (share, g) = (self.fitted.share(i), self.g[span.last as usize]);
+        let mut score = records.event[i] * share * g - over.totals[1];
         let (mut own, mut shared) = (over.totals[2], over.splines[1].clone());
+        let (bend, (first, splines)) = (
+            records.event[i] * share * (1.0 - share) * g,
+            self.fitted.along_s.row(span.last as usize),
+        );
+        own -= bend * g;
+        axpy(&mut shared[first..], -bend, splines);
         if let Some(window) = records.window(i, &grid.s) {
             self.integrate(i, window, over);
             // The first two derivatives of log(1 - exp(-Δ)).
-            let odds = 1.0 / over.totals[0].exp_m1();
+            let odds = self.fitted.odds(i, over.totals[0]);
             let bend = odds * (1.0 + odds) * over.totals[1];
             score += odds * over.totals[1];
             own += bend * over.totals[1] - odds * over.totals[2];

@@ -4,27 +4,29 @@ use super::Fitted;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
-/// The martingale and deviance residual of each record, for a weight of one.
+/// The martingale, deviance and Pearson residual of each record, for a weight of one.
 ///
-/// For an event in a window they are the derivative of the record's likelihood
-/// in its log-risk, and the signed root of twice its gap to the best value.
-pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<(Vec<f64>, Vec<f64>)> {
+/// For an event in a window the first two are the derivative of the record's likelihood
+/// in its log-risk, and the signed root of twice its gap to the best value. Against a
+/// background, an event counts by the excess's share in it.
+pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<Vec<[f64; 3]>> {
     let Fitted { records, grid, .. } = fitted;
-    let pairs = (0..records.count()).into_par_iter().with_min_len(1024).map(|i| {
+    let found = (0..records.count()).into_par_iter().with_min_len(1024).map(|i| {
         monitor.check()?;
         let expected = |span| fitted.expected(i, span);
-        let (y, mu) = (records.event[i], expected(records.span(i, &grid.s)));
-        let (martingale, gap) = match records.window(i, &grid.s).map(expected) {
-            Some(delta) => {
-                // The best log-risk multiplies both totals by log(1 + Δ/μ) / Δ.
-                let share = mu / (mu + delta);
-                let best = if mu > 0.0 { mu / delta * share.ln() + (-share).ln_1p() } else { 0.0 };
-                (delta / delta.exp_m1() - mu, best + mu - (-(-delta).exp_m1()).ln())
-            }
-            None if y > 0.0 => (y - mu, y * (y / mu).ln() - (y - mu)),
-            None => (-mu, mu),
-        };
-        Ok((martingale, (2.0 * gap.max(0.0)).sqrt().copysign(martingale)))
+        let (mut y, mut mu) =
+            (records.event[i] * fitted.share(i), expected(records.span(i, &grid.s)));
+        let mut gap = None;
+        if let Some(delta) = records.window(i, &grid.s).map(expected) {
+            // The best log-risk multiplies both totals by log(1 + Δ/μ) / Δ.
+            let share = mu / (mu + delta);
+            let best = if mu > 0.0 { mu / delta * share.ln() + (-share).ln_1p() } else { 0.0 };
+            gap = records.background.is_none().then(|| best + mu - (-(-delta).exp_m1()).ln());
+            y = delta / (delta + records.background_in_window(i));
+            mu += y - delta * fitted.odds(i, delta);
+        }
+        let gap = gap.unwrap_or(if y > 0.0 { y * (y / mu).ln() - (y - mu) } else { mu });
+        Ok([y - mu, (2.0 * gap.max(0.0)).sqrt().copysign(y - mu), (y - mu) / mu.sqrt()])
     });
-    pairs.collect()
+    found.collect()
 }

@@ -37,10 +37,10 @@ impl Fitted<'_> {
         out.fill(0.0);
         self.add_expected(i, span, -weight, out);
         if let Some(window) = records.window(i, axis) {
-            self.add_expected(i, window, weight / self.expected(i, window).exp_m1(), out);
+            self.add_expected(i, window, weight * self.odds(i, self.expected(i, window)), out);
         } else {
             let (first, values) = self.along_s.row(span.last as usize);
-            axpy(&mut out[first..], weight * records.event[i], values);
+            axpy(&mut out[first..], weight * records.event[i] * self.share(i), values);
         }
     }
 

@@ -254,9 +254,7 @@ impl Solver<'_> {
         let outcome = self.maximise(&rho, self.control.tolerance.powi(2))?;
         let converged = outcome == Outcome::Converged;
         // Convergence is quadratic, so one more step doubles the digits.
-        if outcome == Outcome::Failed
-            || converged && self.advance(&rho)? && !self.aim(&rho, false)?
-        {
+        if outcome == Outcome::Failed || converged && self.advance(&rho)? && !self.aim(&rho)? {
             return Err(Error::Diverged);
         }
         Ok((rho, converged))

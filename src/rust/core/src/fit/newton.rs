@@ -130,7 +130,7 @@ impl<'a> Solver<'a> {
         let rho: Vec<f64> = balanced.collect();
         // Ridges stay out of it: they would hide what the data leave open.
         let forms = rho.into_iter().zip(self.model.penalties.iter().map(|penalty| &penalty.form));
-        self.load(forms, self.likelihood.dimensions.windows)?;
+        self.load(forms, self.remedies().last().copied().unwrap_or(0.0))?;
         let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
         match self.factor.check_rank(NEGLIGIBLE_PIVOT, self.monitor)? {
             None => Ok(()),
@@ -139,12 +139,22 @@ impl<'a> Solver<'a> {
         }
     }
 
+    /// The shares of the positive curvature to try, in turn, where the observed one is not
+    /// positive. With a small excess, all of it would make the steps tiny.
+    fn remedies(&self) -> &'static [f64] {
+        match (self.likelihood.dimensions.excess, self.likelihood.dimensions.windows) {
+            (true, _) => &[0.02, 0.15, 1.0],
+            (_, true) => &[1.0],
+            _ => &[],
+        }
+    }
+
     fn load<'f>(
         &mut self,
         forms: impl Iterator<Item = (f64, &'f Quadratic)>,
-        positive: bool,
+        positive: f64,
     ) -> Result<()> {
-        if positive {
+        if positive > 0.0 {
             let at = self.model.expansion.apply(&self.position.theta);
             self.likelihood.evaluate(
                 &at,
@@ -152,9 +162,14 @@ impl<'a> Solver<'a> {
                 &mut self.spare.moments,
                 self.monitor,
             )?;
+            let entries =
+                self.spare.moments.information.iter_mut().zip(&self.position.moments.information);
+            if positive < 1.0 {
+                entries.for_each(|(ours, observed)| *ours += (1.0 - positive) * (observed - *ours));
+            }
         }
         let (matrix, source) =
-            (&mut self.factor.matrix, if positive { &self.spare } else { &self.position });
+            (&mut self.factor.matrix, if positive > 0.0 { &self.spare } else { &self.position });
         matrix.values.fill(0.0);
         self.model.assembly.add_to(matrix, &source.moments.information);
         for (rho, form) in forms {
@@ -183,7 +198,21 @@ impl<'a> Solver<'a> {
     }
 
     /// Factors the penalised information and finds the step. False if it is not positive definite.
-    pub fn aim(&mut self, rho: &[f64], positive: bool) -> Result<bool> {
+    pub fn aim(&mut self, rho: &[f64]) -> Result<bool> {
+        self.aim_with(rho, 0.0)
+    }
+
+    /// Away from the maximum, the likelihood of windows or of an excess need not be concave.
+    fn aim_anyhow(&mut self, rho: &[f64]) -> Result<bool> {
+        for &positive in self.remedies() {
+            if self.aim_with(rho, positive)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn aim_with(&mut self, rho: &[f64], positive: f64) -> Result<bool> {
         self.load(self.model.quadratics(rho), positive)?;
         if self.factor.factor(self.monitor)?.is_some() {
             return Ok(false);
@@ -227,9 +256,8 @@ impl<'a> Solver<'a> {
     pub fn maximise(&mut self, rho: &[f64], tolerance: f64) -> Result<Outcome> {
         let mut steps = 0;
         loop {
-            // Away from the maximum, the likelihood of windows need not be concave.
-            let observed = self.aim(rho, false)?;
-            if !(observed || self.likelihood.dimensions.windows && self.aim(rho, true)?) {
+            let observed = self.aim(rho)?;
+            if !(observed || self.aim_anyhow(rho)?) {
                 return Ok(Outcome::Failed);
             }
             if observed && self.decrement < tolerance {

@@ -265,15 +265,12 @@ fn scan(
         let last = &probes[probes.len() - 1];
         let at: Vec<f64> = (0..ray.len()).map(|k| stride(last.at[k], ray[k], bounds[k])).collect();
         let rho = powers(&at);
-        if at == last.at || !solver.aim(&rho, false)? {
+        if at == last.at || !solver.aim(&rho)? {
             break;
         }
         // A step that is short against the data leaves the information as it is.
         let is_long = |solver: &Solver| solver.decrement > 0.01 * events;
-        if events < FEW_EVENTS
-            && is_long(solver)
-            && !(solver.advance(&rho)? && solver.aim(&rho, false)?)
-        {
+        if events < FEW_EVENTS && is_long(solver) && !(solver.advance(&rho)? && solver.aim(&rho)?) {
             break;
         }
         let value = solver.value(criterion, &at)?;

@@ -20,7 +20,11 @@ const THIRD: Kind = 32;
 /// One continuous time-varying column, and one with few values.
 const NODES: Kind = 64;
 
-const KINDS: [Kind; 10] = [
+const EXCESS: Kind = 128;
+
+const KINDS: [Kind; 12] = [
+    RECORDS | EXCESS,
+    RECORDS | EXCESS | VARYING | WINDOWS | GROUPS,
     0,
     STRATA | THIRD,
     RECORDS,
@@ -51,11 +55,13 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
     let [v, stratum, group, steps] = [(6.0, 0.0), (2.0, 1.0), (6.0, 0.0), (3.0, -1.0)]
         .map(|(count, first)| random.column(n, |r| (count * r).floor() + first));
+    let rates = random.column(n, |r| 0.03 * r);
     let strata = if kind & STRATA > 0 { 2 } else { 1 };
     let records = Records {
         v: (kind & THIRD > 0).then_some(&v),
         stratum: Some(&stratum),
         cluster: None,
+        background: (kind & EXCESS > 0).then_some(&rates),
         u: Some(&u),
         entry: Some(&entry),
         exit: &exit,

@@ -29,9 +29,12 @@ impl Data<'_> {
         }
     }
 
-    /// The events at known times by cell, if others lie in windows.
+    /// The events at known times by cell, if others lie in windows or are left to the spells.
     fn exact_events(&self, grid: &Grid, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
         match self {
+            Self::Individual { records, .. } if records.background.is_some() => {
+                Ok(Some(Vec::new()))
+            }
             Self::Individual { records, .. } if records.until.is_some() => {
                 Ok(Some(tabulate(&Records { until: None, ..*records }, grid, monitor)?.events))
             }
@@ -87,6 +90,16 @@ impl Likelihood {
         likelihood.add_events(&exact_events, weight);
         likelihood.take_totals_from_spells();
         Ok(likelihood)
+    }
+
+    /// Spreads some events, which no background accounts for, evenly over the visited cells.
+    /// They keep an excess that is not there from running off to zero.
+    pub fn add_pseudo_events(&mut self, total: f64) {
+        let each = total / self.table.visited.iter().filter(|&&visited| visited).count() as f64;
+        let events: Vec<f64> = self.table.visited.iter().map(|&x| each * f64::from(x)).collect();
+        let saturated = self.saturated;
+        self.add_events(&events, |_| 1.0);
+        self.saturated = saturated;
     }
 
     /// Fills `scale` and `row_ends`. Spells bring their own exposure.

@@ -51,7 +51,7 @@ impl Likelihood {
         spells.count > 5 * cells.max(2000)
             && self.within_cells.is_none()
             && self.dimensions.free.is_empty()
-            && !self.dimensions.windows
+            && !(self.dimensions.windows || self.dimensions.excess)
     }
 
     /// The stand-in at the coefficients `at`, where this likelihood has the moments `exact`.

@@ -40,6 +40,7 @@ pub(crate) struct Dimensions {
     pub groups: usize,
     /// Windows tie together `s`-splines that do not overlap.
     pub windows: bool,
+    pub excess: bool,
     pub(super) row: RowShape,
     /// The time-varying effects that are channels, and the others.
     pub(super) stepped: Vec<usize>,
@@ -63,6 +64,7 @@ impl Dimensions {
             varying,
             groups: spells.map_or(0, |spells| spells.groups),
             windows,
+            excess: spells.is_some_and(|spells| spells.excess),
             row: RowShape { s, reach, proportional, free: free.len() },
             overlaps: Arc::new(Overlaps::new(&bases, stepped.len())),
             stepped,

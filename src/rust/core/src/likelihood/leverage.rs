@@ -16,7 +16,11 @@ impl Likelihood {
         monitor: &Monitor,
     ) -> Result<Option<Vec<f64>>> {
         let dims = &self.dimensions;
-        if dims.windows || dims.varying + dims.groups > 0 || self.grid.rows() > self.grid.u.bins() {
+        if dims.windows
+            || dims.excess
+            || dims.varying + dims.groups > 0
+            || self.grid.rows() > self.grid.u.bins()
+        {
             return Ok(None);
         }
         let weights = &weights();

@@ -7,13 +7,14 @@
 //! ```
 //!
 //! The second sum is over events known only to lie in a window, whose total `μ`
-//! is `Δ`. Each row is a problem in `s` alone, with coefficients `A'b_u`.
+//! is `Δ`. With a background rate, see [`excess`]. Each row is a problem in `s` alone, with coefficients `A'b_u`.
 //! Rows are summed apart and then spread over the lateral splines: the array
 //! arithmetic of a GLAM, restricted to the band.
 
 mod build;
 mod condense;
 mod dimensions;
+mod excess;
 mod groups;
 mod leverage;
 mod moments;
@@ -68,7 +69,7 @@ pub enum Data<'a> {
 #[derive(Clone, Copy)]
 pub(crate) enum Curvature<'a> {
     Observed,
-    /// The observed information without the part of each window that is not positive.
+    /// The observed information without the parts of windows and deaths that are not positive.
     Positive,
     /// The derivative of the observed information in this direction.
     Slope(&'a [f64]),
@@ -291,6 +292,9 @@ impl<'a> Workspace<'a> {
         };
         if !is_summed || spells.windows {
             walk::add_spells(row, (spells, chunk), is_summed, sums, monitor)?;
+        }
+        if spells.excess && !row.positive {
+            excess::add_deaths(row, spells, chunk, sums);
         }
         row.project(sums);
         Ok(())

@@ -3,6 +3,7 @@
 //! Records are sorted by row and pattern within blocks that fit the cache, so the cost
 //! stays linear. A chunk strings together one row's runs from several blocks.
 
+use super::excess::{self, Death};
 use super::patterns::Patterns;
 use super::{saturated_term, Covariates};
 use crate::basis::Design;
@@ -30,6 +31,8 @@ pub(super) struct Spell {
 pub(super) struct Window {
     pub spell: Spell,
     pub weight: f64,
+    /// The events that a background rate accounts for.
+    pub background: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -45,6 +48,7 @@ pub(crate) struct Column {
 struct Block {
     spells: Vec<Spell>,
     windows: Vec<Window>,
+    deaths: Vec<Death>,
     /// The free `z` and the `x` of each spell.
     covariates: Vec<f64>,
     groups: Vec<u32>,
@@ -62,6 +66,7 @@ pub(super) struct Chunk {
 pub(super) struct Run<'a> {
     pub spells: &'a [Spell],
     pub windows: &'a [Window],
+    pub deaths: &'a [Death],
     pub covariates: &'a [f64],
     groups: &'a [u32],
 }
@@ -90,6 +95,7 @@ pub(super) struct Spells {
     pub width: usize,
     pub groups: usize,
     pub windows: bool,
+    pub excess: bool,
     pub chunks: Vec<Chunk>,
     pub totals: Totals,
     blocks: Vec<Block>,
@@ -162,6 +168,7 @@ impl Spells {
             width: source.stored.len(),
             groups: source.groups,
             windows: records.until.is_some(),
+            excess: records.background.is_some(),
             chunks: chunks(&blocks, patterns.values.len()),
             patterns,
             totals,
@@ -206,6 +213,7 @@ impl Spells {
             Run {
                 spells: &block.spells[range.clone()],
                 windows: block.windows.get(range.clone()).unwrap_or(&[]),
+                deaths: block.deaths.get(range.clone()).unwrap_or(&[]),
                 groups: block.groups.get(range.clone()).unwrap_or(&[]),
                 covariates: &block.covariates[range.start * width..range.end * width],
             }
@@ -235,6 +243,7 @@ impl Source<'_> {
         let mut block = Block {
             spells: vec![Spell::default(); rows.len()],
             windows: vec![Window::default(); records.until.map_or(0, |_| rows.len())],
+            deaths: vec![Death::default(); records.background.map_or(0, |_| rows.len())],
             covariates: vec![0.0; rows.len() * width],
             groups: vec![0; self.covariates.group.map_or(0, |_| rows.len())],
             row_starts,
@@ -258,8 +267,16 @@ impl Source<'_> {
             let mut time =
                 records.exposure.map_or(records.exit[i] - records.entry(i), |exposure| exposure[i]);
             if let Some(span) = records.window(i, &grid.s) {
-                block.windows[slot] = Window { spell: Spell { span, risk: relative_risk }, weight };
+                let (spell, background) =
+                    (Spell { span, risk: relative_risk }, records.background_in_window(i));
+                block.windows[slot] = Window { spell, weight, background };
                 time += records.until(i).map_or(0.0, |until| until - records.exit[i]) / 2.0;
+            } else if let Some(rates) = records.background.filter(|_| records.event[i] > 0.0) {
+                let (events, offset) = (records.event[i], records.offset(i));
+                block.deaths[slot] =
+                    Death { weight: weight * events, background: rates[i].ln() - offset };
+                totals.offsets += weight * events * offset;
+                totals.saturated += weight * excess::saturated_term(events, span.reached, rates[i]);
             } else if records.event[i] > 0.0 {
                 self.add_event(i, (row / patterns, span), covariates, &mut totals);
             }

@@ -3,6 +3,7 @@
 //! A window adds `g(Δ) = log(1 - exp(-Δ))` to the likelihood. With `d` the design
 //! row of a bin and `m = Σ μ d`, its score is `g' m` and its information is
 //! `-g' Σ μ d d' - g'' m m'`: time at risk with the weight `-g'`, and one outer product.
+//! A background rate only adds a constant to `Δ`.
 
 use super::spells::{Spell, Window};
 use super::{Chunk, Row, RowSums, Spells};
@@ -11,18 +12,18 @@ use crate::{Monitor, Result};
 
 /// One bin of one spell.
 #[derive(Clone, Copy)]
-struct Piece {
-    bin: usize,
-    expected: f64,
+pub(super) struct Piece {
+    pub bin: usize,
+    pub expected: f64,
     /// The change in `η`, in a sloped row.
-    change: f64,
+    pub change: f64,
 }
 
 /// The free and the proportional columns of a spell, and its group.
 #[derive(Clone, Copy)]
-struct Person<'a> {
-    covariates: &'a [f64],
-    group: Option<usize>,
+pub(super) struct Person<'a> {
+    pub covariates: &'a [f64],
+    pub group: Option<usize>,
 }
 
 /// Adds the windows of a chunk, and its time at risk unless that `is_summed`.
@@ -83,7 +84,7 @@ fn cut(row: &Row, spell: &Spell, person: Person, pieces: &mut Vec<Piece>) {
 
 /// Adds time at risk with a weight, and returns the weighted total of `μ`.
 #[inline(always)]
-fn add_time(
+pub(super) fn add_time(
     row: &mut Row,
     (pieces, Person { covariates, group }): (&[Piece], Person),
     [weight, weight_change]: [f64; 2],
@@ -154,7 +155,8 @@ fn add_window(
     let (along_s, span, covariates) = (&row.likelihood.s, window.spell.span, person.covariates);
     let [first, last] = [span.first, span.last].map(|bin| along_s.row(bin as usize).0);
     let used = || (first..last + along_s.basis.order(), person.group);
-    let delta: f64 = pieces.iter().map(|piece| piece.expected).sum();
+    let own: f64 = pieces.iter().map(|piece| piece.expected).sum();
+    let delta = own + window.background;
     let odds = 1.0 / delta.exp_m1();
     // The weight times g', g'' and g'''.
     let g1 = window.weight * odds;
@@ -162,7 +164,7 @@ fn add_window(
     let g3 = -g2 * (1.0 + 2.0 * odds);
     sum_designs(row, pieces, covariates, |piece| piece.expected, m);
     if row.positive {
-        sums.add_outer(-g2 - g1 / delta, [m, m], used());
+        sums.add_outer((-g2 - g1 / own).max(0.0), [m, m], used());
     } else if row.sloped {
         let delta_change: f64 = pieces.iter().map(|piece| piece.expected * piece.change).sum();
         sum_designs(row, pieces, covariates, |piece| piece.expected * piece.change, m_change);

@@ -1,5 +1,6 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
+use super::diagonal::Diagonal;
 use super::{Cause, Covariance, Points};
 use crate::basis::Basis;
 use crate::error::{require, Result};
@@ -21,7 +22,7 @@ fn triangle(size: usize) -> usize {
 
 /// What all people share.
 pub(super) struct Prepared<'a> {
-    cause: &'a Cause<'a>,
+    pub cause: &'a Cause<'a>,
     pub s: Basis,
     /// Where the groups start in the border.
     first_group: usize,
@@ -62,6 +63,11 @@ impl<'a> Prepared<'a> {
         Ok(Self { cause, s, first_group, overlaps, pairs, of_groups })
     }
 
+    /// The length of a gradient along a life line.
+    pub fn room(&self) -> usize {
+        self.s.size() * if self.cause.is_diagonal { self.cause.hazard.bases.u.size() } else { 1 }
+    }
+
     fn of_group(&self, group: usize, covariance: &Covariance) -> &[f64] {
         self.of_groups[group].get_or_init(|| covariance.column(self.first_group, group))
     }
@@ -74,6 +80,8 @@ pub(super) struct Curve<'a> {
     /// `u`, `v`, the stratum, the offset and the group; then `x` and `z`.
     person: Vec<f64>,
     lateral: Vec<Entry>,
+    /// On a diagonal, the surface is left out of the `coefficients`.
+    pub diagonal: Option<Diagonal<'a>>,
     pub coefficients: Vec<f64>,
     /// The covariance of the first `covered` coefficients, as a packed triangle.
     covariance: Vec<f64>,
@@ -95,6 +103,7 @@ impl<'a> Curve<'a> {
                 FIRST_X + covariates.proportional.len() + covariates.varying.len()
             ],
             lateral: Vec::new(),
+            diagonal: None,
             coefficients: vec![0.0; size],
             covariance: Vec::new(),
             covered: 0,
@@ -133,7 +142,12 @@ impl<'a> Curve<'a> {
             let (surface, border) = hazard.coefficients.split_at(bases.surface());
             self.lateral.clear();
             let place = [bases.u.clamp(u), bases.v.clamp(v)];
-            bases.push_lateral(place, (stratum as usize).saturating_sub(1), &mut self.lateral);
+            let stratum = (stratum as usize).saturating_sub(1);
+            if self.shared.cause.is_diagonal {
+                self.diagonal = Some(Diagonal { hazard, u, start: stratum * bases.u.size() });
+            } else {
+                bases.push_lateral(place, stratum, &mut self.lateral);
+            }
             self.covered = 0;
             let (x, z) = self.person[FIRST_X..].split_at(covariates.proportional.len());
             let of_group =
@@ -212,9 +226,19 @@ impl<'a> Curve<'a> {
         }
     }
 
-    /// Adds a gradient over the `s`-splines to one over the coefficients.
+    /// Adds a gradient along the life line, from spline `first` on, to one over the coefficients.
     #[inline(always)]
     pub fn add_to_coefficients(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
+        let Some(diagonal) = self.diagonal else { return self.add_curve(first, gradient, out) };
+        let columns = gradient.chunks_exact(diagonal.width());
+        for (l, column) in (first..).zip(columns.clone()) {
+            axpy(&mut out[l * diagonal.hazard.bases.lateral() + diagonal.start..], 1.0, column);
+        }
+        self.add_curve(first, &columns.map(sum).collect::<Vec<_>>(), out);
+    }
+
+    #[inline(always)]
+    fn add_curve(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
         let Cause { hazard: Hazard { bases, .. }, covariates, .. } = self.shared.cause;
         let (x, z) = self.person[FIRST_X..].split_at(covariates.proportional.len());
         let (surface, border) = out.split_at_mut(bases.surface());

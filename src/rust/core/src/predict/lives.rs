@@ -83,6 +83,7 @@ impl<'a> Lives<'a> {
         let covariances = self.people.causes.iter().flat_map(|cause| &cause.hazard.covariance);
         matches!(self.people.rows, Rows::Each)
             && self.frailties.len() == 1
+            && self.people.causes.iter().all(|cause| !cause.is_diagonal)
             && covariances.into_iter().all(|covariance| covariance.between.is_empty())
     }
 

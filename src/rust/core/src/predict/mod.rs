@@ -6,6 +6,7 @@
 
 mod covariance;
 mod curve;
+mod diagonal;
 mod linear;
 mod lives;
 mod mesh;
@@ -23,6 +24,7 @@ pub use steps::incidence_from_steps;
 
 use crate::error::require;
 use crate::likelihood::Covariates;
+use crate::population::Population;
 use crate::vector::vectorised;
 use crate::{Monitor, Result};
 use covariance::Joint;
@@ -39,6 +41,10 @@ pub struct Cause<'a> {
     pub offset: Option<&'a [f64]>,
     /// The mean and the variance of a normal frailty to average over.
     pub frailty: Option<[f64; 2]>,
+    /// Whether the lateral axis is `t = u + s`.
+    pub is_diagonal: bool,
+    /// Makes survival that from all causes: of this one, which is then the only one, and the background.
+    pub population: Option<Population<'a>>,
 }
 
 /// A missing value gives NaN. Times outside the bases are moved onto their edge.
@@ -90,6 +96,8 @@ pub enum Kind {
     Incidence,
     /// The restricted mean survival.
     Mean,
+    /// The incidence of the background.
+    Other,
     LogRatio,
     HazardDifference,
     SurvivalDifference,
@@ -103,14 +111,15 @@ enum Depth {
     Hazard,
     Cumulative,
     Occupancy,
+    Background,
 }
 
 impl Depth {
     fn occupancies(self, causes: usize) -> usize {
-        if self == Self::Occupancy {
-            causes + 1
-        } else {
-            0
+        match self {
+            Self::Occupancy => causes + 1,
+            Self::Background => causes + 2,
+            _ => 0,
         }
     }
 
@@ -125,6 +134,7 @@ impl Kind {
         match self {
             Self::LogHazard | Self::LogRatio | Self::HazardDifference => Depth::Hazard,
             Self::Cumulative | Self::Total | Self::SurvivalDifference => Depth::Cumulative,
+            Self::Other => Depth::Background,
             _ => Depth::Occupancy,
         }
     }
@@ -132,7 +142,11 @@ impl Kind {
     /// One for each cause, or one for all.
     pub fn columns(self, causes: usize) -> usize {
         match self {
-            Self::Total | Self::Mean | Self::SurvivalDifference | Self::MeanDifference => 1,
+            Self::Total
+            | Self::Mean
+            | Self::Other
+            | Self::SurvivalDifference
+            | Self::MeanDifference => 1,
             _ => causes,
         }
     }
@@ -145,6 +159,7 @@ impl Kind {
             Self::Total => Some(Quantity::Total),
             Self::Incidence => Some(Quantity::Occupancy(k)),
             Self::Mean => Some(Quantity::Occupancy(causes)),
+            Self::Other => Some(Quantity::Occupancy(causes + 1)),
             _ => None,
         }
     }

@@ -78,6 +78,7 @@ impl Outcome {
             Kind::Total => self.total(),
             Kind::Incidence => self.occupancy[k].clone(),
             Kind::Mean => self.occupancy[last].clone(),
+            Kind::Other => self.occupancy[last + 1].clone(),
             Kind::LogRatio => difference(&|x| x.log_hazard[k].clone()),
             Kind::HazardDifference => difference(&|x| x.log_hazard[k].exp()),
             Kind::SurvivalDifference => difference(&|x| x.total().decay()),

@@ -14,7 +14,7 @@
 
 use super::curve::{Curve, Prepared};
 use super::mesh::{splines_at_nodes, Mesh};
-use super::quadrature::{NODES, SHARES_BEFORE, WEIGHTS};
+use super::quadrature::{NODES, POINTS, SHARES_BEFORE, WEIGHTS};
 use super::{Depth, Points};
 use crate::basis::Local;
 use crate::vector::{axpy, dot};
@@ -25,7 +25,7 @@ pub(super) enum Quantity {
     Cumulative(usize),
     /// The cumulative hazard of all causes.
     Total,
-    /// The incidence of a cause; or, after the last, the restricted mean.
+    /// The incidence of a cause; or, after the last, the restricted mean, and then the incidence of the background.
     Occupancy(usize),
 }
 
@@ -112,6 +112,12 @@ pub(super) struct Path<'a> {
     spot: Spot,
     state: State,
     panels: Vec<Panel<'a>>,
+    /// The ends of the stretch that was sampled last.
+    sampled: [f64; 2],
+    /// With a population: the point, who that is in the life table, and their rate in the open panel.
+    point: usize,
+    in_table: Vec<f64>,
+    background: f64,
     /// Each occupancy at the nodes of the panel.
     occupied: Vec<[f64; NODES]>,
     gradient: Vec<f64>,
@@ -124,8 +130,8 @@ impl<'a> Path<'a> {
         depth: Depth,
         with_gradients: bool,
     ) -> Self {
-        let bases = causes.iter().map(|cause| cause.s);
-        let splines = if with_gradients { bases.map(|s| s.size()).max().unwrap_or(0) } else { 0 };
+        let splines =
+            causes.iter().map(Prepared::room).max().filter(|_| with_gradients).unwrap_or(0);
         let occupancies = depth.occupancies(causes.len());
         let state = State {
             cumulative: vec![0.0; causes.len()],
@@ -150,6 +156,10 @@ impl<'a> Path<'a> {
             spot: Spot::new(causes, mesh.cuts[0]),
             state,
             panels: vec![Panel::default(); causes.len()],
+            sampled: [0.0; 2],
+            point: 0,
+            in_table: Vec::new(),
+            background: 0.0,
             occupied: vec![[0.0; NODES]; occupancies],
             gradient: vec![0.0; splines],
         }
@@ -183,10 +193,16 @@ impl<'a> Path<'a> {
         for curve in &mut self.curves {
             is_new |= curve.load(i, points);
         }
+        if let Some(population) = &self.causes[0].cause.population {
+            is_new |= !population.person(i).eq(self.in_table.iter().copied());
+            self.point = i;
+            self.in_table.splice(.., population.person(i));
+        }
         if is_new {
             (self.origin, self.reached) = (origin, f64::INFINITY);
         }
-        !origin.is_nan() && self.curves.iter().all(Curve::is_known)
+        (origin + self.in_table.iter().sum::<f64>()).is_finite()
+            && self.curves.iter().all(Curve::is_known)
     }
 
     #[inline(always)]
@@ -250,6 +266,13 @@ impl<'a> Path<'a> {
                     end = end.min(self.reached + piece.step / rise.min(MOST_PANELS));
                 }
             }
+            if let Some(diagonal) = &curve.diagonal {
+                end = diagonal.panel_end([self.reached, end]);
+            }
+        }
+        if let Some(population) = &self.causes[0].cause.population {
+            let (rate, until) = population.rate(self.point, self.reached, 1.0);
+            (self.background, end) = (rate, end.min(until));
         }
         Some(if end > self.reached { end } else { to })
     }
@@ -260,14 +283,16 @@ impl<'a> Path<'a> {
         while from < to {
             let mut end = to;
             self.sample(from, end);
-            if self.depth == Depth::Occupancy {
-                let total: f64 = self.panels.iter().flat_map(|panel| panel.mass).sum();
+            if self.depth >= Depth::Occupancy {
+                let total = self.panels.iter().flat_map(|panel| panel.mass).sum::<f64>()
+                    + self.background * (end - from);
                 if total > 1.0 && self.state.cumulative.iter().sum::<f64>() < EXTINCT {
                     end = from + (end - from) / total.min(1e9);
                     self.sample(from, end);
                 }
                 self.occupy(end - from);
             }
+            self.state.cumulative[0] += self.background * (end - from);
             for (c, panel) in self.panels.iter().enumerate() {
                 self.state.cumulative[c] += panel.mass.iter().sum::<f64>();
             }
@@ -282,6 +307,7 @@ impl<'a> Path<'a> {
     #[inline(always)]
     fn sample(&mut self, from: f64, to: f64) {
         let (width, pieces) = (to - from, &self.mesh.pieces[self.interval]);
+        self.sampled = [from, to];
         let is_whole = self.mesh.cuts[self.interval..][..2] == [from, to];
         for ((curve, panel), piece) in self.curves.iter().zip(&mut self.panels).zip(pieces) {
             let basis = &curve.shared.s;
@@ -298,6 +324,11 @@ impl<'a> Path<'a> {
                     dot(active, splines)
                 };
             }
+            if let Some(diagonal) = &curve.diagonal {
+                for (j, splines) in panel.splines().iter().enumerate() {
+                    eta[j] += diagonal.value(from + width * POINTS[j], (panel.segment, splines));
+                }
+            }
             for j in 0..NODES {
                 panel.mass[j] = width * WEIGHTS[j] * eta[j].exp();
             }
@@ -311,9 +342,22 @@ impl<'a> Path<'a> {
             return;
         }
         let (panel, order) = (&self.panels[c], self.curves[c].shared.s.order());
-        let start = (c * (1 + self.occupied.len()) + slot) * self.splines + panel.segment;
-        let out = &mut self.state.gradients[start..][..order];
-        let splines = panel.splines();
+        let out =
+            &mut self.state.gradients[(c * (1 + self.occupied.len()) + slot) * self.splines..];
+        let (splines, [from, to]) = (panel.splines(), self.sampled);
+        if let Some(diagonal) = &self.curves[c].diagonal {
+            for j in 0..NODES {
+                let s = from + (to - from) * POINTS[j];
+                diagonal.add_gradient(
+                    s,
+                    (panel.segment, &splines[j]),
+                    panel.mass[j] * weight[j],
+                    out,
+                );
+            }
+            return;
+        }
+        let out = &mut out[panel.segment..][..order];
         if order == 4 {
             let mut sums = [0.0; 4];
             for j in 0..NODES {
@@ -330,16 +374,23 @@ impl<'a> Path<'a> {
     #[inline(always)]
     fn occupy(&mut self, width: f64) {
         let (causes, alive) = (self.panels.len(), (-self.value(Quantity::Total)).exp());
-        let total: [f64; NODES] =
-            std::array::from_fn(|j| self.panels.iter().map(|panel| panel.mass[j]).sum());
+        let background = WEIGHTS.map(|weight| self.background * width * weight);
+        let total: [f64; NODES] = std::array::from_fn(|j| {
+            self.panels.iter().map(|panel| panel.mass[j]).sum::<f64>() + background[j]
+        });
         let survival = SHARES_BEFORE.map(|shares| alive * (-dot(&shares, &total).max(0.0)).exp());
         // Scaling to the exact fall in survival makes all states add up to one.
         let (fall, flow) = (-alive * (-total.iter().sum::<f64>()).exp_m1(), dot(&survival, &total));
         let scale = if flow > 0.0 { fall / flow } else { 0.0 };
-        for k in 0..=causes {
+        let count = self.occupied.len();
+        for k in 0..count {
             let flow: [f64; NODES] = std::array::from_fn(|j| {
                 survival[j]
-                    * if k < causes { scale * self.panels[k].mass[j] } else { width * WEIGHTS[j] }
+                    * if k == causes {
+                        width * WEIGHTS[j]
+                    } else {
+                        scale * self.panels.get(k).map_or(background[j], |panel| panel.mass[j])
+                    }
             });
             if self.splines > 0 {
                 self.occupied[k] =
@@ -347,7 +398,7 @@ impl<'a> Path<'a> {
             }
             self.state.occupancy[k] += flow.iter().sum::<f64>();
         }
-        for (c, k) in (0..causes).flat_map(|c| (0..=causes).map(move |k| (c, k))) {
+        for (c, k) in (0..causes).flat_map(|c| (0..count).map(move |k| (c, k))) {
             let weight = std::array::from_fn(|j| {
                 self.occupied[k][j] + if k == c { survival[j] } else { 0.0 }
             });
@@ -361,6 +412,9 @@ impl<'a> Path<'a> {
             Quantity::LogHazard(c) => {
                 let (first, splines) = &self.spot.splines[c];
                 dot(&splines[..self.causes[c].s.order()], &self.curves[c].coefficients[*first..])
+                    + self.curves[c]
+                        .diagonal
+                        .map_or(0.0, |x| x.value(self.spot.s, (*first, splines)))
             }
             Quantity::Cumulative(c) => self.state.cumulative[c],
             Quantity::Total => self.state.cumulative.iter().sum(),
@@ -373,7 +427,8 @@ impl<'a> Path<'a> {
     #[inline(always)]
     fn load_gradient(&mut self, terms: &[(Quantity, f64)], c: usize) -> std::ops::Range<usize> {
         let (first, splines) = &self.spot.splines[c];
-        let count = first + self.causes[c].s.order();
+        let diagonal = &self.curves[c].diagonal;
+        let count = (first + self.causes[c].s.order()) * diagonal.map_or(1, |x| x.width());
         let stored = |slot: usize| {
             &self.state.gradients[(c * (1 + self.occupied.len()) + slot) * self.splines..][..count]
         };
@@ -383,8 +438,13 @@ impl<'a> Path<'a> {
             start = start.min(match quantity {
                 Quantity::LogHazard(k) | Quantity::Cumulative(k) if k != c => count,
                 Quantity::LogHazard(_) => {
-                    axpy(&mut out[*first..], weight, splines);
-                    *first
+                    if let Some(diagonal) = diagonal {
+                        diagonal.add_gradient(self.spot.s, (*first, splines), weight, out);
+                        0
+                    } else {
+                        axpy(&mut out[*first..], weight, splines);
+                        *first
+                    }
                 }
                 Quantity::Cumulative(_) | Quantity::Total => {
                     axpy(out, weight, stored(0));

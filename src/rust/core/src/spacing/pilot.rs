@@ -195,9 +195,13 @@ pub(super) fn expected_events(
     };
     let mut integral = Integral::default();
     integral.load(&grid.s, grid.s.bins(), rate);
-    let expected = (0..records.count())
-        .into_par_iter()
-        .with_min_len(1 << 14)
-        .map(|i| records.weight(i) * integral.over(grid.s.span(records.entry(i), records.end(i))));
+    let expected = (0..records.count()).into_par_iter().with_min_len(1 << 14).map(|i| {
+        let span = if records.exposure.is_some() {
+            records.span(i, &grid.s)
+        } else {
+            grid.s.span(records.entry(i), records.end(i))
+        };
+        records.weight(i) * integral.over(span)
+    });
     Ok(expected.collect())
 }

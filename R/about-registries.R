@@ -1,0 +1,79 @@
+#' Excess hazards, tables, Lexis objects and databases
+#'
+#' What [lexishaz()] takes besides one row per record in a data frame.
+#' `vignette("registries")` has an example of each.
+#'
+#' @section Excess hazards:
+#' The hazard is a known rate plus the fitted surface. Give that rate at each
+#' record's exit, per unit of `s`, as `expected`; or a life table as
+#' `ratetable`:
+#' * A ratetable, such as [survival::survexp.us].
+#' * A data frame with a row for each `age` (in years), `year` and `sex`, and
+#'   the `rate` per person-year. Ages and years are where their cells start.
+#'   Other columns count if `rmap` names them.
+#'
+#' As in [survival::survexp()], `rmap = list(age = , year = , sex = )` says who
+#' each record is when `s` is 0, and what it leaves out is found by its name.
+#' Years may be dates or numbers. Times and ages are in days, or in `unit`; but
+#' with a data frame, ages up to 130 are years. Those outside the table get its
+#' nearest rates, with a message.
+#'
+#' `hazard` is then the excess, and `survival` the net survival. If `newdata`
+#' has the variables of `rmap`, [predict.lexishaz()] adds `all_cause_survival`,
+#' the crude probabilities of death `crude_disease` and `crude_other`, the
+#' `expected_survival`, and the `years_lost` up to `s` against the population.
+#' `average = TRUE` with `weights` standardises them all.
+#'
+#' The excess cannot fall below zero. A message says when it has vanished, as in
+#' cured patients. If the likelihood has no maximum, half an excess death is
+#' spread over all cells, which gives it one.
+#'
+#' @section Tables:
+#' `cbind(events, exposure) ~ x` fits a long data frame of counts, each at the
+#' middle of its cell, given as `s` and `u`. Rows may repeat a cell, and cells
+#' may be unequal. `cbind(cancer, other, exposure)` gives competing causes.
+#'
+#' With `t` in place of `u`, the surface is over age and period. Survival still
+#' follows a cohort along its diagonal, with the first period's rates before
+#' that period, which is flagged as extrapolated. `along = "period"` in
+#' [predict.lexishaz()] gives the life table of one period.
+#'
+#' `dispersion = TRUE` lets the variance of a count be a multiple of its mean:
+#' Pearson's estimate, from the cells that expect half an event or more, and at
+#' least 1. It enters the smoothing, the errors and the tests. [diagnose()] says
+#' when it is needed.
+#'
+#' @section Lexis objects:
+#' With a `Lexis` object from Epi, leave the response out and name its time
+#' scales: one as `s`, and one or two others as `t`. Each `u` is then `t - s`.
+#' Events are moves from the states `from` to the states `to`, by default from
+#' all into those that nobody leaves. Several `to` are competing causes, unless
+#' a list joins them, as in `to = list(dead = c("cancer", "other"))`. Split and
+#' cut objects give the fit of the whole one. In `rmap`, a time scale stands for
+#' its reading when `s` is 0.
+#'
+#' @section Databases:
+#' If `data` is a lazy dbplyr table, the database makes the bins and only their
+#' sums come back. The fit is that of the same records in equal bins; its knots
+#' still follow `spacing`. Late entry, frequency weights, `subset`, three scales
+#' and a status like `factor(cause, 0:2)` work, and times may be any expression
+#' that dbplyr translates. Covariates must have few values. Intervals, rounding,
+#' robust errors and excess hazards need the records.
+#'
+#' The tests run this on SQLite. `make check-databases` also runs it on
+#' PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark
+#' 3.5, through pyspark and not through a connection from R.
+#'
+#' @seealso [tabulate_followup()] for sites that pool their tables, and
+#'   [without_records()] for a fit that must leave a secure server.
+#' @examples
+#' patients <- transform(survival::mgus2, years = futime / 12)
+#' excess <- lexishaz(
+#'   Surv(years, death) ~ sex, patients, u = age,
+#'   ratetable = survival::survexp.mn, rmap = list(year = dxyr + 0.5),
+#'   unit = "years", rounding = "exact", nseg = 8
+#' )
+#' found <- predict(excess, times = 10, average = TRUE)
+#' found[c("survival", "all_cause_survival", "crude_disease", "years_lost")]
+#' @name lexishaz-registries
+NULL

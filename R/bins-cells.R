@@ -1,0 +1,146 @@
+# The bins of a table are its cells.
+
+# As bin_outcomes(), for records that are cells. `read$breaks` may be known.
+bin_cells <- function(read, request, spacing) {
+  records <- read$records
+  if (is.null(read$breaks)) {
+    warn_ignored(
+      request[c("du", "ds")],
+      "for a table, whose cells are its bins"
+    )
+  }
+  values <- list(u = records$u, v = records[["v"]], s = records$exit)
+  spacing <- spacing[c("u", if (!is.null(values$v)) "v", "s")]
+  if (!is.null(values$v)) {
+    request <- split_request(request)
+  }
+  # Life lines cross the knots of `t`, which are found by arithmetic.
+  if (identical(read$sample$plane, "t")) {
+    spacing[["u"]] <- "equal"
+  }
+  axes <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
+    if (!is.null(read$breaks)) {
+      list(breaks = read$breaks[[axis]])
+    } else if (!is.null(values[[axis]])) {
+      cell_axis(values[[axis]], axis, records, request)
+    }
+  })
+  breaks <- lapply(axes, `[[`, "breaks")
+  check_size(
+    prod(bin_counts(breaks), count_strata(records)),
+    "cells",
+    "cells",
+    "Merge some."
+  )
+  lapply(read$outcomes, function(records) {
+    list(
+      binned = c(
+        bin_records(records, breaks, pool = FALSE),
+        list(points = Filter(length, lapply(axes, `[[`, "points")))
+      ),
+      choice = choose_for_cells(records, values, breaks, spacing),
+      plain = breaks,
+      spacing = spacing
+    )
+  })
+}
+
+# The `breaks` around the middles `x`, and the `points` at which to fit the
+# bins.
+cell_axis <- function(x, axis, records, request) {
+  middles <- sort(unique(signif(x, 12)))
+  if (length(middles) < 2) {
+    abort(
+      "All cells have the same `",
+      axis,
+      "`. A time scale needs two values or more."
+    )
+  }
+  breaks <- breaks_around(middles)
+  if (axis == "s" && breaks[1] < 0 && middles[1] >= 0) {
+    inform(
+      "`s` starts at ",
+      format(middles[1]),
+      ", so it may hold the cells' lower ",
+      "limits. They are fitted at these values; for their middles, add half a width."
+    )
+    breaks[1] <- 0
+  }
+  asked <- lapply(
+    axis_keys(axis)[1:2],
+    read_limit,
+    request = request,
+    unit = NULL
+  )
+  slack <- 1e-9 * diff(range(breaks))
+  breaks <- c(
+    Filter(function(x) x < breaks[1] - slack, asked[[1]]),
+    breaks,
+    Filter(function(x) x > max(breaks) + slack, asked[[2]])
+  )
+  points <- engine(
+    "mean_points",
+    list(records = records, x = x, breaks = breaks)
+  )
+  list(breaks = breaks, points = points)
+}
+
+breaks_around <- function(middles) {
+  count <- length(middles)
+  gaps <- diff(middles)
+  steps <- (middles - middles[1]) / min(gaps)
+  if (
+    max(abs(steps - round(steps))) < 1e-6 && steps[count] < min(3 * count, 2000)
+  ) {
+    bins <- round(steps[count]) + 1
+    return(middles[1] + diff(range(middles)) / (bins - 1) * (0:bins - 0.5))
+  }
+  # Unequal cells, as in an abridged life table, follow from where the first
+  # starts.
+  for (first in c(0, middles[1] - gaps[1] / 2)) {
+    breaks <- Reduce(
+      function(end, middle) 2 * middle - end,
+      middles,
+      first,
+      accumulate = TRUE
+    )
+    widths <- diff(breaks)
+    if (
+      all(widths > 0) &&
+        sum(diff(sign(diff(signif(widths, 6)))) != 0) < count / 3 + 1
+    ) {
+      return(breaks)
+    }
+  }
+  breaks <- c(
+    middles[1] - gaps[1] / 2,
+    midpoints_of(middles),
+    middles[count] + gaps[count - 1] / 2
+  )
+  breaks[unique(round(seq(1, count + 1, length.out = 401)))]
+}
+
+# The engine's choice of knots. Each axis is a covariate of the counts, given
+# their exposure, and for `u` and `v` given `s` too.
+choose_for_cells <- function(records, values, breaks, spacing) {
+  axes <- intersect(
+    names(Filter(length, breaks)),
+    names(spacing)[spacing != "equal"]
+  )
+  lapply(stats::setNames(nm = axes), function(axis) {
+    request <- spacing_request(
+      range(breaks[[axis]]),
+      range(breaks[[axis]]),
+      spacing[[axis]],
+      0
+    )
+    if (axis == "s") {
+      records$exit[] <- mean(range(breaks$s))
+    }
+    covariates <- list(c(request, list(x = values[[axis]], keep_line = TRUE)))
+    engine(
+      "spacing",
+      list(records = records, range = range(breaks$s), covariates = covariates)
+    )$covariates[[1]]
+  })
+}

@@ -1,0 +1,94 @@
+#' A fit without its records
+#'
+#' Drops every record and every count by cell, so that a fit can leave a secure
+#' server. It still prints, predicts, compares and plots. What needs the
+#' records, such as residuals, `anova()` or an average over the fitted people,
+#' says so.
+#'
+#' The effects of a frailty's groups go too; predictions are then averaged over
+#' groups. Left are the coefficients and their covariance, the bins and knots,
+#' the names of levels, totals of events and time at risk, the means of
+#' covariates, and the outline of the data. Some of these are one person's
+#' value: the longest follow-up, the extremes of a `ps()` covariate, and a
+#' typical value of a covariate like calendar year. Whether they may leave is
+#' for the server's rules.
+#'
+#' @param fit A [fit][lexishaz-fit].
+#' @return The fit, of the same class.
+#' @examples
+#' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
+#' shared <- without_records(fit)
+#' predict(shared, data.frame(timer = 200, timesr = 365, rx = "Obs"))$survival
+#' try(residuals(shared))
+#' @export
+without_records <- function(fit) {
+  fits <- lapply(check_model(fit, "fit"), strip_records)
+  if (!has_causes(fit)) {
+    return(fits[[1]])
+  }
+  fit[c("fits", "format")] <- list(fits, fit_format)
+  replace(fit, "call", list(without_values(fit$call)))
+}
+
+strip_records <- function(fit) {
+  if (!is.null(fit$digest)) {
+    return(fit)
+  }
+  fit$digest <- digest_of(fit)
+  data <- fit$model$data
+  columns <- lapply(data[c("proportional", "varying")], take_rows, integer())
+  fit$model$robust <- is_robust(fit$model)
+  fit$model$data <- c(
+    pick_fields(data, c("breaks", "strata", "dispersion")),
+    columns
+  )
+  fit$model$prior <- NULL
+  fit$estimates[c("events", "exposure")] <- NULL
+  fit$estimates$frailty <- fit$estimates$frailty[c("limits", "ed")]
+  fit$sample[c("person", "kept")] <- NULL
+  fit$sample$rounding$recorded <- NULL
+  if (has_frailty(fit$model)) {
+    fit$coding$specials$group[c("keys", "levels")] <- NULL
+  }
+  fit$na.action <- NULL
+  replace(without_leverages(fit), "call", list(without_values(fit$call)))
+}
+
+# All that remembered() will be asked for.
+digest_of <- function(fit) {
+  axes <- names(spline_counts(fit$model$bases))
+  planes <- list(c("u", "s"), c("v", "s"), c("u", "v"), c("v", "u"))
+  planes <- planes[if ("v" %in% axes) 1:4 else 1]
+  supports <- list()
+  for (stratum in c(list(NULL), as.list(seq_along(fit$model$strata)))) {
+    for (plane in planes) {
+      supports[[support_key(stratum, plane)]] <- data_support(
+        fit,
+        stratum,
+        plane
+      )
+    }
+  }
+  c(
+    supports,
+    stats::setNames(
+      lapply(axes, event_marks, fit = fit),
+      paste("events along", axes)
+    ),
+    list(
+      totals = observed_totals(fit),
+      facts = sample_facts(fit),
+      typical = typical_design(fit),
+      means = border_means(fit),
+      frailty = if (has_frailty(fit$model)) frailty_distribution(fit)
+    )
+  )
+}
+
+# do.call() puts whole columns and data sets into a call.
+without_values <- function(call) {
+  if (!is.call(call)) {
+    return(if (is.list(call) || length(call) > 4) quote(removed) else call)
+  }
+  as.call(lapply(as.list(call), without_values))
+}

@@ -1,0 +1,46 @@
+# An excess hazard of a million people, and ten million rows in PostgreSQL. Run
+# with `make bench`, which starts the server.
+
+source("bench/harness.R")
+source("bench/registry.R")
+library(lexishaz)
+
+# First, while the process has no freed memory to hide a peak in.
+connection <- DBI::dbConnect(RPostgreSQL::PostgreSQL())
+invisible(DBI::dbExecute(
+  connection,
+  "CREATE UNLOGGED TABLE people AS
+   SELECT u, arm, entry, entry + least(life, stop) AS exit, (life < stop)::int AS status
+   FROM (SELECT u, arm, entry, 1 + 15 * random() AS stop,
+           -ln(1 - random()) / (0.03 * exp(0.05 * u + 0.1 * arm)) AS life
+         FROM (SELECT 20 * random() AS u, i % 4 AS arm, 4 * random() * (i % 3 / 2) AS entry
+               FROM generate_series(1, 10000000) AS i) AS starts) AS lives"
+))
+remote <- dplyr::tbl(connection, "people")
+fits <- new.env()
+time <- system.time(
+  bytes <- peak_memory(function() {
+    fits$remote <- lexishaz(Surv(entry, exit, status) ~ arm, remote, u = u)
+  })
+)
+report(
+  "Ten million rows in PostgreSQL: GB added in R",
+  bytes / 1e9,
+  at_most = 0.3,
+  note = sprintf("%.3g s", time[["elapsed"]])
+)
+report("  error of beta", abs(coef(fits$remote) - 0.1), at_most = 0.002)
+invisible(DBI::dbDisconnect(connection))
+
+set.seed(1)
+patients <- cancer_patients(1e6)
+time <- race(
+  ours = function() fit_excess(patients),
+  coxph = function() {
+    survival::coxph(Surv(years, died) ~ sex + x + age, patients)
+  },
+  turns = 3
+)
+report_speed("Excess hazard, a million: times coxph", time$ours, time$coxph, 4)
+
+finish()

@@ -1,0 +1,112 @@
+# Long tables of follow-up, from data frames and from SQLite.
+
+people <- database_people()
+
+test_that("a long table holds the events and the exposure of each cell", {
+  cells <- tabulate_followup(
+    Surv(entry, exit, status) ~ g,
+    people,
+    u = u,
+    ds = 0.5,
+    du = 1,
+    weights = w
+  )
+  rows <- person_bins(
+    people$u,
+    people$entry,
+    people$exit,
+    people$status,
+    0:7,
+    seq(0, 9, 0.5)
+  )
+  key <- paste(people$g[rows$person], rows$u, rows$s)
+  slow <- rowsum(rows[c("y", "r")] * people$w[rows$person], key)
+  slow <- slow[slow$r > 0, ]
+  expect_close(
+    cells[c("events", "exposure")],
+    slow[do.call(paste, cells[1:3]), ]
+  )
+  expect_identical(nrow(cells), nrow(slow))
+})
+
+test_that("sites' tables add up to the fit of all records", {
+  people$u <- people$u * 0.99
+  tables <- lapply(split(people, people$x > 2), function(site) {
+    tabulate_followup(Surv(exit, status) ~ g, site, u = u, ds = 0.5)
+  })
+  expect_same_fit(
+    ignoring_misfit(lexishaz(
+      cbind(events, exposure) ~ g,
+      do.call(rbind, tables),
+      s = s,
+      u = u,
+      nseg = 3,
+      lrho = 1
+    )),
+    ignoring_misfit(lexishaz(
+      Surv(exit, status) ~ g,
+      people,
+      u = u,
+      ds = 0.5,
+      du = 0.5,
+      min_u = 0,
+      nseg = 3,
+      lrho = 1
+    )),
+    1e-6
+  )
+})
+
+in_sqlite <- function(data, env = parent.frame()) {
+  skip_if_not_installed("dbplyr")
+  skip_if_not_installed("RSQLite")
+  connection <- DBI::dbConnect(RSQLite::SQLite(), ":memory:")
+  withr::defer(DBI::dbDisconnect(connection), env)
+  DBI::dbWriteTable(connection, "people", data)
+  dplyr::tbl(connection, "people")
+}
+
+test_that("SQLite gives the bins and the fit of the data frame", {
+  expect_same_as_frame(in_sqlite(people), people)
+})
+
+test_that("a fit from a database predicts from the columns' names", {
+  fit <- ignoring_misfit(lexishaz(
+    Surv(exit, status) ~ g,
+    in_sqlite(people),
+    u = u,
+    spacing = "equal"
+  ))
+  local <- ignoring_misfit(lexishaz(
+    Surv(exit, status) ~ g,
+    people,
+    u = u,
+    spacing = "equal"
+  ))
+  found <- predict(fit, people[1:5, ])
+  expect_within(
+    (found$survival - predict(local, people[1:5, ])$survival) /
+      found$se_survival,
+    0,
+    0.5
+  )
+  expect_output(print(fit), "2,000")
+})
+
+test_that("what a database cannot do, or holds wrongly, is said", {
+  people$exit[1:3] <- NA
+  people$back <- people$exit - 1
+  remote <- in_sqlite(people)
+  bin <- function(formula) tabulate_followup(formula, remote, ds = 1)
+  expect_warning(bin(Surv(exit, status) ~ 1), "3 ")
+  expect_refusal(
+    suppressWarnings(bin(Surv(exit, status) ~ x)),
+    "Group it.*`collect\\(\\)`"
+  )
+  expect_refusal(bin(Surv(entry, back, status) ~ 1), "exit comes before")
+  expect_refusal(bin(Surv(exit, status) ~ absent), "no column `absent`")
+  expect_refusal(
+    lexishaz(Surv(exit, status) ~ 1, remote, cluster = g),
+    "not supported"
+  )
+})
