@@ -62,7 +62,8 @@ cell_axis <- function(x, axis, records, request) {
       "`s` starts at ",
       format(middles[1]),
       ", so it may hold the cells' lower ",
-      "limits. They are fitted at these values; for their middles, add half a width."
+      "limits. They are fitted at these values; for their middles, add half a ",
+      "width."
     )
     breaks[1] <- 0
   }

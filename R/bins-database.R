@@ -41,7 +41,8 @@ tabulate_remote <- function(formula, data, given, request, aligned, caller) {
     check_few_values(patterns)
     if (length(patterns[[1]]) > 5000) {
       abort(
-        "The covariates have over 5,000 combinations. Group them, or `collect()` the data."
+        "The covariates have over 5,000 combinations. Group them, or ",
+        "`collect()` the data."
       )
     }
   }

@@ -177,7 +177,8 @@ check_few_values <- function(covariates) {
       "The covariate ",
       as_code(name),
       " has over 50 values, too many to tabulate. ",
-      "Group it in a column of its own, as with `cut()`; or `collect()` the data ",
+      "Group it in a column of its own, as with `cut()`; or `collect()` the ",
+      "data ",
       "and fit the records."
     )
   }

@@ -49,12 +49,14 @@ read_dispersion <- function(dispersion, records) {
   }
   if (is.null(records$exposure)) {
     abort(
-      "`dispersion` is for tables of counts. For records, use `cluster()` or `(1 | g)`."
+      "`dispersion` is for tables of counts. For records, use `cluster()` or ",
+      "`(1 | g)`."
     )
   }
   if (!is.null(records$cluster %||% records$group %||% records$background)) {
     abort(
-      "`dispersion` with robust errors, a frailty or an excess hazard is not supported."
+      "`dispersion` with robust errors, a frailty or an excess hazard is not ",
+      "supported."
     )
   }
   dispersion

@@ -80,7 +80,7 @@ misfit_remedy <- function(fit, axis) {
       "bins and more segments."
     )
   } else if (!is.null(model$data$records$exposure)) {
-    "Try a larger `nseg`; or if the counts are overdispersed, `dispersion = TRUE`."
+    "Try a larger `nseg`, or for overdispersed counts `dispersion = TRUE`."
   } else if (model$spacing[[axis]] != "auto") {
     paste(
       "Use `spacing = \"auto\"`, without `ds`, `du`, `lrho` or a `min_s`",

@@ -83,7 +83,8 @@ new_fit <- function(result, model, sample, coding, call) {
     if (!is.null(fit$estimates$vanished)) {
       inform(
         describe_vanishing(fit$estimates$vanished, counts$breaks$s[1]),
-        " Net survival is then flat, and cannot show mortality below the population's."
+        " Net survival is then flat, and cannot show mortality below the ",
+        "population's."
       )
     }
   }

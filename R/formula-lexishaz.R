@@ -1,7 +1,10 @@
 #' Smooth hazards from a formula
 #'
 #' Bins follow-up, and fits a smooth hazard over one or two time scales with the
-#' effects of covariates.
+#' effects of covariates. Most fits need three arguments:
+#' `lexishaz(Surv(time, status) ~ sex, data, u = age)`, where `u` is what the
+#' second clock shows when `time` starts. The sections below take the others by
+#' task.
 #'
 #' @section The response:
 #' * `Surv(time, status)`: right-censored times on the scale `s`.
@@ -12,6 +15,31 @@
 #' * `Surv(left, right, type = "interval2")`: the event fell in `(left, right]`.
 #'   A missing `left` means at any time since entry, a missing `right` means
 #'   right-censoring, and equal times mean an exact one.
+#'
+#' @section Rows:
+#' `subset`, `weights` and `na.action` work as in [stats::lm()]. If a person has
+#' several rows, give `id`. For robust errors, give `cluster` or `robust`.
+#'
+#' @section The terms:
+#' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
+#' as in [stats::lm()]. [ps()] gives a smooth effect and [tv()] one that varies
+#' along `s`. For `strata(g)`, `cluster(id)` and `(1 | g)`, see
+#' [lexishaz-groups]. The *baseline* is the hazard where all coded covariates
+#' are zero, and those in `ps()` and `tv()` are average; see their help.
+#'
+#' @section Other data:
+#' [lexishaz-registries] covers excess hazards (`expected`, `ratetable`,
+#' `rmap`), tables of counts (`s`, `t`, `dispersion`), `Lexis` objects (`from`,
+#' `to`) and databases.
+#'
+#' @section Names for plots:
+#' Give `labels`, `unit` and `per` once, and every plot has its axes and its
+#' key: `labels = c(u = "Age at diagnosis", event = "Deaths"), unit = "years",
+#' per = 1000`.
+#'
+#' @section Smoothing:
+#' REML chooses it (`criterion`), unless `lrho` fixes it. `surface` sets the
+#' form, and `nseg`, `bdeg` and `pord` the splines, which seldom need changing.
 #'
 #' @section Bins and knots:
 #' With `spacing = "auto"`, each axis is tried with equal spacing and with
@@ -38,13 +66,6 @@
 #' Events at the time of entry are then kept, in the first unit.
 #'
 #' Under equal spacing of `s`, times are exact unless you give `rounding`.
-#'
-#' @section The terms:
-#' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
-#' as in [stats::lm()]. [ps()] gives a smooth effect and [tv()] one that varies
-#' along `s`. For `strata(g)`, `cluster(id)` and `(1 | g)`, see
-#' [lexishaz-groups]. The *baseline* is the hazard where all coded covariates
-#' are zero, and those in `ps()` and `tv()` are average; see their help.
 #'
 #' @param formula Formula with a [survival::Surv()] response.
 #' @param data Data frame, `Lexis` object, lazy dbplyr table, or `NULL`.
@@ -113,6 +134,10 @@
 #'   vary more than Poisson's, or by what factor.
 #' @param from,to Character vectors, or `NULL`: for a `Lexis` object, the states
 #'   whose transitions are fitted.
+#' @param labels Named strings, or `NULL`: what plots call `u`, `v`, `s`, `t`,
+#'   the `event` (a plural, like `"Deaths"`) and any column. The default is a
+#'   column's `label` attribute, and then its name.
+#' @param per Positive number, or `NULL`: plots show rates per this much time.
 #' @return A [fit][lexishaz-fit].
 #' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
 #'   [anova.lexishaz()].
@@ -172,7 +197,9 @@ lexishaz <- function(
   t = NULL,
   dispersion = FALSE,
   from = NULL,
-  to = NULL
+  to = NULL,
+  labels = NULL,
+  per = NULL
 ) {
   check_present(missing(formula), "formula")
   surface <- check_choice(
@@ -229,6 +256,14 @@ lexishaz <- function(
     ds = ds
   )
   read <- read_source(formula, data, given, reading, request, parent.frame())
+  read$sample$naming <- read_naming(
+    labels,
+    unit,
+    per,
+    data,
+    read$covariates$formula,
+    read$sample
+  )
   check_combination(read, surface, if (is.null(lrho)) criterion, sharing, nseg)
   dispersion <- read_dispersion(dispersion, read$records)
   bin <- if (is.null(read$records$exposure)) bin_outcomes else bin_cells

@@ -35,7 +35,8 @@ read_source <- function(formula, data, given, reading, request, caller) {
   }
   if (!is.null(given$s %||% given$t)) {
     abort(
-      "`s` and `t` are for tables and `Lexis` objects. Here the response gives `s`, and `u` the other scale."
+      "`s` and `t` are for tables and `Lexis` objects. Here the response ",
+      "gives `s`, and `u` the other scale."
     )
   }
   if (is_remote(data)) {

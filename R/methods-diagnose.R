@@ -148,7 +148,7 @@ plot.lexishaz_diagnosis <- function(
       panels_of(draw_residuals, x$residuals, "cause")
     }
   )
-  in_panels(panels, function(panel, name) {
+  in_layout(panels, function(panel) {
     panel$draw(panel$table, attributes(x))
   })
   invisible(x)

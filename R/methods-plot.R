@@ -17,7 +17,7 @@
 #'     coloured surface for two.
 #'   * `"slices"`: the hazard along lines through the surface.
 #'   * `"perspective"`: the surface in three dimensions.
-#'   * `"covariates"`: the linear effects.
+#'   * `"covariates"`: the linear effects, as a forest plot.
 #'   * `"effects"`: the curves of [ps()] and [tv()] terms.
 #'   * `"parts"`: the parts of an additive, varying-coefficient or ANOVA
 #'     surface. This is the default for the last.
@@ -44,8 +44,13 @@
 #'   whose `z` is positive where it is stippled; for a curve, a data frame; for
 #'   several, a list; and for a perspective view, the matrix for
 #'   [grDevices::trans3d()].
+#' @seealso [plot_options] for names, scales and all else, and
+#'   [autoplot.lexishaz()].
 #' @examples
-#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+#' fit <- lexishaz(
+#'   Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer, unit = "days",
+#'   labels = c(u = "Time to recurrence", s = "Time since", event = "Deaths")
+#' )
 #' plot(fit)
 #' plot(fit, original = TRUE, per = 365.25)
 #' plot(fit, which_plot = "slices", where_slices = c(100, 500, 1000))
@@ -79,7 +84,6 @@ plot.lexishaz <- function(
     where_slices <- NULL
   }
   default <- if (fits[[1]]$model$surface == "anova") "parts" else "hazard"
-  kind <- check_choice(chosen %||% default, "which_plot", plot_kinds)
   options <- read_plot_options(plot_options, list(...))
   view <- list(
     grid = plot_grid,
@@ -87,11 +91,7 @@ plot.lexishaz <- function(
     newdata = newdata,
     reference = reference,
     panels = panels,
-    direction = check_choice(direction, "direction", c("u", "s"))
+    direction = if (!missing(direction)) direction
   )
-  if (kind == "incidence" && !has_causes(x)) {
-    abort("\"incidence\" needs competing risks: a factor status in lexishaz().")
-  }
-  warn_unused_for(fits, kind, view, options, !missing(direction))
-  plot_kind(fits, kind, view, options)
+  draw_figure(figure_of(fits, chosen %||% default, view, options), options)
 }

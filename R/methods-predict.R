@@ -1,6 +1,18 @@
 #' Predict and compare hazards, survival and incidence
 #'
-#' Evaluates a fit at any points, with standard errors and limits.
+#' Evaluates a fit at any points, with standard errors and limits. Most often,
+#' `predict(fit, newdata, times = 1:5)` is all that you need: each row of
+#' `newdata` holds the covariates and `u`, under their names in the fit.
+#'
+#' | For | Add |
+#' |---|---|
+#' | A ratio or a difference | `reference` |
+#' | The survival of a group | `average`, and perhaps `weights` |
+#' | Those who have survived some time | `from` |
+#' | The restricted mean | `rmst` |
+#' | Covariates that change | `path` and `id` |
+#' | A band over a whole curve | `simultaneous` |
+#' | The linear predictor | `type` |
 #'
 #' Cumulative quantities are integrals of the fitted hazard along `s`, at a
 #' fixed `u`. They start at `from`, or else at the lower end of the `s`-basis,

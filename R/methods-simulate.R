@@ -32,7 +32,8 @@ simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
       (!is.null(records$exposure) && has_causes(object))
   ) {
     abort(
-      "Simulating from an excess hazard, or a table of causes, is not supported."
+      "Simulating from an excess hazard, or a table of causes, is not ",
+      "supported."
     )
   }
   count <- length(records$exit)

@@ -329,16 +329,12 @@ plot_boot_cuminc2ts <- function(
   what <- if (cause == "survival") cause else paste("incidence of", cause)
   options <- read_plot_options(plot_options, list(...))
   warn_unused(options, "surface")
-  draw_sheet(
-    c(
-      boot_object$grid,
-      list(
-        z = results[[cause]][[quantity]],
-        support = attr(boot_object, "support"),
-        start = attr(boot_object, "start"),
-        title = paste0(titles[[quantity]], ": ", what)
-      )
-    ),
-    options
+  sheet <- list(
+    z = results[[cause]][[quantity]],
+    support = attr(boot_object, "support"),
+    start = attr(boot_object, "start"),
+    title = paste0(titles[[quantity]], ": ", what),
+    key = "Probability"
   )
+  draw_figure(sheet_panels(list(c(boot_object$grid, sheet)), options), options)
 }

@@ -267,7 +267,10 @@ plot_criterion <- function(fit, criterion, gridsearch) {
     col_palette = if (!is.null(colours)) function(n) colours,
     n_shades = if (!is.null(colours)) length(colours)
   ))
-  plot_profile(fit, criterion, options, gridsearch$mark_optimal)
+  draw_figure(
+    profile_panels(fit, criterion, options, gridsearch$mark_optimal),
+    options
+  )
 }
 
 # nolint end

@@ -38,12 +38,14 @@ plot_lifelines <- function(
   entry <- records$entry %||% 0
   x <- function(s) records$u + options$original * s
   labels <- axis_labels()
-  open_frame(
-    options,
+  panel <- new_panel(
+    "lines",
     list(x = if (options$original) labels$t else labels$u, y = labels$s),
-    range(x(entry), x(records$exit)),
-    range(entry, records$exit)
+    options,
+    xlim = options$xlim %||% range(x(entry), x(records$exit)),
+    ylim = options$ylim %||% range(entry, records$exit)
   )
+  open_frame(panel, options)
   colour <- options$col %||% ink
   if (length(colour) == cleaned$count) {
     colour <- take_rows(colour, cleaned$kept)

@@ -52,18 +52,25 @@ plot.lexishaz_cif <- function(x, plot_options = list(), ...) {
 plot_tables <- function(tables, grid, title, plot_options, dots) {
   options <- read_plot_options(plot_options, dots)
   warn_unused(options, "surface")
-  in_panels(tables, function(z, cause) {
-    sheet <- if (is.null(grid)) {
-      list(
-        u = seq_len(nrow(z)),
-        s = seq_len(ncol(z)),
-        labels = list(u = "Row", s = "Column")
-      )
-    } else {
-      grid[intersect(c("u", "s", "labels", "support", "start"), names(grid))]
-    }
-    draw_sheet(c(sheet, list(z = z, title = with_cause(title, cause))), options)
+  sheet <- if (is.null(grid)) {
+    size <- dim(tables[[1]])
+    list(
+      u = seq_len(size[1]),
+      s = seq_len(size[2]),
+      labels = list(u = "Row", s = "Column")
+    )
+  } else {
+    grid[intersect(c("u", "s", "labels", "support", "start"), names(grid))]
+  }
+  sheet$key <- if (startsWith(title, "Cumulative hazard")) {
+    "Cumulative hazard"
+  } else {
+    "Probability"
+  }
+  sheets <- over_items(tables, function(z, cause) {
+    list(c(sheet, list(z = z, title = with_cause(title, cause))))
   })
+  draw_figure(sheet_panels(sheets, options), options)
 }
 
 #' @rdname plot.lexishaz
@@ -79,5 +86,8 @@ covariates_plot <- function(
     check_level(confidence_lev, "confidence_lev")
   options <- read_plot_options(given, list(...))
   warn_unused(options, coefficient_options)
-  plot_coefficients(check_fit(fitted_model, "fitted_model"), NULL, options)
+  draw_figure(
+    forest_panels(list(check_fit(fitted_model, "fitted_model")), options),
+    options
+  )
 }

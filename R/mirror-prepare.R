@@ -122,13 +122,18 @@ prepare_data <- function(
   if (individual) {
     bindata <- individual_bindata(bindata, cleaned, columns, breaks, pooled)
   }
+  sample <- describe_sample(
+    cleaned,
+    lapply(cleaned$columns, as.name)[c("u", "s_out")]
+  )
+  sample$naming$labels <- column_labels(
+    data,
+    c(unlist(cleaned$columns), names(columns))
+  )
   structure(
     list(bins = bins, bindata = bindata),
     class = c("lexishaz_data", "data2ts"),
-    sample = describe_sample(
-      cleaned,
-      lapply(cleaned$columns, as.name)[c("u", "s_out")]
-    )
+    sample = sample
   )
 }
 

@@ -1,47 +1,78 @@
-# The colours of a surface, and their key.
+# The colours of surfaces.
+#
+# A sheet is a list of `u`, `s` and `z`, and perhaps its `title`, `key`,
+# `labels`, the `support` of the data, and where it is `uncertain`.
 
-# A sheet is a list of `u`, `s` and `z`, and perhaps `title`, `labels` and the
-# `support` of the data. This adds what is `shown`, and its colours.
-colour_sheet <- function(sheet, options) {
+# Adds what is `shown`, and the values that are `telling`.
+cut_sheet <- function(sheet, options) {
   if (min(dim(sheet$z)) < 2) {
     abort("A surface needs two points or more along each axis of its grid.")
   }
   if (is.null(sheet$support) || !is.null(options$tmax)) {
-    sheet$support <- box_support(sheet$u, sheet$s, options$tmax %||% Inf)
+    last <- options$tmax %||% Inf
+    sheet$support <- if (isTRUE(sheet$by_period)) {
+      box_support(pmin(sheet$u, last), sheet$s)
+    } else {
+      box_support(sheet$u, sheet$s, last)
+    }
   }
-  sheet$shown <- sheet$z
-  if (options$cut_extrapolated) {
-    points <- list(sheet$u[row(sheet$z)], sheet$s[col(sheet$z)])
-    sheet$shown[!is_supported(sheet$support, points[[1]], points[[2]])] <- NA
-  }
+  has_data <- is_supported(
+    sheet$support,
+    sheet$u[row(sheet$z)],
+    sheet$s[col(sheet$z)]
+  )
+  sheet$shown <- replace(sheet$z, options$cut_extrapolated & !has_data, NA)
   if (!any(is.finite(sheet$shown))) {
     abort(
       "Nothing is left to draw. Check the grid and `tmax`, or set ",
       "`cut_extrapolated = FALSE`."
     )
   }
-  values <- sheet$scale_values %||% sheet$shown
-  is_free <- is.null(options$breaks %||% options$zlim)
-  sheet$log <- is_free &&
-    (identical(sheet$no_effect, 1) ||
-      (isTRUE(sheet$may_be_steep) && is_steep(values)))
-  # No effect lies in the middle of the scale.
-  if (!is.null(sheet$no_effect)) {
-    values <- c(values, if (sheet$log) 1 / values else -values)
+  sheet$telling <- telling_values(
+    sheet$shown,
+    has_data & !(sheet$uncertain %||% FALSE)
+  )
+  sheet
+}
+
+# Gives sheets that are compared one scale: its `breaks`, its `colours`, and
+# whether it `is_log`.
+colour_sheets <- function(sheets, options) {
+  sheets <- lapply(sheets, cut_sheet, options)
+  first <- sheets[[1]]
+  values <- unlist(lapply(sheets, `[[`, "telling"))
+  # What grows from zero needs logarithms only if most of it would be blank.
+  is_piled <- isTRUE(first$may_pile_up) &&
+    stats::median(values) < max(values) / 10
+  if (is_piled) {
+    values <- pmax(values, stats::quantile(values, 0.05))
   }
-  sheet$breaks <- if (sheet$log) {
+  is_log <- is.null(options$breaks %||% options$zlim) &&
+    (identical(first$no_effect, 1) ||
+      (any(first$may_be_steep, is_piled) && is_steep(values)))
+  values <- range(values)
+  # No effect lies in the middle of the scale.
+  if (!is.null(first$no_effect)) {
+    values <- c(values, if (is_log) 1 / values else -values)
+  }
+  breaks <- if (is_log) {
     exp(even_breaks(log(values), options$n_shades))
   } else {
     options$breaks %||% even_breaks(options$zlim %||% values, options$n_shades)
   }
   palette <- options$col_palette %||%
-    if (is.null(sheet$no_effect)) rising_colours else diverging_colours
-  shades <- length(sheet$breaks) - 1
-  sheet$colours <- check_colours(palette(shades), "col_palette(n)")
-  if (length(sheet$colours) != shades) {
+    if (is.null(first$no_effect)) rising_colours else diverging_colours
+  colours <- check_colours(palette(length(breaks) - 1), "col_palette(n)")
+  if (length(colours) != length(breaks) - 1) {
     abort("`col_palette(n)` must return n colours.")
   }
-  sheet
+  scale <- list(
+    breaks = breaks,
+    colours = colours,
+    is_log = is_log,
+    title = first$key
+  )
+  lapply(sheets, c, list(scale = scale))
 }
 
 rising_colours <- function(n) {
@@ -52,11 +83,13 @@ diverging_colours <- function(n) {
   grDevices::hcl.colors(n + 2 * (n %/% 6), "Blue-Red 3")[n %/% 6 + 1:n]
 }
 
-# Sheets that are compared take their colours from the values of all.
-on_one_scale <- function(sheets, options) {
-  shown <- lapply(sheets, function(sheet) colour_sheet(sheet, options)$shown)
-  values <- range(unlist(shown), finite = TRUE)
-  lapply(sheets, c, list(scale_values = values))
+arm_colours <- function(n) {
+  others <- grDevices::palette.colors(9)[c(7, 4, 8, 2, 3, 1, 9)]
+  unname(rep_len(c(ink, others), n))
+}
+
+slice_colours <- function(n) {
+  grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
 }
 
 even_breaks <- function(values, shades) {
@@ -68,57 +101,6 @@ even_breaks <- function(values, shades) {
   seq(limits[1], limits[2], length.out = shades + 1)
 }
 
-# Round values in a range, on a linear or a logarithmic scale.
-round_levels <- function(limits, count, log) {
-  if (log) {
-    grDevices::axisTicks(log10(limits), TRUE, nint = count)
-  } else {
-    pretty(limits, count)
-  }
-}
-
 shade_of <- function(values, breaks) {
   findInterval(values, breaks, all.inside = TRUE)
-}
-
-# The key lives in the right margin as it is. Widening the margin and restoring
-# it would shift everything that the user adds afterwards.
-draw_key <- function(breaks, colours, log = FALSE) {
-  margin <- graphics::par("mar")[4]
-  line <- graphics::par("cin")[2] * graphics::par("cex") * graphics::par("mex")
-  inside <- if (margin < 1.7) -2 else 0
-  edge <- graphics::grconvertX(1, "npc", "inches")
-  x <- graphics::grconvertX(edge + line * (inside + c(0.3, 0.85)), "inches")
-  height <- function(value) {
-    scale <- if (log) base::log else identity
-    ends <- scale(range(breaks))
-    graphics::grconvertY((scale(value) - ends[1]) / diff(ends), "npc")
-  }
-  y <- height(breaks)
-  graphics::rect(
-    x[1],
-    y[-length(y)],
-    x[2],
-    y[-1],
-    col = colours,
-    border = colours,
-    xpd = TRUE
-  )
-  graphics::rect(x[1], y[1], x[2], y[length(y)], lwd = 0.7, xpd = TRUE)
-  ticks <- round_levels(range(breaks), 5, log)
-  ticks <- ticks[is_within(ticks, range(breaks))]
-  level <- margin >= 4
-  graphics::axis(
-    4,
-    height(ticks),
-    format(ticks, scientific = 3, trim = TRUE, drop0trailing = log),
-    pos = x[2],
-    lwd = 0,
-    lwd.ticks = 0.7,
-    tcl = -0.15,
-    las = as.integer(level),
-    mgp = c(0, if (level) 0.3 else 0, 0),
-    cex.axis = 0.8,
-    padj = if (level) NA else -0.2
-  )
 }

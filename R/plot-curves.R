@@ -1,85 +1,101 @@
-# Plots of curves: one time scale, and slices.
+# Curves as panels: one time scale, and slices.
 
 # `curves` is a list of data frames with `x` and `value`, and perhaps `lower`,
-# `upper` and `extrapolated`. `more` holds other values that must fit in.
-draw_curves <- function(
-  curves,
-  labels,
-  options,
-  colours,
-  bands,
-  more = NULL,
-  may_be_steep = FALSE
-) {
-  bands <- (options$add_CI %||% bands) && !is.null(curves[[1]]$lower)
-  all <- do.call(rbind, unname(curves))
-  if (nrow(all) == 0) {
+# `upper` and `extrapolated`. A panel may also have a `level` of no effect,
+# `rates`, a `rug`, a `mark`, and a `legend` of `text` and `title`.
+curve_panel <- function(curves, labels, options, colours, bands, ...) {
+  if (sum(vapply(curves, nrow, 0)) == 0) {
     abort(
       "Nothing is left to draw. Check the grid and `where_slices`, or set ",
       "`cut_extrapolated = FALSE`."
     )
   }
-  if (may_be_steep && is.null(options$ylim) && is_steep(all$value)) {
-    options$dots[["log"]] <- options$dots[["log"]] %||% "y"
-  }
-  limits <- if (isTRUE(grepl("y", options$dots[["log"]]))) {
-    positive <- function(x) log(x[x > 0 & !is.na(x)])
-    logs <- lapply(
-      all[
-        which(all$value > 0),
-        intersect(names(all), c("value", "lower", "upper")),
-        drop = FALSE
-      ],
-      log
-    )
-    exp(value_limits(logs, bands, positive(as.double(more))))
-  } else {
-    value_limits(all, bands, more)
-  }
-  open_frame(options, labels, range(all$x), limits)
-  style <- lapply(
-    list(col = colours, lwd = options$lwd %||% 2, lty = options$lty %||% 1),
-    rep_len,
-    length(curves)
+  style <- list(
+    col = colours,
+    lwd = options$lwd %||% 2,
+    lty = options$lty %||% 1
   )
-  for (i in seq_along(curves)[bands]) {
-    draw_band(curves[[i]], style$col[i], rep_len(options$col_CI %||% NA, i)[i])
+  new_panel(
+    "curves",
+    labels,
+    options,
+    curves = curves,
+    style = lapply(style, rep_len, length(curves)),
+    bands = (options$add_CI %||% bands) && !is.null(curves[[1]]$lower),
+    fill = rep_len(options$col_CI %||% NA, length(curves)),
+    ...
+  )
+}
+
+# Gives panels that are compared their `log` axes and one `ylim`, and each its
+# `xlim`.
+scale_curves <- function(panels, options) {
+  first <- panels[[1]]
+  curves <- do.call(c, lapply(panels, function(panel) unname(panel$curves)))
+  all <- do.call(rbind, curves)
+  is_sure <- if (is.null(all$lower)) TRUE else all$upper < 4 * all$lower
+  is_wide <- isTRUE(first$may_be_steep) &&
+    is.null(options$ylim) &&
+    is_steep(telling_values(all$value, is_sure))
+  is_ratio <- identical(first$level, 1) && all(options$ylim > 0)
+  log <- options$dots[["log"]] %||%
+    paste0(if (!is.null(first$early)) "x", if (is_wide || is_ratio) "y", "")
+  rates <- unlist(lapply(panels, function(panel) panel$rates$y))
+  shown <- all[intersect(c("value", "lower", "upper"), names(all))]
+  limits <- if (grepl("y", log)) {
+    logs <- function(x) base::log(replace(x, which(x <= 0), NA))
+    exp(value_limits(
+      lapply(shown, logs),
+      first$bands,
+      logs(as.double(first$level)),
+      logs(as.double(rates))
+    ))
+  } else {
+    value_limits(shown, first$bands, first$level, rates)
   }
-  for (i in seq_along(curves)) {
-    curve <- curves[[i]]
-    beyond <- curve$extrapolated %||% FALSE
-    if (any(beyond)) {
-      graphics::lines(curve$x, curve$value, col = style$col[i], lty = 3)
-    }
-    graphics::lines(
-      curve$x,
-      replace(curve$value, which(beyond), NA),
-      col = style$col[i],
-      lwd = style$lwd[i],
-      lty = style$lty[i]
+  lapply(panels, function(panel) {
+    x <- unlist(lapply(panel$curves, `[[`, "x"))
+    x <- if (grepl("x", log)) c(panel$early, x[x > (panel$early %||% 0)]) else x
+    c(
+      panel,
+      list(
+        log = log,
+        xlim = options$xlim %||% range(x),
+        ylim = options$ylim %||% limits
+      )
     )
-  }
-  style
+  })
 }
 
-# A band that explodes where data are thin must not flatten the curve.
-value_limits <- function(curve, bands, more) {
-  limits <- range(curve$value, more, finite = TRUE)
-  if (!bands) {
-    return(limits)
+# A band that explodes where data are thin must not flatten the curve, nor must
+# a noisy rate.
+value_limits <- function(curve, bands, level, rates) {
+  limits <- range(curve$value, level, finite = TRUE)
+  width <- if (bands) stats::median(curve$upper - curve$lower, na.rm = TRUE)
+  room <- max(0.6 * diff(limits), 2 * width, na.rm = TRUE)
+  rates <- rates[is.finite(rates)]
+  if (length(rates) > 0) {
+    room <- max(room, stats::IQR(rates))
   }
-  band <- range(limits, curve$lower, curve$upper, finite = TRUE)
-  room <- max(0.6 * diff(limits), 2 * stats::median(curve$upper - curve$lower))
-  c(max(band[1], limits[1] - room), min(band[2], limits[2] + room))
+  near <- rates[is_within(rates, limits + c(-1, 1) * room)]
+  all <- range(
+    limits,
+    near,
+    if (bands) unlist(curve[c("lower", "upper")]),
+    finite = TRUE
+  )
+  c(max(all[1], limits[1] - room), min(all[2], limits[2] + room))
 }
 
-draw_band <- function(curve, colour, fill) {
-  if (is.na(fill)) {
-    fill <- if (can_blend()) grDevices::adjustcolor(colour, 0.2) else "grey85"
-  }
-  frame <- graphics::grconvertY(c(-0.05, 1.05), "npc")
-  y <- pmin(pmax(c(curve$lower, rev(curve$upper)), min(frame)), max(frame))
-  graphics::polygon(c(curve$x, rev(curve$x)), y, col = fill, border = NA)
+# The rates of a panel, with those off its scale as triangles at the edge.
+rate_marks <- function(panel) {
+  limits <- range(panel$ylim)
+  rates <- panel$rates[!is.na(panel$rates$y), ]
+  data.frame(
+    x = rates$x,
+    y = pmin(pmax(rates$y, limits[1]), limits[2]),
+    pch = ifelse(rates$y > limits[2], 2, ifelse(rates$y < limits[1], 6, 1))
+  )
 }
 
 quantity_curve <- function(quantity, x, u, s, options) {
@@ -87,11 +103,16 @@ quantity_curve <- function(quantity, x, u, s, options) {
   extrapolated <- if (is.null(u) || is.null(options$tmax)) {
     !is_supported(support, u, s)
   } else {
-    u + s > options$tmax
+    u + s * (!quantity$by_period) > options$tmax
   }
   hidden <- options$cut_extrapolated & extrapolated
-  if (!is.null(quantity$start) && is.null(options$tmax)) {
-    extrapolated <- !is_supported(support, u, s, quantity$start)
+  start <- quantity$start
+  if (!is.null(start) && is.null(options$tmax)) {
+    extrapolated <- if (quantity$by_period) {
+      extrapolated | !is_supported(support, u - s + start, start)
+    } else {
+      !is_supported(support, u, s, start)
+    }
   }
   # A gap in the data stays in view, dotted.
   shown <- !hidden | (cumsum(!hidden) > 0 & rev(cumsum(rev(!hidden))) > 0)
@@ -103,132 +124,129 @@ quantity_curve <- function(quantity, x, u, s, options) {
 }
 
 # A curve for each quantity, at its own `u`.
-plot_along_s <- function(fits, quantities, s, options) {
-  fit <- fits[[1]]
+along_s_panel <- function(fit, quantities, s, options) {
   curves <- lapply(quantities, function(quantity) {
     u <- if (!is.null(quantity[["u"]])) rep(quantity[["u"]], length(s))
     quantity_curve(quantity, s, u, s, options)
   })
   quantity <- quantities[[1]]
-  mids <- midpoints_of(fit$model$data$breaks$s)
-  rates <- if (options$rates && quantity$is_hazard) {
+  panel <- quantity_panel(curves, quantity, axis_labels(fit)$s, options, TRUE)
+  panel$legend <- if (length(curves) > 1) {
+    list(text = with_labels(names(curves), fit))
+  }
+  if (options$rates && quantity$is_hazard) {
     need_records(fit$model)
     totals <- lapply(fit$estimates[c("events", "exposure")], colSums)
-    scale_hazard(totals$events / totals$exposure, options)
+    panel$rates <- data.frame(
+      x = midpoints_of(fit$model$data$breaks$s),
+      y = scale_hazard(totals$events / totals$exposure, options)
+    )
   }
-  draw_quantity(curves, quantity, axis_labels(fit)$s, options, TRUE, rates)
-  if (!is.null(rates)) {
-    graphics::points(mids, rates, col = "grey45", cex = 0.7)
-  }
-  if (options$rug) {
-    records <- fit_records(fit)
-    times <- unique(records$exit[records$event > 0])
-    graphics::rug(times, side = 3, ticksize = 0.025, quiet = TRUE)
-  }
-  invisible(if (length(curves) == 1) curves[[1]] else curves)
+  panel$rug <- if (options$rug) list(x = event_times(fit), side = 3)
+  replace(
+    panel,
+    "value",
+    list(if (length(curves) == 1) curves[[1]] else curves)
+  )
 }
 
-# Curves of one kind of `quantity`, with a legend if they have names.
-draw_quantity <- function(curves, quantity, xlab, options, bands, more = NULL) {
-  if (identical(quantity$no_effect, 1)) {
-    options$dots[["log"]] <- options$dots[["log"]] %||% "y"
+# At most 500 of many values, spread as they are.
+rug_marks <- function(x) {
+  if (length(x) > 500) {
+    x <- stats::quantile(
+      x,
+      seq(0, 1, length.out = 500),
+      type = 1,
+      names = FALSE
+    )
   }
+  unique(x)
+}
+
+event_times <- function(fit) {
+  records <- fit_records(fit)
+  rug_marks(records$exit[event_indicator(records) > 0])
+}
+
+quantity_panel <- function(
+  curves,
+  quantity,
+  xlab,
+  options,
+  bands,
+  heading = NULL
+) {
   palette <- options$col_palette %||% if (bands) arm_colours else slice_colours
-  style <- draw_curves(
+  heading <- c(quantity$cause, heading)
+  # A rate has its unit on the axis, and its name above.
+  titles <- if (quantity$is_rate) {
+    list(main = with_cause(quantity$title, heading), y = quantity$key)
+  } else {
+    list(main = toString(heading), y = quantity$title)
+  }
+  curve_panel(
     curves,
-    list(
-      main = toString(c(quantity$cause, quantity$heading)),
-      x = xlab,
-      y = quantity$title
-    ),
+    c(titles, list(x = xlab)),
     options,
     options$col %||% palette(length(curves)),
     bands,
-    c(more, quantity$no_effect),
-    quantity$may_be_steep
+    level = quantity$no_effect,
+    may_be_steep = quantity$may_be_steep,
+    early = quantity$early,
+    cause = quantity$cause
   )
-  graphics::abline(h = quantity$no_effect, lty = 3, col = "grey40")
-  if (options$show_legend && !is.null(names(curves))) {
-    draw_legend(curves, style)
-  }
-}
-
-arm_colours <- function(n) {
-  others <- grDevices::palette.colors(9)[c(7, 4, 8, 2, 3, 1, 9)]
-  unname(rep_len(c(ink, others), n))
-}
-
-slice_colours <- function(n) {
-  grDevices::hcl.colors(n + ceiling(n / 6), "viridis")[seq_len(n)]
 }
 
 # A few round values among the events.
 default_slices <- function(fit, direction, limits) {
   ends <- unname(event_marks(fit, direction)[c("2", "95")])
-  where <- pretty(ends, 5)
+  where <- pretty(ends, 4)
   where <- where[is_within(where, limits) & where <= ends[2]]
   if (length(where) > 0) where else unique(ends)
 }
 
-plot_slices <- function(fits, quantities, axes, view, options) {
+slices_panel <- function(fits, quantities, axes, view, options) {
   fit <- fits[[1]]
   along_s <- view$direction == "u"
-  domain <- shared_domain(fits)
   where <- view$where %||%
     default_slices(fit, view$direction, drawn_domain(fits)[[view$direction]])
-  where <- check_slices(where, view$direction, domain)
+  where <- check_slices(where, view$direction, shared_domain(fits))
   slices <- lapply(unname(quantities), function(quantity) {
-    curves <- lapply(where, function(at) {
+    lapply(where, function(at) {
       u <- if (along_s) rep(at, length(axes$s)) else axes$u
       s <- if (along_s) axes$s else rep(at, length(axes$u))
-      x <- if (along_s) s else u + s
+      x <- if (along_s) s else u + s * is.null(fit$sample$plane)
       quantity_curve(quantity, x, u, s, options)
     })
-    labels <- paste(view$direction, "=", vapply(where, format, ""))
-    stats::setNames(
-      curves,
-      paste0(quantity$row, if (!is.null(quantity$row)) ", ", labels)
-    )
   })
   curves <- do.call(c, slices)
-  xlab <- axis_labels(fit)[[if (along_s) "s" else "t"]]
+  rows <- unlist(lapply(quantities, `[[`, "row"))
+  in_rows <- function(rows, text) {
+    if (is.null(rows)) {
+      text
+    } else {
+      paste0(rep(rows, each = length(where)), ", ", text)
+    }
+  }
+  names(curves) <- in_rows(
+    rows,
+    paste(view$direction, "=", vapply(where, format, ""))
+  )
+  labels <- axis_labels(fit)
   bands <- length(where) == 1 &&
     (length(curves) > 1 || !is.null(view$reference))
-  draw_quantity(curves, quantities[[1]], xlab, options, bands)
-  invisible(curves)
-}
-
-# In the corner where it hides the least.
-draw_legend <- function(curves, style) {
-  all <- do.call(rbind, unname(curves))
-  # legend() measures its box in the logarithms of such an axis.
-  if (graphics::par("ylog")) {
-    all$value <- log10(pmax(all$value, 0))
-  }
-  arguments <- c(
-    style,
-    list(
-      legend = names(curves),
-      bty = "n",
-      cex = 0.85,
-      seg.len = 1.5,
-      ncol = ceiling(length(curves) / 10)
-    )
+  heading <- with_labels(quantities[[1]]$panel, fit)
+  panel <- quantity_panel(
+    curves,
+    quantities[[1]],
+    labels[[if (along_s) "s" else "t"]],
+    options,
+    bands,
+    heading
   )
-  corners <- c("topright", "topleft", "bottomright", "bottomleft")
-  hidden <- vapply(
-    corners,
-    function(corner) {
-      box <- do.call(graphics::legend, c(corner, arguments, plot = FALSE))$rect
-      sum(
-        all$x >= box$left &
-          all$x <= box$left + box$w &
-          all$value <= box$top &
-          all$value >= box$top - box$h,
-        na.rm = TRUE
-      )
-    },
-    0
+  legend <- list(
+    text = in_rows(with_labels(rows, fit), number_labels(signif(where, 7))),
+    title = labels[[view$direction]]
   )
-  do.call(graphics::legend, c(corners[which.min(hidden)], arguments))
+  c(panel, list(legend = legend, value = curves))
 }

@@ -15,16 +15,17 @@ draw_counts <- function(table, about) {
   ) /
     table$expected
   limits <- pmin(pmax(limits, 1e-3), 1e3)
-  graphics::plot.default(
-    NA,
+  panel <- list(
+    labels = list(
+      main = table$cause[1],
+      x = about$labels[[table$axis[1]]],
+      y = "Observed / expected events"
+    ),
     xlim = c(0, nrow(table)),
     ylim = range(limits, 0.9, 1.1, finite = TRUE),
-    log = "y",
-    xaxt = "n",
-    main = table$cause[1],
-    xlab = about$labels[[table$axis[1]]],
-    ylab = "Observed / expected events"
+    log = "y"
   )
+  open_frame(panel, read_plot_options(list()), xaxt = "n")
   label_edges(1, c(table$from[1], table$to))
   graphics::abline(h = 1, lty = 3, col = "grey40")
   colours <- ifelse(table$misfit, alarm, ink)
@@ -41,26 +42,6 @@ draw_comparison <- function(table, about) {
   # A long, empty tail would squeeze the curves against the axis.
   change <- abs(table$observed - curves[[1]]$observed[1])
   last <- min(table$s[change >= 0.99 * max(change)])
-  graphics::plot.default(
-    NA,
-    xlim = c(
-      table$s[1],
-      if (last < table$s[1] + diff(range(table$s)) / 3) last else max(table$s)
-    ),
-    ylim = range(table$observed, table$fitted, finite = TRUE),
-    xlab = about$labels$s,
-    ylab = if (is.null(table$cause)) "Survival" else "Cumulative incidence"
-  )
-  colours <- c(alarm, ink, grDevices::hcl.colors(length(curves), "Dark 3"))
-  for (k in seq_along(curves)) {
-    graphics::lines(
-      curves[[k]]$s,
-      curves[[k]]$fitted,
-      col = colours[k],
-      lwd = 2
-    )
-    graphics::lines(curves[[k]]$s, curves[[k]]$observed, type = "s")
-  }
   peer <- if (about$has_intervals) {
     "Life table"
   } else if (is.null(table$cause)) {
@@ -68,45 +49,68 @@ draw_comparison <- function(table, about) {
   } else {
     "Aalen-Johansen"
   }
-  lines <- lapply(curves, function(curve) {
-    data.frame(x = curve$s, value = curve$fitted)
-  })
-  draw_legend(
-    c(lines, stats::setNames(lines[1], peer)),
-    list(
-      col = c(colours[seq_along(curves)], "black"),
-      lwd = rep(2:1, c(length(curves), 1))
-    )
+  panel <- list(
+    labels = list(
+      x = about$labels$s,
+      y = if (is.null(table$cause)) "Survival" else "Cumulative incidence"
+    ),
+    xlim = c(
+      table$s[1],
+      if (last < table$s[1] + diff(range(table$s)) / 3) last else max(table$s)
+    ),
+    ylim = range(table$observed, table$fitted, finite = TRUE),
+    curves = lapply(curves, function(curve) {
+      data.frame(x = curve$s, value = curve$fitted)
+    }),
+    legend = list(text = c(names(curves), peer))
   )
+  place <- place_legend(panel, fixed = FALSE)
+  open_frame(replace(panel, "ylim", place["ylim"]), read_plot_options(list()))
+  colours <- c(alarm, ink, grDevices::hcl.colors(length(curves), "Dark 3"))
+  for (k in seq_along(curves)) {
+    graphics::lines(panel$curves[[k]], col = colours[k], lwd = 2)
+    graphics::lines(curves[[k]]$s, curves[[k]]$observed, type = "s")
+  }
+  style <- list(
+    col = c(colours[seq_along(curves)], "black"),
+    lwd = rep(2:1, c(length(curves), 1))
+  )
+  draw_legend(panel$legend, style, place)
 }
 
 draw_residuals <- function(table, about) {
   u <- sort(unique(c(table$u_from, table$u_to)))
   s <- sort(unique(c(table$s_from, table$s_to)))
-  graphics::plot.default(
-    NA,
+  panel <- list(
+    labels = list(
+      main = with_cause("Residuals", table$cause[1]),
+      x = about$labels$u,
+      y = about$labels$s
+    ),
     xlim = c(0, length(u) - 1),
-    ylim = c(0, length(s) - 1),
-    xaxs = "i",
-    yaxs = "i",
-    axes = FALSE,
-    main = paste(c("Residuals", table$cause[1]), collapse = ": "),
-    xlab = about$labels$u,
-    ylab = about$labels$s
+    ylim = c(0, length(s) - 1)
   )
-  breaks <- seq(-4.5, 4.5)
-  colours <- grDevices::hcl.colors(9, "Blue-Red 3")
-  graphics::rect(0, 0, length(u), length(s), density = 15, col = "grey70")
-  graphics::rect(
-    match(table$u_from, u) - 1,
-    match(table$s_from, s) - 1,
-    match(table$u_to, u) - 1,
-    match(table$s_to, s) - 1,
-    col = colours[shade_of(table$z, breaks)],
-    border = "white"
+  scale <- list(
+    breaks = seq(-4.5, 4.5),
+    colours = grDevices::hcl.colors(9, "Blue-Red 3"),
+    is_log = FALSE,
+    title = "Standard deviations"
   )
-  label_edges(1, u)
-  label_edges(2, s)
-  graphics::box()
-  draw_key(breaks, colours)
+  options <- read_plot_options(list())
+  with_margin(4, key_lines, options, function() {
+    open_frame(panel, options, xaxs = "i", yaxs = "i", axes = FALSE)
+    graphics::rect(0, 0, length(u), length(s), density = 15, col = "grey70")
+    graphics::rect(
+      match(table$u_from, u) - 1,
+      match(table$s_from, s) - 1,
+      match(table$u_to, u) - 1,
+      match(table$s_to, s) - 1,
+      col = scale$colours[shade_of(table$z, scale$breaks)],
+      border = "white"
+    )
+    label_edges(1, u)
+    label_edges(2, s)
+    graphics::box()
+    draw_key(scale, table$z)
+  })
 }

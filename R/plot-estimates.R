@@ -1,7 +1,8 @@
-# Plots of the linear effects, and of a criterion over a grid.
+# Panels of the linear effects, and of a criterion over a grid.
 
 coefficient_options <- c(
   "HR",
+  "horizontal",
   "symmetric_CI",
   "confidence",
   "col",
@@ -10,74 +11,86 @@ coefficient_options <- c(
   "pch"
 )
 
-plot_coefficients <- function(fit, cause, options) {
+# Effects are drawn as ratios, unless `HR = FALSE` or one of `keys` is given,
+# which has always been for their logarithms.
+draws_ratios <- function(options, keys = c("ylim", "ylab")) {
+  options$HR || !(options$add || any(c("HR", keys) %in% options$given))
+}
+
+forest_panels <- function(fits, options) {
+  keys <- c("xlim", "ylim", "xlab", "ylab")
+  horizontal <- options$horizontal %||%
+    !(options$add || any(keys %in% options$given))
+  as_ratio <- draws_ratios(options, if (!horizontal) c("ylim", "ylab"))
+  panels <- over_items(fits, function(fit, cause) {
+    list(forest_panel(fit, cause, as_ratio, horizontal, options))
+  })
+  axes <- if (horizontal) c("x", "y") else c("y", "x")
+  keys <- paste0(axes, "lim")
+  values <- unlist(lapply(panels, `[[`, "effects"))
+  limits <- options[[keys[1]]] %||% range(values, as_ratio, finite = TRUE)
+  lapply(panels, function(panel) {
+    places <- c(0.5, nrow(panel$effects) + 0.5)
+    panel[keys] <- list(
+      limits,
+      options[[keys[2]]] %||% if (horizontal) rev(places) else places
+    )
+    c(
+      panel,
+      list(
+        log = options$dots[["log"]] %||%
+          if (as_ratio && all(limits > 0)) axes[1] else ""
+      )
+    )
+  })
+}
+
+forest_panel <- function(fit, cause, as_ratio, horizontal, options) {
   table <- coefficient_table(fit, options$confidence)
   if (nrow(table) == 0) {
     abort("The fit has no linear covariates to draw.")
   }
-  shown <- table[c("estimate", "conf.low", "conf.high")]
-  if (options$HR) {
-    margin <- (shown$conf.high - shown$estimate) * exp(shown$estimate)
-    shown <- exp(shown)
-    if (options$symmetric_CI) {
-      shown[-1] <- list(shown$estimate - margin, shown$estimate + margin)
-    }
+  logs <- table[c("estimate", "conf.low", "conf.high")]
+  ratios <- exp(logs)
+  if (options$symmetric_CI) {
+    margin <- (logs$conf.high - logs$estimate) * ratios$estimate
+    ratios[-1] <- list(ratios$estimate - margin, ratios$estimate + margin)
   }
-  x <- seq_len(nrow(table))
-  neutral <- as.double(options$HR)
   title <- paste0(
-    if (options$HR) "Hazard ratio" else "Log hazard ratio",
+    upper_first(paste0(
+      if (!as_ratio) "log ",
+      if (is_excess(fit$model)) "excess ",
+      "hazard ratio"
+    )),
     " with ",
     100 * options$confidence,
     "% limits"
   )
-  open_frame(
-    options,
-    list(main = cause, x = "", y = title),
-    range(x) + c(-0.5, 0.5),
-    range(shown, neutral, finite = TRUE),
-    xaxt = "n",
-    xaxs = "i"
-  )
   colour <- options$col_beta %||% options$col %||% ink
-  graphics::abline(h = neutral, lty = 3, col = "grey40")
-  graphics::segments(
-    x,
-    shown$conf.low,
-    x,
-    shown$conf.high,
-    col = options$col_CI %||% colour,
-    lwd = options$lwd %||% 2,
-    lty = options$lty %||% 1
-  )
-  graphics::points(x, shown$estimate, pch = options$pch, col = colour)
-  label_terms(table$term)
-  invisible(cbind(term = table$term, shown))
-}
-
-# axis() would drop the labels that overlap; these are slanted.
-label_terms <- function(terms) {
-  x <- seq_along(terms)
-  graphics::axis(1, x, labels = FALSE)
-  if (max(graphics::strwidth(terms, cex = 0.9)) < 0.95) {
-    size <- 0.9 * graphics::par("cex")
-    return(graphics::mtext(terms, 1, line = 1, at = x, cex = size))
-  }
-  room <- 0.75 * graphics::par("mai")[1] / sin(pi / 4)
-  size <- min(0.9, room / max(graphics::strwidth(terms, "inches")))
-  below <- graphics::grconvertY(0, "npc", "inches") - graphics::par("csi") * 0.8
-  graphics::text(
-    x,
-    graphics::grconvertY(below, "inches"),
-    terms,
-    srt = 45,
-    adj = c(1, 0.5),
-    cex = size,
-    xpd = TRUE
+  new_panel(
+    "forest",
+    list(
+      main = cause,
+      x = if (horizontal) title else "",
+      y = if (horizontal) "" else title
+    ),
+    options,
+    effects = if (as_ratio) ratios else logs,
+    terms = term_titles(table$term, fit),
+    level = as.double(as_ratio),
+    horizontal = horizontal,
+    style = list(
+      col = colour,
+      line = options$col_CI %||% colour,
+      lwd = options$lwd %||% 2,
+      lty = options$lty %||% 1
+    ),
+    cause = cause,
+    value = cbind(term = table$term, if (options$HR) ratios else logs)
   )
 }
 
-plot_profile <- function(fit, criterion, options, mark = TRUE) {
+profile_panels <- function(fit, criterion, options, mark = TRUE) {
   if (fit$model$smoothing$method != "grid") {
     abort(
       "\"",
@@ -98,37 +111,28 @@ plot_profile <- function(fit, criterion, options, mark = TRUE) {
   axes <- Map(`[`, axes, at)
   free <- which.max(lengths(axes))
   if (sum(lengths(axes) > 1) < 2) {
-    drawn <- data.frame(x = axes[[free]], value = c(values))
-    draw_curves(
-      list(drawn),
+    curve <- data.frame(x = axes[[free]], value = c(values))
+    panel <- curve_panel(
+      list(curve),
       list(x = labels[[free]], y = title),
       options,
       options$col %||% ink,
-      bands = FALSE
+      FALSE,
+      value = curve
     )
+    panels <- scale_curves(list(panel), options)
     best <- list(best[[free]], min(values, na.rm = TRUE))
   } else {
-    drawn <- draw_sheet(
-      list(
-        u = axes[[1]],
-        s = axes[[2]],
-        z = values,
-        title = title,
-        labels = list(u = labels[[1]], s = labels[[2]])
-      ),
-      options
+    sheet <- list(
+      u = axes[[1]],
+      s = axes[[2]],
+      z = values,
+      title = title,
+      key = title,
+      labels = list(u = labels[[1]], s = labels[[2]])
     )
+    panels <- sheet_panels(list(sheet), options)
   }
-  if (mark) {
-    graphics::points(
-      best[[1]],
-      best[[2]],
-      pch = 21,
-      bg = "white",
-      cex = 1.3,
-      lwd = 2,
-      xpd = TRUE
-    )
-  }
-  invisible(drawn)
+  panels[[1]]$mark <- if (mark) data.frame(x = best[[1]], y = best[[2]])
+  panels
 }

@@ -13,69 +13,92 @@ quantity_kinds <- c(
 
 plot_kinds <- c(quantity_kinds, "covariates", "effects", "parts", "aic", "bic")
 
-plot_kind <- function(fits, kind, view, options) {
-  is_pooled <- kind %in% c("survival", "rmst") || options$surv_slices
-  if (kind %in% quantity_kinds && is_pooled) {
-    return(invisible(plot_quantity(fits, NULL, kind, view, options)))
+# The panels of one kind of plot. `view` holds the arguments of plot() that say
+# where and for whom.
+figure_of <- function(fits, kind, view, options) {
+  kind <- check_choice(kind, "which_plot", plot_kinds)
+  if (kind == "incidence" && is.null(names(fits))) {
+    abort("\"incidence\" needs competing risks: a factor status in lexishaz().")
   }
-  in_panels(fits, function(fit, cause) {
-    switch(
-      kind,
-      covariates = plot_coefficients(fit, cause, options),
-      effects = ,
-      parts = plot_terms(fit, cause, kind, options),
-      aic = ,
-      bic = plot_profile(fit, kind, options),
-      incidence = plot_quantity(fits, cause, kind, view, options),
-      plot_quantity(list(fit), cause, kind, view, options)
-    )
-  })
+  has_direction <- !is.null(view$direction)
+  view$direction <- check_choice(
+    view$direction %||% "u",
+    "direction",
+    c("u", "s")
+  )
+  warn_unused_for(fits, kind, view, options, has_direction)
+  if (!"per" %in% options$given) {
+    options$per <- fits[[1]]$sample$naming$per %||% 1
+  }
+  # A curve at one period would otherwise join many cohorts, and might rise.
+  is_at_period <- view$direction == "u" &&
+    kind %in% quantity_kinds &&
+    layout_of(fits, kind, view, options) %in% c("curve", "slices")
+  if (
+    (options$along %||% if (is_at_period) "period" else "cohort") == "period"
+  ) {
+    fits <- lapply(fits, as_period)
+  }
+  switch(
+    kind,
+    covariates = forest_panels(fits, options),
+    effects = ,
+    parts = term_panels(fits, kind, options),
+    aic = ,
+    bic = profile_panels(fits[[1]], kind, options),
+    quantity_panels(fits, kind, view, options)
+  )
 }
 
-plot_quantity <- function(fits, cause, kind, view, options) {
-  views <- panel_views(fits, row_views(fits, view))
-  quantities <- Map(
-    function(view, label) {
-      quantity <- new_quantity(fits, cause, kind, view, options)
-      c(
-        quantity,
-        list(
-          label = label,
-          u = view[["u"]],
-          row = view$row,
-          panel = view[["panel"]]
-        )
-      )
-    },
-    views,
-    names(views) %||% list(NULL)
-  )
-  axes <- drawn_axes(fits, view$grid, options$midpoints)
-  if (is.null(axes$u) && kind %in% c("slices", "perspective")) {
+quantity_panels <- function(fits, kind, view, options) {
+  if (count_scales(fits[[1]]) == 1 && kind %in% c("slices", "perspective")) {
     abort("\"", kind, "\" needs a fit over two time scales.")
   }
   layout <- layout_of(fits, kind, view, options)
-  if (layout == "curve") {
-    return(plot_along_s(fits, quantities, axes$s, options))
-  }
-  if (layout == "slices") {
-    panels <- vapply(quantities, function(quantity) quantity$panel %||% "", "")
-    return(in_panels(
-      split(quantities, factor(panels, unique(panels))),
-      function(quantities, panel) {
-        quantities[[1]]$heading <- quantities[[1]]$panel
-        plot_slices(fits, quantities, axes, view, options)
+  is_pooled <- quantity_of(kind, options) %in% c("survival", "rmst")
+  # All causes are drawn at the same slices and panels.
+  views <- panel_views(fits, row_views(fits, view))
+  early <- early_start_for(fits, kind, layout, view, options)
+  parts <- over_items(
+    if (is_pooled) list(NULL) else fits,
+    function(fit, cause) {
+      own <- if (is_pooled || kind == "incidence") fits else list(fit)
+      quantities <- lapply(views, function(view) {
+        c(
+          new_quantity(own, cause, kind, view, options),
+          pick_fields(view, c("u", "row", "panel")),
+          list(early = early)
+        )
+      })
+      axes <- axes_to_draw(own, layout, view, early, options)
+      if (layout == "curve") {
+        return(list(along_s_panel(own[[1]], quantities, axes$s, options)))
       }
-    ))
-  }
-  if (is.null(view$grid) && !options$original) {
-    axes <- Map(zoom_axis, axes, options[c("xlim", "ylim")])
-  }
-  sheets <- lapply(quantities, quantity_sheet, fits = fits, axes, options)
-  draw <- if (kind == "perspective") draw_perspective else draw_sheet
-  in_panels(on_one_scale(sheets, options), function(sheet, label) {
-    draw(sheet, options)
-  })
+      if (layout != "slices") {
+        return(over_items(quantities, function(quantity, label) {
+          list(quantity_sheet(own, quantity, label, axes, options))
+        }))
+      }
+      panels <- vapply(
+        quantities,
+        function(quantity) quantity[["panel"]] %||% "",
+        ""
+      )
+      over_items(
+        split(quantities, factor(panels, unique(panels))),
+        function(quantities, panel) {
+          list(slices_panel(fits, quantities, axes, view, options))
+        }
+      )
+    }
+  )
+  finish <- switch(
+    layout,
+    surface = sheet_panels,
+    perspective = perspective_panels,
+    scale_curves
+  )
+  finish(parts, options)
 }
 
 # How a quantity is drawn.
@@ -131,7 +154,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
     perspective = c("edge", "colours", "theta", "phi"),
     surface = "surface",
     covariates = coefficient_options,
-    effects = c("curve", "term", "HR"),
+    effects = c("curve", "term", "HR", "rug"),
     parts = c(
       "curve",
       "term",
@@ -147,6 +170,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
       if (layout %in% c("curve", "slices") || !is.null(view$reference)) {
         c("simultaneous", "confidence")
       },
+      if (is_by_period(fits[[1]])) "along",
       "midpoints",
       "surv_slices",
       "cumhaz_slices"

@@ -8,12 +8,22 @@
 #' * `main`, `xlab`, `ylab` (strings or expressions), `xlim`, `ylim` (two
 #'   numbers), `cex_main`, `cex_lab`, `lwd`, `lty`: as in [graphics::par()].
 #' * `loghazard`, `log10hazard` (`FALSE`): show the logarithm of the hazard.
-#' * `per` (1): show hazards per this much time, such as 365.25 for data in days
-#'   and hazards per year.
+#' * `per` (1, or that of the fit): show hazards per this much time, such as
+#'   365.25 for data in days and hazards per year.
 #'
-#' Where a fit has unequal knots and its hazard spans more than twentyfold,
-#' colours and the axes of curves are logarithmic. `log = ""` keeps an axis
-#' linear, and `breaks` or `zlim` the colours.
+#' Names and units come from `labels` and `unit` in [lexishaz()], from the
+#' `label` attributes of columns, or from their names.
+#'
+#' @section Scales:
+#' Colours, and the axes of curves, are logarithmic if the hazard spans more
+#' than twentyfold. So is the axis of `s` if the hazard falls fivefold in its
+#' first 2%. `log = ""` keeps axes linear, `log = "y"` makes a surface's `s`
+#' logarithmic, and `breaks` or `zlim` set the colours.
+#'
+#' Panels that are compared share one scale. A surface is hatched where its
+#' limits are far apart, as a note on it says. Colours span what is within the
+#' data and not hatched; a pointed end of the key means that values go beyond
+#' it.
 #'
 #' @section Surfaces:
 #' * `original` (`FALSE`): use the `(t, s)` plane. There, `rectangular_grid`
@@ -28,20 +38,24 @@
 #'   `zlim` (two numbers) or `breaks` (increasing numbers); values beyond them
 #'   get the outer colours.
 #' * `show_legend` (`TRUE`): draw the colour key, or the legend of slices. The
-#'   key sits in the right margin, and leaves `par()` as it is.
+#'   key sits in the right margin, and narrows the frame if that is under 2.1
+#'   lines.
 #' * `contour_lines` (`TRUE`), `contour_col`, `contour_cex` and `contour_nlev`.
 #' * `surv_slices`, `cumhaz_slices` (`FALSE`): draw slices of survival, or of
 #'   the cumulative hazard.
 #' * `relative` (`FALSE`): divide the standard error by the hazard. With
 #'   `log10hazard`, show the logarithm of that ratio.
 #' * `theta`, `phi` (numbers): the angles of the perspective view.
+#' * `along`: for a table over `t`, as in [predict.lexishaz()]. Surfaces follow
+#'   each `"cohort"`, and curves at one `t` that `"period"`.
 #'
 #' @section Curves:
 #' * `col`; `add_CI` (`TRUE`, but `FALSE` for slices), `col_CI` and `confidence`
 #'   (0.95) for the band.
 #' * `add` (`FALSE`): draw on the present plot.
 #' * `rates`, `rug` (`FALSE`): with one time scale, add events over exposure in
-#'   each bin, and a mark for each time, or bin, with an event.
+#'   each bin (a triangle if off the scale), and a mark for each time with an
+#'   event. `"effects"` have a rug by default.
 #' * `term` (string): the one curve of `"effects"` or `"parts"` to draw.
 #'
 #' @section Comparisons:
@@ -52,9 +66,13 @@
 #'   curves.
 #'
 #' @section Covariates:
-#' * `HR` (`FALSE`): show hazard ratios, also for `"effects"`. `symmetric_CI`
-#'   (`FALSE`) gives them delta-method limits, in place of the exponentials of
-#'   the limits of `beta`.
+#' * `HR`: whether `"covariates"` and `"effects"` are hazard ratios, on a
+#'   logarithmic axis, or their logarithms. By default ratios are drawn and
+#'   logarithms returned; but `ylim`, `ylab` or `add` alone draw logarithms.
+#' * `horizontal`: whether to draw a forest plot, or a column for each term. It
+#'   is `TRUE` unless you give the limits or the label of an axis.
+#' * `symmetric_CI` (`FALSE`): give ratios delta-method limits, in place of the
+#'   exponentials of the limits of `beta`.
 #' * `confidence`, `col_beta` and `pch`.
 #'
 #' @examples
@@ -120,6 +138,7 @@ plot_checks <- function() {
       "rates",
       "rug",
       "HR",
+      "horizontal",
       "symmetric_CI",
       "difference",
       "simultaneous"
@@ -128,7 +147,8 @@ plot_checks <- function() {
       col_palette = check_function,
       breaks = check_breaks,
       confidence = check_level,
-      term = check_names
+      term = check_names,
+      along = function(x, name) check_choice(x, name, c("cohort", "period"))
     )
   )
 }

@@ -34,33 +34,39 @@ new_quantity <- function(fits, cause, kind, view, options) {
   asked <- paste0(name, contrast)
   column <- column_name(asked, if (name == "cif") cause, contrast)
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
+  by_period <- is_by_period(fits[[1]])
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
     points <- function(u, s, designs, v = view[["v"]]) {
-      u <- if (is_by_period(fits[[1]])) u - s else u
-      replace(grid_points(fits, NULL, s, designs, v), "u", list(u))
+      replace(
+        grid_points(fits, NULL, s, designs, v),
+        "u",
+        list(if (by_period) u - s else u)
+      )
+    }
+    fixed <- function(axis, x) {
+      if (!is.null(x)) rep_len(other[[axis]] %||% x, length(x))
+    }
+    reference <- if (!is.null(other)) {
+      points(
+        fixed("u", u),
+        fixed("s", s),
+        other$designs,
+        other[["v"]] %||% view[["v"]]
+      )
     }
     found <- answer_request(new_request(
       fits,
       points(u, s, designs),
       asked,
       options$confidence,
-      reference = if (!is.null(other)) {
-        fixed <- function(axis, x) rep_len(other[[axis]] %||% x, length(x))
-        points(
-          if (!is.null(u)) fixed("u", u),
-          fixed("s", s),
-          other$designs,
-          other[["v"]] %||% view[["v"]]
-        )
-      },
+      reference = reference,
       simultaneous = simultaneous
     ))
     if (kind == "SE") {
-      return(list(value = scale_error(found, options)))
+      list(value = scale_error(found, options))
+    } else {
+      drawn_limits(found, column, asked, options)
     }
-    limits <- found[paste0(column, c("", "_lower", "_upper"))]
-    names(limits) <- c("value", "lower", "upper")
-    if (is_rate) lapply(limits, scale_hazard, options) else limits
   }
   start <- if (name != "hazard") fits[[1]]$model$bases$s[1]
   baseline <- all(
@@ -68,20 +74,60 @@ new_quantity <- function(fits, cause, kind, view, options) {
     is.null(typical$values),
     length(fits[[1]]$estimates$border) > 0
   )
-  title <- quantity_title(kind, baseline, contrast, options)
-  is_plain <- is.null(contrast) && !options$loghazard && !options$log10hazard
+  title <- quantity_title(fits[[1]], kind, baseline, contrast, options)
   list(
     at = at,
-    title = with_conditions(title, start, typical$values),
+    title = with_conditions(title, start, typical$values, fits[[1]]),
+    key = quantity_key(fits[[1]], kind, contrast, options),
+    doubt = doubt_of(asked, options),
     cause = cause,
     support = panel_support(fits[[1]], view$stratum, view[["v"]]),
     start = start,
-    is_hazard = name == "hazard" && is.null(contrast),
+    by_period = by_period,
+    is_rate = is_rate,
+    is_hazard = asked == "hazard",
     no_effect = if (!is.null(contrast)) as.double(contrast == "_ratio"),
-    may_be_steep = is_rate &&
-      is_plain &&
-      any(vapply(fits[[1]]$model$bases, is_warped, NA))
+    may_be_steep = all(
+      asked == "hazard",
+      !options$loghazard,
+      !options$log10hazard
+    ),
+    may_pile_up = asked == "cumhazard"
   )
+}
+
+# The `value`, `lower` and `upper` of a prediction, which know where they are
+# `uncertain`.
+drawn_limits <- function(found, column, asked, options) {
+  limits <- found[paste0(column, c("", "_lower", "_upper"))]
+  names(limits) <- c("value", "lower", "upper")
+  doubt <- doubt_of(asked, options)
+  uncertain <- if (!is.null(doubt)) doubt$test(limits$lower, limits$upper)
+  if (asked %in% c("hazard", "hazard_difference")) {
+    limits <- lapply(limits, scale_hazard, options)
+  }
+  structure(limits, uncertain = uncertain)
+}
+
+# When an estimate is very uncertain, as a `test` of its limits and in `words`.
+doubt_of <- function(asked, options) {
+  limits <- paste0(100 * options$confidence, "% limits over")
+  if (asked %in% c("hazard", "hazard_ratio", "cumhazard")) {
+    list(
+      test = function(lower, upper) upper > 4 * lower,
+      words = paste(limits, "fourfold apart")
+    )
+  } else if (asked %in% c("survival", "cif")) {
+    list(
+      test = function(lower, upper) upper > lower + 0.3,
+      words = paste(limits, "0.3 apart")
+    )
+  } else if (asked == "rmst") {
+    list(
+      test = function(lower, upper) upper > 2 * lower,
+      words = paste(limits, "twofold apart")
+    )
+  }
 }
 
 # The end of the name of a comparison, if the plot shows one.
@@ -96,15 +142,6 @@ contrast_of <- function(name, kind, view, options) {
     )
   }
   if (name == "hazard" && !options$difference) "_ratio" else "_difference"
-}
-
-# A title, with where the quantity starts and for which covariates it holds.
-with_conditions <- function(title, start, values) {
-  paste0(
-    title,
-    if (isTRUE(start != 0)) paste(" from s =", format(start, digits = 4)),
-    if (!is.null(values)) paste(" at", values)
-  )
 }
 
 scale_hazard <- function(hazard, options) {
@@ -126,49 +163,39 @@ scale_error <- function(found, options) {
   if (options$log10hazard) ratio / log(10) else options$per * found$se_hazard
 }
 
-quantity_title <- function(kind, baseline, contrast, options) {
-  log <- c("log ", "log10 ")[c(options$loghazard, options$log10hazard)]
-  base <- if (baseline) "baseline "
-  per <- if (options$per != 1) paste(" per", format(options$per))
-  title <- switch(
-    kind,
-    survival = paste0(base, "survival"),
-    cumhaz = paste0(base, "cumulative hazard"),
-    incidence = paste0(base, "cumulative incidence"),
-    rmst = paste0(base, "restricted mean survival"),
-    SE = if (options$relative) {
-      paste0(log, "relative standard error")
-    } else {
-      paste0("standard error of the ", log, base, "hazard", per)
-    },
-    paste0(log, base, "hazard", per)
-  )
-  if (!is.null(contrast)) {
-    title <- if (contrast == "_ratio") {
-      "hazard ratio"
-    } else {
-      paste("difference in", title)
-    }
-  }
-  paste0(toupper(substr(title, 1, 1)), substring(title, 2))
-}
-
-quantity_sheet <- function(fits, quantity, axes, options) {
+quantity_sheet <- function(fits, quantity, label, axes, options) {
   points <- grid_points(fits, axes$u, axes$s)
-  support <- quantity$support
-  list(
-    u = axes$u,
-    s = axes$s,
-    z = as_grid(quantity$at(points$u, points$s, FALSE)$value, axes$s),
-    title = with_cause(quantity$title, c(quantity$label, quantity$cause)),
-    may_be_steep = quantity$may_be_steep,
-    no_effect = quantity$no_effect,
-    evidence = if (!is.null(quantity$no_effect)) {
-      evidence_sheet(quantity, axes, support, options)
-    },
-    start = quantity$start,
-    labels = axis_labels(fits[[1]]),
-    support = support
+  found <- quantity$at(points$u, points$s, FALSE)
+  uncertain <- attr(found, "uncertain")
+  c(
+    quantity[c(
+      "key",
+      "cause",
+      "may_be_steep",
+      "may_pile_up",
+      "no_effect",
+      "start",
+      "support"
+    )],
+    list(
+      u = axes$u,
+      s = axes$s,
+      z = as_grid(found$value, axes$s),
+      limits = lapply(found[-1], as_grid, axes$s),
+      uncertain = if (!is.null(uncertain)) as_grid(uncertain, axes$s),
+      doubt = quantity$doubt$words,
+      title = with_cause(
+        quantity$title,
+        c(with_labels(label, fits[[1]]), quantity$cause)
+      ),
+      evidence = if (!is.null(quantity$no_effect)) {
+        evidence_sheet(quantity, axes, quantity$support, options)
+      },
+      labels = axis_labels(fits[[1]]),
+      by_period = !is.null(fits[[1]]$sample$plane),
+      is_diagonal = quantity$by_period,
+      is_early = !is.null(quantity$early)
+    )
   )
 }
 

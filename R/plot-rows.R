@@ -98,10 +98,11 @@ draws_own_u <- function(fits, view, count = NROW(view$newdata)) {
   count_scales(fits[[1]]) > 1 &&
     (count > 1 || !is.null(view$reference)) &&
     is.null(view$where) &&
-    has_time(view$newdata, "u", NULL, fits[[1]])
+    has_time(view$newdata, "u", NULL, as_period(fits[[1]]))
 }
 
 row_time <- function(fits, row, axis) {
+  fits <- lapply(fits, as_period)
   if (
     axis %in% names(shared_domain(fits)) && has_time(row, axis, NULL, fits[[1]])
   ) {

@@ -1,6 +1,35 @@
-# Plots of smooth terms, and of the parts of a surface.
+# Panels of smooth terms, and of the parts of a surface.
 
-plot_terms <- function(fit, cause, kind, options) {
+term_panels <- function(fits, kind, options) {
+  panels <- over_items(fits, function(fit, cause) {
+    over_items(terms_to_draw(fit, kind, options), function(term, label) {
+      make <- if (kind == "effects") {
+        effect_panel
+      } else if (is.null(term$on)) {
+        part_panel
+      } else {
+        interaction_sheet
+      }
+      list(c(
+        make(fit, term, label, cause, options),
+        list(cause = cause, term = label)
+      ))
+    })
+  })
+  # A term has one scale over all causes and strata.
+  terms <- sub(" in .*", "", vapply(panels, `[[`, "", "term"))
+  for (same in split(seq_along(panels), terms)) {
+    finish <- if (is.null(panels[[same[1]]]$type)) {
+      sheet_panels
+    } else {
+      scale_curves
+    }
+    panels[same] <- finish(panels[same], options)
+  }
+  panels
+}
+
+terms_to_draw <- function(fit, kind, options) {
   terms <- if (kind == "parts") {
     c(part_curves(fit), interaction_parts(fit))
   } else {
@@ -15,69 +44,128 @@ plot_terms <- function(fit, cause, kind, options) {
       }
     )
   }
-  if (!is.null(options$term)) {
-    terms <- terms[check_choice(options$term, "term", names(terms))]
+  if (is.null(options$term)) {
+    terms
+  } else {
+    terms[check_choice(options$term, "term", names(terms))]
   }
-  in_panels(terms, function(term, label) {
-    if (!is.null(term$on)) {
-      return(plot_interaction(fit, term, with_cause(label, cause), options))
-    }
-    plot_term(fit, term, label, cause, options)
-  })
 }
 
-plot_term <- function(fit, term, label, cause, options) {
-  curve <- evaluate_curve(term, options$confidence)
-  curve$value <- curve$estimate
-  as_ratio <- options$HR && !label %in% names(part_curves(fit))
-  if (as_ratio) {
-    scaled <- c("value", "estimate", "lower", "upper")
-    curve[scaled] <- exp(curve[scaled])
-    curve$se <- curve$se * curve$estimate
-  }
-  is_level <- startsWith(
-    label,
-    if (fit$model$surface == "varying") "f(s)" else "g(s)"
+term_panel <- function(curve, labels, options, ...) {
+  drawn <- data.frame(
+    x = curve$x,
+    value = curve$estimate,
+    curve[c("lower", "upper")]
   )
-  labels <- c(axis_labels(fit), x = sub("^[^(]*\\(([^,]*).*\\)$", "\\1", label))
-  draw_curves(
-    list(curve),
+  curve_panel(list(drawn), labels, options, options$col %||% ink, TRUE, ...)
+}
+
+effect_panel <- function(fit, term, label, cause, options) {
+  logs <- ratios <- evaluate_curve(term, options$confidence)
+  scaled <- c("estimate", "lower", "upper")
+  ratios[scaled] <- exp(logs[scaled])
+  ratios$se <- logs$se * ratios$estimate
+  as_ratio <- draws_ratios(options)
+  name <- term_titles(label, fit)
+  is_number <- term$axis == "s" && label %in% names(fit$coding$levels)
+  has_rug <- if ("rug" %in% options$given) options$rug else is.null(fit$digest)
+  term_panel(
+    if (as_ratio) ratios else logs,
     list(
-      main = with_cause(label, cause),
-      x = labels[[term$axis]],
-      y = if (is_level) {
-        "Log hazard"
-      } else if (as_ratio) {
-        "Hazard ratio"
-      } else {
-        "Log hazard ratio"
-      }
+      main = with_cause(paste0(name, if (is_number) ", per unit"), cause),
+      x = if (term$axis == "s") axis_labels(fit)$s else name,
+      y = if (as_ratio) "Hazard ratio" else "Log hazard ratio"
     ),
     options,
-    options$col %||% ink,
-    bands = TRUE
+    level = as.double(as_ratio),
+    rug = if (has_rug) {
+      list(
+        x = if (term$axis == "s") {
+          event_times(fit)
+        } else {
+          covariate_marks(fit, label)
+        },
+        side = 1
+      )
+    },
+    value = if (options$HR) ratios else logs
   )
-  if (!is_level) {
-    graphics::abline(h = as.double(as_ratio), lty = 3, col = "grey40")
-  }
-  curve[names(curve) != "value"]
 }
 
-plot_interaction <- function(fit, term, title, options) {
-  axes <- drawn_axes(list(fit), NULL, all = TRUE)
+# A fit keeps the splines of a covariate and not its values. Their centre of
+# gravity rises with it, which gives them back.
+covariate_marks <- function(fit, label) {
+  need_records(fit$model)
+  term <- fit$model$smooths[[label]]
+  columns <- term$first:term$last
+  x <- if (is_warped(term$basis)) {
+    points_along(term$basis, term$basis[2], 1000)
+  } else {
+    seq(term$basis[1], term$basis[2], length.out = 1000)
+  }
+  centre <- function(splines) c(splines %*% seq_along(columns))
+  marks <- rug_marks(centre(fit$model$data$proportional[,
+    columns,
+    drop = FALSE
+  ]))
+  stats::approx(
+    centre(smooth_columns(term, x)),
+    x,
+    marks,
+    rule = 2,
+    ties = mean
+  )$y
+}
+
+# The stratum in the name of a part, and the cause.
+part_heading <- function(fit, label, cause) {
+  c(
+    with_labels(
+      if (grepl(") in ", label, fixed = TRUE)) sub("^[^)]*\\) in ", "", label),
+      fit
+    ),
+    cause
+  )
+}
+
+part_panel <- function(fit, term, label, cause, options) {
+  curve <- evaluate_curve(term, options$confidence)
+  is_varying <- fit$model$surface == "varying"
+  is_level <- startsWith(label, if (is_varying) "f(s)" else "g(s)")
+  title <- if (!is_varying) {
+    "Main effect"
+  } else if (is_level) {
+    "Level"
+  } else {
+    paste("Slope in", without_unit(axis_name(fit, "u")))
+  }
+  term_panel(
+    curve,
+    list(
+      main = with_cause(title, part_heading(fit, label, cause)),
+      x = axis_labels(fit)[[term$axis]],
+      y = if (is_level) "Log hazard" else "Log hazard ratio"
+    ),
+    options,
+    level = if (!is_level) 0,
+    early = if (term$axis == "s") early_start(list(fit), options, "xlim"),
+    value = curve
+  )
+}
+
+interaction_sheet <- function(fit, term, label, cause, options) {
+  axes <- drawn_axes(list(fit), NULL, even = TRUE, all = TRUE)
   in_plane <- function(x) stats::setNames(x[term$axes], c("u", "s"))
-  sheet <- c(
+  c(
     in_plane(axes),
     list(
       z = term$on(axes),
-      title = title,
+      title = with_cause("Interaction", part_heading(fit, label, cause)),
+      key = "Log hazard ratio",
+      no_effect = 0,
       labels = c(in_plane(axis_labels(fit)), axis_labels(fit)["t"]),
+      by_period = !is.null(fit$sample$plane),
       support = data_support(fit, NULL, term$axes)
     )
   )
-  reach <- max(abs(colour_sheet(sheet, options)$breaks))
-  options$breaks <- options$breaks %||%
-    seq(-reach, reach, length.out = options$n_shades + 1)
-  options$col_palette <- options$col_palette %||% diverging_colours
-  draw_sheet(sheet, options)
 }

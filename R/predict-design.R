@@ -26,7 +26,8 @@ with_specials <- function(
   if (!is.null(specials$group)) {
     if (frailty == "group" && !is.null(fit$digest)) {
       abort(
-        "`without_records()` has dropped the effects of groups. Use `frailty = \"average\"`."
+        "`without_records()` has dropped the effects of groups. Use `frailty ",
+        "= \"average\"`."
       )
     }
     design$group <- switch(

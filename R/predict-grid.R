@@ -101,5 +101,9 @@ drawn_axes <- function(
 # As many points, on the part of the axis that is in view.
 zoom_axis <- function(x, limits) {
   ends <- pmin(pmax(range(limits %||% x), min(x)), max(x))
-  if (ends[1] < ends[2]) seq(ends[1], ends[2], length.out = length(x)) else x
+  if (!is.null(limits) && ends[1] < ends[2]) {
+    seq(ends[1], ends[2], length.out = length(x))
+  } else {
+    x
+  }
 }

@@ -104,7 +104,8 @@ lexis_scales <- function(given, known) {
       !all(scales %in% known)
   ) {
     abort(
-      "Name one time scale of the `Lexis` object as `s`, and up to two others as `t`. ",
+      "Name one time scale of the `Lexis` object as `s`, and up to two others ",
+      "as `t`. ",
       "It has ",
       as_code(known),
       "."

@@ -134,7 +134,7 @@ studies$clusters <- function() {
 # Of 6,000 people, half of the cases and a tenth of the others are sampled.
 studies$weights <- function() {
   rate <- function(u, x) 0.012 * exp(0.06 * u + 0.5 * x)
-  hits <- over_seeds(1000, function() {
+  hits <- over_seeds(4000, function() {
     people <- data.frame(x = rnorm(6000), u = runif(6000, 0, 10))
     life <- log1p(0.1 * rexp(6000) / rate(people$u, people$x)) / 0.1
     end <- runif(6000, 3, 12)

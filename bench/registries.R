@@ -10,10 +10,12 @@ connection <- DBI::dbConnect(RPostgreSQL::PostgreSQL())
 invisible(DBI::dbExecute(
   connection,
   "CREATE UNLOGGED TABLE people AS
-   SELECT u, arm, entry, entry + least(life, stop) AS exit, (life < stop)::int AS status
+   SELECT u, arm, entry, entry + least(life, stop) AS exit,
+     (life < stop)::int AS status
    FROM (SELECT u, arm, entry, 1 + 15 * random() AS stop,
            -ln(1 - random()) / (0.03 * exp(0.05 * u + 0.1 * arm)) AS life
-         FROM (SELECT 20 * random() AS u, i % 4 AS arm, 4 * random() * (i % 3 / 2) AS entry
+         FROM (SELECT 20 * random() AS u, i % 4 AS arm,
+                 4 * random() * (i % 3 / 2) AS entry
                FROM generate_series(1, 10000000) AS i) AS starts) AS lives"
 ))
 remote <- dplyr::tbl(connection, "people")

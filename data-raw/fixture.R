@@ -67,7 +67,27 @@ saved$fits$three <- lexishaz(
   nseg = 1,
   lrho = 1
 )
-saved$newdata <- transform(people[1:3, ], s = timesr, time = 1:3)
+saved$fits$excess <- fit(
+  Surv(timesr, status) ~ sex,
+  ratetable = data.frame(age = 0:110, rate = 0.02),
+  labels = c(event = "Deaths"),
+  per = 365.25
+)
+cells <- expand.grid(
+  timesr = 300 * 0:9 + 150,
+  period = 600 * 0:5 + 300,
+  days = 1e4
+)
+cells$deaths <- 20 + seq_len(60) %% 7 * 4
+saved$fits$table <- lexishaz(
+  cbind(deaths, days) ~ 1,
+  cells,
+  s = timesr,
+  t = period,
+  nseg = 2,
+  dispersion = TRUE
+)
+saved$newdata <- transform(people[1:3, ], s = timesr, time = 1:3, period = 3000)
 saved$predictions <- Map(
   function(fit, name) {
     predict(fit, saved$newdata, z = if (name == "mirrored") "sex")
@@ -75,6 +95,7 @@ saved$predictions <- Map(
   saved$fits,
   names(saved$fits)
 )
+saved$bare <- without_records(saved$fits$curves)
 saved$residuals <- lapply(saved$fits, residuals)
 
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", saved$fits[[1]]$format)

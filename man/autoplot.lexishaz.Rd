@@ -4,13 +4,35 @@
 \alias{autoplot.lexishaz}
 \title{Plot a fit with ggplot2}
 \usage{
-autoplot.lexishaz(object, which_plot = "hazard", newdata = NULL, ...)
+autoplot.lexishaz(
+  object,
+  which_plot = "hazard",
+  newdata = NULL,
+  ...,
+  plot_grid = NULL,
+  where_slices = NULL,
+  direction = NULL,
+  plot_options = list(),
+  reference = NULL,
+  panels = NULL
+)
 }
 \arguments{
 \item{object}{A \link[=lexishaz-fit]{fit}.}
 
-\item{which_plot}{String: \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"SE"}, or
-with competing risks \code{"incidence"}.}
+\item{which_plot}{String: what to draw.
+\itemize{
+\item \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"rmst"}, \code{"SE"} (of the hazard),
+and with competing risks \code{"incidence"}: a curve for one time scale, and a
+coloured surface for two.
+\item \code{"slices"}: the hazard along lines through the surface.
+\item \code{"perspective"}: the surface in three dimensions.
+\item \code{"covariates"}: the linear effects, as a forest plot.
+\item \code{"effects"}: the curves of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms.
+\item \code{"parts"}: the parts of an additive, varying-coefficient or ANOVA
+surface. This is the default for the last.
+\item \code{"aic"}, \code{"bic"}: the criterion over the grid of a grid search.
+}}
 
 \item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.
 Several rows give a curve each if they hold \code{u} or the fit has none, and
@@ -18,20 +40,41 @@ otherwise a surface each. \code{NULL} draws the baseline, but with a typical
 value, which the plot names, for a covariate like calendar year whose zero
 is far from its data.}
 
-\item{...}{The \link[=plot_options]{options} \code{per}, \code{loghazard}, \code{log10hazard},
-\code{relative} and \code{confidence}.}
+\item{...}{\link[=plot_options]{Options}, except \code{add}, \code{rectangular_grid} and the
+sizes of titles, which belong to the theme.}
+
+\item{plot_grid}{The points to draw, as in \code{\link[=get_hazard_2d]{get_hazard_2d()}}, or \code{NULL} for a
+fine grid.}
+
+\item{where_slices}{Numeric vector, or \code{NULL} for a few among the events.}
+
+\item{direction}{String. Slices with \code{"u"} fix \code{u} and run along \code{s}; with
+\code{"s"} they fix \code{s} and run along \code{t}.}
+
+\item{plot_options}{List of \link[=plot_options]{options}.}
+
+\item{reference}{Data frame, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}, or \code{NULL}. The plot
+then shows a hazard ratio, or a difference: along \code{s} if \code{newdata} holds
+\code{u}, and otherwise as a surface, stippled where the band excludes no
+effect.}
+
+\item{panels}{Numeric vector, or \code{NULL} for three among the events: with
+three time scales, the values of the last at which to draw.}
 }
 \value{
-A ggplot.
+A ggplot. Its \code{data} hold \code{u}, \code{s} and \code{value} for a surface; \code{x}
+(also named \code{s}), \code{value} and \code{curve} for curves; their \code{lower} and \code{upper}
+limits; and the \code{panel} and \code{cause}.
 }
 \description{
-Draws a curve with its band for one time scale, and a surface with contours
-for two. What lies beyond the data is left out, and a cumulative quantity
-whose path does is paler or dotted.
+Draws what \code{\link[=plot.lexishaz]{plot.lexishaz()}} draws, from the same numbers, with a facet for
+each panel. Add layers, scales and a theme as usual; the axes are in the
+units of the data.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts, u = timer)
-ggplot2::autoplot(fit, per = 365.25)
+fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer, unit =
+"days") ggplot2::autoplot(fit, per = 365.25, original = TRUE)
+ggplot2::autoplot(fit, "slices") + ggplot2::theme_bw()
 \dontshow{\}) # examplesIf}
 }

@@ -39,7 +39,9 @@ lexishaz(
   t = NULL,
   dispersion = FALSE,
   from = NULL,
-  to = NULL
+  to = NULL,
+  labels = NULL,
+  per = NULL
 )
 }
 \arguments{
@@ -137,13 +139,22 @@ vary more than Poisson's, or by what factor.}
 
 \item{from, to}{Character vectors, or \code{NULL}: for a \code{Lexis} object, the states
 whose transitions are fitted.}
+
+\item{labels}{Named strings, or \code{NULL}: what plots call \code{u}, \code{v}, \code{s}, \code{t},
+the \code{event} (a plural, like \code{"Deaths"}) and any column. The default is a
+column's \code{label} attribute, and then its name.}
+
+\item{per}{Positive number, or \code{NULL}: plots show rates per this much time.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.
 }
 \description{
 Bins follow-up, and fits a smooth hazard over one or two time scales with the
-effects of covariates.
+effects of covariates. Most fits need three arguments:
+\code{lexishaz(Surv(time, status) ~ sex, data, u = age)}, where \code{u} is what the
+second clock shows when \code{time} starts. The sections below take the others by
+task.
 }
 \section{The response}{
 
@@ -157,6 +168,40 @@ cause gets its own fit, in \code{fit$fits}.
 A missing \code{left} means at any time since entry, a missing \code{right} means
 right-censoring, and equal times mean an exact one.
 }
+}
+
+\section{Rows}{
+
+\code{subset}, \code{weights} and \code{na.action} work as in \code{\link[stats:lm]{stats::lm()}}. If a person has
+several rows, give \code{id}. For robust errors, give \code{cluster} or \code{robust}.
+}
+
+\section{The terms}{
+
+Factors, interactions, \code{offset()} and terms like \code{splines::ns(age, 3)} work
+as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smooth effect and \code{\link[=tv]{tv()}} one that varies
+along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
+\link{lexishaz-groups}. The \emph{baseline} is the hazard where all coded covariates
+are zero, and those in \code{ps()} and \code{tv()} are average; see their help.
+}
+
+\section{Other data}{
+
+\link{lexishaz-registries} covers excess hazards (\code{expected}, \code{ratetable},
+\code{rmap}), tables of counts (\code{s}, \code{t}, \code{dispersion}), \code{Lexis} objects (\code{from},
+\code{to}) and databases.
+}
+
+\section{Names for plots}{
+
+Give \code{labels}, \code{unit} and \code{per} once, and every plot has its axes and its
+key: \verb{labels = c(u = "Age at diagnosis", event = "Deaths"), unit = "years", per = 1000}.
+}
+
+\section{Smoothing}{
+
+REML chooses it (\code{criterion}), unless \code{lrho} fixes it. \code{surface} sets the
+form, and \code{nseg}, \code{bdeg} and \code{pord} the splines, which seldom need changing.
 }
 
 \section{Bins and knots}{
@@ -189,15 +234,6 @@ except at a common start and at the end of follow-up;
 Events at the time of entry are then kept, in the first unit.
 
 Under equal spacing of \code{s}, times are exact unless you give \code{rounding}.
-}
-
-\section{The terms}{
-
-Factors, interactions, \code{offset()} and terms like \code{splines::ns(age, 3)} work
-as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smooth effect and \code{\link[=tv]{tv()}} one that varies
-along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
-\link{lexishaz-groups}. The \emph{baseline} is the hazard where all coded covariates
-are zero, and those in \code{ps()} and \code{tv()} are average; see their help.
 }
 
 \examples{

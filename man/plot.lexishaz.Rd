@@ -38,7 +38,7 @@ and with competing risks \code{"incidence"}: a curve for one time scale, and a
 coloured surface for two.
 \item \code{"slices"}: the hazard along lines through the surface.
 \item \code{"perspective"}: the surface in three dimensions.
-\item \code{"covariates"}: the linear effects.
+\item \code{"covariates"}: the linear effects, as a forest plot.
 \item \code{"effects"}: the curves of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms.
 \item \code{"parts"}: the parts of an additive, varying-coefficient or ANOVA
 surface. This is the default for the last.
@@ -88,7 +88,10 @@ With one time scale the order of the arguments is also
 a panel per cause, and with strata one per level, unless \code{newdata} names it.
 }
 \examples{
-fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)
+fit <- lexishaz(
+  Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer, unit = "days",
+  labels = c(u = "Time to recurrence", s = "Time since", event = "Deaths")
+)
 plot(fit)
 plot(fit, original = TRUE, per = 365.25)
 plot(fit, which_plot = "slices", where_slices = c(100, 500, 1000))
@@ -97,4 +100,8 @@ arms <- data.frame(rx = c("Obs", "Lev+5FU"), sex = "male", timer = 365)
 plot(fit, "survival", newdata = arms)
 plot(fit, "survival", newdata = arms[2, ], reference = arms[1, ])
 covariates_plot(fit, HR = TRUE)
+}
+\seealso{
+\link{plot_options} for names, scales and all else, and
+\code{\link[=autoplot.lexishaz]{autoplot.lexishaz()}}.
 }

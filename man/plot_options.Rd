@@ -14,13 +14,25 @@ of plot has no use for, draws a warning.
 \item \code{main}, \code{xlab}, \code{ylab} (strings or expressions), \code{xlim}, \code{ylim} (two
 numbers), \code{cex_main}, \code{cex_lab}, \code{lwd}, \code{lty}: as in \code{\link[graphics:par]{graphics::par()}}.
 \item \code{loghazard}, \code{log10hazard} (\code{FALSE}): show the logarithm of the hazard.
-\item \code{per} (1): show hazards per this much time, such as 365.25 for data in days
-and hazards per year.
+\item \code{per} (1, or that of the fit): show hazards per this much time, such as
+365.25 for data in days and hazards per year.
 }
 
-Where a fit has unequal knots and its hazard spans more than twentyfold,
-colours and the axes of curves are logarithmic. \code{log = ""} keeps an axis
-linear, and \code{breaks} or \code{zlim} the colours.
+Names and units come from \code{labels} and \code{unit} in \code{\link[=lexishaz]{lexishaz()}}, from the
+\code{label} attributes of columns, or from their names.
+}
+
+\section{Scales}{
+
+Colours, and the axes of curves, are logarithmic if the hazard spans more
+than twentyfold. So is the axis of \code{s} if the hazard falls fivefold in its
+first 2\%. \code{log = ""} keeps axes linear, \code{log = "y"} makes a surface's \code{s}
+logarithmic, and \code{breaks} or \code{zlim} set the colours.
+
+Panels that are compared share one scale. A surface is hatched where its
+limits are far apart, as a note on it says. Colours span what is within the
+data and not hatched; a pointed end of the key means that values go beyond
+it.
 }
 
 \section{Surfaces}{
@@ -38,13 +50,16 @@ of \code{s} runs beyond the data.
 \code{zlim} (two numbers) or \code{breaks} (increasing numbers); values beyond them
 get the outer colours.
 \item \code{show_legend} (\code{TRUE}): draw the colour key, or the legend of slices. The
-key sits in the right margin, and leaves \code{par()} as it is.
+key sits in the right margin, and narrows the frame if that is under 2.1
+lines.
 \item \code{contour_lines} (\code{TRUE}), \code{contour_col}, \code{contour_cex} and \code{contour_nlev}.
 \item \code{surv_slices}, \code{cumhaz_slices} (\code{FALSE}): draw slices of survival, or of
 the cumulative hazard.
 \item \code{relative} (\code{FALSE}): divide the standard error by the hazard. With
 \code{log10hazard}, show the logarithm of that ratio.
 \item \code{theta}, \code{phi} (numbers): the angles of the perspective view.
+\item \code{along}: for a table over \code{t}, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}. Surfaces follow
+each \code{"cohort"}, and curves at one \code{t} that \code{"period"}.
 }
 }
 
@@ -55,7 +70,8 @@ the cumulative hazard.
 (0.95) for the band.
 \item \code{add} (\code{FALSE}): draw on the present plot.
 \item \code{rates}, \code{rug} (\code{FALSE}): with one time scale, add events over exposure in
-each bin, and a mark for each time, or bin, with an event.
+each bin (a triangle if off the scale), and a mark for each time with an
+event. \code{"effects"} have a rug by default.
 \item \code{term} (string): the one curve of \code{"effects"} or \code{"parts"} to draw.
 }
 }
@@ -74,9 +90,13 @@ curves.
 \section{Covariates}{
 
 \itemize{
-\item \code{HR} (\code{FALSE}): show hazard ratios, also for \code{"effects"}. \code{symmetric_CI}
-(\code{FALSE}) gives them delta-method limits, in place of the exponentials of
-the limits of \code{beta}.
+\item \code{HR}: whether \code{"covariates"} and \code{"effects"} are hazard ratios, on a
+logarithmic axis, or their logarithms. By default ratios are drawn and
+logarithms returned; but \code{ylim}, \code{ylab} or \code{add} alone draw logarithms.
+\item \code{horizontal}: whether to draw a forest plot, or a column for each term. It
+is \code{TRUE} unless you give the limits or the label of an axis.
+\item \code{symmetric_CI} (\code{FALSE}): give ratios delta-method limits, in place of the
+exponentials of the limits of \code{beta}.
 \item \code{confidence}, \code{col_beta} and \code{pch}.
 }
 }

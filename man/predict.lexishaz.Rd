@@ -150,9 +150,23 @@ and with \code{se.fit}, a list of two, \code{fit} and \code{se.fit}.
 with \code{zpred} also \code{hazard} and \code{se_hazard}, then \code{cumhaz} and \code{survival}.
 }
 \description{
-Evaluates a fit at any points, with standard errors and limits.
+Evaluates a fit at any points, with standard errors and limits. Most often,
+\code{predict(fit, newdata, times = 1:5)} is all that you need: each row of
+\code{newdata} holds the covariates and \code{u}, under their names in the fit.
 }
 \details{
+\tabular{ll}{
+   For \tab Add \cr
+   A ratio or a difference \tab \code{reference} \cr
+   The survival of a group \tab \code{average}, and perhaps \code{weights} \cr
+   Those who have survived some time \tab \code{from} \cr
+   The restricted mean \tab \code{rmst} \cr
+   Covariates that change \tab \code{path} and \code{id} \cr
+   A band over a whole curve \tab \code{simultaneous} \cr
+   The linear predictor \tab \code{type} \cr
+}
+
+
 Cumulative quantities are integrals of the fitted hazard along \code{s}, at a
 fixed \code{u}. They start at \code{from}, or else at the lower end of the \code{s}-basis,
 which by default is the first entry. They are conditional on surviving to

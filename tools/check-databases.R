@@ -28,6 +28,8 @@ in_spark <- function(people) {
   spark <- processx::process$new(
     Sys.getenv("PYSPARK_PYTHON", "python3"),
     c(normalizePath("tools/spark.py"), file),
+    # R's own search path could give Python another version's library.
+    env = c("current", LD_LIBRARY_PATH = ""),
     stdin = "|",
     stdout = "|",
     stderr = log,
@@ -50,7 +52,9 @@ in_spark <- function(people) {
     writeLines(dbplyr::sql_render(x), query)
     spark$write_input(paste0(query, "\n"))
     hear()
-    utils::read.csv(query, check.names = FALSE)
+    found <- utils::read.csv(query, check.names = FALSE)
+    is_flag <- vapply(found, function(x) all(x %in% c("True", "False")), NA)
+    replace(found, is_flag, lapply(found[is_flag], as.logical))
   }
   registerS3method("collect", "in_spark", collect, asNamespace("dplyr"))
   # Before version 2.4, dbplyr's nearest dialect is Hive's.

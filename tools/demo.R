@@ -3,13 +3,19 @@
 
 library(lexishaz)
 
-fit <- lexishaz(Surv(timesr, status) ~ rx + sex, data = reccolon2ts, u = timer)
+fit <- lexishaz(
+  Surv(timesr_y, status) ~ rx + sex,
+  reccolon2ts,
+  u = timer_y,
+  unit = "years",
+  labels = c(u = "Time to relapse", s = "Time since relapse", event = "Deaths")
+)
 print(summary(fit))
 
 file <- c(commandArgs(trailingOnly = TRUE), "demo.png")[1]
 png(file, width = 1300, height = 600, res = 130)
 par(mfrow = c(1, 2))
-plot(fit, per = 365.25)
-plot(fit, "slices", where_slices = c(100, 500, 1000), per = 365.25)
+plot(fit)
+plot(fit, "slices", where_slices = c(0.5, 1.5, 3))
 invisible(dev.off())
 cat("\nThe plot is in ", file, ".\n", sep = "")

@@ -35,7 +35,7 @@ fit_patients <- function(
   ))
 }
 
-test_that("an excess fit maximises its likelihood, whose curvature gives the errors", {
+test_that("an excess fit has the maximum and curvature of its likelihood", {
   fit <- fit_patients(expected = "rate")
   breaks <- fit$model$data$breaks
   rows <- person_bins(
@@ -185,7 +185,7 @@ test_that("ages, years and units that do not suit the table are pointed out", {
   )
 })
 
-test_that("crude probabilities and years lost are integrals of the two hazards", {
+test_that("crude probabilities and years lost integrate the two hazards", {
   flat <- data.frame(age = 0:120, rate = ifelse(0:120 < 72, 0.02, 0.05))
   fit <- fit_patients(ratetable = flat, unit = "years")
   found <- predict(fit, data.frame(age = 70, x = 1, years = 6))

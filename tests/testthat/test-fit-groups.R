@@ -216,7 +216,13 @@ test_that("the sandwich agrees with a dense one, across causes too", {
     lrho = c(0, 1, 0.5)
   )
   is_event <- people$status == 1
-  scale <- sum(people$w[is_event]) / sum(people$w[is_event]^2)
+  # Life lines may lower the scale that the events give to the weights.
+  scale <- fit$fits[[1]]$sample$weight_scale
+  expect_within(
+    scale * sum(people$w[is_event]^2) / sum(people$w[is_event]),
+    0.95,
+    0.05
+  )
   parts <- lapply(names(fit$fits), function(cause) {
     rows <- dense_rows(fit$fits[[cause]], people$cause == cause)
     # The fit centres `x`, which decides what counts as the surface's bias.

@@ -69,7 +69,7 @@ test_that("a table agrees with a dense fit, with and without dispersion", {
   }
 })
 
-test_that("a default fit is within the errors of mgcv's, and finds the dispersion", {
+test_that("a default fit is within mgcv's errors, and finds the dispersion", {
   skip_if_not_installed("mgcv")
   fit <- fit_cells(noisy, dispersion = TRUE)
   peer <- mgcv::gam(

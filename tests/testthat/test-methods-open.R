@@ -47,6 +47,15 @@ for (format in seq_len(fit_format)) {
   )
 }
 
+test_that("a saved fit without records still predicts", {
+  saved <- readRDS(test_path("fixtures", "format-3.rds"))
+  expect_equal(
+    predict(saved$bare, saved$newdata),
+    saved$predictions$curves,
+    tolerance = 1e-7
+  )
+})
+
 test_that("a fit from a newer version is refused", {
   fit <- saved$fits$mirrored
   fit$format <- 1000L

@@ -16,7 +16,7 @@ fits <- list(
   fit2ts(bin_colon(ds = 90), Bbases_spec = list(nseg_u = 4, nseg_s = 4))
 )
 
-test_that("a fit without records predicts, compares, prints and plots as before", {
+test_that("a fit without records still predicts, compares and plots", {
   withr::local_pdf(NULL)
   rows <- colon[1:4, ]
   for (fit in fits) {

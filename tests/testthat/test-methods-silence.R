@@ -193,10 +193,7 @@ test_that("an argument works or draws a warning", {
   expect_silent(tidy(fit, effects = "fixed", parametric = TRUE))
   expect_silent(vcov(fit, complete = FALSE))
   skip_if_not_installed("ggplot2")
-  expect_warning(
-    ggplot2::autoplot(fit, original = TRUE),
-    "`original` is ignored"
-  )
+  expect_warning(ggplot2::autoplot(fit, cex_main = 2), "`cex_main` is ignored")
 })
 
 test_that("R's accessors give what they give for coxph()", {
@@ -242,7 +239,7 @@ test_that("a covariate far from zero is plotted at a typical value", {
     NULL,
     read_plot_options(list())
   )$title
-  expect_identical(title, paste("Hazard at year =", typical$year))
+  expect_identical(title, paste("Hazard at year", typical$year))
 })
 
 test_that("64-bit integers are numbers, and long identifiers stay apart", {

@@ -105,6 +105,7 @@ test_that("every option changes its plot", {
     c(
       everywhere,
       list(
+        horizontal = FALSE,
         HR = FALSE,
         symmetric_CI = TRUE,
         confidence = 0.5,
@@ -198,9 +199,9 @@ test_that("plots keep the layout, and leave usable coordinates", {
   withr::local_pdf(NULL)
   par(mfrow = c(2, 2), mar = c(4, 4, 1, 1))
   before <- par("mar", "mfrow", "plt", "xpd", "las")
-  plot(bounded)
+  plot(bounded, show_legend = FALSE)
   expect_equal(par("usr"), c(0, 2340, 0, 2760))
-  plot(bounded, original = TRUE)
+  plot(bounded, original = TRUE, show_legend = FALSE)
   expect_within(par("usr")[1:2], c(0, 3214), 1)
   plot(line)
   expect_equal(par("mfg"), c(2, 1, 2, 2))
@@ -256,7 +257,7 @@ test_that("competing risks and their bootstrap are drawn by cause", {
   expect_equal(nrow(facets$layout$layout), 2)
 })
 
-test_that("autoplot() draws the same numbers", {
+test_that("autoplot() keeps its layers and its data", {
   skip_if_not_installed("ggplot2")
   curve <- ggplot2::layer_data(ggplot2::autoplot(line, per = 365), 2)
   expect_equal(curve$y, 365 * predict(line, s = curve$x)$hazard)

@@ -1,0 +1,129 @@
+# Panels in ggplot2.
+
+gg_figure <- function(panels, options) {
+  titles <- gg_titles(panels)
+  causes <- unlist(lapply(panels, `[[`, "cause"))
+  for (k in seq_along(panels)) {
+    panels[[k]]$facet <- factor(titles$strips[k], titles$strips)
+    panels[[k]]$cause_level <- if (!is.null(causes)) {
+      factor(causes[k], unique(causes))
+    }
+  }
+  types <- vapply(panels, `[[`, "", "type")
+  makers <- list(
+    sheet = sheet_layers,
+    curves = curve_layers,
+    forest = forest_layers,
+    perspective = perspective_layers
+  )
+  drawn <- lapply(intersect(names(makers), types), function(type) {
+    makers[[type]](panels[types == type], options)
+  })
+  is_alike <- length(unique(lapply(panels, function(x) {
+    c(x$type, x$labels$x, if (x$type != "sheet") x$ylim)
+  }))) ==
+    1
+  by_cause <- is_alike && length(unique(causes)) == length(panels)
+  ggplot2::ggplot(drawn[[1]]$data) +
+    lapply(drawn, `[[`, "layers") +
+    layer_of(
+      ggplot2::geom_point,
+      gather(panels, function(x) x$mark),
+      shape = 21,
+      fill = "white",
+      size = 2.5
+    ) +
+    (if (types[1] != "perspective") gg_axes(panels, is_alike)) +
+    do.call(ggplot2::labs, titles$labs, quote = TRUE) +
+    if (length(panels) > 1) {
+      ggplot2::facet_wrap(
+        if (by_cause) "cause" else "panel",
+        scales = if (is_alike) "fixed" else "free",
+        ncol = if (!is_alike) {
+          2
+        } else if (types[1] == "perspective") {
+          ceiling(length(panels) / 2)
+        },
+        dir = if (is_alike || is.null(causes)) "h" else "v"
+      )
+    }
+}
+
+# The titles that all panels share, and for each a strip with the others.
+gg_titles <- function(panels) {
+  labels <- lapply(panels, `[[`, "labels")
+  is_shared <- function(key) length(unique(lapply(labels, `[[`, key))) == 1
+  lines <- lapply(labels, function(x) {
+    if (is.character(x$main)) unlist(strsplit(x$main, "\n"))
+  })
+  common <- Reduce(intersect, lines)
+  strips <- vapply(
+    seq_along(panels),
+    function(k) {
+      own <- setdiff(lines[[k]], common)
+      own <- if (length(own) > 0) toString(own)
+      axes <- c(
+        if (!is_shared("y")) labels[[k]]$y,
+        if (!is_shared("x")) paste("by", labels[[k]]$x)
+      )
+      text <- c(
+        own,
+        if (length(axes) > 0 && !identical(own, labels[[k]]$x)) {
+          paste(axes, collapse = " ")
+        }
+      )
+      wrapped(
+        if (length(text) > 0) text else toString(panels[[k]]$path),
+        21
+      ) %||%
+        ""
+    },
+    ""
+  )
+  first <- labels[[1]]
+  notes <- unlist(lapply(panels, `[[`, "notes"))
+  has_axes <- panels[[1]]$type != "perspective"
+  list(
+    strips = make.unique(strips, " "),
+    labs = list(
+      title = wrapped(if (is.character(first$main)) common else first$main, 40),
+      x = if (has_axes && is_shared("x")) wrapped(first$x, 50),
+      y = if (has_axes && is_shared("y")) wrapped(first$y, 40),
+      caption = if (length(notes) > 0) paste(unique(notes), collapse = "\n")
+    )
+  )
+}
+
+gg_axes <- function(panels, is_alike) {
+  first <- panels[[1]]
+  is_sheet <- all(vapply(panels, `[[`, "", "type") == "sheet")
+  scale <- function(axis) {
+    is_log <- all(vapply(panels, is_log, NA, axis))
+    make <- getExportedValue(
+      "ggplot2",
+      paste0("scale_", axis, if (is_log) "_log10" else "_continuous")
+    )
+    expand <- if (is_sheet) c(0, 0) else ggplot2::waiver()
+    if (first$type == "forest" && first$horizontal == (axis == "y")) {
+      at <- seq_along(first$terms) * if (first$horizontal) -1 else 1
+      return(make(
+        breaks = at,
+        labels = vapply(first$terms, wrapped, "", 24),
+        minor_breaks = NULL
+      ))
+    }
+    count <- if (length(panels) > 1) 3 else 5
+    make(
+      breaks = function(x) round_levels(x, count, is_log),
+      labels = number_labels,
+      expand = expand
+    )
+  }
+  limits <- function(key) if (is_alike) range(unlist(lapply(panels, `[[`, key)))
+  flip <- if (isTRUE(first$horizontal)) function(x) rev(-x) else identity
+  list(
+    scale("x"),
+    scale("y"),
+    ggplot2::coord_cartesian(limits("xlim"), if (is_alike) flip(limits("ylim")))
+  )
+}
