@@ -44,7 +44,10 @@ table_over <- function(table, data, keep, stratum = NULL) {
   }
   dim(table) <- sizes
   if (!is.null(stratum)) {
-    table <- table[,, stratum, , drop = FALSE]
+    table <- array(
+      table[slice.index(table, 3) == stratum],
+      replace(sizes, 3, 1)
+    )
   }
   keep <- match(keep, names(sizes))
   rowSums(aperm(table, c(keep, setdiff(1:4, keep))), dims = length(keep))

@@ -132,23 +132,15 @@ test_grouping <- function(first, second) {
     terms[[2]] %in% terms[[1]],
     small$model$surface == large$model$surface
   )
-  if (is_alike && identical(added, "stratum")) {
-    if (length(more) == 0 || codes_strata(small, more, large)) {
-      return(test_strata(
-        models[[2]],
-        if (length(more) == 0) "equal" else "proportional"
-      ))
-    }
-  } else if (is_alike && identical(added, "group") && length(more) == 0) {
-    statistic <- max(
-      sum(unlist(Map(frailty_gain, models[[1]], models[[2]]))),
-      0
-    )
-    # Each cause's variance is at zero half of the time.
-    df <- seq_along(first)
-    p <- stats::dbinom(df, length(df), 0.5) *
-      stats::pchisq(statistic, df, lower.tail = FALSE)
-    return(c(statistic, length(df), sum(p)))
+  kind <- if (is_alike) toString(added)
+  if (identical(kind, "stratum") && length(more) == 0) {
+    return(test_strata(models[[2]], "equal"))
+  }
+  if (identical(kind, "stratum") && codes_strata(small, more, large)) {
+    return(test_strata(models[[2]], "proportional"))
+  }
+  if (identical(kind, "group") && length(more) == 0) {
+    return(test_frailty(models[[1]], models[[2]]))
   }
   abort(
     "To test strata or a frailty, the models must be alike but for that term; ",
@@ -163,6 +155,15 @@ codes_strata <- function(fit, terms, stratified) {
   x <- linear_matrix(fit$model, own_design(fit), length(stratum))
   x <- x[, linear_terms(fit) %in% terms, drop = FALSE]
   ncol(x) == max(stratum) - 1 && all(x == x[match(stratum, stratum), ])
+}
+
+test_frailty <- function(without, with) {
+  statistic <- max(sum(unlist(Map(frailty_gain, without, with))), 0)
+  # Each cause's variance is at zero half of the time.
+  df <- seq_along(with)
+  p <- stats::dbinom(df, length(df), 0.5) *
+    stats::pchisq(statistic, df, lower.tail = FALSE)
+  c(statistic, length(df), sum(p))
 }
 
 frailty_gain <- function(small, large) {

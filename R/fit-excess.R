@@ -7,19 +7,18 @@ is_excess <- function(model) isTRUE(model$excess)
 with_floor <- function(model, answer) {
   result <- answer$value
   is_sound <- !is.null(result) &&
-    result$newton_converged &&
-    result$search_converged &&
-    !result$drifting &&
-    length(result$undetermined) == 0
-  if (
-    !is_excess(model) ||
-      is_sound ||
-      !is.null(model$pseudo_events) ||
-      !isTRUE((answer$error %||% "diverged") == "diverged")
-  ) {
-    return(NULL)
-  }
-  replace(model, "pseudo_events", 0.5)
+    all(
+      result$newton_converged,
+      result$search_converged,
+      !result$drifting,
+      length(result$undetermined) == 0
+    )
+  may_help <- all(
+    is_excess(model),
+    is.null(model$pseudo_events),
+    answer$error == "diverged"
+  )
+  if (may_help && !is_sound) replace(model, "pseudo_events", 0.5)
 }
 
 # The `s` from which under 5% of the deaths are put down to the excess, if ten

@@ -323,7 +323,7 @@ check_combination <- function(read, surface, criterion, sharing, nseg) {
       "variance is chosen by REML."
     )
   }
-  if (is.null(records$stratum) && sharing == "separate") {
+  if (all(is.null(records$stratum), sharing == "separate")) {
     warn("`strata_smoothing` is ignored without a `strata()` term.")
   }
 }

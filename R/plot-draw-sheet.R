@@ -42,13 +42,14 @@ draw_cells <- function(cells, scale) {
     "yes"
   )
   # A raster has no seams, but image() draws none on a logarithmic axis.
-  if (
-    can_raster &&
-      graphics::par("ylog") &&
-      is_even(cells$x) &&
-      is_even(log(cells$y))
-  ) {
-    colours <- t(array(scale$colours[shades], dim(shades)))[ncol(shades):1, ]
+  is_log <- graphics::par("ylog")
+  is_raster <- all(
+    can_raster,
+    is_even(cells$x),
+    is_even(if (is_log) log(cells$y) else cells$y)
+  )
+  if (is_raster && is_log) {
+    colours <- apply(array(scale$colours[shades], dim(shades)), 1, rev)
     return(graphics::rasterImage(
       colours,
       min(cells$x),
@@ -65,10 +66,7 @@ draw_cells <- function(cells, scale) {
     breaks = seq_along(scale$breaks) - 0.5,
     col = scale$colours,
     add = TRUE,
-    useRaster = can_raster &&
-      !graphics::par("ylog") &&
-      is_even(cells$x) &&
-      is_even(cells$y)
+    useRaster = is_raster
   )
 }
 

@@ -19,11 +19,10 @@ gg_figure <- function(panels, options) {
   drawn <- lapply(intersect(names(makers), types), function(type) {
     makers[[type]](panels[types == type], options)
   })
-  is_alike <- length(unique(lapply(panels, function(x) {
+  axes <- lapply(panels, function(x) {
     c(x$type, x$labels$x, if (x$type != "sheet") x$ylim)
-  }))) ==
-    1
-  by_cause <- is_alike && length(unique(causes)) == length(panels)
+  })
+  is_alike <- length(unique(axes)) == 1
   ggplot2::ggplot(drawn[[1]]$data) +
     lapply(drawn, `[[`, "layers") +
     layer_of(
@@ -35,63 +34,67 @@ gg_figure <- function(panels, options) {
     ) +
     (if (types[1] != "perspective") gg_axes(panels, is_alike)) +
     do.call(ggplot2::labs, titles$labs, quote = TRUE) +
-    if (length(panels) > 1) {
-      ggplot2::facet_wrap(
-        if (by_cause) "cause" else "panel",
-        scales = if (is_alike) "fixed" else "free",
-        ncol = if (!is_alike) {
-          2
-        } else if (types[1] == "perspective") {
-          ceiling(length(panels) / 2)
-        },
-        dir = if (is_alike || is.null(causes)) "h" else "v"
-      )
-    }
+    if (length(panels) > 1) gg_facets(types, causes, is_alike)
+}
+
+# Panels that are not alike have long strips, so two stand side by side.
+gg_facets <- function(types, causes, is_alike) {
+  if (!is_alike) {
+    return(ggplot2::facet_wrap(
+      "panel",
+      scales = "free",
+      ncol = 2,
+      dir = if (is.null(causes)) "h" else "v"
+    ))
+  }
+  ggplot2::facet_wrap(
+    if (length(unique(causes)) == length(types)) "cause" else "panel",
+    ncol = if (types[1] == "perspective") ceiling(length(types) / 2)
+  )
 }
 
 # The titles that all panels share, and for each a strip with the others.
 gg_titles <- function(panels) {
   labels <- lapply(panels, `[[`, "labels")
-  is_shared <- function(key) length(unique(lapply(labels, `[[`, key))) == 1
+  shared <- lapply(c(x = "x", y = "y"), function(key) {
+    if (length(unique(lapply(labels, `[[`, key))) == 1) labels[[1]][[key]]
+  })
   lines <- lapply(labels, function(x) {
     if (is.character(x$main)) unlist(strsplit(x$main, "\n"))
   })
   common <- Reduce(intersect, lines)
-  strips <- vapply(
-    seq_along(panels),
-    function(k) {
-      own <- setdiff(lines[[k]], common)
-      own <- if (length(own) > 0) toString(own)
-      axes <- c(
-        if (!is_shared("y")) labels[[k]]$y,
-        if (!is_shared("x")) paste("by", labels[[k]]$x)
-      )
-      text <- c(
-        own,
-        if (length(axes) > 0 && !identical(own, labels[[k]]$x)) {
-          paste(axes, collapse = " ")
-        }
-      )
-      wrapped(
-        if (length(text) > 0) text else toString(panels[[k]]$path),
-        21
-      ) %||%
-        ""
-    },
-    ""
+  strips <- mapply(
+    strip_of,
+    panels,
+    lapply(lines, setdiff, common),
+    list(shared)
   )
-  first <- labels[[1]]
+  main <- labels[[1]]$main
   notes <- unlist(lapply(panels, `[[`, "notes"))
   has_axes <- panels[[1]]$type != "perspective"
   list(
     strips = make.unique(strips, " "),
     labs = list(
-      title = wrapped(if (is.character(first$main)) common else first$main, 40),
-      x = if (has_axes && is_shared("x")) wrapped(first$x, 50),
-      y = if (has_axes && is_shared("y")) wrapped(first$y, 40),
-      caption = if (length(notes) > 0) paste(unique(notes), collapse = "\n")
+      title = wrapped(if (is.character(main)) common else main, 40),
+      x = if (has_axes) wrapped(shared$x, 50),
+      y = if (has_axes) wrapped(shared$y, 40),
+      caption = wrapped(unique(notes), 50)
     )
   )
+}
+
+strip_of <- function(panel, own, shared) {
+  labels <- panel$labels
+  axes <- c(
+    if (is.null(shared$y)) labels$y,
+    if (is.null(shared$x)) paste("by", labels$x)
+  )
+  text <- c(
+    toString(own),
+    if (!identical(own, labels$x)) paste(axes, collapse = " ")
+  )
+  text <- text[nzchar(text)]
+  wrapped(if (length(text) > 0) text else toString(panel$path), 21) %||% ""
 }
 
 gg_axes <- function(panels, is_alike) {

@@ -182,7 +182,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
       if (!is_quantity) {
         c(list(plot_grid = view$grid), view[c("newdata", "reference")])
       },
-      if (count_scales(fits[[1]]) < 3 || !is_quantity) view["panels"],
+      if (any(count_scales(fits[[1]]) < 3, !is_quantity)) view["panels"],
       if (layout != "slices") {
         list(where_slices = view$where, direction = if (has_direction) TRUE)
       }

@@ -75,15 +75,15 @@ reference_times <- function(fit, reference, where, columns) {
     given <- where[[axis]]
     own <- setdiff(
       names(reference),
-      if (!is.null(given) && !is.character(given)) columns
+      if (all(!is.null(given), !is.character(given))) columns
     )
     if (is.character(given) && given %in% setdiff(own, axis)) {
       next
-    } else if (any(all.vars(fit$sample$times[[axis]]) %in% own)) {
-      where[c(axis, if (axis == "u") "t")] <- NULL
-    } else if (axis %in% own) {
-      where[c(axis, if (axis == "u") "t")] <- NULL
-      where[[axis]] <- axis
+    }
+    has_columns <- any(all.vars(fit$sample$times[[axis]]) %in% own)
+    if (any(has_columns, axis %in% own)) {
+      where[c(axis, "t"[axis == "u"])] <- NULL
+      where[[axis]] <- if (!has_columns) axis
     }
   }
   if (has_t_only(reference, fit)) {

@@ -98,10 +98,12 @@ lexis_scales <- function(given, known) {
   s <- if (is.null(given$s) && length(known) == 1) known else names_in(given$s)
   scales <- c(s, names_in(given$t))
   if (
-    length(s) != 1 ||
-      length(scales) > 3 ||
-      anyDuplicated(scales) ||
-      !all(scales %in% known)
+    !all(
+      length(s) == 1,
+      length(scales) <= 3,
+      !duplicated(scales),
+      scales %in% known
+    )
   ) {
     abort(
       "Name one time scale of the `Lexis` object as `s`, and up to two others ",

@@ -12,20 +12,17 @@ covers <- function(found, name, truth) {
   found[[paste0(name, "_lower")]] <= truth & (is.na(upper) | truth <= upper)
 }
 
-report_coverage <- function(hits, at_least = 93, at_most = 97) {
-  for (case in unique(rownames(hits))) {
-    share <- 100 * mean(hits[rownames(hits) == case, ])
-    report(paste0(case, ": % covered"), share, at_least, at_most)
-  }
-}
-
 # The same name for all values.
 named <- function(name, x) stats::setNames(x, rep(name, length(x)))
 
-studies <- list()
+study <- function(name, code) {
+  if (length(commandArgs(TRUE)) == 0 || name %in% commandArgs(TRUE)) {
+    eval(substitute(code), new.env())
+  }
+}
 
 # A Gompertz hazard whose level and slope bend with u, in 1,000 people.
-studies$comparisons <- function() {
+study("comparisons", {
   level <- function(u) 0.06 * exp(0.08 * u + 0.6 * sin(u / 2))
   slope <- function(u) 0.18 - 0.015 * u
   hazard <- function(u, s) level(u) * exp(slope(u) * s)
@@ -79,11 +76,11 @@ studies$comparisons <- function() {
   })
   report_coverage(hits[1:3, ])
   report_coverage(hits[4:5, ], at_most = Inf)
-}
+})
 
 # A bend so faint that the smoothing takes much of it for noise. It has no
 # target: it shows what limits that take the smoothing as known leave out.
-studies$faint <- function() {
+study("faint", {
   hazard <- function(u, s) {
     0.06 * exp(0.08 * u + 0.25 * sin(u / 2) + (0.18 - 0.015 * u) * s)
   }
@@ -97,11 +94,11 @@ studies$faint <- function() {
     stats::setNames(hit, paste("Faint bend, ratio at u =", u))
   })
   report_coverage(hits, -Inf, Inf)
-}
+})
 
 # 200 clusters of five share a gamma frailty with variance one half, and half of
 # `x`. Given the frailty, times are such that the marginal hazard is Gompertz.
-studies$clusters <- function() {
+study("clusters", {
   cumulative <- function(u, s, x) {
     0.1 * exp(0.06 * u + 0.5 * x) * expm1(0.1 * s) / 0.1
   }
@@ -129,10 +126,10 @@ studies$clusters <- function() {
     )
   })
   report_coverage(hits)
-}
+})
 
 # Of 6,000 people, half of the cases and a tenth of the others are sampled.
-studies$weights <- function() {
+study("weights", {
   rate <- function(u, x) 0.012 * exp(0.06 * u + 0.5 * x)
   hits <- over_seeds(4000, function() {
     people <- data.frame(x = rnorm(6000), u = runif(6000, 0, 10))
@@ -162,10 +159,10 @@ studies$weights <- function() {
     )
   })
   report_coverage(hits)
-}
+})
 
 # 150 groups of eight, with a variance of one half.
-studies$frailty <- function() {
+study("frailty", {
   averaged <- integrate(
     function(b) exp(-0.5 * exp(b)) * dnorm(b, 0, sqrt(0.5)),
     -9,
@@ -188,10 +185,10 @@ studies$frailty <- function() {
     )
   })
   report_coverage(hits, 92, 98)
-}
+})
 
 # How often the test calls proportional strata otherwise.
-studies$strata <- function() {
+study("strata", {
   rejected <- over_seeds(500, function() {
     people <- data.frame(g = 1:3, u = runif(900, 0, 10))
     life <- rweibull(900, 1.3, 8 * exp(-0.05 * people$u - 0.2 * people$g))
@@ -200,10 +197,10 @@ studies$strata <- function() {
     anova(fit)["strata(g)", "Pr(>Chi)"] < 0.05
   })
   report("Proportional strata: % rejected", 100 * mean(rejected), 2, 8)
-}
+})
 
 # 10,000 people, judged at 200 points where they have data.
-studies$scales <- function() {
+study("scales", {
   level <- function(age, year) {
     0.06 *
       exp(
@@ -235,10 +232,10 @@ studies$scales <- function() {
     sqrt(mean(found[2, ])),
     at_most = 0.1
   )
-}
+})
 
 # Registries of 3,000 patients, and one of 50,000 beside Pohar Perme's estimate.
-studies$excess <- function() {
+study("excess", {
   times <- c(1, 5, 10)
   net <- function(people) {
     vapply(
@@ -300,18 +297,18 @@ studies$excess <- function() {
     max(abs(ours - peer)),
     at_most = 0.01
   )
-}
+})
 
-studies$cure <- function() {
+study("cure", {
   converged <- over_seeds(500, function() {
     people <- cancer_patients(sample(c(300, 1000, 3000), 1), cure = TRUE)
     tryCatch(fit_excess(people)$converged, error = function(e) FALSE)
   })
   report("Cure: % converged", 100 * mean(converged), 99)
-}
+})
 
 # An age-by-period table whose counts have three times Poisson's variance.
-studies$dispersion <- function() {
+study("dispersion", {
   cells <- expand.grid(age = seq(42.5, 87.5, 5), period = 1943:1996 + 0.5)
   cells$pyears <- 4e4 * exp(-0.03 * (cells$age - 40))
   rate <- with(
@@ -331,14 +328,6 @@ studies$dispersion <- function() {
     mean(covers(predict(fit, cells), "hazard", rate))
   })
   report("Threefold dispersion: % covered", 100 * mean(hits), 92)
-}
+})
 
-chosen <- if (length(commandArgs(TRUE)) > 0) {
-  commandArgs(TRUE)
-} else {
-  names(studies)
-}
-for (study in studies[chosen]) {
-  study()
-}
 finish()

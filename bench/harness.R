@@ -114,3 +114,20 @@ describe_machine <- function() {
     sep = ""
   )
 }
+
+report_coverage <- function(hits, at_least = 93, at_most = 97) {
+  for (case in unique(rownames(hits))) {
+    share <- 100 * mean(hits[rownames(hits) == case, ])
+    report(paste0(case, ": % covered"), share, at_least, at_most)
+  }
+}
+
+report_cost <- function(case, run, plain, at_most) {
+  time <- race(plain = plain, ours = run, turns = 3)
+  report(
+    paste0(case, ": times the plain fit"),
+    time$ours / time$plain,
+    at_most = at_most,
+    note = sprintf("%.3g s against %.3g s", time$ours, time$plain)
+  )
+}

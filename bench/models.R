@@ -10,19 +10,10 @@ plain <- Surv(s, status) ~ x1 + x2 + x3 + x4 + x5 + x6
 fit_plain <- function() lexishaz(plain, people, u = "u")
 fit <- fit_plain()
 
-report_cost <- function(case, run, at_most) {
-  time <- race(plain = fit_plain, ours = run, turns = 3)
-  report(
-    paste0(case, ": times the plain fit"),
-    time$ours / time$plain,
-    at_most = at_most,
-    note = sprintf("%.3g s against %.3g s", time$ours, time$plain)
-  )
-}
-
 report_cost(
   "Standardised survival",
   function() predict(fit, people, times = 1:20 - 0.5, average = TRUE),
+  fit_plain,
   8
 )
 
@@ -46,9 +37,19 @@ cases <- list(
   "A frailty of 1,000 groups" = list(~ . + (1 | thousand), 10)
 )
 for (case in names(cases)) {
-  report_cost(case, with_terms(cases[[case]][[1]]), cases[[case]][[2]])
+  report_cost(
+    case,
+    with_terms(cases[[case]][[1]]),
+    fit_plain,
+    cases[[case]][[2]]
+  )
 }
-report_cost("Robust errors, by row", with_terms(~., robust = TRUE), 2)
+report_cost(
+  "Robust errors, by row",
+  with_terms(~., robust = TRUE),
+  fit_plain,
+  2
+)
 
 three <- function(data) function() lexishaz(plain, data, u = c("u", "year"))
 time <- race(

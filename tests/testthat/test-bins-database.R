@@ -58,8 +58,8 @@ test_that("sites' tables add up to the fit of all records", {
 })
 
 in_sqlite <- function(data, env = parent.frame()) {
-  skip_if_not_installed("dbplyr")
-  skip_if_not_installed("RSQLite")
+  testthat::skip_if_not_installed("dbplyr")
+  testthat::skip_if_not_installed("RSQLite")
   connection <- DBI::dbConnect(RSQLite::SQLite(), ":memory:")
   withr::defer(DBI::dbDisconnect(connection), env)
   DBI::dbWriteTable(connection, "people", data)
