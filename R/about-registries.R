@@ -10,7 +10,7 @@
 #' * A ratetable, such as [survival::survexp.us].
 #' * A data frame with a row for each `age` (in years), `year` and `sex`, and
 #'   the `rate` per person-year. Ages and years are where their cells start.
-#'   Other columns count if `rmap` names them.
+#'   Other columns count if `rmap` names them. Patients must be coded as it is.
 #'
 #' As in [survival::survexp()], `rmap = list(age = , year = , sex = )` says who
 #' each record is when `s` is 0, and what it leaves out is found by its name.
@@ -24,14 +24,17 @@
 #' `expected_survival`, and the `years_lost` up to `s` against the population.
 #' `average = TRUE` with `weights` standardises them all.
 #'
-#' The excess cannot fall below zero. A message says when it has vanished, as in
-#' cured patients. If the likelihood has no maximum, half an excess death is
-#' spread over all cells, which gives it one.
+#' The log-likelihood leaves out a constant of the rates, so `AIC()` compares
+#' only fits with the same rates. The excess cannot fall below zero. A message
+#' says when it has vanished, as in cured patients. If the likelihood has no
+#' maximum, half an excess death is spread over all cells, which gives it one.
 #'
 #' @section Tables:
 #' `cbind(events, exposure) ~ x` fits a long data frame of counts, each at the
 #' middle of its cell, given as `s` and `u`. Rows may repeat a cell, and cells
-#' may be unequal. `cbind(cancer, other, exposure)` gives competing causes.
+#' may be unequal; then give the first one's lower edge as `min_s`. In `rmap`,
+#' the columns of `s` and `t` stand for their readings when `s` is 0.
+#' `cbind(cancer, other, exposure)` gives competing causes.
 #'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
@@ -46,19 +49,20 @@
 #' @section Lexis objects:
 #' With a `Lexis` object from Epi, leave the response out and name its time
 #' scales: one as `s`, and one or two others as `t`. Each `u` is then `t - s`.
-#' Events are moves from the states `from` to the states `to`, by default from
-#' all into those that nobody leaves. Several `to` are competing causes, unless
-#' a list joins them, as in `to = list(dead = c("cancer", "other"))`. Split and
-#' cut objects give the fit of the whole one. In `rmap`, a time scale stands for
-#' its reading when `s` is 0.
+#' Events are moves from the states `from` to the states `to`, by default into
+#' those that nobody leaves, and from all that do not come after `to`. Several
+#' `to` are competing causes, unless a list joins them, as in `to = list(dead =
+#' c("cancer", "other"))`. Split and cut objects give the fit of the whole one.
+#' In `rmap`, a time scale stands for its reading when `s` is 0.
 #'
 #' @section Databases:
 #' If `data` is a lazy dbplyr table, the database makes the bins and only their
 #' sums come back. The fit is that of the same records in equal bins; its knots
 #' still follow `spacing`. Late entry, frequency weights, `subset`, three scales
 #' and a status like `factor(cause, 0:2)` work, and times may be any expression
-#' that dbplyr translates. Covariates must have few values. Intervals, rounding,
-#' robust errors and excess hazards need the records.
+#' that dbplyr translates. Covariates must have few values, and terms cannot
+#' depend on the whole sample, as `scale()` does. Intervals, rounding, robust
+#' errors and excess hazards need the records.
 #'
 #' The tests run this on SQLite. `make check-databases` also runs it on
 #' PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark

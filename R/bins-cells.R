@@ -56,7 +56,14 @@ cell_axis <- function(x, axis, records, request) {
       "`. A time scale needs two values or more."
     )
   }
-  breaks <- breaks_around(middles)
+  asked <- lapply(
+    axis_keys(axis)[1:2],
+    read_limit,
+    request = request,
+    unit = NULL
+  )
+  breaks <- breaks_from(asked[[1]], middles) %||%
+    breaks_around(middles, tell = axis == "s")
   if (axis == "s" && breaks[1] < 0 && middles[1] >= 0) {
     inform(
       "`s` starts at ",
@@ -67,12 +74,6 @@ cell_axis <- function(x, axis, records, request) {
     )
     breaks[1] <- 0
   }
-  asked <- lapply(
-    axis_keys(axis)[1:2],
-    read_limit,
-    request = request,
-    unit = NULL
-  )
   slack <- 1e-9 * diff(range(breaks))
   breaks <- c(
     Filter(function(x) x < breaks[1] - slack, asked[[1]]),
@@ -86,39 +87,56 @@ cell_axis <- function(x, axis, records, request) {
   list(breaks = breaks, points = points)
 }
 
-breaks_around <- function(middles) {
+# Unequal cells, as in an abridged life table, follow from where the `first`
+# starts. From a wrong start, their widths alternate.
+breaks_from <- function(first, middles) {
+  if (is.null(first)) {
+    return(NULL)
+  }
+  breaks <- Reduce(
+    function(end, middle) 2 * middle - end,
+    middles,
+    first,
+    accumulate = TRUE
+  )
+  widths <- diff(breaks)
+  changes <- sign(diff(signif(widths, 6)))
+  turns <- sum(diff(changes[changes != 0]) != 0)
+  if (all(widths > 0) && turns <= max(1, length(middles) / 3)) breaks
+}
+
+# The edges that the middles suggest. With `tell`, a guess draws a message.
+breaks_around <- function(middles, tell) {
   count <- length(middles)
   gaps <- diff(middles)
   steps <- (middles - middles[1]) / min(gaps)
-  if (
-    max(abs(steps - round(steps))) < 1e-6 && steps[count] < min(3 * count, 2000)
-  ) {
+  is_lattice <- max(abs(steps - round(steps))) < 1e-6 &&
+    steps[count] < min(3 * count, 2000)
+  breaks <- if (is_lattice) {
     bins <- round(steps[count]) + 1
-    return(middles[1] + diff(range(middles)) / (bins - 1) * (0:bins - 0.5))
+    middles[1] + diff(range(middles)) / (bins - 1) * (0:bins - 0.5)
+  } else {
+    breaks_from(0, middles)
   }
-  # Unequal cells, as in an abridged life table, follow from where the first
-  # starts.
-  for (first in c(0, middles[1] - gaps[1] / 2)) {
-    breaks <- Reduce(
-      function(end, middle) 2 * middle - end,
-      middles,
-      first,
-      accumulate = TRUE
+  is_guess <- is.null(breaks) || (is_lattice && steps[2] > 1.5)
+  if (is.null(breaks)) {
+    breaks <- c(
+      middles[1] - gaps[1] / 2,
+      midpoints_of(middles),
+      middles[count] + gaps[count - 1] / 2
     )
-    widths <- diff(breaks)
-    if (
-      all(widths > 0) &&
-        sum(diff(sign(diff(signif(widths, 6)))) != 0) < count / 3 + 1
-    ) {
-      return(breaks)
-    }
+    breaks <- breaks_from(breaks[1], middles) %||%
+      breaks[unique(round(seq(1, count + 1, length.out = 401)))]
   }
-  breaks <- c(
-    middles[1] - gaps[1] / 2,
-    midpoints_of(middles),
-    middles[count] + gaps[count - 1] / 2
-  )
-  breaks[unique(round(seq(1, count + 1, length.out = 401)))]
+  if (tell && is_guess) {
+    inform(
+      "The cells of `s` are unequal, and their edges are guessed: survival ",
+      "starts at ",
+      format(max(breaks[1], min(middles[1], 0))),
+      ". For the true edges, give the first as `min_s`."
+    )
+  }
+  breaks
 }
 
 # The engine's choice of knots. Each axis is a covariate of the counts, given

@@ -34,7 +34,11 @@ tabulate_remote <- function(formula, data, given, request, aligned, caller) {
   status <- remote_status(plan$status, environment(formula))
   rows <- remote_rows(data, plan, status$expr, given$subset, caller)
   scan <- scan_remote(rows, plan, status$read)
-  sound <- with_verb(rows, "filter", list(call("==", own("fault"), 0L)))
+  sound <- with_verb(
+    rows,
+    "filter",
+    c(call("==", own("fault"), 0L), scan$known)
+  )
   if (length(plan$covariates) > 0) {
     patterns <- with_verb(sound, "distinct", lapply(plan$covariates, as.name))
     patterns <- fetch(utils::head(patterns, 5001))
@@ -56,7 +60,7 @@ tabulate_remote <- function(formula, data, given, request, aligned, caller) {
     breaks
   )
   events <- event_columns(
-    status$read(sums$exit$status),
+    scan$status[match(sums$exit$status, scan$codes)],
     as_code(deparse1(plan$status)),
     scan$status
   )
@@ -88,22 +92,45 @@ remote_status <- function(expr, env) {
   list(expr = expr[[2]], read = read)
 }
 
-remote_faults <- c("missing", "negative", "nobody", "reversed", "empty")
+# Databases divide whole numbers without a remainder.
+with_true_division <- function(expr) {
+  if (!is.call(expr)) {
+    return(expr)
+  }
+  expr <- as.call(lapply(as.list(expr), with_true_division))
+  if (call_name(expr) == "/" && !is.double(expr[[3]])) {
+    expr[[2]] <- call("(", call("*", expr[[2]], 1))
+  }
+  expr
+}
+
+# Rows that `subset` leaves out stay, since the status is decoded on all rows.
+remote_faults <- c(
+  "unwanted",
+  "missing",
+  "negative",
+  "nobody",
+  "reversed",
+  "empty"
+)
 
 # The columns in use, and the number of each row's fault, or 0.
 remote_rows <- function(data, plan, status, subset, caller) {
   data <- with_verb(data, "ungroup")
-  if (!is.null(subset)) {
-    data <- with_verb(data, "filter", list(subset), caller)
-  }
   exprs <- c(plan$times, list(status = status, weight = plan$weight %||% 1))
   exprs$entry <- exprs$entry %||% 0
+  exprs$chosen <- if (is.null(subset)) {
+    1L
+  } else {
+    bquote(case_when(.(subset) ~ 1L, TRUE ~ 0L))
+  }
   exprs <- c(
-    own_names(exprs),
+    own_names(lapply(exprs, with_true_division)),
     lapply(stats::setNames(nm = plan$covariates), as.name)
   )
   absent <- lapply(names(exprs), function(name) call("is.na", as.name(name)))
   tests <- list(
+    call("==", own("chosen"), 0L),
     Reduce(function(a, b) call("|", a, b), absent),
     call("<", own("weight"), 0),
     call("==", own("weight"), 0),
@@ -119,7 +146,8 @@ remote_rows <- function(data, plan, status, subset, caller) {
   with_verb(with_verb(data, "transmute", exprs, caller), "mutate", fault)
 }
 
-# The `limits` of the sound rows, the values of the `status`, and the `sample`.
+# The `limits` of the sound rows, the `sample`, and the `status` of each of the
+# `codes`. A filter keeps the rows whose status is `known`.
 scan_remote <- function(rows, plan, read_status) {
   times <- lapply(stats::setNames(nm = union(names(plan$times), "entry")), own)
   times$t <- if (!is.null(times$u)) call("+", own("u"), own("exit"))
@@ -133,6 +161,9 @@ scan_remote <- function(rows, plan, read_status) {
     c("lexishaz_fault", "lexishaz_status"),
     c(list(count = quote(n())), ends)
   )
+  status <- read_status(found$lexishaz_status)
+  is_unknown <- is.na(status) & found$lexishaz_fault == 0
+  found$lexishaz_fault[is_unknown] <- match("missing", remote_faults)
   count <- function(fault) {
     sum(found$count[found$lexishaz_fault == match(fault, remote_faults)])
   }
@@ -151,15 +182,16 @@ scan_remote <- function(rows, plan, read_status) {
     )
   }
   is_sound <- found$lexishaz_fault == 0
-  status <- read_status(found$lexishaz_status)
-  events <- found$count *
-    Reduce(`+`, event_columns(status, as_code(deparse1(plan$status))))
   is_left <- found$lexishaz_fault %in%
     match(c("missing", "empty"), remote_faults)
+  events <- Reduce(
+    `+`,
+    event_columns(status[is_left], as_code(deparse1(plan$status)), status)
+  )
   omitted <- c(
     missing = count("missing"),
     empty = count("empty"),
-    events = sum(events[is_left], na.rm = TRUE)
+    events = sum(found$count[is_left] * events, na.rm = TRUE)
   )
   if (!any(is_sound)) {
     abort(
@@ -189,6 +221,10 @@ scan_remote <- function(rows, plan, read_status) {
       list(s = c(limits$entry[1], limits$exit[2]))
     ),
     status = status,
+    codes = found$lexishaz_status,
+    known = if (any(is_unknown)) {
+      call("%in%", own("status"), unique(found$lexishaz_status[is_sound]))
+    },
     sample = list(
       records = sum(found$count[is_sound]),
       omitted = omitted,

@@ -6,6 +6,17 @@ check_same_data <- function(fits) {
   if (length(unique(lengths(clusters) > 0)) > 1) {
     abort("Either all models must have robust errors, or none.")
   }
+  is_quasi <- vapply(fits, function(fit) has_dispersion(fit$model), NA)
+  if (length(unique(is_quasi)) > 1) {
+    abort("Either all models must have a dispersion, or none.")
+  }
+  known <- vapply(fits, known_rate_total, 0)
+  if (any(abs(known - known[1]) > 1e-6 * known[1])) {
+    abort(
+      "The models have different population rates, so neither contains the ",
+      "other."
+    )
+  }
   # Bins that only our choice sets apart approximate one likelihood.
   given <- lapply(fits, function(fit) {
     records <- fit$model$data$records

@@ -80,3 +80,8 @@ dispersion_table <- function(fit) {
     fitted = fit$model$data$dispersion %||% 1
   )
 }
+
+# As for quasi-Poisson fits, of which each has its own scale.
+comparable_loglik <- function(fits) {
+  if (has_dispersion(fits[[1]]$model)) NA_real_ else total_of(fits, "loglik")
+}

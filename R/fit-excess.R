@@ -42,3 +42,12 @@ describe_vanishing <- function(from, start) {
     "."
   )
 }
+
+# The sum of the known rates at the events, which tells sets of rates apart.
+known_rate_total <- function(fit) {
+  records <- fit$model$data$records
+  if (is.null(records$background)) {
+    return(0)
+  }
+  sum(records$background * event_indicator(records) * (records$weight %||% 1))
+}

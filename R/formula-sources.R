@@ -51,6 +51,10 @@ read_table_source <- function(formula, data, given, reading, caller) {
   if (!is.null(t) && (!is.null(given$u) || call_name(t) == "cbind")) {
     abort("A table has either `u`, or one `t`.")
   }
+  # As for a `Lexis` object, a scale in `rmap` is its reading when `s` is 0.
+  for (scale in Filter(is.name, list(given$s, t))) {
+    reading$at_start[[as.character(scale)]] <- call("-", scale, given$s)
+  }
   given[c("u", "t")] <- list(t %||% given$u, NULL)
   reading$rounding <- "exact"
   read <- read_formula(formula, data, given, reading, caller)
@@ -95,6 +99,16 @@ read_remote <- function(formula, data, given, reading, request, caller) {
   formula[[2]] <- as.call(lapply(c("cbind", found$causes, "exposure"), as.name))
   axes <- lapply(stats::setNames(nm = names(found$breaks)), as.name)
   read <- read_table_source(formula, found$table, axes, reading, caller)
+  if (length(nested_variables(read$covariates$terms)) > 0) {
+    check_by_row(read$covariates, found$table[found$plan$covariates])
+  }
+  if (found$sample$omitted[["missing"]] > 0) {
+    apply_na_action(
+      reading$na_action,
+      list(exit = NA_real_, event = NA_real_),
+      list()
+    )
+  }
   read$breaks <- replace(list(u = NULL), names(found$breaks), found$breaks)
   read$covariates$formula[[2]] <- response
   times <- found$plan$times
@@ -105,6 +119,33 @@ read_remote <- function(formula, data, given, reading, request, caller) {
   )
   warn_if_crowded(found$table, found$causes)
   read
+}
+
+# A term like scale(x) would be computed over cells, and not over people.
+check_by_row <- function(covariates, columns) {
+  terms <- covariates$terms
+  attr(terms, "predvars") <- NULL
+  columns <- unique(columns)
+  rows <- seq_len(nrow(columns))
+  values <- lapply(list(NULL, 1, length(rows)), function(row) {
+    more <- columns[c(rows, rep(row, 3 * length(rows))), , drop = FALSE]
+    frame <- tryCatch(
+      evaluate_terms(terms, as.list(more), NULL, formula_env(covariates)),
+      lexishaz_error = function(e) list()
+    )
+    lapply(frame, function(x) as.vector(take_rows(x, rows)))
+  })
+  for (name in names(values[[1]])) {
+    own <- lapply(values, `[[`, name)
+    if (!isTRUE(all.equal(own[2:3], own[c(1, 1)]))) {
+      abort(
+        "The term ",
+        as_code(name),
+        " depends on the whole sample, which stays in the ",
+        "database. Write its centre or its knots as numbers."
+      )
+    }
+  }
 }
 
 # Bins in a database are equal, and a fit of their sums cannot look inside them.

@@ -72,7 +72,7 @@ anova.lexishaz <- function(object, ...) {
 anova_table <- function(models) {
   tests <- Map(test_pair, models[-length(models)], models[-1])
   table <- data.frame(
-    vapply(models, total_of, 0, "loglik"),
+    vapply(models, comparable_loglik, 0),
     vapply(models, total_of, 0, "ed"),
     do.call(rbind, c(list(rep(NA_real_, 3)), tests))
   )

@@ -13,6 +13,9 @@
 #' typical value of a covariate like calendar year. Whether they may leave is
 #' for the server's rules.
 #'
+#' Values that the formula takes from outside the data stay too if there are at
+#' most 25, as with knots; anything larger is refused.
+#'
 #' @param fit A [fit][lexishaz-fit].
 #' @return The fit, of the same class.
 #' @examples
@@ -47,11 +50,65 @@ strip_records <- function(fit) {
   fit$estimates$frailty <- fit$estimates$frailty[c("limits", "ed")]
   fit$sample[c("person", "kept")] <- NULL
   fit$sample$rounding$recorded <- NULL
+  fit$coding <- bare_coding(fit$coding)
   if (has_frailty(fit$model)) {
     fit$coding$specials$group[c("keys", "levels")] <- NULL
   }
   fit$na.action <- NULL
   replace(without_leverages(fit), "call", list(without_values(fit$call)))
+}
+
+# A formula keeps what it took from outside the data, which may be the data.
+bare_coding <- function(coding) {
+  cluster <- coding$specials$cluster
+  if (!is.null(cluster)) {
+    is_named <- all(vapply(cluster$variables, is.name, NA))
+    coding$specials$cluster <- list(
+      label = if (is_named) cluster$label else "cluster"
+    )
+  }
+  bare <- function(part) {
+    if (length(part$constants) > 0) {
+      part$constants <- Map(
+        bare_constant,
+        part$constants,
+        names(part$constants)
+      )
+    }
+    part
+  }
+  if (!is.null(coding$specials)) {
+    coding$specials <- lapply(coding$specials, bare)
+  }
+  coding$population <- bare(coding$population)
+  bare(coding)
+}
+
+# A function keeps only the short values that it names.
+bare_constant <- function(x, name, is_inner = FALSE) {
+  if (is.function(x) && (is.primitive(x) || isNamespace(environment(x)))) {
+    return(x)
+  }
+  if (is.function(x) && !is_inner) {
+    names <- setdiff(all.names(body(x)), names(formals(x)))
+    values <- lapply(stats::setNames(nm = names), get0, environment(x))
+    values <- Filter(function(x) !is.null(x) && !is.primitive(x), values)
+    x <- utils::removeSource(x)
+    environment(x) <- list2env(
+      Map(bare_constant, values, names(values), TRUE),
+      parent = globalenv()
+    )
+    return(x)
+  }
+  if (!is.atomic(x) || length(x) > 25) {
+    abort(
+      "The model uses ",
+      as_code(name),
+      " from outside its data, which may hold ",
+      "records. Compute that term as a column of the data, and fit again."
+    )
+  }
+  x
 }
 
 # All that remembered() will be asked for.

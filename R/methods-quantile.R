@@ -49,6 +49,12 @@ quantile.lexishaz <- function(
     refuse(probs, "probs", "numbers from 0 to below 1")
   }
   fits <- along_lines(cause_fits(x), along)
+  if (is_by_period(fits[[1]]) && is.null(u) && has_t_only(newdata, fits[[1]])) {
+    abort(
+      "A period holds many cohorts. Give the cohort as `u`, or use `along = ",
+      "\"period\"`."
+    )
+  }
   where <- list(
     newdata = newdata,
     u = u,

@@ -95,15 +95,14 @@ add1.lexishaz <- function(
 #' @export
 extractAIC.lexishaz <- function(fit, scale = 0, k = 2, ...) {
   check_dots(..., .quiet = "trace")
-  # As for quasi-Poisson fits: each has its own scale.
-  replace(criterion_of(cause_fits(fit), k), c(FALSE, is.na(logLik(fit))), NA)
+  criterion_of(cause_fits(fit), k)
 }
 
 criterion_of <- function(fits, k) {
   ed <- total_of(fits, "ed")
   c(
     ed,
-    check_positive(k, "k", or_zero = TRUE) * ed - 2 * total_of(fits, "loglik")
+    check_positive(k, "k", or_zero = TRUE) * ed - 2 * comparable_loglik(fits)
   )
 }
 

@@ -68,9 +68,9 @@ vcov.lexishaz <- function(object, ...) {
 #' @export
 logLik.lexishaz <- function(object, ...) {
   check_dots(...)
-  is_quasi <- !is.null(cause_fits(object)[[1]]$model$data$dispersion)
+
   structure(
-    if (is_quasi) NA_real_ else total_of(cause_fits(object), "loglik"),
+    comparable_loglik(cause_fits(object)),
     df = total_of(cause_fits(object), "ed"),
     nobs = nobs(object),
     class = "logLik"
@@ -121,6 +121,10 @@ update.lexishaz <- function(
   if (has_formula(fit) || !missing(formula.)) {
     model <- formula(object)
     call$formula <- if (missing(formula.)) model else update(model, formula.)
+    # A `Lexis` object has no response for a dot to stand for.
+    if (length(call$formula) == 3 && identical(call$formula[[2]], quote(.))) {
+      call$formula[[2]] <- NULL
+    }
     # A fit keeps no environment, so other variables are the caller's.
     environment(call$formula) <- formula_env(fit$coding, env)
   }

@@ -234,7 +234,7 @@ print_criteria <- function(x, digits, full) {
   } else {
     cat("Effective dimension ", criteria$ed, "\n", sep = "")
   }
-  if (full) {
+  if (full && is.null(x$dispersion)) {
     cat("Log-likelihood ", criteria$logLik, "\n", sep = "")
     cat(
       "Deviance ",

@@ -187,3 +187,5 @@ new_control <- function(control = list()) {
   control$conv_crit <- max(control$conv_crit, 1e-7)
   control
 }
+
+has_dispersion <- function(model) !is.null(model$data$dispersion)

@@ -33,6 +33,8 @@ scale_curves <- function(panels, options) {
   first <- panels[[1]]
   curves <- do.call(c, lapply(panels, function(panel) unname(panel$curves)))
   all <- do.call(rbind, curves)
+  in_view <- is_within(all$x, range(options$xlim %||% all$x))
+  all <- all[in_view | sum(in_view) < 2, ]
   is_sure <- if (is.null(all$lower)) TRUE else all$upper < 4 * all$lower
   is_wide <- isTRUE(first$may_be_steep) &&
     is.null(options$ylim) &&

@@ -28,7 +28,7 @@ in_two_lines <- function(text) {
 }
 
 # The titles, at sizes that keep them whole in a small panel.
-title_arguments <- function(labels, options) {
+title_arguments <- function(labels, options, has_notes = FALSE) {
   margins <- graphics::par("mai")
   room <- graphics::par("pin") +
     2 * c(min(margins[c(2, 4)]), min(margins[c(1, 3)]))
@@ -39,6 +39,10 @@ title_arguments <- function(labels, options) {
       size_to_fit(main, room[1], size, 2) < 0.85 * size
   ) {
     main <- in_two_lines(main)
+  }
+  if (has_notes && is.character(main)) {
+    count <- length(unlist(strsplit(main, "\n")))
+    size <- min(size, max((graphics::par("mar")[3] - 1.2) / count, 0.7))
   }
   sizes <- mapply(
     size_to_fit,
@@ -63,7 +67,7 @@ open_frame <- function(panel, options, ...) {
   }
   arguments <- c(
     list(type = "n", xlim = panel$xlim, ylim = panel$ylim),
-    title_arguments(panel$labels, options)
+    title_arguments(panel$labels, options, identical(panel$type, "sheet"))
   )
   arguments <- Reduce(
     utils::modifyList,

@@ -40,7 +40,10 @@ sheet_panel <- function(sheet, options) {
     ),
     options,
     xlim = options$xlim %||% range(x),
-    ylim = options$ylim %||% range(sheet$s),
+    ylim = pmax(
+      options$ylim %||% range(sheet$s),
+      if (is_log) sheet$s[1] else -Inf
+    ),
     log = if (is_log) "y" else "",
     sheet = sheet,
     original = original,

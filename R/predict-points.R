@@ -41,7 +41,7 @@ read_points <- function(fits, newdata, times, z, env, frailty = "auto") {
         newdata,
         frailty
       )
-      with_table_places(design, fit, newdata)
+      with_table_places(design, fit, newdata, u)
     })
   )
 }

@@ -1,9 +1,10 @@
 # What an excess hazard and its life table give together.
 
 # Adds each row's place in the life table, if `newdata` says who they are.
-with_table_places <- function(design, fit, newdata) {
+with_table_places <- function(design, fit, newdata, u) {
   population <- fit$coding$population
   if (has_special(population, newdata)) {
+    newdata <- with_given_u(newdata, u, fit)
     env <- list2env(as.list(population$constants), parent = globalenv())
     values <- lapply(population$variables, function(expr) {
       evaluating("`rmap` in `newdata`", eval(expr, newdata, env))
@@ -11,6 +12,27 @@ with_table_places <- function(design, fit, newdata) {
     design$in_table <- place_in_table(population, values, nrow(newdata))
   }
   design
+}
+
+# A `u` that was given apart holds for the life table too.
+with_given_u <- function(newdata, u, fit) {
+  expr <- fit$sample$times$u
+  is_shared <- any(all.vars(expr) %in% special_names(fit$coding$population))
+  if (!is_shared || !can_evaluate(expr, newdata)) {
+    return(newdata)
+  }
+  own <- as_time(eval(expr, newdata, globalenv()), "`u`", fit$sample$unit)
+  if (!any(abs(own - u) > 1e-8 * abs(own), na.rm = TRUE)) {
+    return(newdata)
+  }
+  if (!is.name(expr) || !is.null(fit$sample$unit)) {
+    abort(
+      "The life table reads `",
+      deparse1(expr),
+      "` from `newdata`, which differs from `u`. Set it there."
+    )
+  }
+  replace(newdata, as.character(expr), list(u))
 }
 
 # The columns of survival from all causes, and of how it is lost.

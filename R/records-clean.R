@@ -128,14 +128,14 @@ describe_omitted <- function(omitted) {
   )
 }
 
-warn_omitted <- function(cleaned, rows = identity) {
+warn_omitted <- function(cleaned, rows = identity, advise = TRUE) {
   if (length(cleaned$dropped) > 0) {
     warn(
       describe_omitted(cleaned$omitted),
       ", ",
       in_rows(rows(cleaned$dropped)),
       ".",
-      if (all(cleaned$omitted[c("empty", "events")] > 0)) {
+      if (all(advise, cleaned$omitted[c("empty", "events")] > 0)) {
         paste(
           " To keep an event at the time of entry, move it slightly later, or",
           "for times that were rounded down give lexishaz()",

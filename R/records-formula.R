@@ -23,7 +23,12 @@ read_formula <- function(formula, data, given, reading, caller) {
     read_response(formula, data, values)
   }
   count <- length(response$records$exit)
-  source <- list(data = raw, places = places, count = count)
+  source <- list(
+    data = raw,
+    places = places,
+    count = count,
+    rows = select_rows(values$subset, count)
+  )
   response <- with_background(response, values$expected, reading, source)
   check_lengths(
     list(exit = response$records$exit, id = id),
@@ -34,10 +39,7 @@ read_formula <- function(formula, data, given, reading, caller) {
   covariates <- read_terms(formula, sides$special, data, given, count)
   grouping <- read_grouping(sides$special, given, reading$robust, id, source)
   response$records[names(grouping$numbers)] <- grouping$numbers
-  rows <- rows_with_weight(
-    select_rows(values$subset, count),
-    response$records$weight
-  )
+  rows <- rows_with_weight(source$rows, response$records$weight)
   read <- clean_rows(response, covariates$frame, rows, reading)
   check_events(count_events(read$records))
   read$person <- find_people(id, response$records, read)
@@ -269,7 +271,7 @@ clean_rows <- function(response, frame, rows, reading) {
   # residuals.
   is_table <- !is.null(records$exposure)
   if (should_warn(cleaned$omitted, na_action, is_table)) {
-    warn_omitted(cleaned, user_rows)
+    warn_omitted(cleaned, user_rows, advise = !is_table)
   }
   if (length(cleaned$dropped) > 0) {
     cleaned$left_out <- structure(

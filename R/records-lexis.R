@@ -132,13 +132,8 @@ lexis_moves <- function(data, from, to) {
     }
   }
   moved <- start != end
-  if (is.null(from)) {
-    from <- if (is.null(to)) {
-      unique(start)
-    } else {
-      unique(start[moved & end %in% unlist(to)])
-    }
-  }
+  from <- from %||%
+    states_at_risk(start[moved], end[moved], unique(start), unlist(to))
   to <- to %||% setdiff(intersect(states, end[moved & start %in% from]), from)
   causes <- if (is.list(to)) {
     to
@@ -189,4 +184,14 @@ warn_if_staying <- function(formula, data) {
       "Leave the response out, and use `s`, `from` and `to`."
     )
   }
+}
+
+# All `states` but those in `to`, and those that come after them with no way
+# back. `start` and `end` are those of the moves.
+states_at_risk <- function(start, end, states, to) {
+  later <- to
+  for (step in seq_along(states)) {
+    later <- union(later, end[start %in% later])
+  }
+  setdiff(states, setdiff(later, start[end %in% to]))
 }

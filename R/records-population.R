@@ -70,6 +70,15 @@ with_population <- function(response, reading, source) {
     list(source$data),
     list(source$places)
   )
+  # Rows that `subset` leaves out need not suit the table.
+  is_out <- if (!is.null(source$rows)) !seq_len(source$count) %in% source$rows
+  values <- lapply(values, function(x) {
+    if (any(is_out) && length(x) == length(is_out)) {
+      replace(x, is_out, NA)
+    } else {
+      x
+    }
+  })
   variables <- as.call(c(quote(list), rmap))
   population <- list(
     table = table,
@@ -146,7 +155,12 @@ place_in_table <- function(population, values, count) {
     levels <- table$levels[[name]]
     kind <- kind *
       length(levels) +
-      table_level(values[[name]], levels, labels[[name]]) -
+      table_level(
+        values[[name]],
+        levels,
+        labels[[name]],
+        is.null(table$is_long)
+      ) -
       1
   }
   columns <- c(lapply(days, `/`, table$days), list(kind + 1))
@@ -197,16 +211,17 @@ as_table_date <- function(x, label, in_years) {
 }
 
 # As in survival::survexp(): a level's name, its first letters, or its number.
-table_level <- function(x, levels, label) {
+# The levels of a data frame are in no known order, so they have no `numbers`.
+table_level <- function(x, levels, label, numbers) {
   x <- unlabel(x)
   values <- unique(x)
   values <- values[!is.na(values)]
   text <- tolower(as.character(values))
   found <- match(text, tolower(levels))
   if (anyNA(found)) {
-    is_numbered <- is.numeric(x) && anyNA(suppressWarnings(as.double(levels)))
-    found <- if (is_numbered) {
-      match(values, seq_along(levels))
+    is_numbered <- numbers && anyNA(suppressWarnings(as.double(levels)))
+    found <- if (is.numeric(x)) {
+      if (is_numbered) match(values, seq_along(levels)) else found
     } else {
       charmatch(text, tolower(levels))
     }

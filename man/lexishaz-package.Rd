@@ -39,9 +39,9 @@ seconds reports its progress, in messages. The default is \code{\link[=interacti
 \section{Limits}{
 
 A request is refused, before any large allocation, if it has more than 20,000
-bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline coefficients
-or 1,000 covariate coefficients; with strata or three scales, 100,000 spline
-coefficients; or 20,000 groups. A prediction has at most 50,000,000 rows.
+bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline
+coefficients, 1,000 covariate coefficients or 20,000 groups. A prediction has
+at most 50,000,000 rows, and a simultaneous band 100,000 points.
 }
 
 \section{Conditions}{

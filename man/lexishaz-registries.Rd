@@ -16,7 +16,7 @@ record's exit, per unit of \code{s}, as \code{expected}; or a life table as
 \item A ratetable, such as \link[survival:survexp.us]{survival::survexp.us}.
 \item A data frame with a row for each \code{age} (in years), \code{year} and \code{sex}, and
 the \code{rate} per person-year. Ages and years are where their cells start.
-Other columns count if \code{rmap} names them.
+Other columns count if \code{rmap} names them. Patients must be coded as it is.
 }
 
 As in \code{\link[survival:survexp]{survival::survexp()}}, \code{rmap = list(age = , year = , sex = )} says who
@@ -31,16 +31,19 @@ the crude probabilities of death \code{crude_disease} and \code{crude_other}, th
 \code{expected_survival}, and the \code{years_lost} up to \code{s} against the population.
 \code{average = TRUE} with \code{weights} standardises them all.
 
-The excess cannot fall below zero. A message says when it has vanished, as in
-cured patients. If the likelihood has no maximum, half an excess death is
-spread over all cells, which gives it one.
+The log-likelihood leaves out a constant of the rates, so \code{AIC()} compares
+only fits with the same rates. The excess cannot fall below zero. A message
+says when it has vanished, as in cured patients. If the likelihood has no
+maximum, half an excess death is spread over all cells, which gives it one.
 }
 
 \section{Tables}{
 
 \code{cbind(events, exposure) ~ x} fits a long data frame of counts, each at the
 middle of its cell, given as \code{s} and \code{u}. Rows may repeat a cell, and cells
-may be unequal. \code{cbind(cancer, other, exposure)} gives competing causes.
+may be unequal; then give the first one's lower edge as \code{min_s}. In \code{rmap},
+the columns of \code{s} and \code{t} stand for their readings when \code{s} is 0.
+\code{cbind(cancer, other, exposure)} gives competing causes.
 
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
@@ -57,11 +60,10 @@ when it is needed.
 
 With a \code{Lexis} object from Epi, leave the response out and name its time
 scales: one as \code{s}, and one or two others as \code{t}. Each \code{u} is then \code{t - s}.
-Events are moves from the states \code{from} to the states \code{to}, by default from
-all into those that nobody leaves. Several \code{to} are competing causes, unless
-a list joins them, as in \code{to = list(dead = c("cancer", "other"))}. Split and
-cut objects give the fit of the whole one. In \code{rmap}, a time scale stands for
-its reading when \code{s} is 0.
+Events are moves from the states \code{from} to the states \code{to}, by default into
+those that nobody leaves, and from all that do not come after \code{to}. Several
+\code{to} are competing causes, unless a list joins them, as in \code{to = list(dead = c("cancer", "other"))}. Split and cut objects give the fit of the whole one.
+In \code{rmap}, a time scale stands for its reading when \code{s} is 0.
 }
 
 \section{Databases}{
@@ -70,8 +72,9 @@ If \code{data} is a lazy dbplyr table, the database makes the bins and only thei
 sums come back. The fit is that of the same records in equal bins; its knots
 still follow \code{spacing}. Late entry, frequency weights, \code{subset}, three scales
 and a status like \code{factor(cause, 0:2)} work, and times may be any expression
-that dbplyr translates. Covariates must have few values. Intervals, rounding,
-robust errors and excess hazards need the records.
+that dbplyr translates. Covariates must have few values, and terms cannot
+depend on the whole sample, as \code{scale()} does. Intervals, rounding, robust
+errors and excess hazards need the records.
 
 The tests run this on SQLite. \verb{make check-databases} also runs it on
 PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark

@@ -26,6 +26,9 @@ covariates, and the outline of the data. Some of these are one person's
 value: the longest follow-up, the extremes of a \code{ps()} covariate, and a
 typical value of a covariate like calendar year. Whether they may leave is
 for the server's rules.
+
+Values that the formula takes from outside the data stay too if there are at
+most 25, as with knots; anything larger is refused.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)

@@ -110,3 +110,33 @@ test_that("what a database cannot do, or holds wrongly, is said", {
     "not supported"
   )
 })
+
+test_that("a database reads a status, a subset and a division as R does", {
+  people$ticks <- as.integer(round(10 * people$exit))
+  remote <- in_sqlite(people)
+  cases <- list(
+    list(Surv(exit, status + 1) ~ 1, subset = quote(status == 0)),
+    list(Surv(exit, factor(cause)) ~ 1, subset = quote(cause > 0)),
+    list(Surv(exit, factor(cause, 0:1)) ~ 1),
+    list(Surv(ticks / 7L, status) ~ 1)
+  )
+  for (case in cases) {
+    cells <- lapply(list(remote, people), function(data) {
+      suppressWarnings(do.call(
+        tabulate_followup,
+        c(case, list(data = data, ds = 1))
+      ))
+    })
+    expect_equal(cells[[1]], cells[[2]])
+  }
+  fit <- function(formula, ...) {
+    suppressWarnings(lexishaz(formula, remote, ds = 1, ...))
+  }
+  expect_refusal(fit(Surv(exit, status) ~ scale(w)), "whole sample")
+  expect_refusal(fit(Surv(exit, status) ~ splines::ns(w, 2)), "whole sample")
+  expect_length(coef(fit(Surv(exit, status) ~ splines::ns(w, knots = 1))), 2)
+  expect_refusal(
+    fit(Surv(exit, factor(cause, 0:1)) ~ 1, na.action = na.fail),
+    "missing"
+  )
+})

@@ -271,3 +271,33 @@ test_that("an excess fit takes the other terms, and has diagnostics", {
   expect_output(print(diagnose(plain)), "x")
   expect_within(sum(residuals(plain, "martingale")), 0, 1e-4)
 })
+
+test_that("the life table sees the same people as the fit", {
+  long <- expand.grid(
+    age = 0:109,
+    sex = c("male", "female"),
+    stringsAsFactors = FALSE
+  )
+  long$rate <- 1e-4 * exp(0.07 * long$age)
+  numbered <- transform(patients, sex = replace(as.integer(sex), 1, 9))
+  expect_refusal(
+    fit_patients(ratetable = long, unit = "years", data = numbered),
+    "life table lacks"
+  )
+  fit <- fit_patients(
+    ratetable = us,
+    unit = "years",
+    data = numbered,
+    subset = quote(sex != 9)
+  )
+  row <- patients[2, ]
+  expect_equal(
+    predict(fit, row, u = 55)$expected_survival,
+    predict(fit, transform(row, age = 55))$expected_survival
+  )
+  plain <- fit_patients(formula = Surv(years, died) ~ 1)
+  expect_refusal(
+    anova(plain, fit_patients(expected = "rate")),
+    "population rates"
+  )
+})

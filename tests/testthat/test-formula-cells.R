@@ -163,3 +163,49 @@ test_that("tables that make no sense are refused", {
   expect_refusal(fit_colon(dispersion = TRUE), "for tables")
   expect_refusal(fit_colon(s = timesr), "for tables")
 })
+
+test_that("unequal cells follow from their first edge, or draw a message", {
+  for (edges in list(
+    c(15, 45, 55, 65, 75, 100),
+    c(0, seq(15, 85, 5), 100),
+    c(18, seq(25, 85, 10))
+  )) {
+    groups <- data.frame(s = midpoints_of(edges), deaths = 1000, pyears = 1e5)
+    fit <- function(...) lexishaz(cbind(deaths, pyears) ~ 1, groups, s = s, ...)
+    expect_message(fit(), "guessed")
+    expect_equal(fit(min_s = edges[1])$model$data$breaks$s, edges)
+  }
+})
+
+test_that("a dispersed fit has no likelihood, and a period no quantile", {
+  fit <- fit_cells(noisy, nseg = 6, dispersion = TRUE)
+  expect_true(all(is.na(c(drop1(fit)$AIC, anova(fit)$logLik))))
+  expect_refusal(
+    anova(ignoring_misfit(fit_cells(noisy, nseg = 6)), fit),
+    "dispersion"
+  )
+  expect_refusal(
+    quantile(fit, data.frame(period = 1990, sex = "f"), 0.1),
+    "cohort"
+  )
+})
+
+test_that("a life table is read at each cell's own age and year", {
+  long <- expand.grid(age = 0:99, year = 1940:2000)
+  long$rate <- true_rate(long$age + 0.5, long$year + 0.5)
+  both <- transform(
+    cells,
+    year = period,
+    deaths = pyears * (0.01 + true_rate(age, period))
+  )
+  fit <- lexishaz(
+    cbind(deaths, pyears) ~ 1,
+    both,
+    s = age,
+    t = year,
+    ratetable = long,
+    unit = "years",
+    nseg = 2
+  )
+  expect_within(fitted(fit), 0.01, 1e-6)
+})

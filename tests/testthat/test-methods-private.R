@@ -89,3 +89,26 @@ test_that("what needs the records says so", {
   }
   expect_refusal(predict(bare, times = 100, average = TRUE), "without_records")
 })
+
+test_that("a formula does not smuggle the data out", {
+  holds_names <- function(fit) {
+    length(grepRaw("person-7", serialize(fit, NULL))) > 0
+  }
+  people$name <- paste0("person-", people$id)
+  step <- 10
+  decades <- function(x) x / step
+  fit <- fit_colon(Surv(timesr, status) ~ decades(age), people)
+  expect_true(holds_names(fit))
+  expect_false(holds_names(without_records(fit)))
+  expect_equal(predict(without_records(fit), colon), predict(fit, colon))
+  fit <- do.call(
+    lexishaz,
+    list(Surv(timesr, status) ~ rx, people, cluster = people$name)
+  )
+  expect_false(holds_names(without_records(fit)))
+  fit <- fit_colon(
+    Surv(timesr, status) ~ I(age - mean(people$age)),
+    people[1:300, ]
+  )
+  expect_refusal(without_records(fit), "`people` from outside")
+})

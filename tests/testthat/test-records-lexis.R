@@ -93,3 +93,17 @@ test_that("a row that stays in its state is not an event in silence", {
     "gives `u` itself"
   )
 })
+
+test_that("a state without events stays at risk, and update() takes a dot", {
+  cut <- Epi::cutLexis(
+    lexis,
+    1985,
+    "year",
+    new.state = "late",
+    precursor.states = "well"
+  )
+  cut <- cut[!(cut$lex.Cst == "late" & cut$lex.Xst == "dead"), ]
+  fit <- ignoring_misfit(lexishaz(~1, cut, s = duration, to = "dead", nseg = 3))
+  expect_close(summary(fit)$exposure, sum(cut$lex.dur))
+  expect_named(coef(ignoring_misfit(update(fit, . ~ . + sex))), "sexM")
+})
