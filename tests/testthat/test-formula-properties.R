@@ -135,6 +135,69 @@ split_at <- function(data, time) {
   rbind(data, first)
 }
 
+# How each method, each kind of plot and some `more` end.
+outcomes_of_methods <- function(fit, data, more = list()) {
+  one <- cause_fits(fit)[[1]]
+  methods <- list(
+    AIC,
+    anova,
+    drop1,
+    extractAIC,
+    median,
+    simulate,
+    survival::concordance,
+    function(fit) residuals(fit, "pearson"),
+    function(fit) predict(fit, type = "risk", se.fit = TRUE),
+    function(fit) predict(fit, data[1:3, ], simultaneous = TRUE),
+    function(fit) {
+      plot(fit, "rmst", newdata = data[1:2, ], reference = data[3, ])
+    },
+    augment,
+    BIC,
+    coef,
+    confint,
+    deviance,
+    diagnose,
+    fitted,
+    formula,
+    glance,
+    labels,
+    logLik,
+    model.matrix,
+    na.action,
+    nobs,
+    predict,
+    print,
+    residuals,
+    sigma,
+    terms,
+    tidy,
+    vcov,
+    weights,
+    function(fit) model.frame(fit, data),
+    function(fit) print(summary(fit)),
+    function(fit) plot(print(diagnose(fit))),
+    function(fit) get_effects(one),
+    function(fit) get_hr(one),
+    function(fit) get_hazard_1d(one),
+    function(fit) plot(cumhaz2ts(one)),
+    function(fit) plot(surv2ts(fitted_model = one)),
+    function(fit) plot(cuminc2ts(list(cumhaz2ts(one)))),
+    function(fit) plot(fit, original = TRUE),
+    function(fit) {
+      plot(fit, "survival", original = TRUE, rectangular_grid = FALSE)
+    },
+    function(fit) plot(fit, "slices", direction = "s"),
+    function(fit) {
+      if (requireNamespace("ggplot2")) {
+        print(ggplot2::autoplot(fit, "survival"))
+      }
+    }
+  )
+  plots <- lapply(plot_kinds, function(kind) function(fit) plot(fit, kind))
+  vapply(c(methods, more, plots), outcome_of, "", fit)
+}
+
 for (seed in 1:20) {
   test_that(paste("what must not matter does not, in random model", seed), {
     model <- random_model(seed)
@@ -182,70 +245,71 @@ for (seed in 1:20) {
     model <- random_model(seed)
     data <- model$data
     fit <- fit_model(model, data)
-    one <- cause_fits(fit)[[1]]
-    methods <- list(
-      AIC,
-      anova,
-      drop1,
-      extractAIC,
-      median,
-      simulate,
-      survival::concordance,
-      function(fit) residuals(fit, "pearson"),
-      function(fit) predict(fit, type = "risk", se.fit = TRUE),
-      function(fit) predict(fit, data[1:3, ], simultaneous = TRUE),
-      function(fit) predict(fit, split_at(data, 3), path = TRUE),
-      function(fit) {
-        plot(fit, "rmst", newdata = data[1:2, ], reference = data[3, ])
-      },
-      augment,
-      BIC,
-      coef,
-      confint,
-      deviance,
-      diagnose,
-      fitted,
-      formula,
-      glance,
-      labels,
-      logLik,
-      model.matrix,
-      na.action,
-      nobs,
-      predict,
-      print,
-      residuals,
-      sigma,
-      terms,
-      tidy,
-      vcov,
-      weights,
-      function(fit) model.frame(fit, data),
-      function(fit) print(summary(fit)),
-      function(fit) plot(print(diagnose(fit))),
-      function(fit) {
-        anova(one, cause_fits(fit_model(model, data, nseg = 4))[[1]])
-      },
-      function(fit) get_effects(one),
-      function(fit) get_hr(one),
-      function(fit) get_hazard_1d(one),
-      function(fit) plot(cumhaz2ts(one)),
-      function(fit) plot(surv2ts(fitted_model = one)),
-      function(fit) plot(cuminc2ts(list(cumhaz2ts(one)))),
-      function(fit) plot(fit, original = TRUE),
-      function(fit) {
-        plot(fit, "survival", original = TRUE, rectangular_grid = FALSE)
-      },
-      function(fit) plot(fit, "slices", direction = "s"),
-      function(fit) {
-        if (requireNamespace("ggplot2")) {
-          print(ggplot2::autoplot(fit, "survival"))
+    outcomes <- outcomes_of_methods(
+      fit,
+      data,
+      list(
+        function(fit) predict(fit, split_at(data, 3), path = TRUE),
+        function(fit) {
+          anova(
+            cause_fits(fit)[[1]],
+            cause_fits(fit_model(model, data, nseg = 4))[[1]]
+          )
         }
-      }
+      )
     )
-    plots <- lapply(plot_kinds, function(kind) function(fit) plot(fit, kind))
-    outcomes <- vapply(c(methods, plots), outcome_of, "", fit)
     expect_identical(setdiff(outcomes, c("done", "refused")), character())
     expect_gt(sum(outcomes == "done"), 30)
   })
 }
+
+test_that("every method ends well for the fits of registries", {
+  withr::local_pdf(NULL)
+  data <- withr::with_seed(1, random_cohort(600, "exact"))
+  data$age <- 30 + 40 * stats::ecdf(data$x)(data$x)
+  cells <- tabulate_followup(
+    Surv(entry, exit, cause) ~ g,
+    data,
+    u = v,
+    ds = 1,
+    du = 2
+  )
+  cells$t <- cells$u + 20
+  table <- data.frame(age = 0:120, rate = 0.01)
+  fits <- suppressMessages(suppressWarnings(list(
+    lexishaz(
+      Surv(entry, exit, status) ~ g + ps(z, 4),
+      data,
+      u = age,
+      ratetable = table,
+      unit = "years",
+      nseg = 3
+    ),
+    lexishaz(
+      cbind(a + b, exposure) ~ tv(g),
+      cells,
+      s = s,
+      t = t,
+      dispersion = TRUE,
+      nseg = 3,
+      surface = "anova"
+    ),
+    lexishaz(cbind(a, b, exposure) ~ strata(g), cells, s = s, u = u, nseg = 3)
+  )))
+  figures <- lapply(plot_kinds, function(kind) {
+    function(fit) {
+      if (requireNamespace("ggplot2")) {
+        ggplot2::ggplot_build(ggplot2::autoplot(fit, kind))
+      }
+    }
+  })
+  for (k in seq_along(fits)) {
+    rows <- if (k == 1) data else cells
+    outcomes <- c(
+      outcomes_of_methods(fits[[k]], rows, figures),
+      outcomes_of_methods(without_records(fits[[k]]), rows)
+    )
+    expect_identical(setdiff(outcomes, c("done", "refused")), character())
+    expect_gt(sum(outcomes == "done"), 60)
+  }
+})
