@@ -14,8 +14,8 @@
 #'   (also named `s`), `value` and `curve` for curves; their `lower` and `upper`
 #'   limits; and the `panel` and `cause`.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
-#' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer, unit =
-#' "days") ggplot2::autoplot(fit, per = 365.25, original = TRUE)
+#' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
+#' ggplot2::autoplot(fit, per = 365.25, original = TRUE)
 #' ggplot2::autoplot(fit, "slices") + ggplot2::theme_bw()
 #' @exportS3Method ggplot2::autoplot
 autoplot.lexishaz <- function(

@@ -51,16 +51,17 @@
 #'     log-hazard and its `se`.
 #' @examples
 #' # A baseline for each sex
-#' by_sex <- lexishaz(Surv(timesr, status) ~ rx + strata(sex), reccolon2ts, u =
-#' timer) anova(by_sex) plot(by_sex)
+#' sexes <- lexishaz(Surv(timesr, status) ~ strata(sex), reccolon2ts, u = timer)
+#' anova(sexes)
+#' plot(sexes)
 #'
 #' # Time since sampling, age and calendar year
 #' three <- lexishaz(
 #'   Surv(futime / 12, death) ~ sex, survival::mgus2,
 #'   u = cbind(age, dxyr), surface = "additive", rounding = "exact"
 #' )
-#' predict(three, data.frame(age = 70, dxyr = 1980, sex = "F"), times =
-#' 10)$survival
+#' person <- data.frame(age = 70, dxyr = 1980, sex = "F")
+#' predict(three, person, times = 10)$survival
 #'
 #' # Repeated infections
 #' lexishaz(Surv(tstart, tstop, status) ~ treat + cluster(id), survival::cgd)

@@ -21,8 +21,9 @@
 #'   others give a data frame of class `anova`, as they do for
 #'   [survival::coxph()].
 #' @examples
-#' fit <- lexishaz(Surv(timesr, status) ~ rx + sex + node4, reccolon2ts, u =
-#' timer) drop1(fit, test = "Chisq") formula(step(fit, trace = 0))
+#' fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)
+#' drop1(fit, test = "Chisq")
+#' formula(step(fit, trace = 0))
 #' @importFrom stats add1 drop1 extractAIC
 #' @export
 drop1.lexishaz <- function(

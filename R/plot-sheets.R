@@ -62,17 +62,23 @@ sheet_panel <- function(sheet, options) {
       pick_fields(sheet, "evidence")
     )
   )
-  is_hatched <- isTRUE(
-    mean(sheet$uncertain[is.finite(sheet$shown)] %in% TRUE) > 0.005
-  )
-  panel$hatching <- if (is_hatched) hatching(panel)
-  panel$notes <- c(
-    if (is_hatched) paste("Hatched:", sheet$doubt),
-    if (!is.null(panel$evidence$dots)) {
-      paste0("Dotted: band excludes ", sheet$no_effect)
-    }
-  )
+  with_hatching(panel)
+}
 
+# Adds the `hatching`, and the `notes` that explain it and any dots.
+with_hatching <- function(panel) {
+  sheet <- panel$sheet
+  is_hatched <- mean(sheet$uncertain[is.finite(sheet$shown)] %in% TRUE) > 0.005
+  if (isTRUE(is_hatched)) {
+    panel$hatching <- hatching(panel)
+    panel$notes <- paste("Hatched:", sheet$doubt)
+  }
+  if (!is.null(panel$evidence$dots)) {
+    panel$notes <- c(
+      panel$notes,
+      paste("Dotted: band excludes", sheet$no_effect)
+    )
+  }
   panel
 }
 

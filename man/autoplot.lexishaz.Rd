@@ -73,8 +73,8 @@ units of the data.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer, unit =
-"days") ggplot2::autoplot(fit, per = 365.25, original = TRUE)
+fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
+ggplot2::autoplot(fit, per = 365.25, original = TRUE)
 ggplot2::autoplot(fit, "slices") + ggplot2::theme_bw()
 \dontshow{\}) # examplesIf}
 }

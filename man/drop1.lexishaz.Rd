@@ -69,6 +69,7 @@ model's smoothing is chosen afresh for its AIC, and the tests are those of
 \code{\link[=anova.lexishaz]{anova.lexishaz()}}. With competing risks a term leaves all causes at once.
 }
 \examples{
-fit <- lexishaz(Surv(timesr, status) ~ rx + sex + node4, reccolon2ts, u =
-timer) drop1(fit, test = "Chisq") formula(step(fit, trace = 0))
+fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)
+drop1(fit, test = "Chisq")
+formula(step(fit, trace = 0))
 }
