@@ -26,9 +26,10 @@ quick: install
 	$(MAKE) lint test-rust test-r
 
 bench: setup-databases install
-	Rscript bench/speed.R
-	Rscript bench/models.R
-	sh tools/with-postgres.sh Rscript bench/registries.R
+	missed=0; \
+	Rscript bench/speed.R || missed=1; \
+	Rscript bench/models.R || missed=1; \
+	sh tools/with-postgres.sh Rscript bench/registries.R && exit $$missed
 
 studies: setup-test install
 	Rscript bench/studies.R

@@ -124,7 +124,7 @@ eventless_levels <- function(columns, events) {
   factors <- Filter(is.factor, columns)
   found <- Map(
     function(x, name) {
-      empty <- levels(x)[tabulate(x[events > 0], nlevels(x)) == 0]
+      empty <- levels(x)[tabulate(.subset(x, events > 0), nlevels(x)) == 0]
       if (length(empty) > 0) paste(as_quoted(empty), "of", as_code(name))
     },
     factors,

@@ -113,8 +113,8 @@ age_unit <- function(age, table, unit) {
   if (!is.numeric(age) || inherits(age, "difftime") || all(is.na(age))) {
     return(table$days)
   }
-  too_old <- sum(age * table$days > 130 * 365.25, na.rm = TRUE)
-  if (table$days > 1 && too_old > sum(!is.na(age)) / 2) {
+  too_old <- sum(age > 130 * 365.25 / table$days, na.rm = TRUE)
+  if (table$days > 1 && too_old > 0 && too_old > sum(!is.na(age)) / 2) {
     inform(
       count_of(too_old, "age"),
       " in `rmap` would be over 130 years if they were ",
@@ -169,14 +169,17 @@ place_in_table <- function(population, values, count) {
 
 # The day of the first of January, and the year of a day. as.POSIXlt() takes a
 # second for a million dates.
-new_year <- function(year) {
-  before <- year - 1
-  365 * before + before %/% 4 - before %/% 100 + before %/% 400 - 719162
-}
+new_year <- function(year) first_days()[year]
 
 year_of <- function(day) {
-  years <- 1600:2400
-  c(NA, years)[findInterval(day, new_year(years)) + 1]
+  years <- findInterval(day, first_days())
+  replace(years, years == 0, NA)
+}
+
+# From year 1. Looking a million years up is quicker than dividing them.
+first_days <- function() {
+  before <- 0:2999
+  365 * before + before %/% 4 - before %/% 100 + before %/% 400 - 719162
 }
 
 # Dates or calendar years, as days from 1970 or `in_years` of 365.25 days.
@@ -243,12 +246,14 @@ table_level <- function(x, levels, label, numbers) {
 }
 
 inform_if_outside <- function(people, table, records, unit) {
+  exits <- record_ends(records)
   for (k in seq_along(table$axes)) {
     cuts <- table$cuts[[k]]
     step <- if (length(cuts) > 1) diff(utils::tail(cuts, 2)) else Inf
+    start <- people[, k]
     ends <- list(
-      people[, k] + (records$entry %||% 0),
-      people[, k] + record_ends(records)
+      if (is.null(records$entry)) start else start + records$entry,
+      start + exits
     )
     if (!is.null(records$exposure)) {
       ends[[1]] <- ends[[2]]
@@ -270,19 +275,15 @@ inform_if_outside <- function(people, table, records, unit) {
       )
     }
   }
-  if ("age" %in% table$axes) {
-    inform_if_wrong_unit(
-      people[, "age"] * table$days,
-      record_ends(records) * table$days,
-      unit
-    )
+  if ("age" %in% table$axes && unit != "years") {
+    inform_if_wrong_unit(people[, "age"] * table$days, exits * table$days, unit)
   }
 }
 
 # `age` and `time` are in days.
 inform_if_wrong_unit <- function(age, time, unit) {
   largest <- function(x) max(x, 0, na.rm = TRUE) / days_per_unit[[unit]]
-  if (unit != "years" && largest(age) > 1 && largest(age) <= 130) {
+  if (largest(age) > 1 && largest(age) <= 130) {
     inform(
       "All ",
       count_of(sum(!is.na(age)), "age"),
