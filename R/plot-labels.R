@@ -121,7 +121,7 @@ with_labels <- function(text, fit) {
 # Turns the names of coefficients, like "rxLev", into "Treatment: Lev vs Obs".
 term_titles <- function(terms, fit) {
   alone <- joined <- character()
-  for (name in union(names(fit$coding$levels), fit$coding$columns)) {
+  for (name in c(fit$coding$columns, names(fit$coding$levels))) {
     expr <- tryCatch(str2lang(name), error = function(e) as.name(name))
     title <- variable_title(expr, fit)
     levels <- fit$coding$levels[[name]]

@@ -114,7 +114,7 @@ age_unit <- function(age, table, unit) {
     return(table$days)
   }
   too_old <- sum(age > 130 * 365.25 / table$days, na.rm = TRUE)
-  if (table$days > 1 && too_old > 0 && too_old > sum(!is.na(age)) / 2) {
+  if (table$days > 1 && too_old > sum(!is.na(age)) / 2) {
     inform(
       count_of(too_old, "age"),
       " in `rmap` would be over 130 years if they were ",
