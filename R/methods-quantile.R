@@ -14,6 +14,7 @@
 #' @param ... For `median()`, the other arguments of `quantile()`.
 #' @param average `TRUE` or `FALSE`: whether to take the quantiles of the mean
 #'   survival of all rows. `NULL` does so if neither `newdata` nor `u` is given.
+#' @param u String that names the column of `u`, numbers, or `NULL`.
 #' @param na.rm Not used.
 #' @inheritParams predict.lexishaz
 #' @return A data frame with a row for each row of `newdata` and each `prob`:

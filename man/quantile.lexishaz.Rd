@@ -32,6 +32,8 @@ the fit.}
 
 \item{...}{For \code{median()}, the other arguments of \code{quantile()}.}
 
+\item{u}{String that names the column of \code{u}, numbers, or \code{NULL}.}
+
 \item{from}{Number, one per row, or a column's name: the \code{s} to which
 survival is given. \code{NULL} is the start of the fit.}
 
