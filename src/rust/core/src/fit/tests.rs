@@ -157,13 +157,14 @@ fn gradients_of_the_criteria_agree_with_differences() {
                 assert!(solver.polish(&lrho).unwrap().1);
                 let gradient = solver.value_and_gradient(criterion, &lrho, false).unwrap().1;
                 for (k, slope) in gradient.into_iter().enumerate() {
-                    let [below, above] = [-1e-4, 1e-4].map(|h| {
+                    // A short step would magnify what Newton's method leaves undone.
+                    let [lowest, below, above, highest] = [-0.01, -0.005, 0.005, 0.01].map(|h| {
                         let mut moved = lrho.clone();
                         moved[k] += h;
                         solver.polish(&moved).unwrap();
                         solver.value(criterion, &moved).unwrap()
                     });
-                    assert_close(slope, (above - below) / 2e-4, 1e-6);
+                    assert_close(slope, (8.0 * (above - below) - (highest - lowest)) / 0.06, 1e-6);
                 }
             }
         }
