@@ -15,8 +15,8 @@ unset LEXISHAZ_TARGET_DIR CARGO_TARGET_DIR R_LIBS
 # The toolchain itself, so that rustup need not look in the home folder.
 toolchain="$(rustc --print sysroot)/bin"
 
-# The README's second R block; the first installs.
-awk '/^```r/ { blocks++; on = blocks == 2; next } /^```/ { on = 0 } on' README.md >"$work/example.R"
+# The README's first R block.
+awk '/^```r/ { blocks++; on = blocks == 1; next } /^```/ { on = 0 } on' README.md >"$work/example.R"
 run_example() {
   R_LIBS="$work/$1" Rscript -e 'source("example.R")' \
     -e 'stopifnot(fit$converged, startsWith(find.package("lexishaz"), getwd()))' &&
