@@ -3,7 +3,13 @@
 # are passed on to it.
 set -eu
 
-mkdir -p .cache/check
+# R asks CRAN whether a missing suggested package is orphaned, and stops if it is
+# offline. An empty list stands in for the answer.
+mkdir -p .cache/check/web/packages
+Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()),
+  ".cache/check/web/packages/packages.rds")'
+export R_CRAN_WEB="file://$PWD/.cache/check"
+
 # The remote checks ask CRAN, and the clock check a time server. Debian 12 lacks two
 # suggested packages, whose tests run in `make check-current`.
 _R_CHECK_FORCE_SUGGESTS_=false \
