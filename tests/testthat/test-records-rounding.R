@@ -148,3 +148,19 @@ test_that("the youngest of many completed ages enter in mid-year too", {
   ))
   expect_within(predict(fit, s = c(90.6, 93, 99))$hazard, 0.3, 0.02)
 })
+
+test_that("exact entries just before a rounded exit are not events at entry", {
+  data <- stored(ceiling)
+  data$entry <- withr::with_seed(2, rbinom(4000, 1, 0.5) * runif(4000, 0, 4))
+  data <- data[data$entry < lives$life, ]
+  expect_message(
+    fit <- lexishaz(Surv(entry, time, status) ~ x, data),
+    "rounded up"
+  )
+  found <- predict(fit, data.frame(x = 0, time = 1:5))
+  expect_within((found$survival - exp(-0.2 * 1:5)) / found$se_survival, 0, 3)
+
+  # Completed months whose zeros were recoded to half a day.
+  recoded <- stored(function(t) pmax(floor(12 * t), 1 / 60) / 12)
+  expect_message(lexishaz(Surv(time, status) ~ x, recoded), "rounded down")
+})

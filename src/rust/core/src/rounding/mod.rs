@@ -65,8 +65,13 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
     let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
     let Some(lattice) = Lattice::find(&marks, start) else { return Ok(None) };
     let events_after = |units: f64| -> f64 {
-        let lasted =
-            |i: usize| Some(lattice.index(records.exit[i])? - lattice.index(records.entry(i))?);
+        let lasted = |i: usize| {
+            let (entry, exit) = (records.entry(i), records.exit[i]);
+            let (from, to) = (lattice.index(entry)?, lattice.index(exit)?);
+            // An exact entry that happens to come just before a rounded exit is not its time.
+            let off = |time: f64| (time - lattice.point(to)).abs();
+            (from < to || off(entry) <= off(exit)).then_some(to - from)
+        };
         sound().filter(|&i| lasted(i) == Some(units)).map(|i| records.events(i)).sum()
     };
     let instant = events_after(0.0);
