@@ -36,6 +36,10 @@
 #' the columns of `s` and `t` stand for their readings when `s` is 0.
 #' `cbind(cancer, other, exposure)` gives competing causes.
 #'
+#' Survival is that of a life table: each cell's fitted rate holds across the
+#' cell. It is therefore right at the edges also for infants, whose hazard falls
+#' steeply within one. `hazard` is the smooth curve through those rates.
+#'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
 #' that period, which is flagged as extrapolated. `along = "period"` in
@@ -57,12 +61,16 @@
 #'
 #' @section Databases:
 #' If `data` is a lazy dbplyr table, the database makes the bins and only their
-#' sums come back. The fit is that of the same records in equal bins; its knots
-#' still follow `spacing`. Late entry, frequency weights, `subset`, three scales
-#' and a status like `factor(cause, 0:2)` work, and times may be any expression
-#' that dbplyr translates. Covariates must have few values, and terms cannot
-#' depend on the whole sample, as `scale()` does. Intervals, rounding, robust
-#' errors and excess hazards need the records.
+#' sums come back. Bins and knots follow the data, at the cost of one more query
+#' per time scale, and competing causes share them. With `ds`, or equal
+#' `spacing`, the fit is that of the same records in a data frame.
+#'
+#' Late entry, frequency weights, `subset`, three scales and a status like
+#' `factor(cause, 0:2)` work, and times may be any expression that dbplyr
+#' translates. Covariates must have few values, and terms cannot depend on the
+#' whole sample, as `scale()` does. Intervals, robust errors and excess hazards
+#' need the records. So do rounded times, which draw a warning: `count()` the
+#' distinct records, `collect()` them, and give the counts as `weights`.
 #'
 #' The tests run this on SQLite. `make check-databases` also runs it on
 #' PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark

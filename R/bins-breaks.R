@@ -156,3 +156,10 @@ describe_breaks <- function(breaks) {
     row.names = NULL
   )
 }
+
+are_whole <- function(steps) max(abs(steps - round(steps))) < 1e-6
+
+# Merges neighbours until at most `bins` are left.
+thin_breaks <- function(breaks, bins) {
+  breaks[unique(round(seq(1, length(breaks), length.out = bins + 1)))]
+}

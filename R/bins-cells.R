@@ -1,14 +1,33 @@
 # The bins of a table are its cells.
 
-# As bin_outcomes(), for records that are cells. `read$breaks` may be known.
+# As bin_outcomes(), for records that are cells. A database has made its
+# `read$bins` already.
 bin_cells <- function(read, request, spacing) {
-  records <- read$records
-  if (is.null(read$breaks)) {
-    warn_ignored(
-      request[c("du", "ds")],
-      "for a table, whose cells are its bins"
+  bins <- read[["bins"]] %||% plan_cells(read, request, spacing)
+  check_size(
+    prod(bin_counts(bins$breaks), count_strata(read$records)),
+    "cells",
+    "cells",
+    "Merge some."
+  )
+  lapply(read$outcomes, function(records) {
+    list(
+      binned = c(
+        bin_records(records, bins$breaks, pool = FALSE),
+        list(points = bins$points)
+      ),
+      choice = bins$choice %||%
+        choose_for_cells(records, bins$values, bins$breaks, bins$spacing),
+      plain = bins$plain,
+      spacing = bins$spacing,
+      cells = bins$cells
     )
-  }
+  })
+}
+
+plan_cells <- function(read, request, spacing) {
+  warn_ignored(request[c("du", "ds")], "for a table, whose cells are its bins")
+  records <- read$records
   values <- list(u = records$u, v = records[["v"]], s = records$exit)
   spacing <- spacing[c("u", if (!is.null(values$v)) "v", "s")]
   if (!is.null(values$v)) {
@@ -19,34 +38,24 @@ bin_cells <- function(read, request, spacing) {
     spacing[["u"]] <- "equal"
   }
   axes <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
-    if (!is.null(read$breaks)) {
-      list(breaks = read$breaks[[axis]])
-    } else if (!is.null(values[[axis]])) {
+    if (!is.null(values[[axis]])) {
       cell_axis(values[[axis]], axis, records, request)
     }
   })
   breaks <- lapply(axes, `[[`, "breaks")
-  check_size(
-    prod(bin_counts(breaks), count_strata(records)),
-    "cells",
-    "cells",
-    "Merge some."
+  list(
+    values = values,
+    breaks = breaks,
+    plain = breaks,
+    points = Filter(length, lapply(axes, `[[`, "points")),
+    spacing = spacing,
+    cells = axes$s$cells
   )
-  lapply(read$outcomes, function(records) {
-    list(
-      binned = c(
-        bin_records(records, breaks, pool = FALSE),
-        list(points = Filter(length, lapply(axes, `[[`, "points")))
-      ),
-      choice = choose_for_cells(records, values, breaks, spacing),
-      plain = breaks,
-      spacing = spacing
-    )
-  })
 }
 
 # The `breaks` around the middles `x`, and the `points` at which to fit the
-# bins.
+# bins. The `cells` are those that hold data: a column of start, end and point
+# for each.
 cell_axis <- function(x, axis, records, request) {
   middles <- sort(unique(signif(x, 12)))
   if (length(middles) < 2) {
@@ -84,7 +93,9 @@ cell_axis <- function(x, axis, records, request) {
     "mean_points",
     list(records = records, x = x, breaks = breaks)
   )
-  list(breaks = breaks, points = points)
+  cells <- rbind(utils::head(breaks, -1), breaks[-1], points, deparse.level = 0)
+  held <- unique(findInterval(middles, breaks, all.inside = TRUE))
+  list(breaks = breaks, points = points, cells = cells[, held, drop = FALSE])
 }
 
 # Unequal cells, as in an abridged life table, follow from where the `first`
@@ -110,8 +121,7 @@ breaks_around <- function(middles, tell) {
   count <- length(middles)
   gaps <- diff(middles)
   steps <- (middles - middles[1]) / min(gaps)
-  is_lattice <- max(abs(steps - round(steps))) < 1e-6 &&
-    steps[count] < min(3 * count, 2000)
+  is_lattice <- are_whole(steps) && steps[count] < min(3 * count, 2000)
   breaks <- if (is_lattice) {
     bins <- round(steps[count]) + 1
     middles[1] + diff(range(middles)) / (bins - 1) * (0:bins - 0.5)
@@ -125,8 +135,7 @@ breaks_around <- function(middles, tell) {
       midpoints_of(middles),
       middles[count] + gaps[count - 1] / 2
     )
-    breaks <- breaks_from(breaks[1], middles) %||%
-      breaks[unique(round(seq(1, count + 1, length.out = 401)))]
+    breaks <- breaks_from(breaks[1], middles) %||% thin_breaks(breaks, 400)
   }
   if (tell && is_guess) {
     inform(

@@ -37,13 +37,12 @@ tabulation_plan <- function(formula, given, columns) {
   c(plan, list(covariates = intersect(covariates, columns)))
 }
 
-# `request` as in plan_breaks(). With `aligned`, breaks are multiples of the
-# widths.
-tabulation_breaks <- function(limits, request, aligned, unit = NULL) {
+# Breaks that are multiples of their widths. `request` as in plan_breaks().
+aligned_breaks <- function(limits, request, unit = NULL) {
   if (!is.null(limits$v)) {
     request <- split_request(request)
   }
-  for (axis in if (aligned) intersect(c("u", "v", "s"), names(limits))) {
+  for (axis in intersect(c("u", "v", "s"), names(limits))) {
     keys <- axis_keys(axis)
     width <- read_limit(request, keys[3], unit, check_positive) %||%
       read_limit(request, "ds", unit, check_positive)
@@ -103,7 +102,9 @@ long_table <- function(records, events, covariates, breaks) {
   counts <- lapply(tables, `[[`, "events")
   # Entries that were summed apart cancel the time before them only nearly.
   noise <- if (any(records$weight < 0)) {
-    1e-12 * sum(abs(records$weight)) * min(diff(breaks$s))
+    1e-12 *
+      sum(abs(records$weight)) *
+      rep(diff(breaks$s), each = nrow(exposure))
   } else {
     0
   }
@@ -157,7 +158,7 @@ tabulate_frame <- function(formula, data, given, request, caller) {
     names(Filter(length, pick_fields(records, c("u", "v")))),
     "s"
   )]
-  breaks <- tabulation_breaks(limits, request, aligned = TRUE, response$unit)
+  breaks <- aligned_breaks(limits, request, response$unit)
   list(
     table = long_table(
       cleaned$records,

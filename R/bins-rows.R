@@ -17,8 +17,7 @@ thin_rows <- function(breaks, records, fixed) {
   )
   points <- list()
   for (axis in thinned) {
-    cuts <- breaks[[axis]]
-    cuts <- cuts[unique(round(seq(1, length(cuts), length.out = most + 1)))]
+    cuts <- thin_breaks(breaks[[axis]], most)
     breaks[[axis]] <- cuts
     points[[axis]] <- engine(
       "mean_points",

@@ -39,24 +39,12 @@ by_axis <- function(x) {
 # `plain` breaks that this started from. `request` holds the user's limits and
 # widths.
 bin_outcomes <- function(read, request, spacing) {
-  if (is.null(read$limits$v)) {
-    spacing <- spacing[c("u", "s")]
-  } else {
-    request <- split_request(request)
-  }
-  equal <- plan_breaks(read, request)
-  plain <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
-    equal[[axis]]
-  })
-  ranges <- requested_ranges(read, request)
-  # A peak at the first entry would grow without bound in the time before it.
-  if (spacing[["s"]] == "auto" && ranges$s[1] < read$limits$s[1]) {
-    spacing[["s"]] <- "equal"
-  }
+  plan <- plan_spacing(read, request, spacing)
+  plain <- plan$plain
   units <- rounding_units(read$rounding, read$limits$s)
   lapply(read$outcomes, function(records) {
     whole <- in_whole_units(list(records = records, units = units))$records
-    choice <- choose_spacing(whole, read$limits, ranges, spacing)
+    choice <- choose_spacing(whole, read$limits, plan$ranges, plan$spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
     rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))
     pool <- length(read$frame) == 0 &&
@@ -68,9 +56,32 @@ bin_outcomes <- function(read, request, spacing) {
       ),
       choice = choice,
       plain = plain,
-      spacing = spacing
+      spacing = plan$spacing
     )
   })
+}
+
+# What holds before the events are looked at: the `plain` breaks, the `ranges`
+# that the bins must cover, and the `spacing` of the axes.
+plan_spacing <- function(read, request, spacing) {
+  if (is.null(read$limits$v)) {
+    spacing <- spacing[c("u", "s")]
+  } else {
+    request <- split_request(request)
+  }
+  equal <- plan_breaks(read, request)
+  ranges <- requested_ranges(read, request)
+  # A peak at the first entry would grow without bound in the time before it.
+  if (spacing[["s"]] == "auto" && ranges$s[1] < read$limits$s[1]) {
+    spacing[["s"]] <- "equal"
+  }
+  list(
+    plain = lapply(stats::setNames(nm = names(spacing)), function(axis) {
+      equal[[axis]]
+    }),
+    ranges = ranges,
+    spacing = spacing
+  )
 }
 
 # What the engine is asked about one axis. A basis reaches a fiftieth beyond the

@@ -79,7 +79,7 @@ misfit_remedy <- function(fit, axis) {
       "Use `lexishaz()`, whose bins and knots follow the data, or try narrower",
       "bins and more segments."
     )
-  } else if (!is.null(model$data$records$exposure)) {
+  } else if (isTRUE(fit$sample$is_table)) {
     "Try a larger `nseg`, or for overdispersed counts `dispersion = TRUE`."
   } else if (model$spacing[[axis]] != "auto") {
     paste(

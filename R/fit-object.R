@@ -67,6 +67,7 @@ engine_hazard <- function(fit, with_covariance) {
       effects = frailty$effects,
       bases = fit$model$bases,
       strata = fit$model$data$strata,
+      cells = fit$model[["cells"]],
       covariance = if (with_covariance) {
         c(fit$estimates$covariance, frailty[c("variances", "slopes")])
       }

@@ -235,6 +235,7 @@ lexishaz <- function(
   reading <- list(
     na_action = na.action,
     rounding = rounding,
+    spacing = spacing,
     robust = robust,
     ratetable = ratetable,
     rmap = substitute(rmap),
@@ -290,6 +291,7 @@ lexishaz <- function(
         strata = strata,
         sharing = if (!is.null(strata)) sharing,
         groups = coded$groups,
+        cells = outcome$cells,
         excess = if (!is.null(read$records$background)) TRUE
       )
     )

@@ -92,12 +92,15 @@ read_remote <- function(formula, data, given, reading, request, caller) {
     data,
     given,
     request,
-    aligned = FALSE,
+    reading$spacing,
     caller
   )
   response <- formula[[2]]
   formula[[2]] <- as.call(lapply(c("cbind", found$causes, "exposure"), as.name))
-  axes <- lapply(stats::setNames(nm = names(found$breaks)), as.name)
+  axes <- lapply(
+    stats::setNames(nm = names(Filter(length, found$bins$breaks))),
+    as.name
+  )
   read <- read_table_source(formula, found$table, axes, reading, caller)
   if (length(nested_variables(read$covariates$terms)) > 0) {
     check_by_row(read$covariates, found$table[found$plan$covariates])
@@ -109,7 +112,7 @@ read_remote <- function(formula, data, given, reading, request, caller) {
       list()
     )
   }
-  read$breaks <- replace(list(u = NULL), names(found$breaks), found$breaks)
+  read$bins <- found$bins
   read$covariates$formula[[2]] <- response
   times <- found$plan$times
   times <- c(list(u = times$u), pick_fields(times, "v"), list(s = times$exit))
@@ -117,7 +120,20 @@ read_remote <- function(formula, data, given, reading, request, caller) {
     found$sample,
     list(times, FALSE, NULL)
   )
-  warn_if_crowded(found$table, found$causes)
+  if (found$bins$spacing[["s"]] == "equal") {
+    warn_if_crowded(found$table, found$causes)
+  } else if (!is.null(found$bins$rounding) && reading$rounding == "auto") {
+    warn(
+      "The event times look rounded to units of ",
+      format(found$bins$rounding, digits = 4),
+      ", but in a database they are fitted as exact, which misplaces early ",
+      "events. ",
+      "`count()` the distinct records, `collect()` them and give the counts ",
+      "as `weights`; ",
+      "or set `rounding = \"exact\"`.",
+      class = "lexishaz_misfit"
+    )
+  }
   read
 }
 
@@ -148,7 +164,7 @@ check_by_row <- function(covariates, columns) {
   }
 }
 
-# Bins in a database are equal, and a fit of their sums cannot look inside them.
+# A fit of sums cannot look inside their bins.
 warn_if_crowded <- function(table, causes) {
   events <- rowSums(table[causes])
   share <- sum(events[table$s == min(table$s)]) / sum(events)
@@ -156,7 +172,8 @@ warn_if_crowded <- function(table, causes) {
     warn(
       round(100 * share),
       "% of the events fall in the first bin of `s`, so an early ",
-      "peak would be misjudged. Choose a smaller `ds`.",
+      "peak would be misjudged. Use `spacing = \"auto\"` without `ds`, or a ",
+      "smaller `ds`.",
       class = "lexishaz_misfit"
     )
   }
@@ -222,7 +239,7 @@ tabulate_followup <- function(
         data,
         given,
         request,
-        aligned = TRUE,
+        spacing = NULL,
         parent.frame()
       )$table
     )

@@ -45,6 +45,10 @@ may be unequal; then give the first one's lower edge as \code{min_s}. In \code{r
 the columns of \code{s} and \code{t} stand for their readings when \code{s} is 0.
 \code{cbind(cancer, other, exposure)} gives competing causes.
 
+Survival is that of a life table: each cell's fitted rate holds across the
+cell. It is therefore right at the edges also for infants, whose hazard falls
+steeply within one. \code{hazard} is the smooth curve through those rates.
+
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
 that period, which is flagged as extrapolated. \code{along = "period"} in
@@ -69,12 +73,16 @@ In \code{rmap}, a time scale stands for its reading when \code{s} is 0.
 \section{Databases}{
 
 If \code{data} is a lazy dbplyr table, the database makes the bins and only their
-sums come back. The fit is that of the same records in equal bins; its knots
-still follow \code{spacing}. Late entry, frequency weights, \code{subset}, three scales
-and a status like \code{factor(cause, 0:2)} work, and times may be any expression
-that dbplyr translates. Covariates must have few values, and terms cannot
-depend on the whole sample, as \code{scale()} does. Intervals, rounding, robust
-errors and excess hazards need the records.
+sums come back. Bins and knots follow the data, at the cost of one more query
+per time scale, and competing causes share them. With \code{ds}, or equal
+\code{spacing}, the fit is that of the same records in a data frame.
+
+Late entry, frequency weights, \code{subset}, three scales and a status like
+\code{factor(cause, 0:2)} work, and times may be any expression that dbplyr
+translates. Covariates must have few values, and terms cannot depend on the
+whole sample, as \code{scale()} does. Intervals, robust errors and excess hazards
+need the records. So do rounded times, which draw a warning: \code{count()} the
+distinct records, \code{collect()} them, and give the counts as \code{weights}.
 
 The tests run this on SQLite. \verb{make check-databases} also runs it on
 PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark

@@ -7,6 +7,7 @@ source("tests/testthat/helper-data.R")
 source("tests/testthat/helper-database.R")
 local_edition(3)
 people <- database_people()
+skewed <- skewed_people()
 
 passed <- test_that("PostgreSQL gives the bins and the fit of the data frame", {
   connection <- DBI::dbConnect(RPostgreSQL::PostgreSQL())
@@ -18,6 +19,8 @@ passed <- test_that("PostgreSQL gives the bins and the fit of the data frame", {
   )
   DBI::dbWriteTable(connection, "people", people, row.names = FALSE)
   expect_same_as_frame(dplyr::tbl(connection, "people"), people)
+  DBI::dbWriteTable(connection, "skewed", skewed, row.names = FALSE)
+  expect_spaced_as_needed(dplyr::tbl(connection, "skewed"), skewed)
 })
 
 # Debian has no Spark driver for R, so the SQL of a lazy table goes to pyspark.
@@ -69,5 +72,6 @@ in_spark <- function(people) {
 
 passed[2] <- test_that("Spark gives the bins and the fit of the data frame", {
   expect_same_as_frame(in_spark(people), people)
+  expect_spaced_as_needed(in_spark(skewed), skewed)
 })
 quit(status = !all(passed))

@@ -54,3 +54,40 @@ expect_same_as_frame <- function(remote, people) {
     Map(expect_same_fit, fits[[1]], fits[[2]], 1e-5)
   }
 }
+
+# An early peak, late entry, and an effect of a skewed `u`.
+skewed_people <- function() {
+  withr::with_seed(1, {
+    u <- stats::rlnorm(3000, 0, 1.5)
+    life <- stats::rweibull(3000, 0.5, u + 0.1)
+    entry <- stats::rbinom(3000, 1, 0.3) * stats::runif(3000)
+    people <- data.frame(u, entry, exit = pmin(life, 10), status = +(life < 10))
+    people[people$entry < people$exit, ]
+  })
+}
+
+# The database chooses unequal bins, and fills them as the records would.
+expect_spaced_as_needed <- function(remote, people) {
+  fits <- lapply(list(remote, people), function(data) {
+    lexishaz(Surv(entry, exit, status) ~ 1, data, u = "u")
+  })
+  breaks <- fits[[1]]$model$data$breaks
+  testthat::expect_lt(
+    max(sapply(breaks, function(x) min(diff(x)) / max(diff(x)))),
+    0.1
+  )
+  spent <- outer(people$exit, breaks$s, pmin) -
+    outer(people$entry, breaks$s, pmin)
+  row <- findInterval(people$u, breaks$u, all.inside = TRUE)
+  exposure <- t(apply(rowsum(spent, row), 1, diff))
+  expect_close(
+    fits[[1]]$estimates$exposure[sort(unique(row)), ],
+    exposure,
+    1e-8
+  )
+
+  points <- expand.grid(u = c(0.1, 1, 10), exit = c(0.01, 0.3, 5))
+  found <- lapply(fits, stats::predict, points)
+  gaps <- (found[[1]]$survival - found[[2]]$survival) / found[[2]]$se_survival
+  expect_within(gaps, 0, 1)
+}

@@ -68,6 +68,8 @@ in_sqlite <- function(data, env = parent.frame()) {
 
 test_that("SQLite gives the bins and the fit of the data frame", {
   expect_same_as_frame(in_sqlite(people), people)
+  skewed <- skewed_people()
+  expect_spaced_as_needed(in_sqlite(skewed), skewed)
 })
 
 test_that("a fit from a database predicts from the columns' names", {
@@ -138,5 +140,34 @@ test_that("a database reads a status, a subset and a division as R does", {
   expect_refusal(
     fit(Surv(exit, factor(cause, 0:1)) ~ 1, na.action = na.fail),
     "missing"
+  )
+})
+
+test_that("bins in a database follow the data", {
+  for (name in c("early_spike", "heavy_tail", "one_far_record", "late_entry")) {
+    data <- sample_shape(name)
+    fit <- expect_silent(lexishaz(
+      Surv(entry, time, status) ~ 1,
+      in_sqlite(data)
+    ))
+    gap <- gap_to_km(Surv(data$entry, data$time, data$status), function(times) {
+      predict(fit, data.frame(time = times))$survival
+    })
+    expect_lt(gap, 2, label = name)
+  }
+})
+
+test_that("rounded times in a database draw a warning with a way out", {
+  data <- sample_shape("spike_in_days", 20000)
+  remote <- in_sqlite(data)
+  expect_match(
+    capture_warnings(lexishaz(Surv(time, status) ~ 1, remote))[1],
+    "rounded to units of 1.*`count\\(\\)`"
+  )
+  counts <- dplyr::collect(dplyr::count(remote, time, status))
+  expect_same_fit(
+    suppressMessages(lexishaz(Surv(time, status) ~ 1, counts, weights = n)),
+    fit_shape(data, ~1),
+    1e-5
   )
 })

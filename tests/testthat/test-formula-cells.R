@@ -99,7 +99,10 @@ test_that("survival follows the diagonal, or one period", {
   fit <- ignoring_misfit(fit_cells(nseg = 4, lrho = 0))
   at <- data.frame(age = 70, period = 1985, sex = "m")
   s <- seq(40.005, 70, 0.01)
-  along_s <- warped_basis(fit$model$bases$s, s)
+  # A cell's rate holds for all its ages.
+  breaks <- fit$model$data$breaks$s
+  middles <- midpoints_of(breaks)
+  along_s <- warped_basis(fit$model$bases$s, middles[findInterval(s, breaks)])
   for (along in c("cohort", "period")) {
     period <- 1985 - (along == "cohort") * (70 - s)
     design <- cbind(
@@ -208,4 +211,27 @@ test_that("a life table is read at each cell's own age and year", {
     nseg = 2
   )
   expect_within(fitted(fit), 0.01, 1e-6)
+})
+
+test_that("survival is the life table of the fitted rates, infants included", {
+  rates <- 365.25 * survival::survexp.us[1:100, "male", "1950"]
+  cells <- data.frame(age = 0:99 + 0.5, years = 1e6 * exp(-cumsum(rates)))
+  cells$deaths <- round(cells$years * rates)
+  fit <- ignoring_misfit(lexishaz(cbind(deaths, years) ~ 1, cells, s = age))
+  ages <- c(0.2, 1, 5, 40.7, 80)
+  spent <- pmin(pmax(outer(ages, 0:99, `-`), 0), 1)
+  found <- predict(fit, data.frame(age = ages))
+  expect_close(found$survival, exp(-spent %*% rates), 5e-4)
+
+  basis <- basis_matrix(fit$model$bases$s, cells$age)
+  fitted <- drop(exp(basis %*% c(fit$estimates$surface)))
+  gradient <- spent %*% (fitted * basis)
+  errors <- sqrt(rowSums(
+    gradient %*% fit$estimates$covariance$surface * gradient
+  ))
+  expect_close(found$cumhazard / (spent %*% fitted), rep(1, 5), 1e-10)
+  expect_close(found$se_cumhazard / errors, rep(1, 5), 1e-8)
+  expect_equal(predict(without_records(fit), data.frame(age = ages)), found)
+  half <- data.frame(age = median(fit)$quantile)
+  expect_close(predict(fit, half)$survival, 0.5)
 })

@@ -115,11 +115,13 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
         fields.optional("effects")?.unwrap_or(&[]),
     ]
     .concat();
+    let cells = fields.optional("cells")?.unwrap_or(&[]).chunks_exact(3);
     Ok(Cause {
         hazard: Hazard {
             bases: bases(fields, strata(fields)?)?,
             coefficients,
             covariance: covariance.transpose()?,
+            cells: cells.map(|cell| [cell[0], cell[1], cell[2]]).collect(),
         },
         covariates: covariates(fields, rows)?,
         offset: fields.optional("offset")?,

@@ -138,9 +138,10 @@ impl Fitted<'_> {
 }
 
 /// The log of the mean hazard over each bin of `s`, by two Gauss-Legendre nodes.
+/// A table's cell has one rate throughout.
 fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
     let (s, lateral) = (hazard.bases.s, Lateral::at(&hazard.bases, grid, Basis::clamp));
-    let nodes = [-0.5, 0.5].map(|side: f64| {
+    let nodes = if hazard.cells.is_empty() { [-0.5, 0.5] } else { [0.0; 2] }.map(|side: f64| {
         let points = grid.s.points().enumerate();
         Design::new(s, points.map(|(bin, x)| s.clamp(x + side * grid.s.width(bin) / 3f64.sqrt())))
     });

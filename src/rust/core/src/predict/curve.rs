@@ -14,6 +14,17 @@ pub struct Hazard<'a> {
     /// `A`, then the border.
     pub coefficients: Vec<f64>,
     pub covariance: Option<Covariance<'a>>,
+    /// For a table, the cells of `s` in order: each one's start, end, and where it was fitted.
+    pub cells: Vec<[f64; 3]>,
+}
+
+impl Hazard<'_> {
+    /// Where the cell that holds `s` was fitted. Integrals take that rate across the cell, as a
+    /// life table does: the data say nothing of the curve inside, and next to a peak it soars.
+    pub(super) fn fitted_at(&self, s: f64) -> Option<f64> {
+        let [from, _, point] = *self.cells.get(self.cells.partition_point(|cell| cell[1] <= s))?;
+        (from <= s).then_some(point)
+    }
 }
 
 fn triangle(size: usize) -> usize {
@@ -36,7 +47,10 @@ pub(super) struct Prepared<'a> {
 impl<'a> Prepared<'a> {
     pub fn new(cause: &'a Cause<'a>, points: usize) -> Result<Self> {
         let Cause {
-            hazard: Hazard { bases, coefficients, covariance }, covariates, offset, ..
+            hazard: Hazard { bases, coefficients, covariance, .. },
+            covariates,
+            offset,
+            ..
         } = cause;
         let (x, z, s) = (&covariates.proportional, &covariates.varying, bases.s);
         let (surface, first_group) = (bases.surface(), x.len() + z.len() * s.size());

@@ -14,6 +14,8 @@ pub(super) struct Piece {
     /// The width of a segment, where the interval is most finely resolved.
     pub step: f64,
     pub splines: [Local; NODES],
+    /// Whether the splines are the same throughout, as in a table's cell.
+    pub is_level: bool,
 }
 
 pub(super) struct Mesh {
@@ -32,13 +34,24 @@ pub(super) fn splines_at_nodes(
 }
 
 impl Piece {
-    fn new(basis: &Basis, ends: [f64; 2]) -> Self {
-        let segment = basis.locate((ends[0] + ends[1]) / 2.0).0;
+    fn new(cause: &Prepared, ends: [f64; 2]) -> Self {
+        let (basis, middle) = (&cause.s, (ends[0] + ends[1]) / 2.0);
+        if let Some(point) = cause.cause.hazard.fitted_at(middle) {
+            let (segment, splines) = basis.at(point);
+            return Self {
+                segment,
+                step: f64::INFINITY,
+                splines: [splines; NODES],
+                is_level: true,
+            };
+        }
+        let segment = basis.locate(middle).0;
         let steepest = basis.warp.slope(ends[0]).max(basis.warp.slope(ends[1]));
         Self {
             segment,
             step: 1.0 / (steepest * basis.segments as f64),
             splines: splines_at_nodes(basis, segment, ends),
+            is_level: false,
         }
     }
 }
@@ -48,7 +61,9 @@ impl Mesh {
     pub fn new(causes: &[Prepared], more: &[f64]) -> Self {
         let bases = || causes.iter().map(|cause| &cause.s);
         let end = bases().map(|s| s.warp.max).fold(f64::INFINITY, f64::min);
-        let more = more.iter().map(|&s| causes[0].s.clamp(s));
+        let cells = causes.iter().flat_map(|cause| &cause.cause.hazard.cells);
+        let more =
+            more.iter().chain(cells.flat_map(|cell| &cell[..2])).map(|&s| causes[0].s.clamp(s));
         let knots = bases().flat_map(Basis::knots).chain(more);
         let mut knots: Vec<f64> = knots.filter(|&x| x <= end).collect();
         knots.sort_by(f64::total_cmp);
@@ -60,7 +75,8 @@ impl Mesh {
                 cuts.push(if here < next && next < knot { next } else { knot });
             }
         }
-        let pieces = |ends: &[f64]| bases().map(|s| Piece::new(s, [ends[0], ends[1]])).collect();
+        let pieces =
+            |ends: &[f64]| causes.iter().map(|c| Piece::new(c, [ends[0], ends[1]])).collect();
         Self { pieces: cuts.windows(2).map(pieces).collect(), cuts }
     }
 }

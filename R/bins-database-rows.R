@@ -1,0 +1,159 @@
+# The rows of a table in a database: their columns, their faults and their
+# limits.
+
+# A database has no factors, so `factor()` around a status is applied in R.
+remote_status <- function(expr, env) {
+  if (!call_name(expr) %in% c("factor", "as.factor")) {
+    return(list(expr = expr, read = identity))
+  }
+  read <- function(values) {
+    expr[[2]] <- values
+    evaluating("the status", eval(expr, env))
+  }
+  list(expr = expr[[2]], read = read)
+}
+
+# Databases divide whole numbers without a remainder.
+with_true_division <- function(expr) {
+  if (!is.call(expr)) {
+    return(expr)
+  }
+  expr <- as.call(lapply(as.list(expr), with_true_division))
+  if (call_name(expr) == "/" && !is.double(expr[[3]])) {
+    expr[[2]] <- call("(", call("*", expr[[2]], 1))
+  }
+  expr
+}
+
+# Rows that `subset` leaves out stay, since the status is decoded on all rows.
+remote_faults <- c(
+  "unwanted",
+  "missing",
+  "negative",
+  "nobody",
+  "reversed",
+  "empty"
+)
+
+# The columns in use, and the number of each row's fault, or 0.
+remote_rows <- function(data, plan, status, subset, caller) {
+  data <- with_verb(data, "ungroup")
+  exprs <- c(plan$times, list(status = status, weight = plan$weight %||% 1))
+  exprs$entry <- exprs$entry %||% 0
+  exprs$chosen <- if (is.null(subset)) {
+    1L
+  } else {
+    bquote(case_when(.(subset) ~ 1L, TRUE ~ 0L))
+  }
+  exprs <- c(
+    own_names(lapply(exprs, with_true_division)),
+    lapply(stats::setNames(nm = plan$covariates), as.name)
+  )
+  absent <- lapply(names(exprs), function(name) call("is.na", as.name(name)))
+  tests <- list(
+    call("==", own("chosen"), 0L),
+    Reduce(function(a, b) call("|", a, b), absent),
+    call("<", own("weight"), 0),
+    call("==", own("weight"), 0),
+    call("<", own("exit"), own("entry")),
+    call("==", own("exit"), own("entry"))
+  )
+  cases <- Map(
+    function(test, k) call("~", test, k),
+    c(tests, TRUE),
+    c(seq_along(tests), 0L)
+  )
+  fault <- own_names(list(fault = as.call(c(quote(case_when), cases))))
+  with_verb(with_verb(data, "transmute", exprs, caller), "mutate", fault)
+}
+
+# The `limits` of the sound rows, the `sample`, and the `status` of each of the
+# `codes`. A filter keeps the rows whose status is `known`.
+scan_remote <- function(rows, plan, read_status) {
+  times <- lapply(stats::setNames(nm = union(names(plan$times), "entry")), own)
+  times$t <- if (!is.null(times$u)) call("+", own("u"), own("exit"))
+  found <- sum_by(
+    rows,
+    c("lexishaz_fault", "lexishaz_status"),
+    c(list(count = quote(n())), ends_of(times))
+  )
+  status <- read_status(found$lexishaz_status)
+  is_unknown <- is.na(status) & found$lexishaz_fault == 0
+  found$lexishaz_fault[is_unknown] <- match("missing", remote_faults)
+  count <- function(fault) {
+    sum(found$count[found$lexishaz_fault == match(fault, remote_faults)])
+  }
+  for (fault in Filter(
+    function(fault) count(fault) > 0,
+    c("negative", "reversed")
+  )) {
+    abort(
+      c(
+        negative = "`weights` is negative",
+        reversed = "The exit comes before the entry"
+      )[[fault]],
+      " in ",
+      count_of(count(fault), "row"),
+      ". Correct them, or leave them out with `filter()`."
+    )
+  }
+  is_sound <- found$lexishaz_fault == 0
+  is_left <- found$lexishaz_fault %in%
+    match(c("missing", "empty"), remote_faults)
+  events <- Reduce(
+    `+`,
+    event_columns(status[is_left], as_code(deparse1(plan$status)), status)
+  )
+  omitted <- c(
+    missing = count("missing"),
+    empty = count("empty"),
+    events = sum(found$count[is_left] * events, na.rm = TRUE)
+  )
+  if (!any(is_sound)) {
+    abort(
+      "No record is left",
+      if (any(is_left)) paste0(": ", describe_omitted(omitted)),
+      "."
+    )
+  }
+  if (any(is_left)) {
+    warn(describe_omitted(omitted), ".")
+  }
+  limits <- lapply(stats::setNames(nm = names(times)), function(name) {
+    label <- as_code(deparse1(plan$times[[name]]))
+    values <- do.call(
+      c,
+      lapply(unname(found[paste0(c("low_", "high_"), name)]), `[`, is_sound)
+    )
+    values <- range(as_time(values, label))
+    if (!all(is.finite(values))) {
+      abort(label, " is infinite in some rows. Leave them out with `filter()`.")
+    }
+    values
+  })
+  list(
+    limits = c(
+      pick_fields(limits, c("u", "v")),
+      list(s = c(limits$entry[1], limits$exit[2]))
+    ),
+    status = status,
+    codes = found$lexishaz_status,
+    known = if (any(is_unknown)) {
+      call("%in%", own("status"), unique(found$lexishaz_status[is_sound]))
+    },
+    sample = list(
+      records = sum(found$count[is_sound]),
+      omitted = omitted,
+      last_t = limits$t[2]
+    )
+  )
+}
+
+# As event_columns(), for `codes` as the database holds them.
+remote_events <- function(codes, plan, scan) {
+  event_columns(
+    scan$status[match(codes, scan$codes)],
+    as_code(deparse1(plan$status)),
+    scan$status
+  )
+}

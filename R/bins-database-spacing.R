@@ -1,0 +1,110 @@
+# Bins and knots that follow data in a database. A fine histogram of each axis
+# comes back, and is turned into stand-in records for the engine's choice.
+
+# As plan_spacing(), with the `choice`, the `breaks` and the unit of any
+# `rounding`. All causes share them. `patterns` counts the combinations of
+# covariates.
+choose_remote_bins <- function(rows, plan, scan, request, spacing, patterns) {
+  limits <- scan$limits
+  read <- list(records = pick_fields(limits, c("u", "v")), limits = limits)
+  bins <- plan_spacing(read, request, spacing)
+  axes <- intersect(names(bins$ranges), names(which(bins$spacing != "equal")))
+  records <- lapply(stats::setNames(nm = axes), function(axis) {
+    stand_ins(sketch_axis(axis, rows, plan, limits), plan, scan)
+  })
+  bins$choice <- lapply(stats::setNames(nm = axes), function(axis) {
+    choose_spacing(records[[axis]], limits, bins$ranges[axis], bins$spacing)[[
+      axis
+    ]]
+  })
+  if (!is.null(records$s)) {
+    bins$rounding <- engine(
+      "unround",
+      list(records = records$s, rounding = "auto")
+    )$unit
+  }
+  bins$breaks <- Map(spaced_breaks, bins$plain, bins$choice[names(bins$plain)])
+  # Each cell becomes a row in R.
+  if (prod(bin_counts(bins$breaks), patterns) > 1e6) {
+    bins$breaks <- Map(thin_breaks, bins$breaks, lengths(bins$plain) - 1)
+  }
+  bins
+}
+
+# Numbers groups of `time` that span a `parts`th of its range at most, and a
+# `steps`th of a doubling of the distance from its start.
+group_of <- function(time, range, parts, steps) {
+  share <- bquote((.(time) - .(range[1])) / .(diff(range)))
+  # The database may get the start with fewer digits, so a share can be
+  # negative. Its logarithm may have any base.
+  doublings <- bquote(log(abs(.(share)) + 1e-9) / log(2))
+  bquote(floor(.(parts) * .(share)) + floor(.(steps) * .(doublings)))
+}
+
+# For groups that are narrow along `axis`: their status, count and weight, and
+# the ends of each time.
+sketch_axis <- function(axis, rows, plan, limits) {
+  times <- intersect(c(axis, "exit", "entry"), names(plan$times))
+  keys <- lapply(stats::setNames(nm = times), function(name) {
+    range <- limits[[if (name == axis) axis else "s"]]
+    detail <- if (name == times[1]) c(200, 8) else c(8, 0.5)
+    if (range[1] < range[2]) group_of(own(name), range, detail[1], detail[2])
+  })
+  keys <- Filter(Negate(is.null), keys)
+  names(keys) <- sprintf("lexishaz_key_%s", names(keys))
+  found <- sum_by(
+    with_verb(rows, "mutate", keys),
+    c(names(keys), "lexishaz_status"),
+    c(
+      list(count = quote(n()), weight = sum_of(own("weight"))),
+      ends_of(lapply(stats::setNames(nm = times), own))
+    )
+  )
+  # A database returns its groups in any order.
+  rows <- do.call(order, unname(found[c(names(keys), "lexishaz_status")]))
+  c(lapply(found, `[`, rows), list(times = times))
+}
+
+# Some 20,000 records at most, which spread evenly between the ends of their
+# groups. No two groups or times line up, or the engine would see heaps.
+stand_ins <- function(sketch, plan, scan) {
+  count <- as.double(sketch$count)
+  count <- ceiling(count * min(1, 2e4 / sum(count)))
+  group <- rep(seq_along(count), count)
+  scatter <- function(x, k) (x * sqrt(c(2, 3, 5)[k])) %% 1
+  records <- Map(
+    function(name, k) {
+      share <- if (k == 1) {
+        (sequence(count) - scatter(group, 1)) / count[group]
+      } else {
+        scatter(seq_along(group), k)
+      }
+      ends <- lapply(sketch[paste0(c("low_", "high_"), name)], as.double)
+      x <- ends[[1]][group] + (ends[[2]] - ends[[1]])[group] * share
+      on_lattice(x, sort(unique(signif(unlist(ends, use.names = FALSE), 12))))
+    },
+    sketch$times,
+    seq_along(sketch$times)
+  )
+  if (!is.null(records$entry)) {
+    records$entry <- pmin(records$entry, records$exit)
+  }
+  events <- Reduce(`+`, remote_events(sketch$lexishaz_status, plan, scan))
+  c(
+    records,
+    list(
+      event = events[group],
+      weight = (as.double(sketch$weight) / count)[group]
+    )
+  )
+}
+
+# If the `known` values are whole steps apart, `x` is moved onto such steps. The
+# engine then keeps its knots from resolving the ties.
+on_lattice <- function(x, known) {
+  step <- min(diff(known), Inf)
+  if (is.finite(step) && are_whole((known - known[1]) / step)) {
+    x <- pmin(known[1] + step * round((x - known[1]) / step), max(known))
+  }
+  x
+}
