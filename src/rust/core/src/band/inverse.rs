@@ -78,6 +78,8 @@ impl Inverse {
     pub fn invert(&mut self, factor: &Cholesky, monitor: &Monitor) -> Result<()> {
         self.prepare(factor, monitor)?;
         self.recurse(false, monitor)?;
+        load_low_rank(&mut self.low_rank, factor, monitor)?;
+        self.entries.finish_with(&[(self.low_rank.rb(), self.low_rank.rb())]);
         if self.entries.shape.tail > 0 {
             factor.invert_tail(&mut self.entries, monitor)?;
         }
@@ -98,20 +100,22 @@ impl Inverse {
                 monitor,
             );
         }
-        self.prepare(factor, monitor)?;
-        let r = self.low_rank.clone();
+        let mut r = std::mem::replace(&mut self.low_rank, Mat::new());
         let (recursed, y) = rayon::join(
             || {
-                self.differentiate_elimination(filling, monitor)
-                    .and_then(|()| self.recurse(true, monitor))
+                self.prepare(factor, monitor)?;
+                self.differentiate_elimination(filling, monitor)?;
+                self.recurse(true, monitor)
             },
-            || low_rank_partner(factor, filling, &r, monitor),
+            || {
+                load_low_rank(&mut r, factor, monitor)?;
+                low_rank_partner(factor, filling, &r, monitor)
+            },
         );
-        recursed?;
-        let y = y?;
-        self.sandwich.border_mut().fill(0.0);
-        self.sandwich.add_product(y.rb(), r.rb());
-        self.sandwich.add_product(r.rb(), y.rb());
+        self.low_rank = r;
+        let (r, y) = (self.low_rank.rb(), recursed.and(y)?);
+        self.entries.finish_with(&[(r, r)]);
+        self.sandwich.finish_with(&[(y.rb(), r), (r, y.rb())]);
         Ok(())
     }
 
@@ -158,11 +162,7 @@ impl Inverse {
             }
             multiply(below, Replace, below_root, self.square.rb(), 1.0);
         }
-        self.low_rank.fill(0.0);
-        for j in 0..shape.border {
-            self.low_rank[(shape.banded + j, j)] = 1.0;
-        }
-        in_groups(&mut self.low_rank, monitor, |columns| factor.backward(columns))
+        Ok(())
     }
 
     /// Leaves `A⁻¹ dA A⁻¹` over `dM` in `sandwich`, where `d` is the change as `K` moves by `G`.
@@ -207,10 +207,17 @@ impl Inverse {
             }
             window.push(self.entries.panel(start, height));
         }
-        self.entries.border_mut().fill(0.0);
-        self.entries.add_product(self.low_rank.rb(), self.low_rank.rb());
         Ok(())
     }
+}
+
+fn load_low_rank(r: &mut Mat<f64>, factor: &Cholesky, monitor: &Monitor) -> Result<()> {
+    let shape = factor.matrix.shape;
+    r.fill(0.0);
+    for j in 0..shape.border {
+        r[(shape.banded + j, j)] = 1.0;
+    }
+    in_groups(r, monitor, |columns| factor.backward(columns))
 }
 
 /// What the border adds to the sandwich is `Y R' + R Y'`, with `Y = K⁻¹ G R + R (R'G R) / 2`.

@@ -171,6 +171,12 @@ impl Bordered {
         );
     }
 
+    /// Turns a result for `K` alone into the whole, by adding each `X Y'`.
+    fn finish_with(&mut self, products: &[(MatRef<'_, f64>, MatRef<'_, f64>)]) {
+        self.border_mut().fill(0.0);
+        products.iter().for_each(|&(x, y)| self.add_product(x, y));
+    }
+
     /// Adds the stored entries of `X Y'`.
     fn add_product(&mut self, x: MatRef<'_, f64>, y: MatRef<'_, f64>) {
         let shape = self.shape;

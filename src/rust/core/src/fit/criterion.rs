@@ -133,13 +133,16 @@ impl Solver<'_> {
             },
         );
         inverted?;
+        let inverse_weights = model.assembly.pull_back(&self.inverse.entries);
         let value = match criterion {
             Criterion::Reml => self.reml(&rho),
-            _ => self.inverted_value(criterion, &rho),
+            _ => {
+                let ed = dot(&inverse_weights, &self.position.moments.information);
+                self.deviance_ahead(&rho) + self.price(criterion) * ed
+            }
         };
 
         let mut gradient = Vec::new();
-        let inverse_weights = model.assembly.pull_back(&self.inverse.entries);
         let sandwich_weights = if criterion == Criterion::Reml {
             Vec::new()
         } else {

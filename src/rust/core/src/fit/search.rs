@@ -24,26 +24,15 @@ pub(super) struct Search<'s, 'a> {
 
 /// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
 pub(super) const FINE: f64 = 1e-7;
-/// A thirtieth of a standard error, which shows in the criteria's second decimal.
-const COARSE: f64 = 1e-3;
+/// A third of a standard error, which moves a criterion by less than a steep step gains.
+const COARSE: f64 = 0.1;
 
 impl Objective for Search<'_, '_> {
     type State = Position;
 
     fn evaluate(&mut self, at: &[f64], near: &Point<Position>) -> Result<Option<Point<Position>>> {
-        // Where the criterion is steep, a rough value will do. A slope into a bound is no guide.
-        let bounds = self.solver.bounds();
-        let steepness = |point: &Point<Position>| {
-            let free = (0..bounds.len()).filter(|&k| !point.is_pinned(k, bounds[k]));
-            free.fold(0.0, |most: f64, k| most.max(point.gradient[k].powi(2)))
-        };
-        let point = self.fit_from(at, &near.state, (1e-4 * steepness(near)).clamp(FINE, COARSE))?;
-        let is_rough =
-            |point: &&Point<Position>| self.solver.decrement > (1e-2 * steepness(point)).max(FINE);
-        match point.as_ref().filter(is_rough) {
-            Some(rough) => self.fit_from(at, &rough.state, FINE),
-            None => Ok(point),
-        }
+        let tolerance = (1e-2 * self.steepness(near)).clamp(FINE, COARSE);
+        self.fit_as_needed(at, &near.state, tolerance)
     }
 }
 
@@ -96,6 +85,29 @@ impl<'s, 'a> Search<'s, 'a> {
         }))
     }
 
+    /// The largest squared slope. One that leads into a bound is no guide.
+    fn steepness(&self, point: &Point<Position>) -> f64 {
+        let bounds = self.solver.bounds();
+        let free = (0..bounds.len()).filter(|&k| !point.is_pinned(k, bounds[k]));
+        free.fold(0.0, |most: f64, k| most.max(point.gradient[k].powi(2)))
+    }
+
+    /// Where the criterion is steep, a rough fit will do. Where it turns out not to be, the fit goes on.
+    fn fit_as_needed(
+        &mut self,
+        at: &[f64],
+        start: &Position,
+        tolerance: f64,
+    ) -> Result<Option<Point<Position>>> {
+        let point = self.fit_from(at, start, tolerance)?;
+        let is_rough =
+            |point: &&Point<Position>| self.solver.decrement > (0.1 * self.steepness(point)).max(FINE);
+        match point.as_ref().filter(is_rough) {
+            Some(rough) => self.fit_from(at, &rough.state, FINE),
+            None => Ok(point),
+        }
+    }
+
     fn descend_from(
         &mut self,
         at: &[f64],
@@ -104,7 +116,8 @@ impl<'s, 'a> Search<'s, 'a> {
     ) -> Result<Option<(Point<Position>, bool)>> {
         let (bounds, step) = (self.solver.bounds(), self.solver.control.step_tolerance);
         let tolerance = Tolerance { step, gain: if self.is_rough { 0.02 } else { 0.0 } };
-        self.fit_from(at, start, FINE)?
+        // A known curvature means that the start is close to the minimum.
+        self.fit_as_needed(at, start, if curvature.is_some() { FINE } else { COARSE })?
             .map(|first| descend(self, first, &bounds, tolerance, curvature))
             .transpose()
     }
