@@ -44,6 +44,8 @@ const ROUGHLY_FLAT: f64 = 0.05;
 const NOISE: f64 = 1e-4;
 /// In decades. A warm start is little use from further away.
 const LONGEST_STEP: f64 = 2.0;
+/// A last step that is shorter, and gains no more than noise, is taken without a look.
+const SURE_STEP: f64 = 0.05;
 /// A guard against endless loops: descents take about ten.
 const MAX_STEPS: usize = 100;
 
@@ -83,6 +85,10 @@ pub(super) fn descend<O: Objective>(
         let step = direction(hessian, &slope, &free);
         let gain = -dot(&slope, &step);
         if (is_known && gain < NOISE) || (steps > 2 && gain < tolerance.gain) {
+            return Ok((here, true));
+        }
+        if steps > 2 && !fresh && gain < 2.0 * NOISE && largest_magnitude(&step) < SURE_STEP {
+            here.at = moved_by(&here.at, &step, 1.0, bounds);
             return Ok((here, true));
         }
         let Some(next) = line_search(objective, &here, &step, bounds)? else {
@@ -156,6 +162,10 @@ fn direction(hessian: &Mat<f64>, slope: &[f64], free: &[usize]) -> Vec<f64> {
     step
 }
 
+fn moved_by(at: &[f64], step: &[f64], length: f64, bounds: &[[f64; 2]]) -> Vec<f64> {
+    (0..at.len()).map(|k| (at[k] + length * step[k]).clamp(bounds[k][0], bounds[k][1])).collect()
+}
+
 fn line_search<O: Objective>(
     objective: &mut O,
     from: &Point<O::State>,
@@ -164,9 +174,7 @@ fn line_search<O: Objective>(
 ) -> Result<Option<Point<O::State>>> {
     let mut length = 1.0;
     for _ in 0..6 {
-        let at: Vec<f64> = (0..step.len())
-            .map(|k| (from.at[k] + length * step[k]).clamp(bounds[k][0], bounds[k][1]))
-            .collect();
+        let at = moved_by(&from.at, step, length, bounds);
         let moved: Vec<f64> = at.iter().zip(&from.at).map(|(to, from)| to - from).collect();
         let promised = dot(&from.gradient, &moved);
         if promised >= 0.0 {

@@ -100,8 +100,9 @@ impl<'s, 'a> Search<'s, 'a> {
         tolerance: f64,
     ) -> Result<Option<Point<Position>>> {
         let point = self.fit_from(at, start, tolerance)?;
-        let is_rough =
-            |point: &&Point<Position>| self.solver.decrement > (0.1 * self.steepness(point)).max(FINE);
+        let is_rough = |point: &&Point<Position>| {
+            self.solver.decrement > (0.1 * self.steepness(point)).max(FINE)
+        };
         match point.as_ref().filter(is_rough) {
             Some(rough) => self.fit_from(at, &rough.state, FINE),
             None => Ok(point),

@@ -11,11 +11,14 @@ pub(crate) struct BackTransform {
     /// These rows also get `shift`, which is `-x̄'β`.
     level: Range<usize>,
     shift: Vec<(usize, f64)>,
+    /// So many rows of the map start an identity, as those of a tensor surface do.
+    copied: usize,
 }
 
 impl BackTransform {
     pub fn new(map: Sparse, level: Range<usize>, shift: Vec<(usize, f64)>) -> Self {
-        Self { map, level, shift }
+        let copied = map.iter().enumerate().take_while(|&(i, row)| row == [(i, 1.0)]).count();
+        Self { map, level, shift, copied }
     }
 
     pub fn rows(&self) -> usize {
@@ -33,6 +36,12 @@ impl BackTransform {
 
     fn write(&self, theta: &[f64], rows: Range<usize>, out: &mut [f64]) {
         let shift: f64 = self.shift.iter().map(|&(j, a)| a * theta[j]).sum();
+        if rows.end <= self.copied {
+            for ((i, out), value) in rows.clone().zip(out).zip(&theta[rows]) {
+                *out = value + if self.level.contains(&i) { shift } else { 0.0 };
+            }
+            return;
+        }
         for (i, out) in rows.zip(out) {
             let start = if self.level.contains(&i) { shift } else { 0.0 };
             *out = self.map.row(i).iter().fold(start, |sum, &(j, a)| sum + a * theta[j]);
