@@ -242,7 +242,7 @@ table_level <- function(x, levels, label, numbers) {
       "."
     )
   }
-  found[match(x, values)]
+  found[match(unclass(x), unclass(values))]
 }
 
 inform_if_outside <- function(people, table, records, unit) {

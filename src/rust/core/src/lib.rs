@@ -41,6 +41,7 @@
 //! | back-transform | From `θ` to coefficients for covariates as given, which the fit centres |
 //! | tether | A tiny ridge that keeps an infinite effect computable |
 //! | condensed | A large sample summed by cell: a stand-in on which to search for `ρ` |
+//! | frozen | The likelihood as its quadratic expansion: the stand-in where none can be condensed |
 //! | warp, bend | The map of an axis in which knots are equally spaced, and one of its terms |
 //! | pilot | The model of one axis alone, on which its warp is chosen |
 //! | hedged | Kept from the smoothest fits, because a warp was chosen to suit them |

@@ -10,6 +10,7 @@
 //! As `log ρ_k` grows, `θ` moves by `v = -H⁻¹ρ_k P_k θ`, and `G` by its slope `dG`
 //! along `v`. With `N = H⁻¹G H⁻¹`, `ED` moves by `tr((H⁻¹ - N) dG) - tr(N ρ_k P_k)`.
 
+use super::descent::Point;
 use super::newton::{Outcome, Solver};
 use crate::likelihood::{Curvature, Moments};
 use crate::vector::{axpy, dot};
@@ -80,6 +81,18 @@ impl Solver<'_> {
 
     pub fn inverted_value(&self, criterion: Criterion, rho: &[f64]) -> f64 {
         self.deviance_ahead(rho) + self.price(criterion) * self.effective_dimension()
+    }
+
+    /// `value_and_gradient` as a point of a descent, if all is finite.
+    pub(super) fn point(
+        &mut self,
+        criterion: Criterion,
+        lrho: &[f64],
+        rough: bool,
+    ) -> Result<Option<Point<()>>> {
+        let (value, gradient) = self.value_and_gradient(criterion, lrho, rough)?;
+        let is_finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
+        Ok(is_finite.then(|| Point { at: lrho.to_vec(), value, gradient, state: () }))
     }
 
     /// The criterion and its gradient, after `settle`. A `rough` gradient takes `G` as fixed,

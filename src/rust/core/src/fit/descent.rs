@@ -19,6 +19,10 @@ pub(super) struct Point<S> {
 }
 
 impl<S> Point<S> {
+    pub fn with_state<T>(self, state: T) -> Point<T> {
+        Point { at: self.at, value: self.value, gradient: self.gradient, state }
+    }
+
     /// Whether a bound holds parameter `k`. At the upper one a small slope is rounding error.
     pub fn is_pinned(&self, k: usize, [lower, upper]: [f64; 2]) -> bool {
         let (at, slope) = (self.at[k], self.gradient[k]);
@@ -49,20 +53,13 @@ const SURE_STEP: f64 = 0.05;
 /// A guard against endless loops: descents take about ten.
 const MAX_STEPS: usize = 100;
 
-/// A descent ends with a shorter step, or once it has learnt the curvature and foresees less gain.
-#[derive(Clone, Copy)]
-pub(super) struct Tolerance {
-    pub step: f64,
-    pub gain: f64,
-}
-
-/// The minimum, and whether it was reached.
+/// The minimum, and whether it was reached. A step below `tolerance` ends the descent.
 /// `curvature` is that of a similar function, if one is known, and is left as that of this one.
 pub(super) fn descend<O: Objective>(
     objective: &mut O,
     mut here: Point<O::State>,
     bounds: &[[f64; 2]],
-    tolerance: Tolerance,
+    tolerance: f64,
     curvature: &mut Option<Mat<f64>>,
 ) -> Result<(Point<O::State>, bool)> {
     let n = bounds.len();
@@ -73,8 +70,8 @@ pub(super) fn descend<O: Objective>(
     let mut fresh = curvature.is_none();
     let is_known = !fresh;
     let hessian = curvature.get_or_insert_with(|| guess(&here.gradient));
-    let mut jumped = vec![false; n];
-    for steps in 0..MAX_STEPS {
+    let (mut jumped, mut is_closing) = (vec![false; n], false);
+    for _ in 0..MAX_STEPS {
         let pinned = |k: usize| here.is_pinned(k, bounds[k]);
         let slope: Vec<f64> =
             (0..n).map(|k| if pinned(k) { 0.0 } else { here.gradient[k] }).collect();
@@ -84,10 +81,10 @@ pub(super) fn descend<O: Objective>(
         let free: Vec<usize> = (0..n).filter(|&k| !pinned(k)).collect();
         let step = direction(hessian, &slope, &free);
         let gain = -dot(&slope, &step);
-        if (is_known && gain < NOISE) || (steps > 2 && gain < tolerance.gain) {
+        if is_known && gain < NOISE {
             return Ok((here, true));
         }
-        if steps > 2 && !fresh && gain < 2.0 * NOISE && largest_magnitude(&step) < SURE_STEP {
+        if is_closing && !fresh && gain < 2.0 * NOISE && largest_magnitude(&step) < SURE_STEP {
             here.at = moved_by(&here.at, &step, 1.0, bounds);
             return Ok((here, true));
         }
@@ -108,10 +105,12 @@ pub(super) fn descend<O: Objective>(
         // Curvature fades with the slope, which a secant over a long step cannot see.
         let fading: Vec<f64> =
             (0..n).map(|k| fading(here.gradient[k], next.gradient[k], moved[k])).collect();
+        // A step that removes most of each slope shows that the curvature is right.
+        is_closing = free.iter().all(|&k| next.gradient[k].abs() < FLAT.max(slope[k].abs() / 3.0));
         update(hessian, &moved, &turned);
         *hessian = Mat::from_fn(n, n, |i, j| hessian[(i, j)] * (fading[i] * fading[j]).sqrt());
         (here, fresh) = (next, false);
-        if largest_magnitude(&moved) < tolerance.step {
+        if largest_magnitude(&moved) < tolerance {
             return Ok((here, true));
         }
         for k in tails {
@@ -121,7 +120,7 @@ pub(super) fn descend<O: Objective>(
             let promised = -here.gradient[k] / LN_10;
             let end = objective.evaluate(&end, &here)?;
             if let Some(end) = end.filter(|end| here.value - end.value > 0.7 * promised - NOISE) {
-                here = end;
+                (here, is_closing) = (end, false);
             }
         }
     }
@@ -135,13 +134,16 @@ fn is_tail<S>(from: &Point<S>, to: &Point<S>, k: usize) -> bool {
     before < 0.0
         && (-0.3..0.0).contains(&after)
         && moved > 0.2
-        && (0.6..1.25).contains(&((before / after).log10() / moved))
+        && (0.6..1.15).contains(&((before / after).log10() / moved))
 }
 
 /// The curvature at the end of a step over its mean, if the slope changed exponentially.
 fn fading(before: f64, after: f64, moved: f64) -> f64 {
     let ratio = after / before;
-    if moved.abs() > 0.2 && (0.1..0.99).contains(&ratio) {
+    // A slope that all but vanishes within a short step has met a minimum.
+    let least = if moved.abs() > 0.5 { 0.0 } else { 0.1 };
+    if moved.abs() > 0.2 && (least..0.99).contains(&ratio) {
+        let ratio = ratio.max(0.1);
         ratio * ratio.ln() / (ratio - 1.0)
     } else {
         1.0

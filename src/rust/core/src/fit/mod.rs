@@ -3,6 +3,7 @@
 mod criterion;
 mod descent;
 mod frailty;
+mod frozen;
 mod grid;
 mod newton;
 mod search;

@@ -4,7 +4,8 @@
 //! it are then scanned cheaply, and each dip on them gets a descent of its own.
 
 use super::criterion::{powers, Criterion};
-use super::descent::{descend, Objective, Point, Tolerance};
+use super::descent::{descend, Objective, Point};
+use super::frozen::approach;
 use super::newton::{Position, Solver};
 use crate::model::Model;
 use crate::Result;
@@ -18,21 +19,18 @@ pub(super) struct Search<'s, 'a> {
     pub trace: Vec<f64>,
     /// The criterion's second derivatives at the best minimum, as the descent estimated them.
     curvature: Option<Mat<f64>>,
-    /// Whether gradients are rough, and the descent only needs to come close.
-    is_rough: bool,
 }
 
 /// Newton's tolerance near a minimum. The criteria are corrected for the step not taken.
 pub(super) const FINE: f64 = 1e-7;
-/// A third of a standard error, which moves a criterion by less than a steep step gains.
-const COARSE: f64 = 0.1;
+/// A thirtieth of a standard error, which shows in the criteria's second decimal.
+const COARSE: f64 = 1e-3;
 
 impl Objective for Search<'_, '_> {
     type State = Position;
 
     fn evaluate(&mut self, at: &[f64], near: &Point<Position>) -> Result<Option<Point<Position>>> {
-        let tolerance = (1e-2 * self.steepness(near)).clamp(FINE, COARSE);
-        self.fit_as_needed(at, &near.state, tolerance)
+        self.fit_as_needed(at, &near.state, (1e-4 * self.steepness(near)).clamp(FINE, COARSE))
     }
 }
 
@@ -60,7 +58,7 @@ struct Probe {
 
 impl<'s, 'a> Search<'s, 'a> {
     pub fn new(solver: &'s mut Solver<'a>, criterion: Criterion) -> Self {
-        Self { solver, criterion, trace: Vec::new(), curvature: None, is_rough: false }
+        Self { solver, criterion, trace: Vec::new(), curvature: None }
     }
 
     fn fit_from(
@@ -73,16 +71,11 @@ impl<'s, 'a> Search<'s, 'a> {
         if !self.solver.settle(at, tolerance)? {
             return Ok(None);
         }
-        let (value, gradient) =
-            self.solver.value_and_gradient(self.criterion, at, self.is_rough)?;
-        self.trace.extend(at.iter().chain([&value]));
-        let finite = gradient.iter().chain([&value]).all(|x| x.is_finite());
-        Ok(finite.then(|| Point {
-            at: at.to_vec(),
-            value,
-            gradient,
-            state: self.solver.position.clone(),
-        }))
+        let point = self.solver.point(self.criterion, at, false)?;
+        if let Some(point) = &point {
+            self.trace.extend(at.iter().chain([&point.value]));
+        }
+        Ok(point.map(|point| point.with_state(self.solver.position.clone())))
     }
 
     /// The largest squared slope. One that leads into a bound is no guide.
@@ -101,7 +94,7 @@ impl<'s, 'a> Search<'s, 'a> {
     ) -> Result<Option<Point<Position>>> {
         let point = self.fit_from(at, start, tolerance)?;
         let is_rough = |point: &&Point<Position>| {
-            self.solver.decrement > (0.1 * self.steepness(point)).max(FINE)
+            self.solver.decrement > (1e-2 * self.steepness(point)).max(FINE)
         };
         match point.as_ref().filter(is_rough) {
             Some(rough) => self.fit_from(at, &rough.state, FINE),
@@ -116,10 +109,9 @@ impl<'s, 'a> Search<'s, 'a> {
         curvature: &mut Option<Mat<f64>>,
     ) -> Result<Option<(Point<Position>, bool)>> {
         let (bounds, step) = (self.solver.bounds(), self.solver.control.step_tolerance);
-        let tolerance = Tolerance { step, gain: if self.is_rough { 0.02 } else { 0.0 } };
         // A known curvature means that the start is close to the minimum.
         self.fit_as_needed(at, start, if curvature.is_some() { FINE } else { COARSE })?
-            .map(|first| descend(self, first, &bounds, tolerance, curvature))
+            .map(|first| descend(self, first, &bounds, step, curvature))
             .transpose()
     }
 
@@ -134,7 +126,7 @@ impl<'s, 'a> Search<'s, 'a> {
         let is_condensed =
             self.solver.likelihood.can_condense() && self.search_condensed(&mut start)?;
         if !is_condensed && self.criterion == Criterion::Reml && self.solver.likelihood.is_large() {
-            self.search_roughly(&mut start)?;
+            self.curvature = approach(self.solver, &mut start)?;
         }
         let cold = self.solver.position.clone();
         let mut curvature = self.curvature.take();
@@ -163,21 +155,6 @@ impl<'s, 'a> Search<'s, 'a> {
         }
         (self.solver.position, self.curvature) = (best.state, curvature);
         Ok((best.at, converged))
-    }
-
-    /// Moves `start` and the solver close to the minimum. With many events, the change in the
-    /// information is a small part of the gradient, and most of its cost.
-    fn search_roughly(&mut self, start: &mut [f64]) -> Result<()> {
-        let (cold, mut curvature) = (self.solver.position.clone(), None);
-        self.is_rough = true;
-        let found = self.descend_from(start, &cold, &mut curvature)?;
-        self.is_rough = false;
-        self.solver.position = found.map_or(cold, |(point, _)| {
-            start.copy_from_slice(&point.at);
-            self.curvature = curvature;
-            point.state
-        });
-        Ok(())
     }
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to

@@ -38,6 +38,9 @@ pub(super) fn add_deaths(row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &m
                 }
                 let weight = -bend * if row.sloped { 1.0 - 2.0 * share } else { 1.0 };
                 add_time(row, (&[piece], person), [weight, 0.0], &mut design, sums);
+                if row.sloped {
+                    continue;
+                }
                 // As time at risk, that has added `bend` to the value and to the score.
                 sums.value += death.weight * (eta.max(death.background) + (1.0 + smaller).ln()) - bend;
                 let (rest, (first, splines)) = (death.weight * share - bend, row.likelihood.s.row(bin));

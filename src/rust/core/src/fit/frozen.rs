@@ -1,0 +1,65 @@
+//! The approach to REML's minimum where a pass over the data costs much more than the algebra.
+//!
+//! With the likelihood frozen as its quadratic expansion, a whole descent needs no pass. The
+//! fit then moves to the result, and the next round starts there.
+
+use super::criterion::{powers, Criterion};
+use super::descent::{descend, Objective, Point};
+use super::newton::Solver;
+use crate::Result;
+use faer::Mat;
+
+/// The decades by which a round may lower a `ρ`: the expansion fails for much rougher fits.
+const REACH: f64 = 2.0;
+/// Newton's tolerance after a round: a third of a standard error.
+const CLOSE: f64 = 0.1;
+/// A guard against cycles. Three or four rounds are the rule.
+const MOST_ROUNDS: usize = 8;
+
+struct Frozen<'s, 'a>(&'s mut Solver<'a>);
+
+impl Frozen<'_, '_> {
+    /// The criterion allows for the pending step, which is exact for a quadratic.
+    fn at(&mut self, lrho: &[f64]) -> Result<Option<Point<()>>> {
+        if !self.0.aim(&powers(lrho))? {
+            return Ok(None);
+        }
+        self.0.point(Criterion::Reml, lrho, true)
+    }
+}
+
+impl Objective for Frozen<'_, '_> {
+    type State = ();
+
+    fn evaluate(&mut self, at: &[f64], _: &Point<()>) -> Result<Option<Point<()>>> {
+        self.at(at)
+    }
+}
+
+/// Moves `lrho` and the solver close to the minimum, and returns the curvature there.
+pub(super) fn approach(solver: &mut Solver, lrho: &mut [f64]) -> Result<Option<Mat<f64>>> {
+    let (bounds, cold, mut curvature) = (solver.bounds(), solver.position.clone(), None);
+    if !solver.settle(lrho, 1.0)? {
+        solver.position = cold;
+        return Ok(None);
+    }
+    for _ in 0..MOST_ROUNDS {
+        let Some(here) = solver.point(Criterion::Reml, lrho, true)? else { break };
+        let (before, anchor, steps) = (here.value, solver.position.clone(), solver.iterations);
+        let near = lrho.iter().zip(&bounds).map(|(at, ends)| [ends[0].max(at - REACH), ends[1]]);
+        let near: Vec<[f64; 2]> = near.collect();
+        let found = descend(&mut Frozen(solver), here, &near, 0.01, &mut curvature)?.0.at;
+        // Without a step, the expansion held all the way.
+        let is_settled = solver.settle(&found, CLOSE)?;
+        let has_held = solver.iterations == steps;
+        if !(is_settled && (has_held || solver.reml(&powers(&found)) < before)) {
+            solver.position = anchor;
+            return Ok(None);
+        }
+        lrho.copy_from_slice(&found);
+        if has_held {
+            break;
+        }
+    }
+    Ok(curvature)
+}
