@@ -10,8 +10,7 @@ check_same_data <- function(fits) {
   if (length(unique(is_quasi)) > 1) {
     abort("Either all models must have a dispersion, or none.")
   }
-  known <- vapply(fits, known_rate_total, 0)
-  if (any(abs(known - known[1]) > 1e-6 * known[1])) {
+  if (rates_differ(fits)) {
     abort(
       "The models have different population rates, so neither contains the ",
       "other."
@@ -56,6 +55,11 @@ check_same_data <- function(fits) {
       "missing covariates), the same bins and the same `rounding`."
     )
   }
+}
+
+rates_differ <- function(fits) {
+  known <- vapply(fits, known_rate_total, 0)
+  any(abs(known - known[1]) > 1e-6 * known[1])
 }
 
 # Whether two fits agree in `field(model)`.

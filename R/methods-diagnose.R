@@ -29,8 +29,9 @@
 #'   cells that hold about equal shares of the events along each axis.
 #'
 #' @param fit A [fit][lexishaz-fit].
-#' @param x Result of `diagnose()`.
-#' @param which_plot Character vector: the kinds of panel to draw.
+#' @param x,object Result of `diagnose()`.
+#' @param which_plot Character vector: the kinds of panel to draw. `autoplot()`
+#'   takes one.
 #' @param digits Whole number: the significant digits to print.
 #' @param ... Not used.
 #' @return A list of class `lexishaz_diagnosis`, with the data frames
@@ -123,16 +124,7 @@ plot.lexishaz_diagnosis <- function(
   ...
 ) {
   check_dots(...)
-  kinds <- vapply(
-    check_names(which_plot, "which_plot"),
-    check_choice,
-    "",
-    "which_plot",
-    c("counts", "survival", "residuals")
-  )
-  if (all(kinds == "residuals") && is.null(x$residuals)) {
-    abort("\"residuals\" needs a fit over two time scales.")
-  }
+  kinds <- diagnosis_kinds(x, check_names(which_plot, "which_plot"))
   # Each panel is a function that draws, and its table.
   panels_of <- function(draw, table, keys) {
     keys <- do.call(paste, c("", table[intersect(keys, names(table))]))

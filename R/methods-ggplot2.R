@@ -30,17 +30,7 @@ autoplot.lexishaz <- function(
   reference = NULL,
   panels = NULL
 ) {
-  options <- read_plot_options(plot_options, list(...))
-  unused <- intersect(
-    options$given,
-    c("add", "rectangular_grid", "cex_main", "cex_lab")
-  )
-  is_used <- names(options$dots) %in% c("log", "zlab")
-  warn_ignored(
-    c(options[unused], options$dots[!is_used]),
-    "by `autoplot()`; see `plot()`"
-  )
-  options$add <- FALSE
+  options <- read_gg_options(plot_options, list(...))
   view <- list(
     grid = plot_grid,
     where = where_slices,
@@ -52,4 +42,46 @@ autoplot.lexishaz <- function(
   gg_figure(figure_of(cause_fits(object), which_plot, view, options), options)
 }
 
+#' @rdname plot.lexishaz_cumhaz
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_cumhaz <- function(object, plot_options = list(), ...) {
+  options <- read_gg_options(plot_options, list(...))
+  gg_figure(grid_panels(object, options), options)
+}
+
+#' @rdname plot.lexishaz_cumhaz
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_surv <- autoplot.lexishaz_cumhaz
+
+#' @rdname plot.lexishaz_cumhaz
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_cif <- autoplot.lexishaz_cumhaz
+
+#' @rdname diagnose
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_diagnosis <- function(object, which_plot = "counts", ...) {
+  check_dots(...)
+  kind <- diagnosis_kinds(object, check_names(which_plot, "which_plot", 1))
+  switch(
+    kind,
+    counts = gg_counts(object$counts, attributes(object)),
+    survival = gg_comparison(object$curves, attributes(object)),
+    residuals = gg_residuals(object$residuals, attributes(object))
+  )
+}
+
 # nolint end
+
+read_gg_options <- function(plot_options, dots) {
+  options <- read_plot_options(plot_options, dots)
+  unused <- intersect(
+    options$given,
+    c("add", "rectangular_grid", "cex_main", "cex_lab")
+  )
+  is_used <- names(options$dots) %in% c("log", "zlab")
+  warn_ignored(
+    c(options[unused], options$dots[!is_used]),
+    "by `autoplot()`; see `plot()`"
+  )
+  replace(options, "add", FALSE)
+}

@@ -8,7 +8,8 @@
 #'   times under the binned hazard, with the effective dimension as its degrees
 #'   of freedom. It compares all fits of the same binned data, with covariates
 #'   or without. With a dispersion it is `NA`, as for a quasi-Poisson fit.
-#' * `nobs()` is the number of events, as for [survival::coxph()].
+#' * `nobs()` is the number of events, as for [survival::coxph()]. `BIC()` uses
+#'   it, whereas the BIC of [summary()] is the paper's, which counts cells.
 #' * `deviance()` is that of the cells, or of each person's bins.
 #' * `fitted()` is the hazard at each record's exit.
 #' * `residuals()` has one value per record, for a weight of one, and one column
@@ -165,6 +166,31 @@ residuals.lexishaz <- function(
     fits[[1]]$na.action,
     if (has_causes(object)) do.call(cbind, found) else found[[1]]
   )
+}
+
+#' @importFrom stats AIC
+#' @export
+AIC.lexishaz <- function(object, ..., k = 2) {
+  warn_if_rates_differ(list(object, ...))
+  NextMethod()
+}
+
+#' @importFrom stats BIC
+#' @export
+BIC.lexishaz <- function(object, ...) {
+  warn_if_rates_differ(list(object, ...))
+  NextMethod()
+}
+
+warn_if_rates_differ <- function(objects) {
+  objects <- Filter(function(x) inherits(x, "lexishaz"), objects)
+  fits <- lapply(objects, function(x) cause_fits(x)[[1]])
+  if (rates_differ(Filter(function(fit) is.null(fit$digest), fits))) {
+    warn(
+      "The fits have different population rates. Each log-likelihood leaves ",
+      "out a constant of its rates, so they cannot be compared."
+    )
+  }
 }
 
 #' @importFrom stats sigma

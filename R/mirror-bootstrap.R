@@ -290,7 +290,8 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
       n_failed = sum(failed)
     ),
     support = data_support(fits[[1]]),
-    start = fits[[1]]$model$bases$s[1]
+    start = fits[[1]]$model$bases$s[1],
+    labels = axis_labels(fits[[1]])
   )
 }
 
@@ -333,6 +334,7 @@ plot_boot_cuminc2ts <- function(
     z = results[[cause]][[quantity]],
     support = attr(boot_object, "support"),
     start = attr(boot_object, "start"),
+    labels = attr(boot_object, "labels"),
     title = paste0(titles[[quantity]], ": ", what),
     key = "Probability"
   )

@@ -1,56 +1,42 @@
 #' Plot cumulative hazards, survival or incidences on a grid
 #'
-#' @param x Result of [cumhaz2ts()], [surv2ts()] or [cuminc2ts()]. If that came
-#'   from bare matrices, the axes number their rows and columns.
+#' @param x,object Result of [cumhaz2ts()], [surv2ts()] or [cuminc2ts()]. If
+#'   that came from bare matrices, the axes number their rows and columns.
 #' @inheritParams plot_surface
 #' @return Invisibly, what [plot_surface()] gives; for incidences, one such list
-#'   per cause.
+#'   per cause. `autoplot()` gives a ggplot.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ 1, data = reccolon2ts, u = timer)
 #' plot(cumhaz2ts(fit))
 #' plot(surv2ts(fitted_model = fit), original = TRUE)
 #' @export
 plot.lexishaz_cumhaz <- function(x, plot_options = list(), ...) {
-  title <- with_cause("Cumulative hazard", x$cause)
-  plot_tables(
-    list(x$CumHaz),
-    attr(x$Haz$hazard, "grid"),
-    title,
-    plot_options,
-    list(...)
-  )
+  options <- read_plot_options(plot_options, list(...))
+  draw_figure(grid_panels(x, options), options)
 }
 
 #' @rdname plot.lexishaz_cumhaz
 #' @export
-plot.lexishaz_surv <- function(x, plot_options = list(), ...) {
-  plot_tables(
-    list(x$Surv2ts),
-    attr(x, "grid"),
-    "Survival",
-    plot_options,
-    list(...)
-  )
-}
+plot.lexishaz_surv <- plot.lexishaz_cumhaz
 
 #' @rdname plot.lexishaz_cumhaz
 #' @export
-plot.lexishaz_cif <- function(x, plot_options = list(), ...) {
-  tables <- stats::setNames(
-    x[seq_along(x)],
-    names(x) %||% paste("cause", seq_along(x))
-  )
-  plot_tables(
-    tables,
-    attr(x, "grid"),
-    "Cumulative incidence",
-    plot_options,
-    list(...)
-  )
+plot.lexishaz_cif <- plot.lexishaz_cumhaz
+
+grid_panels <- function(x, options) {
+  if (inherits(x, "lexishaz_cumhaz")) {
+    title <- with_cause("Cumulative hazard", x$cause)
+    table_panels(list(x$CumHaz), attr(x$Haz$hazard, "grid"), title, options)
+  } else if (inherits(x, "lexishaz_surv")) {
+    table_panels(list(x$Surv2ts), attr(x, "grid"), "Survival", options)
+  } else {
+    causes <- names(x) %||% paste("cause", seq_along(x))
+    tables <- stats::setNames(x[seq_along(x)], causes)
+    table_panels(tables, attr(x, "grid"), "Cumulative incidence", options)
+  }
 }
 
-plot_tables <- function(tables, grid, title, plot_options, dots) {
-  options <- read_plot_options(plot_options, dots)
+table_panels <- function(tables, grid, title, options) {
   warn_unused(options, "surface")
   sheet <- if (is.null(grid)) {
     size <- dim(tables[[1]])
@@ -70,7 +56,7 @@ plot_tables <- function(tables, grid, title, plot_options, dots) {
   sheets <- over_items(tables, function(z, cause) {
     list(c(sheet, list(z = z, title = with_cause(title, cause))))
   })
-  draw_figure(sheet_panels(sheets, options), options)
+  sheet_panels(sheets, options)
 }
 
 #' @rdname plot.lexishaz

@@ -1,5 +1,59 @@
 # The panels of a diagnosis.
 
+diagnosis_kinds <- function(x, which_plot) {
+  known <- c("counts", "survival", "residuals")
+  kinds <- vapply(which_plot, check_choice, "", "which_plot", known)
+  if (all(kinds == "residuals") && is.null(x$residuals)) {
+    abort("\"residuals\" needs a fit over two time scales.")
+  }
+  kinds
+}
+
+# Observed over expected events, between its 95% limits.
+count_ratios <- function(table) {
+  counts <- cbind(
+    lower = stats::qgamma(0.025, table$observed),
+    value = table$observed,
+    upper = stats::qgamma(0.975, table$observed + 1)
+  )
+  pmin(pmax(counts / table$expected, 1e-3), 1e3)
+}
+
+# What the fitted curves are held against, what they show, and the times to
+# draw.
+about_comparison <- function(table, about) {
+  # A long, empty tail would squeeze the curves against the axis.
+  change <- abs(table$observed - table$observed[1])
+  last <- min(table$s[change >= 0.99 * max(change)])
+  list(
+    peer = if (about$has_intervals) {
+      "Life table"
+    } else if (is.null(table$cause)) {
+      "Kaplan-Meier"
+    } else {
+      "Aalen-Johansen"
+    },
+    quantity = if (is.null(table$cause)) "Survival" else "Cumulative incidence",
+    xlim = c(
+      table$s[1],
+      if (last < table$s[1] + diff(range(table$s)) / 3) last else max(table$s)
+    )
+  )
+}
+
+comparison_colours <- function(count) {
+  c(alarm, ink, grDevices::hcl.colors(count, "Dark 3"))[seq_len(count)]
+}
+
+residual_scale <- function() {
+  list(
+    breaks = seq(-4.5, 4.5),
+    colours = grDevices::hcl.colors(9, "Blue-Red 3"),
+    is_log = FALSE,
+    title = "Standard deviations"
+  )
+}
+
 # Stretches are drawn equally wide, since most of them may lie just after time
 # 0.
 label_edges <- function(side, edges) {
@@ -8,13 +62,7 @@ label_edges <- function(side, edges) {
 
 draw_counts <- function(table, about) {
   x <- seq_len(nrow(table)) - 0.5
-  limits <- cbind(
-    stats::qgamma(0.025, table$observed),
-    table$observed,
-    stats::qgamma(0.975, table$observed + 1)
-  ) /
-    table$expected
-  limits <- pmin(pmax(limits, 1e-3), 1e3)
+  limits <- count_ratios(table)
   panel <- list(
     labels = list(
       main = table$cause[1],
@@ -39,42 +87,24 @@ draw_comparison <- function(table, about) {
   } else {
     split(table, factor(table$cause, unique(table$cause)))
   }
-  # A long, empty tail would squeeze the curves against the axis.
-  change <- abs(table$observed - curves[[1]]$observed[1])
-  last <- min(table$s[change >= 0.99 * max(change)])
-  peer <- if (about$has_intervals) {
-    "Life table"
-  } else if (is.null(table$cause)) {
-    "Kaplan-Meier"
-  } else {
-    "Aalen-Johansen"
-  }
+  shown <- about_comparison(table, about)
   panel <- list(
-    labels = list(
-      x = about$labels$s,
-      y = if (is.null(table$cause)) "Survival" else "Cumulative incidence"
-    ),
-    xlim = c(
-      table$s[1],
-      if (last < table$s[1] + diff(range(table$s)) / 3) last else max(table$s)
-    ),
+    labels = list(x = about$labels$s, y = shown$quantity),
+    xlim = shown$xlim,
     ylim = range(table$observed, table$fitted, finite = TRUE),
     curves = lapply(curves, function(curve) {
       data.frame(x = curve$s, value = curve$fitted)
     }),
-    legend = list(text = c(names(curves), peer))
+    legend = list(text = c(names(curves), shown$peer))
   )
   place <- place_legend(panel, fixed = FALSE)
   open_frame(replace(panel, "ylim", place["ylim"]), read_plot_options(list()))
-  colours <- c(alarm, ink, grDevices::hcl.colors(length(curves), "Dark 3"))
+  colours <- comparison_colours(length(curves))
   for (k in seq_along(curves)) {
     graphics::lines(panel$curves[[k]], col = colours[k], lwd = 2)
     graphics::lines(curves[[k]]$s, curves[[k]]$observed, type = "s")
   }
-  style <- list(
-    col = c(colours[seq_along(curves)], "black"),
-    lwd = rep(2:1, c(length(curves), 1))
-  )
+  style <- list(col = c(colours, "black"), lwd = rep(2:1, c(length(curves), 1)))
   draw_legend(panel$legend, style, place)
 }
 
@@ -90,12 +120,7 @@ draw_residuals <- function(table, about) {
     xlim = c(0, length(u) - 1),
     ylim = c(0, length(s) - 1)
   )
-  scale <- list(
-    breaks = seq(-4.5, 4.5),
-    colours = grDevices::hcl.colors(9, "Blue-Red 3"),
-    is_log = FALSE,
-    title = "Standard deviations"
-  )
+  scale <- residual_scale()
   options <- read_plot_options(list())
   with_margin(4, key_lines, options, function() {
     open_frame(panel, options, xaxs = "i", yaxs = "i", axes = FALSE)

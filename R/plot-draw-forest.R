@@ -64,9 +64,11 @@ draw_forest <- function(panel, options) {
 label_columns <- function(terms) {
   x <- seq_along(terms)
   graphics::axis(1, x, labels = FALSE)
-  if (max(graphics::strwidth(terms, cex = 0.9)) < 0.95) {
-    size <- 0.9 * graphics::par("cex")
-    return(graphics::mtext(terms, 1, line = 1, at = x, cex = size))
+  for (labels in list(terms, vapply(terms, in_two_lines, ""))) {
+    if (max(graphics::strwidth(labels, cex = 0.9)) < 0.95) {
+      size <- 0.9 * graphics::par("cex")
+      return(graphics::mtext(labels, 1, 0.5, at = x, padj = 1, cex = size))
+    }
   }
   size <- size_to_fit(terms, 0.8 * graphics::par("mai")[1] / sin(pi / 4), 0.9)
   below <- graphics::grconvertY(0, "npc", "inches") - 0.8 * line_height()

@@ -55,7 +55,8 @@ names start with the cause.
 times under the binned hazard, with the effective dimension as its degrees
 of freedom. It compares all fits of the same binned data, with covariates
 or without. With a dispersion it is \code{NA}, as for a quasi-Poisson fit.
-\item \code{nobs()} is the number of events, as for \code{\link[survival:coxph]{survival::coxph()}}.
+\item \code{nobs()} is the number of events, as for \code{\link[survival:coxph]{survival::coxph()}}. \code{BIC()} uses
+it, whereas the BIC of \code{\link[=summary]{summary()}} is the paper's, which counts cells.
 \item \code{deviance()} is that of the cells, or of each person's bins.
 \item \code{fitted()} is the hazard at each record's exit.
 \item \code{residuals()} has one value per record, for a weight of one, and one column

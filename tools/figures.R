@@ -211,11 +211,53 @@ for (name in names(sets)) {
       print(do.call(ggplot2::autoplot, plots[[kind]]))
     )
   }
-  save_png(
-    paste("base", name, "diagnosis", sep = "-"),
-    plot(diagnose(plots$hazard[[1]]))
-  )
+  checked <- diagnose(plots$hazard[[1]])
+  save_png(paste("base", name, "diagnosis", sep = "-"), plot(checked))
+  for (kind in c("counts", "survival", "residuals")) {
+    save_png(
+      paste("gg", name, "checked", kind, sep = "-"),
+      print(ggplot2::autoplot(checked, kind))
+    )
+  }
 }
+
+colon <- sets$colon$fit("")
+grids <- list(
+  cumhaz = cumhaz2ts(colon),
+  survival = surv2ts(fitted_model = colon),
+  incidence = cuminc2ts(
+    lapply(sets$mgus$fit("")$fits, function(fit) {
+      get_hazard_2d(
+        fit,
+        plot_grid = list(
+          c(umin = 40, umax = 90, du = 1),
+          c(smin = 0, smax = 30, ds = 0.5)
+        )
+      )$hazard
+    }),
+    ds = 0.5
+  )
+)
+for (kind in names(grids)) {
+  save_png(paste0("base-grid-", kind), plot(grids[[kind]]))
+  save_png(paste0("gg-grid-", kind), print(ggplot2::autoplot(grids[[kind]])))
+}
+save_png("base-grid-upright", plot(colon, "covariates", horizontal = FALSE))
+save_png("base-grid-bootstrap", {
+  people <- transform(
+    survival::mgus2,
+    years = ptime / 12,
+    death = death * (1 - pstat)
+  )
+  boot <- boot_cuminc2ts(
+    people,
+    c("pstat", "death"),
+    nboot = 20,
+    seed = 1,
+    prepare_data_args = list(u = "age", s_out = "years", ds = 1)
+  )
+  plot_boot_cuminc2ts(boot, "death")
+})
 
 binned <- prepare_data(
   reccolon2ts,

@@ -301,3 +301,20 @@ test_that("the life table sees the same people as the fit", {
     "population rates"
   )
 })
+
+test_that("AIC() warns across different rates, and names its rows", {
+  fit <- function(rate) {
+    suppressMessages(lexishaz(
+      Surv(timesr, status) ~ 1,
+      transform(colon, rate = rate),
+      expected = rate,
+      nseg = 4
+    ))
+  }
+  low <- fit(1e-5)
+  expect_warning(AIC(low, fit(1e-4)), "different population rates")
+  expect_warning(BIC(low, fit(0)), "different population rates")
+  both <- expect_silent(AIC(low, fit(1e-5), k = 3))
+  expect_identical(rownames(both), c("low", "fit(1e-05)"))
+  expect_equal(both$AIC, rep(AIC(logLik(low), k = 3), 2))
+})

@@ -220,6 +220,38 @@ test_that("autoplot() draws every kind from the numbers of plot()", {
   expect_silent(print(ggplot2::autoplot(steep, "cumhaz")))
 })
 
+test_that("autoplot() draws grids and a diagnosis from their own numbers", {
+  skip_if_not_installed("ggplot2")
+  withr::local_pdf(NULL)
+  for (grid in list(cumhaz2ts(steep), surv2ts(fitted_model = steep))) {
+    expect_equal(
+      ggplot2::autoplot(grid)$data$value,
+      c(stats::na.omit(c(plot(grid)$z)))
+    )
+  }
+  causes <- lexishaz(
+    Surv(timesr, factor(status * (1 + node4))) ~ 1,
+    colon,
+    u = timer,
+    nseg = 4
+  )
+  checked <- diagnose(causes)
+  figures <- lapply(c("counts", "survival", "residuals"), function(kind) {
+    ggplot2::autoplot(checked, kind)
+  })
+  expect_silent(lapply(figures, print))
+  expect_equal(figures[[1]]$data$value, pmax(checked$counts$ratio, 1e-3))
+  expect_equal(ggplot2::layer_data(figures[[2]])$y, checked$curves$fitted)
+  expect_equal(figures[[3]]$data$z, checked$residuals$z)
+})
+
+test_that("one row's `u` is not passed over in silence", {
+  expect_message(
+    panels_of(steep, view = list(newdata = data.frame(age = 60))),
+    "`where_slices`"
+  )
+})
+
 test_that("a table is drawn over its own periods", {
   cells <- expand.grid(age = 40:69 + 0.5, year = 1943:1996 + 0.5, risk = 1e4)
   cells$deaths <- exp(0.08 * cells$age - 0.02 * (cells$year - 1943))
