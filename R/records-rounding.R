@@ -63,13 +63,30 @@ inform_rounding <- function(found) {
         count_of(found$instant, "event"),
         " at the time of entry"
       )
+    } else if (found$early > 0) {
+      paste(
+        ", since",
+        count_of(found$early, "event"),
+        "come before the first unit ends"
+      )
     },
-    ", so each event is fitted as lying in its unit. To choose, set ",
+    ", so each event is fitted as lying in its unit. ",
+    if (found$strays > 0) {
+      paste0(
+        "That includes ",
+        count_of(found$strays, "event"),
+        " between the units; to keep such times, give all events as intervals. "
+      )
+    },
+    "To choose, set ",
     "`rounding` to ",
     as_quoted(roundings[-1], "or"),
     "."
   )
-  if (found$direction == "down" && found$following > 20 * found$instant) {
+  if (
+    found$direction == "down" &&
+      found$following > 20 * (found$instant + found$early)
+  ) {
     warn(
       "The events at the time of entry are few beside the ",
       format_count(found$following),

@@ -164,3 +164,23 @@ test_that("exact entries just before a rounded exit are not events at entry", {
   recoded <- stored(function(t) pmax(floor(12 * t), 1 / 60) / 12)
   expect_message(lexishaz(Surv(time, status) ~ x, recoded), "rounded down")
 })
+
+test_that("a few exact times do not move the rounded ones", {
+  life <- withr::with_seed(1, c(rexp(200, 4), rweibull(2800, 2, 12)))
+  early <- life < 1 / 12
+  ways <- list(
+    up = replace(ceiling(life), 1, 1 / 365),
+    up = ifelse(early, life, ceiling(life)),
+    down = ifelse(life < 1, life, floor(life))
+  )
+  truth <- colMeans(outer(life, c(1, 5, 12), `>`))
+  for (k in seq_along(ways)) {
+    data <- data.frame(time = ways[[k]], status = 1)
+    expect_message(
+      fit <- lexishaz(Surv(time, status) ~ 1, data),
+      paste("rounded", names(ways)[k], "to units of 1,.*between the units")
+    )
+    found <- predict(fit, data.frame(time = c(1, 5, 12)))
+    expect_within((found$survival - truth) / found$se_survival, 0, 2)
+  }
+})

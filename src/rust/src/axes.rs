@@ -27,7 +27,9 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
         unit = found.unit,
         direction = name,
         instant = found.instant,
+        early = found.early,
         following = found.next,
+        strays = found.strays,
         entry = outputs::optional(found.entry.as_deref()),
         exit = numbers(&found.exit),
         right = numbers(&found.until)

@@ -4,7 +4,7 @@ use crate::bins::Marks;
 
 /// How far from its point, in units, a value may lie. Months that were stored as years
 /// with two decimals are up to 0.06 off, and so is the point from which they are counted.
-const SLACK: f64 = 0.15;
+pub(super) const SLACK: f64 = 0.15;
 /// With fewer values than this, chance could put them within `SLACK`, so they must be exact.
 const CONVINCING: usize = 8;
 /// Times that were stored in single precision are this far off.
@@ -46,16 +46,19 @@ impl Lattice {
         // The heaviest mark may itself be off the lattice, as when zeros were recoded to a half.
         let first = heaviest(usize::MAX);
         let guesses = [(usual, first), (usual, heaviest(first)), (smallest, first)];
-        guesses.into_iter().map(|guess| Self::refine(marks, guess, start)).find(|lattice| {
+        // An exact lattice goes first: with slack, times that are known better would pass for its own.
+        let slacks =
+            [EXACT, SLACK].into_iter().take(if marks.values.len() < CONVINCING { 1 } else { 2 });
+        let trials =
+            guesses.into_iter().flat_map(|guess| slacks.clone().map(move |slack| (guess, slack)));
+        trials.map(|(guess, slack)| Self::refine(marks, guess, start, slack)).find(|lattice| {
             let on = (0..marks.values.len()).filter(|&j| lattice.index(marks.values[j]).is_some());
             on.map(|j| marks.weight(j)).sum::<f64>() >= MOST * marks.total()
         })
     }
 
     /// Counts outwards from a heavy mark, so that a small error in the unit cannot add up.
-    fn refine(marks: &Marks, (unit, heaviest): (f64, usize), start: f64) -> Self {
-        let count = marks.values.len();
-        let slack = if count < CONVINCING { EXACT } else { SLACK };
+    fn refine(marks: &Marks, (unit, heaviest): (f64, usize), start: f64, slack: f64) -> Self {
         let mut lattice = Self { origin: marks.values[heaviest], unit, slack };
         let (mut moment, mut squares) = (0.0, 0.0);
         for value in

@@ -4,7 +4,7 @@ mod lattice;
 mod units;
 
 pub(crate) use lattice::Lattice;
-use lattice::MOST_POINTS;
+use lattice::{MOST_POINTS, SLACK};
 pub use units::{Part, Units};
 
 use crate::bins::{Marks, Records};
@@ -36,8 +36,12 @@ pub struct Unrounded {
     pub direction: Direction,
     /// The weighted events at the time of entry, which only rounding down can explain.
     pub instant: f64,
+    /// The events that stand in for those; see `first_unit_events`.
+    pub early: f64,
     /// Those one unit later, which should not be many times as many.
     pub next: f64,
+    /// The weighted events off the lattice, which get windows too.
+    pub strays: f64,
     pub entry: Option<Vec<f64>>,
     pub exit: Vec<f64>,
     pub until: Vec<f64>,
@@ -74,13 +78,19 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         };
         sound().filter(|&i| lasted(i) == Some(units)).map(|i| records.events(i)).sum()
     };
+    let strays =
+        sound().filter(|&i| records.events(i) > 0.0 && lattice.index(records.exit[i]).is_none());
+    let strays = Marks::new(
+        strays.map(|i| ((records.exit[i] - records.entry(i)) / lattice.unit, records.events(i))),
+    );
+    let early = first_unit_events(&strays);
     let instant = events_after(0.0);
     // Without them, the cumulative hazard at the second percentile is half an error off.
     let would_be_missed = instant > 0.5 * (0.02 * marks.total()).sqrt();
     let direction = match direction {
         Some(given) => given,
         None if !(lattice.shows(&marks) || would_be_missed) => return Ok(None),
-        None if instant > 0.0 => Direction::Down,
+        None if instant + early > 0.0 => Direction::Down,
         // Times like 0.5, 1.5 and 2.5 are the middles of their units.
         None if lattice.index(start + lattice.unit / 2.0).is_some() => Direction::Nearest,
         None => Direction::Up,
@@ -90,7 +100,9 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         unit: lattice.unit,
         direction,
         instant,
+        early,
         next: events_after(1.0),
+        strays: strays.total(),
         entry: records.entry.map(<[f64]>::to_vec),
         exit: records.exit.to_vec(),
         until: vec![f64::NAN; records.count()],
@@ -103,6 +115,19 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         times.move_record(records, i, &lattice, observed);
     }
     Ok(Some(times))
+}
+
+/// Of events off the lattice, by the units that they lasted, those that stand in for the zeros
+/// of times rounded down: zeros recoded to one small value, or a first unit that is dated exactly.
+fn first_unit_events(strays: &Marks) -> f64 {
+    let (early, values) = (strays.up_to(1.0), &strays.values);
+    let is_recoded = values.len() == 1 && values[0] < SLACK;
+    let fills_the_unit = strays.up_to(0.5) < early && values.len() > 2;
+    if early >= 5.0 && early > 0.9 * strays.total() && (is_recoded || fills_the_unit) {
+        early
+    } else {
+        0.0
+    }
 }
 
 impl Unrounded {
