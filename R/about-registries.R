@@ -31,9 +31,9 @@
 #'
 #' @section Tables:
 #' `cbind(events, exposure) ~ x` fits a long data frame of counts, each at the
-#' middle of its cell, given as `s` and `u`. Rows may repeat a cell, and cells
-#' may be unequal; then give the first one's lower edge as `min_s`. In `rmap`,
-#' the columns of `s` and `t` stand for their readings when `s` is 0.
+#' middle of its cell, given as `s` and `u`. Rows may repeat a cell. For unequal
+#' cells, as in an abridged life table, give their edges: `s = cbind(from, to)`.
+#' In `rmap`, the columns of `s` and `t` stand for their readings when `s` is 0.
 #' `cbind(cancer, other, exposure)` gives competing causes.
 #'
 #' Survival is that of a life table: each cell's fitted rate holds across the

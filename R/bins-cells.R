@@ -39,7 +39,8 @@ plan_cells <- function(read, request, spacing) {
   }
   axes <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
     if (!is.null(values[[axis]])) {
-      cell_axis(values[[axis]], axis, records, request)
+      edges <- if (axis == "s") read[["edges"]]
+      cell_axis(values[[axis]], axis, records, request, edges)
     }
   })
   breaks <- lapply(axes, `[[`, "breaks")
@@ -56,7 +57,7 @@ plan_cells <- function(read, request, spacing) {
 # The `breaks` around the middles `x`, and the `points` at which to fit the
 # bins. The `cells` are those that hold data: a column of start, end and point
 # for each.
-cell_axis <- function(x, axis, records, request) {
+cell_axis <- function(x, axis, records, request, edges) {
   middles <- sort(unique(signif(x, 12)))
   if (length(middles) < 2) {
     abort(
@@ -71,17 +72,11 @@ cell_axis <- function(x, axis, records, request) {
     request = request,
     unit = NULL
   )
-  breaks <- breaks_from(asked[[1]], middles) %||%
-    breaks_around(middles, tell = axis == "s")
-  if (axis == "s" && breaks[1] < 0 && middles[1] >= 0) {
-    inform(
-      "`s` starts at ",
-      format(middles[1]),
-      ", so it may hold the cells' lower ",
-      "limits. They are fitted at these values; for their middles, add half a ",
-      "width."
-    )
-    breaks[1] <- 0
+  breaks <- if (!is.null(edges)) {
+    breaks_between(edges, middles)
+  } else {
+    breaks_from(asked[[1]], middles, trusted = TRUE) %||%
+      breaks_around(middles, axis == "s")
   }
   slack <- 1e-9 * diff(range(breaks))
   breaks <- c(
@@ -98,9 +93,30 @@ cell_axis <- function(x, axis, records, request) {
   list(breaks = breaks, points = points, cells = cells[, held, drop = FALSE])
 }
 
+# From the rows of `edges` whose `middles` are in use.
+breaks_between <- function(edges, middles) {
+  nearest <- findInterval(rowMeans(edges), midpoints_of(middles)) + 1
+  is_used <- abs(rowMeans(edges) - middles[nearest]) <
+    1e-9 * diff(range(middles))
+  edges <- edges[which(is_used), , drop = FALSE]
+  breaks <- sort(unique(c(edges)))
+  wide <- which(match(edges[, 2], breaks) > match(edges[, 1], breaks) + 1)
+  if (length(wide) > 0) {
+    abort(
+      "The cell of `s` from ",
+      format(edges[wide[1], 1]),
+      " to ",
+      format(edges[wide[1], 2]),
+      " overlaps others. Merge the finer cells to match it, or fit the tables ",
+      "apart."
+    )
+  }
+  breaks
+}
+
 # Unequal cells, as in an abridged life table, follow from where the `first`
 # starts. From a wrong start, their widths alternate.
-breaks_from <- function(first, middles) {
+breaks_from <- function(first, middles, trusted = FALSE) {
   if (is.null(first)) {
     return(NULL)
   }
@@ -113,11 +129,18 @@ breaks_from <- function(first, middles) {
   widths <- diff(breaks)
   changes <- sign(diff(signif(widths, 6)))
   turns <- sum(diff(changes[changes != 0]) != 0)
-  if (all(widths > 0) && turns <= max(1, length(middles) / 3)) breaks
+  is_free <- trusted && length(unique(signif(diff(middles), 6))) > 1
+  most <- if (is_free) {
+    max(2, 0.6 * length(middles))
+  } else {
+    max(1, length(middles) / 3)
+  }
+  if (all(widths > 0) && turns <= most) breaks
 }
 
-# The edges that the middles suggest. With `tell`, a guess draws a message.
-breaks_around <- function(middles, tell) {
+# The edges that the middles suggest. Along `s`, where survival depends on them,
+# a guess draws a message.
+breaks_around <- function(middles, is_s) {
   count <- length(middles)
   gaps <- diff(middles)
   steps <- (middles - middles[1]) / min(gaps)
@@ -128,7 +151,6 @@ breaks_around <- function(middles, tell) {
   } else {
     breaks_from(0, middles)
   }
-  is_guess <- is.null(breaks) || (is_lattice && steps[2] > 1.5)
   if (is.null(breaks)) {
     breaks <- c(
       middles[1] - gaps[1] / 2,
@@ -137,12 +159,33 @@ breaks_around <- function(middles, tell) {
     )
     breaks <- breaks_from(breaks[1], middles) %||% thin_breaks(breaks, 400)
   }
-  if (tell && is_guess) {
+  if (is_s) {
+    tell_edges(breaks, middles[1], is_lattice && steps[2] < 1.5)
+  } else {
+    breaks
+  }
+}
+
+# Gives the `breaks`, which start no earlier than 0 unless the `first` middle
+# does.
+tell_edges <- function(breaks, first, is_sure) {
+  is_cut <- breaks[1] < 0 && first >= 0
+  breaks[1] <- max(breaks[1], min(first, 0))
+  remedy <- "Survival depends on the edges: give them as `s = cbind(from, to)`."
+  if (is_cut && (is_sure || first == 0)) {
     inform(
-      "The cells of `s` are unequal, and their edges are guessed: survival ",
-      "starts at ",
-      format(max(breaks[1], min(middles[1], 0))),
-      ". For the true edges, give the first as `min_s`."
+      "`s` starts at ",
+      format(first),
+      ", so it may hold the cells' lower limits, but is taken as their ",
+      "middles. ",
+      remedy
+    )
+  } else if (!is_sure) {
+    inform(
+      "The cells of `s` are unequal, and their edges are guessed: ",
+      toString(signif(utils::head(breaks, 4), 4)),
+      " and so on. ",
+      remedy
     )
   }
   breaks

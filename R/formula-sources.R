@@ -51,6 +51,11 @@ read_table_source <- function(formula, data, given, reading, caller) {
   if (!is.null(t) && (!is.null(given$u) || call_name(t) == "cbind")) {
     abort("A table has either `u`, or one `t`.")
   }
+  ends <- if (call_name(given$s) == "cbind") unname(as.list(given$s)[-1])
+  if (!is.null(ends)) {
+    edges <- read_edges(ends, data, list(caller, environment(formula)))
+    given$s <- bquote((.(ends[[1]]) + .(ends[[2]])) / 2)
+  }
   # As for a `Lexis` object, a scale in `rmap` is its reading when `s` is 0.
   for (scale in Filter(is.name, list(given$s, t))) {
     reading$at_start[[as.character(scale)]] <- call("-", scale, given$s)
@@ -59,6 +64,10 @@ read_table_source <- function(formula, data, given, reading, caller) {
   reading$rounding <- "exact"
   read <- read_formula(formula, data, given, reading, caller)
   read$sample[c("last_t", "is_table")] <- list(NULL, TRUE)
+  if (!is.null(ends)) {
+    read$edges <- edges
+    read$sample$s_title <- ends[[1]]
+  }
   if (!is.null(t)) {
     read$sample$plane <- "t"
     read$sample$times[c("u", "t")] <- list(call("-", t, given$s), t)

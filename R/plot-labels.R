@@ -30,6 +30,7 @@ axis_name <- function(fit, axis) {
   if (axis == "t" && !is.null(fit$sample$plane)) {
     return(axis_name(fit, "u"))
   }
+  times$s <- fit$sample$s_title %||% times[["s"]]
   named_label(fit, axis) %||%
     if (!is.null(times[[axis]])) {
       variable_title(times[[axis]], fit)

@@ -103,3 +103,27 @@ split_counts <- function(records, counts) {
     })
   }
 }
+
+# The distinct cells of `s = cbind(from, to)`, as a matrix with a row for each.
+read_edges <- function(ends, data, places) {
+  if (length(ends) != 2) {
+    abort("`s` must be the middles of the cells, or `cbind(from, to)`.")
+  }
+  ends <- lapply(ends, function(expr) {
+    as_time(unlabel(evaluate_in(expr, "s", as.list(data), places)), "`s`")
+  })
+  check_lengths(
+    list(exit = ends[[1]], to = ends[[2]]),
+    list(exit = "`s`", to = "Its second column")
+  )
+  widths <- ends[[2]] - ends[[1]]
+  bad <- which(widths <= 0 | widths == Inf)
+  if (length(bad) > 0) {
+    abort(
+      "The cells of `s` are empty or endless ",
+      in_rows(bad),
+      ". Ages 1 to 4 are `cbind(1, 5)`, and the last cell needs a finite end."
+    )
+  }
+  unique(signif(do.call(cbind, ends), 12))
+}

@@ -40,9 +40,9 @@ maximum, half an excess death is spread over all cells, which gives it one.
 \section{Tables}{
 
 \code{cbind(events, exposure) ~ x} fits a long data frame of counts, each at the
-middle of its cell, given as \code{s} and \code{u}. Rows may repeat a cell, and cells
-may be unequal; then give the first one's lower edge as \code{min_s}. In \code{rmap},
-the columns of \code{s} and \code{t} stand for their readings when \code{s} is 0.
+middle of its cell, given as \code{s} and \code{u}. Rows may repeat a cell. For unequal
+cells, as in an abridged life table, give their edges: \code{s = cbind(from, to)}.
+In \code{rmap}, the columns of \code{s} and \code{t} stand for their readings when \code{s} is 0.
 \code{cbind(cancer, other, exposure)} gives competing causes.
 
 Survival is that of a life table: each cell's fitted rate holds across the

@@ -131,8 +131,9 @@ evaluated in \code{data}, that says who each record is in it when \code{s} is 0.
 \code{"days"}, the default, \code{"weeks"}, \code{"months"} or \code{"years"}.}
 
 \item{s, t}{For a \link[=lexishaz-registries]{table}, numeric vectors evaluated in
-\code{data}: the middles of its cells, with \code{t} in place of \code{u}. For a \code{Lexis}
-object, the names of time scales.}
+\code{data}: the middles of its cells, with \code{t} in place of \code{u}; or for \code{s}
+their edges, as \code{cbind(from, to)}. For a \code{Lexis} object, the names of time
+scales.}
 
 \item{dispersion}{\code{TRUE}, \code{FALSE} or a number: for a table, whether counts
 vary more than Poisson's, or by what factor.}

@@ -180,6 +180,43 @@ test_that("unequal cells follow from their first edge, or draw a message", {
   }
 })
 
+test_that("edges that are given make an abridged life table right", {
+  rates <- 365.25 * survival::survexp.us[, "male", "1950"]
+  alive <- 1e6 * exp(-cumsum(c(0, rates)))
+  edges <- c(0, 1, 5, 15, 20, 25, 45, 65, 75, 85, 110)
+  group <- findInterval(0:109, edges)
+  cells <- data.frame(
+    age = edges[-11],
+    to = edges[-1],
+    deaths = round(c(rowsum(-diff(alive), group))),
+    years = c(rowsum(-diff(alive) / rates, group))
+  )
+  fit <- function(...) lexishaz(cbind(deaths, years) ~ 1, ...)
+  by_edges <- expect_silent(fit(cells, s = cbind(age, to)))
+  expect_close(
+    predict(by_edges, data.frame(s = edges[-1]))$survival,
+    exp(-cumsum(diff(edges) * cells$deaths / cells$years)),
+    1e-3
+  )
+  expect_identical(axis_name(by_edges, "s"), "age")
+  expect_same_fit(
+    expect_silent(fit(cells, s = (age + to) / 2, min_s = 0)),
+    by_edges
+  )
+  expect_same_fit(
+    fit(rbind(cells, c(0, 5, 9, 99)), s = cbind(age, to), subset = 1:10),
+    by_edges
+  )
+  expect_refusal(
+    fit(rbind(cells, c(0, 5, 9, 99)), s = cbind(age, to)),
+    "from 0 to 5 overlaps"
+  )
+  expect_refusal(
+    fit(cells, s = cbind(age, to - 1)),
+    "empty or endless in row 1"
+  )
+})
+
 test_that("a dispersed fit has no likelihood, and a period no quantile", {
   fit <- fit_cells(noisy, nseg = 6, dispersion = TRUE)
   expect_true(all(is.na(c(drop1(fit)$AIC, anova(fit)$logLik))))
