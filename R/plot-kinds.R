@@ -55,14 +55,7 @@ quantity_panels <- function(fits, kind, view, options) {
     abort("\"", kind, "\" needs a fit over two time scales.")
   }
   layout <- layout_of(fits, kind, view, options)
-  if (
-    layout == "surface" && NROW(view$newdata) == 1 && draws_own_u(fits, view, 2)
-  ) {
-    inform(
-      "One row of `newdata` draws its surface over all `u`. For the curve at ",
-      "one `u`, give `where_slices`."
-    )
-  }
+  inform_if_whole(fits, layout, view)
   is_pooled <- quantity_of(kind, options) %in% c("survival", "rmst")
   # All causes are drawn at the same slices and panels.
   views <- panel_views(fits, row_views(fits, view))
@@ -107,6 +100,16 @@ quantity_panels <- function(fits, kind, view, options) {
     scale_curves
   )
   finish(parts, options)
+}
+
+inform_if_whole <- function(fits, layout, view) {
+  is_one_surface <- layout == "surface" && NROW(view$newdata) == 1
+  if (is_one_surface && draws_own_u(fits, view, 2)) {
+    inform(
+      "One row of `newdata` draws its surface over all `u`. For the curve at ",
+      "one `u`, give `where_slices`."
+    )
+  }
 }
 
 # How a quantity is drawn.
