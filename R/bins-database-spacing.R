@@ -13,9 +13,8 @@ choose_remote_bins <- function(rows, plan, scan, request, spacing, patterns) {
     stand_ins(sketch_axis(axis, rows, plan, limits), plan, scan)
   })
   bins$choice <- lapply(stats::setNames(nm = axes), function(axis) {
-    choose_spacing(records[[axis]], limits, bins$ranges[axis], bins$spacing)[[
-      axis
-    ]]
+    ranges <- bins$ranges[axis]
+    choose_spacing(records[[axis]], limits, ranges, bins$spacing)[[axis]]
   })
   if (!is.null(records$s)) {
     bins$rounding <- engine(
@@ -102,7 +101,8 @@ stand_ins <- function(sketch, plan, scan) {
 # If the `known` values are whole steps apart, `x` is moved onto such steps. The
 # engine then keeps its knots from resolving the ties.
 on_lattice <- function(x, known) {
-  step <- min(diff(known), Inf)
+  span <- diff(range(known))
+  step <- span / round(span / min(diff(known), Inf))
   if (is.finite(step) && are_whole((known - known[1]) / step)) {
     x <- pmin(known[1] + step * round((x - known[1]) / step), max(known))
   }

@@ -8,7 +8,7 @@ read_formula <- function(formula, data, given, reading, caller) {
     refuse(data, "data", "a data frame")
   }
   places <- list(caller, environment(formula))
-  raw <- as.list(data)
+  raw <- structure(as.list(data), all_columns = names(data))
   # Before the columns become plain, which would round long identifiers.
   id <- if (!is.null(given$id)) {
     as_identifier(evaluate_in(given$id, "id", raw, places))

@@ -158,11 +158,11 @@ test_that("bins in a database follow the data", {
 })
 
 test_that("rounded times in a database draw a warning with a way out", {
-  data <- sample_shape("spike_in_days", 20000)
+  data <- transform(sample_shape("spike_in_days", 20000), time = time / 365.25)
   remote <- in_sqlite(data)
   expect_match(
     capture_warnings(lexishaz(Surv(time, status) ~ 1, remote))[1],
-    "rounded to units of 1.*`count\\(\\)`"
+    "rounded to units of 0.002738.*`count\\(\\)`"
   )
   counts <- dplyr::collect(dplyr::count(remote, time, status))
   expect_same_fit(

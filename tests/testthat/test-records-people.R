@@ -109,3 +109,10 @@ test_that("rows after a first event are not read as competing risks", {
   first <- expect_silent(fit(id = "id", subset = rows$from == 0))
   expect_within(predict(first, s = 240)$survival, 0.176, 0.015)
 })
+
+test_that("an `id` that is not there is refused with the columns that are", {
+  expect_refusal(
+    lexishaz(Surv(time, status) ~ 1, data.frame(id.time.status = 1), id = who),
+    "`id`.*The columns are \"id.time.status\""
+  )
+})

@@ -121,7 +121,7 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
 /// of times rounded down: zeros recoded to one small value, or a first unit that is dated exactly.
 fn first_unit_events(strays: &Marks) -> f64 {
     let (early, values) = (strays.up_to(1.0), &strays.values);
-    let is_recoded = values.len() == 1 && values[0] < SLACK;
+    let is_recoded = values.last().is_some_and(|&last| last < SLACK && last - values[0] < 1e-6);
     let fills_the_unit = strays.up_to(0.5) < early && values.len() > 2;
     if early >= 5.0 && early > 0.9 * strays.total() && (is_recoded || fills_the_unit) {
         early
