@@ -37,8 +37,8 @@
 #' `cbind(cancer, other, exposure)` gives competing causes.
 #'
 #' Survival is that of a life table: each cell's fitted rate holds across the
-#' cell. It is therefore right at the edges also for infants, whose hazard falls
-#' steeply within one. `hazard` is the smooth curve through those rates.
+#' cell. If many die early in one, that is a little too low: by 0.005 where a
+#' tenth die at once. `hazard` is the smooth curve through those rates.
 #'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
@@ -62,7 +62,8 @@
 #' @section Databases:
 #' If `data` is a lazy dbplyr table, the database makes the bins and only their
 #' sums come back. Bins and knots follow the data, at the cost of one more query
-#' per time scale, and competing causes share them. With `ds`, or equal
+#' per time scale. They are those that a sample of up to 50,000 events would
+#' get, and competing causes share them. With `ds`, or equal
 #' `spacing`, the fit is that of the same records in a data frame.
 #'
 #' Late entry, frequency weights, `subset`, three scales and a status like

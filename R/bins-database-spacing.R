@@ -24,7 +24,7 @@ choose_remote_bins <- function(rows, plan, scan, request, spacing, patterns) {
   }
   bins$breaks <- Map(spaced_breaks, bins$plain, bins$choice[names(bins$plain)])
   # Each cell becomes a row in R.
-  if (prod(bin_counts(bins$breaks), patterns) > 1e6) {
+  if (prod(bin_counts(bins$breaks), patterns) > 3e5) {
     bins$breaks <- Map(thin_breaks, bins$breaks, lengths(bins$plain) - 1)
   }
   bins
@@ -64,11 +64,15 @@ sketch_axis <- function(axis, rows, plan, limits) {
   c(lapply(found, `[`, rows), list(times = times))
 }
 
-# Some 20,000 records at most, which spread evenly between the ends of their
-# groups. No two groups or times line up, or the engine would see heaps.
+# Records that spread evenly between the ends of their groups. No two groups or
+# times line up, or the engine would see heaps. Up to 50,000 events and as many
+# others stand for all, and weigh as a sample of that size: a larger one would
+# take their grain for features of the hazard.
 stand_ins <- function(sketch, plan, scan) {
+  events <- Reduce(`+`, remote_events(sketch$lexishaz_status, plan, scan))
   count <- as.double(sketch$count)
-  count <- ceiling(count * min(1, 2e4 / sum(count)))
+  kept <- pmin(5e4 / c(sum(count[events == 0]), sum(count[events > 0])), 1)
+  count <- ceiling(count * kept[1 + (events > 0)])
   group <- rep(seq_along(count), count)
   scatter <- function(x, k) (x * sqrt(c(2, 3, 5)[k])) %% 1
   records <- Map(
@@ -88,12 +92,11 @@ stand_ins <- function(sketch, plan, scan) {
   if (!is.null(records$entry)) {
     records$entry <- pmin(records$entry, records$exit)
   }
-  events <- Reduce(`+`, remote_events(sketch$lexishaz_status, plan, scan))
   c(
     records,
     list(
       event = events[group],
-      weight = (as.double(sketch$weight) / count)[group]
+      weight = (kept[2] * as.double(sketch$weight) / count)[group]
     )
   )
 }

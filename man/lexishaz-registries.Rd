@@ -46,8 +46,8 @@ In \code{rmap}, the columns of \code{s} and \code{t} stand for their readings wh
 \code{cbind(cancer, other, exposure)} gives competing causes.
 
 Survival is that of a life table: each cell's fitted rate holds across the
-cell. It is therefore right at the edges also for infants, whose hazard falls
-steeply within one. \code{hazard} is the smooth curve through those rates.
+cell. If many die early in one, that is a little too low: by 0.005 where a
+tenth die at once. \code{hazard} is the smooth curve through those rates.
 
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
@@ -74,7 +74,8 @@ In \code{rmap}, a time scale stands for its reading when \code{s} is 0.
 
 If \code{data} is a lazy dbplyr table, the database makes the bins and only their
 sums come back. Bins and knots follow the data, at the cost of one more query
-per time scale, and competing causes share them. With \code{ds}, or equal
+per time scale. They are those that a sample of up to 50,000 events would
+get, and competing causes share them. With \code{ds}, or equal
 \code{spacing}, the fit is that of the same records in a data frame.
 
 Late entry, frequency weights, \code{subset}, three scales and a status like

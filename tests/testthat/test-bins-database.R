@@ -171,3 +171,31 @@ test_that("rounded times in a database draw a warning with a way out", {
     1e-5
   )
 })
+
+test_that("the stand-ins of a huge table show no features of their own", {
+  # A constant hazard of 0.1 for a billion people, of whom the last are
+  # censored.
+  ends <- seq(0, 20, 0.1)
+  count <- 1e9 * -diff(c(exp(-0.1 * ends), 0))
+  sketch <- list(
+    times = "exit",
+    count = count,
+    weight = count,
+    low_exit = ends,
+    high_exit = c(ends[-1] - 1e-8, 20),
+    lexishaz_status = as.double(ends < 20)
+  )
+  records <- stand_ins(
+    sketch,
+    list(status = 1),
+    list(status = 0:1, codes = 0:1)
+  )
+  limits <- list(s = c(0, 20))
+  choice <- choose_spacing(records, limits, limits, c(s = "auto"))
+  expect_false(is_warped(choice$s$basis))
+  expect_close(
+    sum(records$weight * records$event) / sum(records$weight * records$exit),
+    0.1,
+    1e-5
+  )
+})
