@@ -38,7 +38,9 @@
 #'
 #' Survival is that of a life table: each cell's fitted rate holds across the
 #' cell. If many die early in one, that is a little too low: by 0.005 where a
-#' tenth die at once. `hazard` is the smooth curve through those rates.
+#' tenth die at once. `hazard` is the smooth curve through those rates. Inside
+#' a wide cell, such as 85 and over, it can swing far from them without a
+#' warning. Plot it, and if it does, try `spacing = "log"`.
 #'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before

@@ -47,7 +47,9 @@ In \code{rmap}, the columns of \code{s} and \code{t} stand for their readings wh
 
 Survival is that of a life table: each cell's fitted rate holds across the
 cell. If many die early in one, that is a little too low: by 0.005 where a
-tenth die at once. \code{hazard} is the smooth curve through those rates.
+tenth die at once. \code{hazard} is the smooth curve through those rates. Inside
+a wide cell, such as 85 and over, it can swing far from them without a
+warning. Plot it, and if it does, try \code{spacing = "log"}.
 
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
