@@ -89,7 +89,7 @@ test_pair <- function(first, second) {
   if (has_one_surface(pair)) {
     sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
     sorted <- list(first, second)[order(sizes)]
-    return(with_p_value(test_nested(sorted[[1]], sorted[[2]])))
+    return(test_nested(sorted[[1]], sorted[[2]]))
   }
   if (
     sum(surfaces == "additive") != 1 ||
@@ -104,19 +104,23 @@ test_pair <- function(first, second) {
   }
   nulls <- list(first, second)[[match("additive", surfaces)]]
   larger <- list(first, second)[[3 - match("additive", surfaces)]]
-  score_test(Map(nulls, larger, f = function(fit, larger) {
-    # An interaction would pass for dispersion in the smaller model.
-    fit$model$data$dispersion <- larger$model$data$dispersion
-    if (uses_reml(fit$model)) {
-      with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
-    } else {
-      with_smoothing(fit$model, "search", "reml", NULL)
-    }
-  }))
+  score_test(Map(null_model, nulls, larger))
+}
+
+# Tests lose their level under other smoothing than REML's: BIC's bias looks
+# like signal, and AIC chases noise.
+null_model <- function(fit, larger, model = fit$model) {
+  # What the smaller model lacks would pass for dispersion in it.
+  model$data$dispersion <- larger$model$data$dispersion
+  if (uses_reml(model) && identical(model$bases, fit$model$bases)) {
+    with_smoothing(model, "fixed", "reml", fit$estimates$lrho)
+  } else {
+    with_smoothing(model, "search", "reml", NULL)
+  }
 }
 
 score_test <- function(nulls) {
-  test <- engine("interaction", list(models = lapply(unname(nulls), as_fitted)))
+  test <- engine("score_test", list(models = lapply(unname(nulls), as_fitted)))
   c(test$statistic, test$df, stats::pnorm(test$z, lower.tail = FALSE))
 }
 
@@ -184,23 +188,31 @@ test_frailty <- function(without, with) {
 frailty_gain <- function(small, large) {
   small$model <- on_axes_of(small$model, large$model)
   criteria <- vapply(
-    list(
-      run_model(with_smoothing(small$model, "search", "reml", NULL)),
-      by_reml(large)
-    ),
-    function(x) x$reml - x$deviance - 2 * x$loglik,
+    list(small$model, large$model),
+    function(model) {
+      x <- run_model(with_smoothing(model, "search", "reml", NULL))
+      x$reml - x$deviance - 2 * x$loglik
+    },
     0
   )
   criteria[1] - criteria[2]
 }
 
-# The causes' chi-squares and degrees of freedom add up.
 test_nested <- function(small, large) {
-  check_nested(small[[1]]$model, large[[1]]$model)
-  if (needs_wald(large[[1]]$model)) {
-    return(wald_nested(small, large))
+  pair <- list(small[[1]], large[[1]])
+  check_nested(pair[[1]]$model, pair[[2]]$model)
+  curves <- lapply(pair, function(fit) names(curve_columns(fit$model)))
+  if (!setequal(curves[[1]], curves[[2]])) {
+    return(score_test(Map(small, large, f = function(small, large) {
+      null <- null_model(small, large, on_axes_of(small$model, large$model))
+      with_tested(null, large$model)
+    })))
   }
-  Reduce(`+`, Map(test_covariates, small, large))
+  if (needs_wald(pair[[2]]$model)) {
+    return(with_p_value(wald_nested(small, large)))
+  }
+  # The causes' chi-squares and degrees of freedom add up.
+  with_p_value(Reduce(`+`, Map(test_covariates, small, large)))
 }
 
 with_p_value <- function(test) {
@@ -222,34 +234,16 @@ on_axes_of <- function(model, other) {
   model
 }
 
-# Tests lose their level under other smoothing: BIC's bias looks like signal,
-# and AIC chases noise.
-by_reml <- function(fit) {
-  if (uses_reml(fit$model)) {
-    return(fit$estimates)
-  }
-  run_model(with_smoothing(fit$model, "search", "reml", NULL))
-}
-
+# With the same penalties, the penalised likelihoods are nested exactly.
 test_covariates <- function(small, large) {
   small$model <- on_axes_of(small$model, large$model)
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
-  same_penalties <- setequal(shared, seq_along(large$estimates$lrho))
-  full <- if (same_penalties) {
-    large$estimates
-  } else {
-    by_reml(large)
-  }
-  lrho <- ifelse(is.na(shared), small$estimates$lrho, full$lrho[shared])
-  null <- run_model(with_smoothing(small$model, "fixed", "aic", lrho))
-  statistic <- 2 * (full$loglik - null$loglik)
-  df <- max(sum(full$border_df) - sum(null$border_df), 1)
-  # With the same penalties, the penalised likelihoods are nested exactly.
-  if (same_penalties) {
-    statistic <- statistic - full$roughness + null$roughness
-    df <- length(full$border) - length(null$border)
-  }
-  c(max(statistic, 0), df)
+  full <- large$estimates
+  null <- run_model(
+    with_smoothing(small$model, "fixed", "aic", full$lrho[shared])
+  )
+  gain <- 2 * (full$loglik - null$loglik) - full$roughness + null$roughness
+  c(max(gain, 0), length(full$border) - length(null$border))
 }
 
 check_nested <- function(small, large) {

@@ -10,11 +10,27 @@ by_cause <- function(tables) {
 }
 
 stretch_table <- function(fit, counts) {
-  tables <- lapply(rev(names(spline_counts(fit$model$bases))), function(axis) {
+  tables <- lapply(names(counts$stretches), function(axis) {
     data.frame(axis = in_plane(axis, fit), counts$stretches[[axis]])
   })
   table <- do.call(rbind, tables)
   cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])
+}
+
+# The covariance that the fit would have if its smoothing were known.
+without_doubts <- function(estimates) {
+  blocks <- estimates$covariance
+  if (is.null(estimates$doubts)) {
+    return(blocks)
+  }
+  rows <- seq_along(estimates$surface)
+  surface <- estimates$doubts[rows, , drop = FALSE]
+  border <- estimates$doubts[-rows, , drop = FALSE]
+  list(
+    surface = blocks$surface - tcrossprod(surface),
+    cross = blocks$cross - tcrossprod(surface, border),
+    border = blocks$border - tcrossprod(border)
+  )
 }
 
 test_proportional <- function(fit) {
@@ -24,6 +40,8 @@ test_proportional <- function(fit) {
     plain <- with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
     plain$data$records$cluster <- NULL
     fit$estimates$covariance <- run_model(plain)$covariance
+  } else {
+    fit$estimates$covariance <- without_doubts(fit$estimates)
   }
   fit$model <- as_fitted(fit$model)
   x <- fit$model$data$proportional

@@ -32,24 +32,36 @@ count_events_by_cell <- function(fit) {
       )
     )
   }
-  replace(whole(counts), "stretches", list(lapply(counts$stretches, whole)))
+  axes <- names(spline_counts(fit$model$bases))
+  strata <- stats::setNames(counts$strata, stratum_axes(fit))
+  # A stratum is shown if it misfits where the sum of all does not.
+  is_shown <- !any(counts$stretches$s$misfit) &
+    vapply(strata, function(table) any(table$misfit), NA)
+  stretches <- c(counts$stretches[rev(axes)], strata[is_shown])
+  counts$strata <- NULL
+  replace(whole(counts), "stretches", list(lapply(stretches, whole)))
 }
 
+stratum_axes <- function(fit) sprintf("s in %s", fit$model$strata)
+
 warn_if_misfit <- function(fit, counts) {
-  axes <- names(spline_counts(fit$model$bases))
-  found <- lapply(counts$stretches[axes], function(table) {
+  found <- lapply(counts$stretches, function(table) {
     lapply(table, `[`, table$misfit)
   })
   size <- vapply(found, function(stretch) sum(abs(stretch$z)), 0)
   if (all(size == 0)) {
     return(invisible())
   }
-  axis <- axes[which.max(size)]
-  worst <- found[[axis]]
+  worst <- found[[which.max(size)]]
+  axis <- names(which.max(size))
+  stratum <- fit$model$strata[stratum_axes(fit) == axis]
+  axis <- if (length(stratum) > 0) "s" else axis
   shown <- in_plane(axis, fit)
   name <- fit$sample$times[[shown]]
   warn(
-    "The fit misses the data where ",
+    "The fit misses the data ",
+    if (length(stratum) > 0) paste0("of the stratum ", as_quoted(stratum), " "),
+    "where ",
     shown,
     if (!is.null(name) && deparse1(name) != shown) {
       paste0(" (", as_code(deparse1(name)), ")")
@@ -61,7 +73,11 @@ warn_if_misfit <- function(fit, counts) {
     " events there, and there are ",
     format_count(round(worst$observed)),
     ". ",
-    misfit_remedy(fit, axis),
+    if (length(stratum) > 0) {
+      "Strata share their knots and smoothing, so fit this one on its own."
+    } else {
+      misfit_remedy(fit, axis)
+    },
     if (!is.null(fit$model$data$records$weight) && !is_robust(fit$model)) {
       " Sampling weights cause this too, unless `robust = TRUE`."
     },

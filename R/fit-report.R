@@ -151,7 +151,7 @@ report_trace <- function(result, model) {
         "lrho = ",
         numbers(result$trace[-last, i]),
         ": ",
-        toupper(model$smoothing$criterion),
+        criterion_name(model$smoothing$criterion),
         " = ",
         numbers(result$trace[last, i])
       )

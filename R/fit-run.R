@@ -56,7 +56,7 @@ new_fit <- function(result, model, sample, coding, call) {
   )]
   estimates <- c(
     estimates,
-    Filter(length, result[c("frailty", "naive", "between")])
+    Filter(length, result[c("frailty", "naive", "between", "doubts")])
   )
   if (is.function(call[[1]])) {
     call <- NULL
@@ -89,5 +89,6 @@ new_fit <- function(result, model, sample, coding, call) {
     }
   }
   warn_if_misfit(fit, counts)
+  warn_if_thin(fit)
   fit
 }

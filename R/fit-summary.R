@@ -136,7 +136,7 @@ describe_method <- function(smoothing) {
   switch(
     smoothing$method,
     fixed = "fixed",
-    search = paste("by", toupper(smoothing$criterion)),
+    search = paste("by", criterion_name(smoothing$criterion)),
     grid = paste("by", toupper(smoothing$criterion), "on a grid")
   )
 }

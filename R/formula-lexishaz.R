@@ -179,7 +179,7 @@ lexishaz <- function(
   max_s = NULL,
   nseg = NULL,
   surface = c("tensor", "additive", "varying", "anova"),
-  criterion = c("reml", "aic", "bic"),
+  criterion = c("bayes", "reml", "aic", "bic"),
   lrho = NULL,
   bdeg = 3,
   pord = 2,
@@ -208,7 +208,7 @@ lexishaz <- function(
     "surface",
     c("tensor", "additive", "varying", "anova")
   )
-  criterion <- check_choice(criterion, "criterion", c("reml", "aic", "bic"))
+  criterion <- read_criterion(criterion)
   splines <- list(
     nseg = if (!is.null(nseg)) {
       by_axis(check_whole(nseg, "nseg", lengths = 1:3))
@@ -222,6 +222,7 @@ lexishaz <- function(
     rounding <- "exact"
   }
   control <- new_control(control)
+  has_pord <- !missing(pord)
   given <- list(
     u = substitute(u),
     weights = substitute(weights),
@@ -283,7 +284,7 @@ lexishaz <- function(
         count_strata(read$records)
       ),
       surface,
-      pord,
+      if (has_pord) pord else chosen_orders(outcome$choice, read$records),
       control,
       smooths = coded$coding$smooths,
       spacing = outcome$spacing,
@@ -307,6 +308,15 @@ lexishaz <- function(
   fit_outcomes(models, read, coded$coding, bare_call(match.call()))
 }
 
+# A wrapper may pass on the choices of a version whose default was "reml".
+read_criterion <- function(criterion) {
+  choices <- c("bayes", "reml", "aic", "bic")
+  if (identical(criterion, choices[-1])) {
+    return("reml")
+  }
+  check_choice(criterion, "criterion", choices)
+}
+
 check_combination <- function(read, surface, criterion, sharing, nseg) {
   records <- read$records
   if (is.null(records$u) && surface != "tensor") {
@@ -318,7 +328,7 @@ check_combination <- function(read, surface, criterion, sharing, nseg) {
   if (!is.null(records[["v"]]) && surface == "varying") {
     abort("A \"varying\" surface over three time scales is not supported.")
   }
-  if (!is.null(records$group) && any(criterion != "reml")) {
+  if (!is.null(records$group) && any(criterion %in% c("aic", "bic"))) {
     abort(
       "A frailty with `criterion = \"",
       criterion,

@@ -121,6 +121,10 @@ read_remote <- function(formula, data, given, reading, request, caller) {
       list()
     )
   }
+  is_fractional <- has_fractions(unlist(found$table[found$causes], FALSE, FALSE))
+  if (is.null(reading$robust) && is_fractional) {
+    warn_of_fractions("in a database", "`collect()` the data")
+  }
   read$bins <- found$bins
   read$covariates$formula[[2]] <- response
   times <- found$plan$times

@@ -67,10 +67,19 @@ diagnose <- function(fit) {
         by_cause(lapply(fits, dispersion_table))
       }
     ),
-    labels = axis_labels(fits[[1]]),
+    labels = stretch_labels(fits[[1]]),
     has_intervals = !has_product_limit(fits[[1]]),
     class = "lexishaz_diagnosis"
   )
+}
+
+stretch_labels <- function(fit) {
+  labels <- axis_labels(fit)
+  labels[in_plane(stratum_axes(fit), fit)] <- lapply(
+    fit$model$strata,
+    function(stratum) paste0(labels[["s"]], ", ", stratum)
+  )
+  labels
 }
 
 #' @rdname diagnose

@@ -155,7 +155,9 @@ Anova.lexishaz <- function(
   }
   test_term <- function(term) {
     higher <- if (type == "II") higher_terms(fits[[1]], term)
-    if (statistic == "Wald") {
+    is_curve <- !term %in% linear_terms(fits[[1]])
+    # A fit without records has only its covariance to go by.
+    if (statistic == "Wald" && !(is_curve && is.null(fits[[1]]$digest))) {
       return(with_p_value(wald_test(fits, term, higher)))
     }
     large <- without_terms(fits, higher)

@@ -55,6 +55,12 @@ spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
   bases
 }
 
+# The `pord` of each axis, from the engine's `choice`.
+chosen_orders <- function(choice, records) {
+  axes <- c("u", if (!is.null(records[["v"]])) "v")
+  c(vapply(axes, function(axis) choice[[axis]]$order %||% 2, 0), s = 2)
+}
+
 # Cuts the segments towards `most` coefficients. Those of `s` go more slowly,
 # and on a warp, which asked for them, by a third at most.
 with_fewer_segments <- function(bases, most) {

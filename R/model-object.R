@@ -159,8 +159,14 @@ check_lrho_grid <- function(lrho, count) {
   lapply(unname(lrho), check_numbers, "lrho", NULL)
 }
 
+criterion_name <- function(criterion) {
+  if (criterion == "bayes") "REML with a prior" else toupper(criterion)
+}
+
+# With or without the prior.
 uses_reml <- function(model) {
-  model$smoothing$criterion == "reml" && model$smoothing$method == "search"
+  model$smoothing$criterion %in% c("bayes", "reml") &&
+    model$smoothing$method == "search"
 }
 
 new_control <- function(control = list()) {

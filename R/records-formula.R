@@ -37,7 +37,13 @@ read_formula <- function(formula, data, given, reading, caller) {
   sides <- split_specials(formula[[3]])
   formula[[3]] <- sides$plain %||% 1
   covariates <- read_terms(formula, sides$special, data, given, count)
-  grouping <- read_grouping(sides$special, given, reading$robust, id, source)
+  grouping <- read_grouping(
+    sides$special,
+    given,
+    reading$robust,
+    id,
+    c(source, list(records = response$records))
+  )
   response$records[names(grouping$numbers)] <- grouping$numbers
   rows <- rows_with_weight(source$rows, response$records$weight)
   read <- clean_rows(response, covariates$frame, rows, reading)
@@ -111,11 +117,14 @@ split_scales <- function(given, data, places) {
 }
 
 # The `specials`, their `values`, and the `numbers` that those give the rows.
-# `source` holds the `data`, the `places` to look beyond, and the `count` of
-# rows.
+# `source` holds the `data`, the `places` to look beyond, the `count` of rows,
+# the `rows` in use and the `records`.
 read_grouping <- function(terms, given, robust, id, source) {
   specials <- read_specials(terms, given$cluster)
-  robust <- read_robust(robust, specials)
+  robust <- read_robust(
+    robust %||% weights_need_robust(specials, source$records, source$rows),
+    specials
+  )
   values <- lapply(specials, function(special) {
     if (identical(special$variables, list(given$cluster))) {
       return(list(as_identifier(evaluate_in(

@@ -123,7 +123,6 @@ learn_specials <- function(specials, values, records, kept) {
     }
     records[[kind]] <- as.double(cumsum(is_used))[records[[kind]]]
     if (kind == "cluster") {
-      warn_if_few_clusters(sum(is_used))
       next
     }
     first <- match(seq_len(sum(is_used)), records[[kind]])
@@ -146,17 +145,6 @@ learn_specials <- function(specials, values, records, kept) {
   list(specials = specials, records = records)
 }
 
-warn_if_few_clusters <- function(count) {
-  if (count < 20) {
-    warn(
-      "With only ",
-      count,
-      " clusters, robust errors are too small and ",
-      "unstable. Consider a frailty, strata or a covariate for them."
-    )
-  }
-}
-
 special_names <- function(special) unlist(lapply(special$variables, all.vars))
 
 has_special <- function(special, newdata) {
@@ -173,6 +161,40 @@ match_special <- function(special, newdata) {
   env <- list2env(as.list(special$constants), parent = globalenv())
   keys <- combination_keys(special_values(special, newdata, env))
   as.double(match_levels(keys, special$keys, special$label))
+}
+
+has_fractions <- function(x) any(abs(x - round(x)) > 1e-8, na.rm = TRUE)
+
+# Weights that are not whole count no people, so they make errors robust, as in
+# coxph(). NULL leaves the choice to the clusters.
+weights_need_robust <- function(specials, records, rows) {
+  is_fractional <- !is.null(records$weight) &&
+    has_fractions(take_rows(records$weight, rows))
+  if (!is_fractional || !is.null(specials$cluster)) {
+    return(NULL)
+  }
+  if (!is.null(specials$group %||% records$exposure)) {
+    warn_of_fractions(
+      if (is.null(specials$group)) "in a table" else "beside a frailty",
+      if (is.null(specials$group)) "Set `robust = TRUE`" else "Use `cluster()`"
+    )
+    return(NULL)
+  }
+  inform(
+    "`weights` are not whole numbers, so they are taken as sampling weights, ",
+    "and errors are robust. If they count people, set `robust = FALSE`."
+  )
+  TRUE
+}
+
+warn_of_fractions <- function(where, remedy) {
+  warn(
+    "`weights` are not whole numbers, but ",
+    where,
+    " they count people. If they are sampling weights, the errors are wrong. ",
+    remedy,
+    " for those, or set `robust = FALSE`."
+  )
 }
 
 # Whether errors are robust, which makes weights sampling weights.

@@ -183,8 +183,10 @@ test_that("the choice rests on times and status, in any unit and order", {
 
 test_that("equal spacing stays where it fits, or is asked for", {
   formula <- Surv(timesr, status) ~ rx + sex
+  default <- lexishaz(formula, colon, u = timer)
+  expect_identical(summary(default)$axes$spacing, c("equal", "log"))
   expect_same_fit(
-    lexishaz(formula, colon, u = timer),
+    lexishaz(formula, colon, u = timer, spacing = "equal"),
     lexishaz(formula, colon, u = timer, ds = 50, du = 25, min_u = 0, nseg = 20)
   )
   data <- sample_shape("spike_and_skewed_u", 1000)
@@ -234,7 +236,7 @@ test_that("segments and bins are added where a large sample needs them", {
 })
 
 test_that("whole years of u are fitted where they are, not half a year on", {
-  fit <- fit_shape(sample_shape("u_in_whole_years", 50000))
+  fit <- fit_shape(sample_shape("u_in_whole_years", 100000))
   found <- predict(fit, data.frame(u = 70, time = 5, x = 0))
   expect_within((found$cumhazard - 0.25) / found$se_cumhazard, 0, 2.5)
   expect_lt(found$se_cumhazard, 0.25 * 0.045 / 4)

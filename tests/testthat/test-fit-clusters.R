@@ -186,7 +186,7 @@ test_that("a frailty agrees with a dense fit, and so do its predictions", {
 test_that("the limits of a frailty's variance are those of the profile", {
   females <- survival::rats[survival::rats$sex == "f", ]
   model <- Surv(time, status) ~ rx + (1 | litter)
-  fit <- lexishaz(model, females, spacing = "equal")
+  fit <- lexishaz(model, females, spacing = "equal", criterion = "reml")
   found <- get_frailty(fit)$variance
   rise <- function(variance) {
     lrho <- c(fit$estimates$lrho[1], -log10(variance))

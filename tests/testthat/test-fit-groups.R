@@ -202,7 +202,7 @@ test_that("the search on a stand-in ends where the exact criterion is flat", {
     )
   })
   for (terms in c("x + (1 | site)", "tv(x)")) {
-    fit <- fit_people(terms, data = large, nseg = 5)
+    fit <- fit_people(terms, data = large, nseg = 5, criterion = "reml")
     last <- seq_along(fit$estimates$lrho) == length(fit$estimates$lrho)
     around <- vapply(
       c(-0.05, 0.05),

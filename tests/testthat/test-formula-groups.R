@@ -222,7 +222,7 @@ test_that("the terms survive update(), step() and missing values", {
   data <- transform(colon, site = replace(id %% 25, 1:3, NA))
   clustered <- lexishaz(
     Surv(timesr, status) ~ . + strata(rx) + cluster(site),
-    data[c("timesr", "status", "sex", "extent", "rx", "site")],
+    data[c("timesr", "status", "sex", "surg", "rx", "site")],
     na.action = stats::na.exclude
   )
   expect_identical(

@@ -17,6 +17,7 @@ test_that("both ways in give the same fit", {
         Surv(entrys, timesr, status) ~ rx + sex,
         min_u = 0,
         surface = surface,
+        criterion = "reml",
         lrho = lrho
       )
     }
@@ -27,8 +28,9 @@ test_that("both ways in give the same fit", {
   }
 })
 
-test_that("the defaults choose round bins", {
-  fit <- lexishaz(Surv(timesr, status) ~ rx + sex, data = colon, u = timer)
+test_that("equal spacing chooses round bins", {
+  formula <- Surv(timesr, status) ~ rx + sex
+  fit <- lexishaz(formula, data = colon, u = timer, spacing = "equal")
   expect_equal(summary(fit)$axes$width, c(25, 50))
   expect_equal(summary(fit)$axes$from, c(0, 0))
   expect_true(fit$converged)

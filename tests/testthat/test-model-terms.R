@@ -30,7 +30,7 @@ test_that("tv(karno) fades, as cox.zph() finds", {
   veteran <- survival::veteran
   fit <- lexishaz(Surv(time, status) ~ tv(karno), veteran)
   curve <- get_effects(fit)
-  early <- curve[1, ]
+  early <- curve[which.min(abs(curve$x - 20)), ]
   late <- curve[which.min(abs(curve$x - 200)), ]
   expect_lt(early$upper, -0.02)
   expect_gt(late$estimate, early$upper)

@@ -62,6 +62,7 @@ pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {
         observed = matrix(&counts.in_plane(&counts.observed), u.bins()),
         expected = matrix(&counts.in_plane(&counts.expected), u.bins()),
         in_windows = matrix(&counts.in_plane(&counts.in_windows), u.bins()),
+        strata = List::from_values(counts.by_stratum().iter().map(|x| outputs::stretches(x, s))),
         stretches = list!(
             u = outputs::stretches(&along_u, u),
             v = outputs::stretches(&along_v, v),

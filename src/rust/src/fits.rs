@@ -6,7 +6,7 @@ use crate::outputs::{self, answer, Room};
 use crate::workers::Workers;
 use extendr_api::prelude::*;
 use lexishaz_core::fit::fit;
-use lexishaz_core::interaction::{self, Null};
+use lexishaz_core::score_test::{self, Null};
 use lexishaz_core::{robust, Monitor, Result};
 use rayon::prelude::*;
 
@@ -44,7 +44,7 @@ pub fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
 }
 
 /// The models are those of the null hypothesis.
-pub fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
+pub fn test_score(input: &Fields, workers: &Workers) -> Result<Robj> {
     let problems = input.each("models", Problem::new)?;
     let test = workers.run(|monitor| {
         let built = problems.iter().map(|x| x.build(monitor)).collect::<Result<Vec<_>>>()?;
@@ -53,7 +53,7 @@ pub fn test_interaction(input: &Fields, workers: &Workers) -> Result<Robj> {
             smoothing: &problem.smoothing,
             control: &problem.control,
         });
-        interaction::test(
+        score_test::test(
             &nulls.collect::<Vec<_>>(),
             problems.iter().all(Problem::is_robust),
             monitor,

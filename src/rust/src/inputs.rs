@@ -6,7 +6,7 @@ use lexishaz_core::bins::{Axis, Grid, Records};
 use lexishaz_core::fit::{Control, Criterion, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
-use lexishaz_core::model::{Model, Smooth, Strata, Structure, Surface};
+use lexishaz_core::model::{Model, Smooth, Strata, Structure, Surface, Tested};
 use lexishaz_core::population::Population;
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
 use lexishaz_core::robust::Sample;
@@ -169,7 +169,7 @@ impl<'a> Problem<'a> {
             bases,
             prior: fields.optional("prior")?,
             pseudo_events: fields.optional("pseudo_events")?.map(|total| total[0]),
-            structure: structure(fields, &bases)?,
+            structure: structure(fields)?,
             smoothing: smoothing(&fields.list("smoothing")?)?,
             control: Control {
                 max_iterations: control.count("maxiter")?,
@@ -198,7 +198,7 @@ impl<'a> Problem<'a> {
     }
 }
 
-fn structure(fields: &Fields, bases: &Bases) -> Result<Structure> {
+fn structure(fields: &Fields) -> Result<Structure> {
     let surfaces = [
         ("tensor", Surface::Tensor),
         ("additive", Surface::Additive),
@@ -211,14 +211,20 @@ fn structure(fields: &Fields, bases: &Bases) -> Result<Structure> {
             order: term.count("pord")?,
         })
     };
+    let tested = || {
+        let tested = fields.list("tested")?;
+        Ok(Tested {
+            proportional: tested.count("proportional")?,
+            varying: tested.count("varying")?,
+            curves: tested.vectors("curves")?.into_iter().map(<[f64]>::to_vec).collect(),
+        })
+    };
     let relations = [
         ("shared", Strata::SharedSmoothing),
         ("separate", Strata::SeparateSmoothing),
         ("proportional", Strata::Proportional),
         ("equal", Strata::Equal),
     ];
-    // Only a fit that is the paper's along all axes may end as a plain line in `s`.
-    let [u, v, s] = [bases.u, bases.v, bases.s].map(|basis| !basis.parts().0.is_straight());
     let orders = fields.numbers("pord")?;
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
@@ -232,13 +238,18 @@ fn structure(fields: &Fields, bases: &Bases) -> Result<Structure> {
         orders: [orders[0], orders[orders.len() - 2], orders[orders.len() - 1]].map(|x| x as usize),
         origin: fields.number("origin")?,
         ridge: fields.number("ridge")?,
-        hedged: [u, v, u || v || s],
         smooths: fields.each("smooths", smooth)?,
+        tested: fields.has("tested").then(tested).transpose()?.unwrap_or_default(),
     })
 }
 
 fn smoothing(fields: &Fields) -> Result<Smoothing> {
-    let criteria = [("aic", Criterion::Aic), ("bic", Criterion::Bic), ("reml", Criterion::Reml)];
+    let criteria = [
+        ("aic", Criterion::Aic),
+        ("bic", Criterion::Bic),
+        ("reml", Criterion::Reml),
+        ("bayes", Criterion::Bayes),
+    ];
     let criterion = fields.choice("criterion", &criteria)?;
     Ok(
         match fields

@@ -44,7 +44,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "bind" => bind(&input, &workers),
             "basis" => basis(&input),
             "fit" => fits::fit_all(&input, &workers),
-            "interaction" => fits::test_interaction(&input, &workers),
+            "score_test" => fits::test_score(&input, &workers),
             "residuals" => checks::residuals(&input, &workers),
             "scores" => checks::scores(&input, &workers),
             "counts" => checks::counts(&input, &workers),

@@ -128,7 +128,13 @@ pub fn optional(values: Option<&[f64]>) -> Robj {
 pub fn spacing(spacing: Option<Spacing>) -> Robj {
     spacing.map_or(().into(), |found| {
         let breaks = optional(found.breaks.as_deref());
-        list!(basis = basis(&found.basis), bins = found.bins as f64, breaks = breaks).into()
+        list!(
+            basis = basis(&found.basis),
+            order = found.order as f64,
+            bins = found.bins as f64,
+            breaks = breaks
+        )
+        .into()
     })
 }
 
@@ -166,6 +172,8 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
         (problem.grid.rows(), problem.bases.surface(), fit.coefficients.values.len());
     let random = fit.frailty.as_ref().map_or(0, |frailty| frailty.errors.len());
     let (surface, border, curves) = (0..size, size..all - random, 0..fit.curves);
+    let doubts: Vec<f64> = fit.doubts().flat_map(|x| x.into_iter().take(border.end)).collect();
+    let doubts = matrix(&doubts, border.end);
     let frailty = fit.frailty.map_or(().into(), |frailty| {
         Robj::from(list!(
             effects = numbers(&fit.coefficients.values[border.end..]),
@@ -205,6 +213,7 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
             border = room.covariance(&fit.coefficients, border.clone(), border),
             curves = room.covariance(&fit.parts, curves.clone(), curves)
         ),
+        doubts = doubts,
         parts = numbers(&fit.parts.values),
         frailty = frailty,
         naive = naive,

@@ -71,3 +71,8 @@ pub(crate) fn pulled_back(left: &Sparse, matrix: MatRef<'_, f64>, right: &Sparse
     };
     times(&times(&matrix.transpose().to_owned(), left).transpose().to_owned(), right)
 }
+
+/// Adds `sign` times the outer product of `x` with itself, as far as the matrix reaches.
+pub(crate) fn add_square(matrix: &mut Mat<f64>, sign: f64, x: &[f64]) {
+    (0..matrix.ncols()).for_each(|j| axpy(matrix.col_as_slice_mut(j), sign * x[j], x));
+}

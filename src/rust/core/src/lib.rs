@@ -44,7 +44,9 @@
 //! | frozen | The likelihood as its quadratic expansion: the stand-in where none can be condensed |
 //! | warp, bend | The map of an axis in which knots are equally spaced, and one of its terms |
 //! | pilot | The model of one axis alone, on which its warp is chosen |
-//! | hedged | Kept from the smoothest fits, because a warp was chosen to suit them |
+//! | tested | Columns whose effects are held at zero, for a score test |
+//! | motion | How `θ` moves as one `ln ρ` grows |
+//! | doubt | That motion over one standard deviation of `ln ρ`, which limits allow for |
 
 mod band;
 pub mod basis;
@@ -53,7 +55,6 @@ mod dense;
 pub mod diagnose;
 mod error;
 pub mod fit;
-pub mod interaction;
 pub mod lateral;
 pub mod likelihood;
 pub mod model;
@@ -64,6 +65,7 @@ mod random;
 pub mod replicates;
 pub mod robust;
 pub mod rounding;
+pub mod score_test;
 pub mod simulate;
 pub mod spacing;
 mod sparse;

@@ -8,7 +8,7 @@
 
 use crate::error::{require, Result};
 
-/// Three for the search, which seldom takes two, and one for the earliest events.
+/// The search seldom takes more than two.
 pub const MAX_BENDS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Default)]

@@ -3,14 +3,14 @@
 //! A binned fit can match every bin and still be far off inside them. So records are
 //! counted on a finer grid, cut at the percentiles of the events too.
 
-use super::stretches::{stretches, Stretch};
+use super::stretches::{stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
 use crate::bins::{ranges, tabulate_risk, Axis, Grid, Marks, Records};
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
-use crate::vector::axpy;
+use crate::vector::{axpy, sum};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
@@ -46,6 +46,24 @@ impl Counts {
             margins
         });
         [0, 1, 2].map(|axis| stretches(&observed[axis], &expected[axis]))
+    }
+
+    /// Along `s` in each stratum, if there are several. A small one is lost in the sum of all.
+    pub fn by_stratum(&self) -> Vec<Vec<Stretch>> {
+        let (strata, rows) = (self.grid.strata, self.grid.rows());
+        let of_stratum = |k: usize| {
+            let [observed, expected] = [&self.observed, &self.expected].map(|table| {
+                let sums = table.chunks_exact(rows / strata).skip(k).step_by(strata);
+                sums.map(sum).collect::<Vec<f64>>()
+            });
+            // A large stratum has a say in the knots and the smoothing.
+            if 4.0 * sum(&observed) > sum(&self.observed) {
+                stretches(&observed, &expected)
+            } else {
+                stratum_stretches(&observed, &expected, strata)
+            }
+        };
+        (0..strata).filter(|_| strata > 1).map(of_stratum).collect()
     }
 
     /// One of the tables over `u` and `s` alone.

@@ -9,8 +9,8 @@ mod stretches;
 pub use counts::{count, Counts};
 pub use proportional::test_proportional;
 pub use residuals::residuals;
-pub(crate) use stretches::worst_run;
 pub use stretches::Stretch;
+pub(crate) use stretches::{worst_run, BEYOND_CHANCE};
 
 use crate::basis::{Design, SplineIntegrals};
 use crate::bins::{Grid, Records, Span};

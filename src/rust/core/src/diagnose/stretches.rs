@@ -7,7 +7,7 @@ const PIECES: f64 = 100.0;
 /// A piece holds at least this many events, which keeps its deviate near normal.
 const FEWEST_EVENTS: f64 = 10.0;
 /// Under a right model, the worst run passes this deviate in about one fit in 300.
-const BEYOND_CHANCE: f64 = 4.4;
+pub(crate) const BEYOND_CHANCE: f64 = 4.4;
 /// A count that is off by less than this factor moves no conclusion.
 const MATTERS: f64 = 1.1;
 /// Where the stretches of the table end, as shares of the events.
@@ -80,13 +80,26 @@ fn edges(observed: &[f64], totals: impl Iterator<Item = f64>) -> Vec<usize> {
 
 /// From counts by bin. At most one stretch is a `misfit`: both beyond chance, and large.
 pub fn stretches(observed: &[f64], expected: &[f64]) -> Vec<Stretch> {
+    gather(observed, expected, |_| BEYOND_CHANCE)
+}
+
+/// The same within a small one of so many `strata`, which has fewer runs for chance to pick from.
+pub fn stratum_stretches(observed: &[f64], expected: &[f64], strata: usize) -> Vec<Stretch> {
+    gather(observed, expected, |pieces| {
+        let chances = 3.0 * (pieces.max(5.0) / PIECES).ln() + 2.0 * (strata as f64 / 2.0).ln();
+        (BEYOND_CHANCE.powi(2) + chances).sqrt()
+    })
+}
+
+/// `bar` is the deviate that a misfit must pass, given the number of pieces.
+fn gather(observed: &[f64], expected: &[f64], bar: impl Fn(f64) -> f64) -> Vec<Stretch> {
     let all: f64 = observed.iter().sum();
     let sums = |values: &[f64], edges: &[usize]| -> Vec<f64> {
         edges.windows(2).map(|ends| values[ends[0]..ends[1]].iter().sum()).collect()
     };
     let fine = edges(observed, (1..PIECES as usize).map(|k| all * k as f64 / PIECES));
     let misfit = worst_run(&sums(observed, &fine), &sums(expected, &fine), matters)
-        .filter(|worst| worst.1.abs() > BEYOND_CHANCE)
+        .filter(|worst| worst.1.abs() > bar(fine.len() as f64 - 1.0))
         .map(|(run, _)| fine[run.start]..fine[run.end]);
     let mut shown = edges(observed, SHARES.into_iter().map(|share| all * share));
     if let Some(misfit) = &misfit {

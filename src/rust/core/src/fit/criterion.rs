@@ -5,6 +5,7 @@
 //! ```text
 //! AIC, BIC = deviance + c · ED        ED = tr(H⁻¹G)
 //! REML     = deviance + θ'Pθ + log|H| - log|P|₊
+//! Bayes    = REML - 2 Σ log prior(ln ρ_k)
 //! ```
 //!
 //! As `log ρ_k` grows, `θ` moves by `v = -H⁻¹ρ_k P_k θ`, and `G` by its slope `dG`
@@ -12,7 +13,9 @@
 
 use super::descent::Point;
 use super::newton::{Outcome, Solver};
+use crate::band::Cholesky;
 use crate::likelihood::{Curvature, Moments};
+use crate::model::Penalty;
 use crate::vector::{axpy, dot};
 use crate::Result;
 use std::f64::consts::LN_10;
@@ -22,10 +25,26 @@ pub enum Criterion {
     Aic,
     Bic,
     Reml,
+    /// REML with a prior that keeps it from declaring a curve straight for lack of evidence.
+    Bayes,
+}
+
+impl Criterion {
+    /// Whether it integrates the coefficients out.
+    pub(super) fn is_marginal(self) -> bool {
+        matches!(self, Self::Reml | Self::Bayes)
+    }
 }
 
 pub(crate) fn powers(lrho: &[f64]) -> Vec<f64> {
     lrho.iter().map(|&l| 10f64.powf(l)).collect()
+}
+
+/// The derivative of `theta` in the `ln ρ` of one penalty.
+pub(super) fn motion(factor: &Cholesky, penalty: &Penalty, rho: f64, theta: &[f64]) -> Vec<f64> {
+    let mut motion: Vec<f64> = penalty.form.times(theta).iter().map(|pull| -rho * pull).collect();
+    factor.solve(&mut motion);
+    motion
 }
 
 impl Solver<'_> {
@@ -69,11 +88,24 @@ impl Solver<'_> {
             - log_prior
     }
 
+    /// What the prior of each `ρ` adds to the criterion, and to its slope.
+    fn priors(&self, criterion: Criterion, rho: &[f64]) -> Vec<[f64; 2]> {
+        let prior = |(penalty, &rho): (&Penalty, _)| match criterion {
+            Criterion::Bayes => penalty.prior(rho),
+            _ => [0.0; 2],
+        };
+        self.model.penalties.iter().zip(rho).map(prior).collect()
+    }
+
+    pub fn marginal(&self, criterion: Criterion, rho: &[f64]) -> f64 {
+        self.reml(rho) + self.priors(criterion, rho).iter().map(|prior| prior[0]).sum::<f64>()
+    }
+
     /// The criterion after `aim` or `settle`: a guess after the first, exact after the second.
     pub fn value(&mut self, criterion: Criterion, lrho: &[f64]) -> Result<f64> {
         let rho = powers(lrho);
-        if criterion == Criterion::Reml {
-            return Ok(self.reml(&rho));
+        if criterion.is_marginal() {
+            return Ok(self.marginal(criterion, &rho));
         }
         self.inverse.invert(&self.factor, self.monitor)?;
         Ok(self.inverted_value(criterion, &rho))
@@ -115,21 +147,19 @@ impl Solver<'_> {
             axpy(&mut score, rho, &form.times(&theta));
         }
 
-        if criterion != Criterion::Reml {
+        if !criterion.is_marginal() {
             self.load_information();
         }
         let Self { likelihood, monitor, factor, inverse, information, position, .. } = self;
         let at = model.expansion.apply(&position.theta);
         let (inverted, slopes) = rayon::join(
             || match criterion {
-                Criterion::Reml => inverse.invert(factor, monitor),
+                Criterion::Reml | Criterion::Bayes => inverse.invert(factor, monitor),
                 _ => inverse.invert_with_sandwich(factor, information, monitor),
             },
             || {
                 let slopes = model.penalties.iter().zip(&rho).map(|(penalty, rho)| {
-                    let mut motion: Vec<f64> =
-                        penalty.form.times(&theta).into_iter().map(|pull| -rho * pull).collect();
-                    factor.solve(&mut motion);
+                    let motion = motion(factor, penalty, *rho, &theta);
                     if rough {
                         return Ok((motion, Vec::new()));
                     }
@@ -148,25 +178,25 @@ impl Solver<'_> {
         inverted?;
         let inverse_weights = model.assembly.pull_back(&self.inverse.entries);
         let value = match criterion {
-            Criterion::Reml => self.reml(&rho),
+            Criterion::Reml | Criterion::Bayes => self.marginal(criterion, &rho),
             _ => {
                 let ed = dot(&inverse_weights, &self.position.moments.information);
                 self.deviance_ahead(&rho) + self.price(criterion) * ed
             }
         };
 
-        let mut gradient = Vec::new();
-        let sandwich_weights = if criterion == Criterion::Reml {
+        let (mut gradient, priors) = (Vec::new(), self.priors(criterion, &rho));
+        let sandwich_weights = if criterion.is_marginal() {
             Vec::new()
         } else {
             model.assembly.pull_back(&self.inverse.sandwich)
         };
         for (k, (penalty, (motion, slope))) in model.penalties.iter().zip(&slopes?).enumerate() {
             let with_inverse = dot(&inverse_weights, slope);
-            let derivative = if criterion == Criterion::Reml {
+            let derivative = if criterion.is_marginal() {
                 let direct = penalty.form.value(&theta)
                     + penalty.form.assembly.trace(&self.inverse.entries, &[1.0]);
-                rho[k] * (direct - prior_slopes[k]) + with_inverse
+                rho[k] * (direct - prior_slopes[k]) + with_inverse + priors[k][1]
             } else {
                 let sandwich = &self.inverse.sandwich;
                 let ed = with_inverse

@@ -1,4 +1,4 @@
-//! The approach to REML's minimum where a pass over the data costs much more than the algebra.
+//! The approach to a marginal criterion's minimum where a pass over the data costs much more than the algebra.
 //!
 //! With the likelihood frozen as its quadratic expansion, a whole descent needs no pass. The
 //! fit then moves to the result, and the next round starts there.
@@ -16,7 +16,7 @@ const CLOSE: f64 = 0.1;
 /// A guard against cycles. Three or four rounds are the rule.
 const MOST_ROUNDS: usize = 8;
 
-struct Frozen<'s, 'a>(&'s mut Solver<'a>);
+struct Frozen<'s, 'a>(&'s mut Solver<'a>, Criterion);
 
 impl Frozen<'_, '_> {
     /// The criterion allows for the pending step, which is exact for a quadratic.
@@ -24,7 +24,7 @@ impl Frozen<'_, '_> {
         if !self.0.aim(&powers(lrho))? {
             return Ok(None);
         }
-        self.0.point(Criterion::Reml, lrho, true)
+        self.0.point(self.1, lrho, true)
     }
 }
 
@@ -37,22 +37,27 @@ impl Objective for Frozen<'_, '_> {
 }
 
 /// Moves `lrho` and the solver close to the minimum, and returns the curvature there.
-pub(super) fn approach(solver: &mut Solver, lrho: &mut [f64]) -> Result<Option<Mat<f64>>> {
+pub(super) fn approach(
+    solver: &mut Solver,
+    criterion: Criterion,
+    lrho: &mut [f64],
+) -> Result<Option<Mat<f64>>> {
     let (bounds, cold, mut curvature) = (solver.bounds(), solver.position.clone(), None);
     if !solver.settle(lrho, 1.0)? {
         solver.position = cold;
         return Ok(None);
     }
     for _ in 0..MOST_ROUNDS {
-        let Some(here) = solver.point(Criterion::Reml, lrho, true)? else { break };
+        let Some(here) = solver.point(criterion, lrho, true)? else { break };
         let (before, anchor, steps) = (here.value, solver.position.clone(), solver.iterations);
         let near = lrho.iter().zip(&bounds).map(|(at, ends)| [ends[0].max(at - REACH), ends[1]]);
         let near: Vec<[f64; 2]> = near.collect();
-        let found = descend(&mut Frozen(solver), here, &near, 0.01, &mut curvature)?.0.at;
+        let found =
+            descend(&mut Frozen(solver, criterion), here, &near, 0.01, &mut curvature)?.0.at;
         // Without a step, the expansion held all the way.
         let is_settled = solver.settle(&found, CLOSE)?;
         let has_held = solver.iterations == steps;
-        if !(is_settled && (has_held || solver.reml(&powers(&found)) < before)) {
+        if !(is_settled && (has_held || solver.marginal(criterion, &powers(&found)) < before)) {
             solver.position = anchor;
             return Ok(None);
         }

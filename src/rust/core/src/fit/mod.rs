@@ -15,12 +15,13 @@ pub use frailty::Frailty;
 pub use grid::Profile;
 pub(crate) use newton::Solver;
 
+use crate::dense::add_square;
 use crate::error::require;
 use crate::likelihood::Likelihood;
 use crate::model::{BackTransform, Model};
 use crate::vector::largest_magnitude;
 use crate::{Error, Monitor, Result};
-use criterion::powers;
+use criterion::{motion, powers};
 use faer::Mat;
 use newton::Outcome;
 use search::Search;
@@ -77,6 +78,8 @@ pub struct Fit {
     /// Per smoothing parameter: -1 at the lower bound, 1 at the upper, 0 between.
     pub at_bound: Vec<i32>,
     pub(crate) rho: Vec<f64>,
+    /// The covariance of `θ` is `H⁻¹` plus the outer product of each of these.
+    pub(crate) doubts: Vec<Vec<f64>>,
     pub newton_converged: bool,
     pub search_converged: bool,
     pub iterations: usize,
@@ -136,11 +139,18 @@ pub fn fit(
     require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
     let mut solver = Solver::new(likelihood, model, control, monitor)?;
     let choice = Choice::new(&mut solver, smoothing)?;
-    let mut fit = finish(&mut solver, choice)?;
+    let mut fit = finish(&mut solver, choice, smoothing)?;
     if let (Some(frailty), Smoothing::Search(..)) = (&mut fit.frailty, smoothing) {
         frailty.limits = solver.variance_limits(&fit.lrho)?;
     }
     Ok(fit)
+}
+
+impl Fit {
+    /// The doubts, in the coefficients.
+    pub fn doubts(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
+        self.doubts.iter().map(|doubt| self.coefficients.back_transform.values(doubt))
+    }
 }
 
 /// A variance of a quarter.
@@ -215,6 +225,10 @@ impl Choice {
     }
 }
 
+/// The standard deviation of `ln ρ` that limits allow for. Small samples leave about this much
+/// open, and in large ones the smoothing that suits a peak is no closer to that of the whole.
+const DOUBT: f64 = 1.5;
+
 /// The tether alone leaves an error of about 1e6 over the root of the events, and no finite
 /// effect has one of this much across its covariate's range.
 const VAGUE: f64 = 300.0;
@@ -261,6 +275,21 @@ impl Solver<'_> {
         Ok((rho, converged))
     }
 
+    /// Only a choice under the prior allows for doubt. Linear effects have next to none, and
+    /// without it their covariance with all else stays that of `H⁻¹`, as sandwiches need.
+    fn doubts(&self, smoothing: &Smoothing, rho: &[f64]) -> Vec<Vec<f64>> {
+        let is_bayes = matches!(smoothing, Smoothing::Search(Criterion::Bayes, _));
+        let doubt = |(penalty, &rho)| {
+            let mut doubt = motion(&self.factor, penalty, rho, &self.position.theta);
+            doubt.iter_mut().for_each(|x| *x *= DOUBT);
+            doubt[self.model.shape.head()..].fill(0.0);
+            self.model.linear.iter().for_each(|&j| doubt[j] = 0.0);
+            doubt
+        };
+        let penalties = self.model.penalties.iter().zip(rho);
+        penalties.filter(|(penalty, _)| is_bayes && penalty.has_prior()).map(doubt).collect()
+    }
+
     /// Inverts. Gives each parameter's effective dimension, and the border's degrees of freedom.
     fn dimensions(&mut self) -> Result<(Vec<f64>, Vec<f64>)> {
         self.load_information();
@@ -281,7 +310,7 @@ impl Solver<'_> {
     }
 }
 
-fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
+fn finish(solver: &mut Solver, choice: Choice, smoothing: &Smoothing) -> Result<Fit> {
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
     let (rho, newton_converged) = solver.polish(&choice.lrho)?;
     let (shares, border_df) = solver.dimensions()?;
@@ -300,7 +329,11 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
             likelihood.leverage(&model.expansion.apply(theta), weights, monitor)
         },
     );
-    let of_theta = Arc::new(covariance?);
+    let mut covariance = covariance?;
+    let undetermined = undetermined(likelihood, theta, &covariance);
+    let doubts = solver.doubts(smoothing, &rho);
+    doubts.iter().for_each(|doubt| add_square(&mut covariance, 1.0, doubt));
+    let of_theta = Arc::new(covariance);
     let estimate = |back_transform: &BackTransform| Estimate {
         values: back_transform.values(theta),
         back_transform: back_transform.clone(),
@@ -309,7 +342,6 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
     let coefficients = estimate(&model.coefficients);
 
     let dims = &likelihood.dimensions;
-    let undetermined = undetermined(likelihood, theta, &of_theta);
     let last_step = largest_magnitude(&model.expansion.apply(&solver.step)[..dims.surface()]);
     let eta = likelihood.surface(&coefficients.values);
     let (deviance, ed) = (solver.deviance(), shares.iter().sum::<f64>());
@@ -339,6 +371,7 @@ fn finish(solver: &mut Solver, choice: Choice) -> Result<Fit> {
         between: Vec::new(),
         frailty: model.structure.frailty.then(|| solver.frailty(rho[rho.len() - 1])),
         rho,
+        doubts,
         newton_converged,
         border_df,
         deviance,

@@ -114,10 +114,7 @@ impl<'a> Solver<'a> {
 
     /// The bounds of the search.
     pub fn bounds(&self) -> Vec<[f64; 2]> {
-        let bounds = |penalty: &Penalty| {
-            let [lower, upper] = penalty.bounds(self.events_per_coefficient());
-            [lower, penalty.ceiling.clamp(lower + 1.0, upper)]
-        };
+        let bounds = |penalty: &Penalty| penalty.bounds(self.events_per_coefficient());
         self.model.penalties.iter().map(bounds).collect()
     }
 
@@ -130,6 +127,7 @@ impl<'a> Solver<'a> {
         let rho: Vec<f64> = balanced.collect();
         // Ridges stay out of it: they would hide what the data leave open.
         let forms = rho.into_iter().zip(self.model.penalties.iter().map(|penalty| &penalty.form));
+        let forms = forms.chain(self.model.pin.iter().map(|pin| (1.0, pin)));
         self.load(forms, self.remedies().last().copied().unwrap_or(0.0))?;
         let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
         match self.factor.check_rank(NEGLIGIBLE_PIVOT, self.monitor)? {

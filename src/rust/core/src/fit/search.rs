@@ -125,8 +125,8 @@ impl<'s, 'a> Search<'s, 'a> {
             .collect();
         let is_condensed =
             self.solver.likelihood.can_condense() && self.search_condensed(&mut start)?;
-        if !is_condensed && self.criterion == Criterion::Reml && self.solver.likelihood.is_large() {
-            self.curvature = approach(self.solver, &mut start)?;
+        if !is_condensed && self.criterion.is_marginal() && self.solver.likelihood.is_large() {
+            self.curvature = approach(self.solver, self.criterion, &mut start)?;
         }
         let cold = self.solver.position.clone();
         let mut curvature = self.curvature.take();
@@ -135,7 +135,7 @@ impl<'s, 'a> Search<'s, 'a> {
             self.solver.position = cold;
             return Ok((start, false));
         };
-        let rounds = if self.criterion == Criterion::Reml || is_condensed { 0 } else { 3 };
+        let rounds = if self.criterion.is_marginal() || is_condensed { 0 } else { 3 };
         for _ in 0..rounds {
             let (origin, before) = (best.state.clone(), best.value);
             for dip in self.dips(&best)?.into_iter().take(3) {

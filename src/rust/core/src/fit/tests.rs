@@ -153,7 +153,7 @@ fn gradients_of_the_criteria_agree_with_differences() {
             let model = model(surface, &likelihood);
             let mut solver = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
             let lrho = random.column(model.smoothing_parameters(), |r| 2.0 * r);
-            for criterion in [Criterion::Aic, Criterion::Bic, Criterion::Reml] {
+            for criterion in [Criterion::Aic, Criterion::Bic, Criterion::Reml, Criterion::Bayes] {
                 assert!(solver.polish(&lrho).unwrap().1);
                 let gradient = solver.value_and_gradient(criterion, &lrho, false).unwrap().1;
                 for (k, slope) in gradient.into_iter().enumerate() {

@@ -1,8 +1,8 @@
 //! From a structure and a likelihood to a model, step by step.
 
-use super::part::{Factor, Part};
+use super::part::{Factor, Part, STRATA};
 use super::surface::{self, Placement};
-use super::{Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Structure};
+use super::{Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Structure, Tested};
 use crate::band::Shape;
 use crate::error::require;
 use crate::likelihood::{Column, Dimensions, Likelihood};
@@ -112,6 +112,14 @@ impl<'a> Layout<'a> {
             .collect()
     }
 
+    /// A ridge so heavy that the tested effects stay at zero. Their columns have unit variance.
+    fn pin(&self, tested: &Tested, events: f64) -> Option<Quadratic> {
+        let places = tested.places(self.dims).into_iter().flatten();
+        let roots = places.map(|j| [(self.first_border() + j, (events / TETHER).sqrt())]);
+        let root = Sparse::from_rows(self.shape.order(), roots);
+        (root.rows() > 0).then(|| Quadratic::new(root, self.shape))
+    }
+
     fn tether(&self, likelihood: &Likelihood) -> Quadratic {
         let (varying, proportional) = likelihood.columns().split_at(self.dims.varying);
         let splines = self.dims.s;
@@ -136,40 +144,46 @@ struct Penalties {
 }
 
 impl Penalties {
-    fn add_surface(
-        &mut self,
-        layout: &Layout,
-        splines: &Sparse,
-        hedged: [bool; 3],
-        events: f64,
-    ) -> Result<()> {
+    fn add_surface(&mut self, layout: &Layout, splines: &Sparse) -> Result<()> {
         for (k, part) in layout.parts.iter().enumerate() {
             let of_part =
                 Sparse::select(layout.splines_of(k).start, part.spline_count(), splines.rows());
             self.eigenvalues.extend(part.spectrum(self.list.len())?);
             for (axis, stratum) in part.penalties() {
                 let root = part.root((axis, stratum)).after(&of_part);
-                let mut penalty = Penalty::new(
+                let penalty = Penalty::new(
                     root.after(splines),
                     layout.shape,
                     part.log_scale,
                     part.lost_digits(),
                 );
-                if hedged[axis.min(2)] {
-                    penalty.ceiling = part.ceiling(axis, events);
-                }
-                self.list.push(penalty);
+                let (along, count) = (&part.factors[axis], part.spline_count());
+                let count = count / part.factors[STRATA].sizes().0;
+                self.list.push(penalty.with_prior(along.order(), along.sizes().0, count));
                 self.part_roots.push(root);
             }
         }
         Ok(())
     }
 
-    /// A penalty on the border's coefficients from `first` on.
-    fn add_effect(&mut self, layout: &Layout, root: Sparse, first: usize, log_scale: f64) {
+    /// A penalty on the border's coefficients from `first` on: on their differences of this
+    /// `order`, or for 0 on random effects themselves.
+    fn add_effect(
+        &mut self,
+        layout: &Layout,
+        (root, order): (Sparse, usize),
+        first: usize,
+        log_scale: f64,
+    ) {
+        let splines = root.rows() + order;
         self.eigenvalues.extend((0..root.rows()).map(|_| vec![(self.list.len(), 1.0)]));
         let root = root.after(&layout.border(first, root.columns));
-        self.list.push(Penalty::new(root, layout.shape, log_scale, 0.0));
+        let penalty = Penalty::new(root, layout.shape, log_scale, 0.0);
+        self.list.push(if order > 0 {
+            penalty.with_prior(order, splines, splines)
+        } else {
+            penalty
+        });
     }
 
     fn add_smooth(&mut self, layout: &Layout, Smooth { columns, order }: &Smooth) -> Result<()> {
@@ -182,7 +196,7 @@ impl Penalties {
             Sparse::from_rows(size, (0..=size).map(|i| i.checked_sub(1).map(|j| (j, 1.0))));
         self.add_effect(
             layout,
-            Sparse::differences(size + 1, *order).after(&with_first),
+            (Sparse::differences(size + 1, *order).after(&with_first), *order),
             columns.start,
             0.0,
         );
@@ -197,7 +211,7 @@ impl Penalties {
             }
             self.add_effect(
                 layout,
-                Sparse::differences(layout.dims.s, order),
+                (Sparse::differences(layout.dims.s, order), order),
                 first,
                 column.variance.log10(),
             );
@@ -221,19 +235,28 @@ impl Model {
         let layout = Layout::new(structure, likelihood)?;
         let Layout { shape, dims, .. } = layout;
         let (varying, proportional) = likelihood.columns().split_at(dims.varying);
-        refuse_constants(proportional, &structure.smooths)?;
+        let tested = &structure.tested;
+        require(
+            tested.proportional <= dims.proportional && tested.varying <= dims.varying,
+            "too many tested columns",
+        )?;
+        refuse_constants(
+            &proportional[..dims.proportional - tested.proportional],
+            &structure.smooths,
+        )?;
+        let varying = &varying[..dims.varying - tested.varying];
 
         let (expansion, splines) =
             (layout.expansion(|_, factor| factor.in_basis()), layout.part_splines());
         let mut penalties = Penalties::default();
-        penalties.add_surface(&layout, &splines, structure.hedged, likelihood.events)?;
+        penalties.add_surface(&layout, &splines)?;
         structure.smooths.iter().try_for_each(|smooth| penalties.add_smooth(&layout, smooth))?;
         penalties.add_varying(&layout, varying, structure.orders[2])?;
         let frailty = structure.frailty && dims.groups > 0;
         if frailty {
             penalties.add_effect(
                 &layout,
-                Sparse::identity(dims.groups),
+                (Sparse::identity(dims.groups), 0),
                 dims.curve(dims.varying),
                 0.0,
             );
@@ -254,6 +277,7 @@ impl Model {
             spectrum: Sparse::from_rows(penalties.list.len(), penalties.eigenvalues.into_iter()),
             penalties: penalties.list,
             fixed: [layout.tether(likelihood)].into_iter().chain(ridge).collect(),
+            pin: layout.pin(tested, likelihood.events),
             level: layout.placements[level].range.clone(),
             parts: layout.placements.iter().map(|at| at.range.clone()).collect(),
             part_splines,

@@ -18,6 +18,7 @@ pub(crate) use penalty::{Penalty, Quadratic};
 pub use surface::{Strata, Surface};
 
 use crate::band::Shape;
+use crate::likelihood::Dimensions;
 use crate::sparse::Sparse;
 use std::ops::Range;
 
@@ -26,6 +27,25 @@ use std::ops::Range;
 pub struct Smooth {
     pub columns: Range<usize>,
     pub order: usize,
+}
+
+/// The last columns of each kind, whose effects are held at zero for a score test.
+#[derive(Clone, Default)]
+pub struct Tested {
+    pub proportional: usize,
+    pub varying: usize,
+    /// The curves along `s` against which each varying one is tested, as coefficients.
+    pub curves: Vec<Vec<f64>>,
+}
+
+impl Tested {
+    /// Their coefficients in the border: the proportional ones, and those of the curves.
+    pub(crate) fn places(&self, dims: &Dimensions) -> [Range<usize>; 2] {
+        [
+            dims.proportional - self.proportional..dims.proportional,
+            dims.curve(dims.varying - self.varying)..dims.curve(dims.varying),
+        ]
+    }
 }
 
 #[derive(Clone, Default)]
@@ -40,9 +60,7 @@ pub struct Structure {
     pub origin: f64,
     pub ridge: f64,
     pub smooths: Vec<Smooth>,
-    /// Whether the search must leave some freedom along `u`, `v` and `s`. A warp that was chosen
-    /// to straighten the log-hazard would otherwise give it the errors of a known line.
-    pub hedged: [bool; 3],
+    pub tested: Tested,
 }
 
 pub struct Model {
@@ -55,6 +73,8 @@ pub struct Model {
     pub(crate) penalties: Vec<Penalty>,
     /// The penalties that have no smoothing parameter.
     pub(crate) fixed: Vec<Quadratic>,
+    /// What holds the tested effects at zero.
+    pub(crate) pin: Option<Quadratic>,
     /// Maps `ρ` to the non-zero eigenvalues of the penalty, up to constant factors.
     pub(crate) spectrum: Sparse,
     /// The parameters that together raise the whole surface.
@@ -91,7 +111,7 @@ impl Model {
         rho: &'a [f64],
     ) -> impl Iterator<Item = (f64, &'a Quadratic)> {
         let smoothing = rho.iter().zip(&self.penalties).map(|(rho, penalty)| (*rho, &penalty.form));
-        smoothing.chain(self.fixed.iter().map(|form| (1.0, form)))
+        smoothing.chain(self.fixed.iter().chain(&self.pin).map(|form| (1.0, form)))
     }
 
     /// The penalty on the parts' spline coefficients, ridge included, as terms `(i, j, value)` to add up.

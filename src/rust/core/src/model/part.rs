@@ -6,11 +6,6 @@
 use crate::sparse::Sparse;
 use crate::{Error, Result};
 use faer::Side;
-use std::f64::consts::PI;
-
-/// The most that a hedged penalty may weigh against the data, on the slowest wave that it
-/// touches. It was set by the coverage of intervals in `bench/shapes.R`.
-const HEDGE: f64 = 0.01;
 
 pub(super) const STRATA: usize = 2;
 pub(super) const S: usize = 3;
@@ -68,6 +63,14 @@ impl Factor {
 
     pub fn is_constrained(&self) -> bool {
         self.sizes().0 > self.sizes().1
+    }
+
+    /// The order of its differences, or zero.
+    pub fn order(&self) -> usize {
+        match self {
+            Self::Spline { order, .. } => *order,
+            _ => 0,
+        }
     }
 
     fn differences(&self) -> Option<Sparse> {
@@ -149,21 +152,6 @@ impl Part {
             (_, Some(stratum)) if axis == STRATA => Sparse::select(stratum, 1, factor.sizes().0),
             _ => Sparse::identity(factor.sizes().0),
         })
-    }
-
-    /// The `log10 ρ` that leaves a curve along `axis` about six effective dimensions. Pure
-    /// interactions need no such ceiling.
-    pub fn ceiling(&self, axis: usize, events: f64) -> f64 {
-        let is_main = self.carries_level() || (self.axes() == [axis] && axis != S);
-        let Factor::Spline { free, order } = &self.factors[axis] else { return f64::INFINITY };
-        // The eigenvalue of the slowest wave that the differences touch.
-        let slowest = (PI * (order + 1) as f64 / 2.0 / free.rows() as f64).powi(2 * *order as i32);
-        let balance = events / self.spline_count() as f64 / slowest;
-        if is_main {
-            (HEDGE * balance).log10()
-        } else {
-            f64::INFINITY
-        }
     }
 
     /// The non-zero eigenvalues of its penalty, as combinations of the `ρ` from index `first`.

@@ -8,7 +8,7 @@ mod meat;
 
 pub(crate) use meat::{meat, Scored};
 
-use crate::dense::{product, pulled_back};
+use crate::dense::{add_square, product, pulled_back};
 use crate::fit::Fit;
 use crate::likelihood::{Covariates, Likelihood};
 use crate::model::Model;
@@ -39,14 +39,24 @@ impl<'a> Sample<'a> {
     }
 }
 
+impl Fit {
+    /// `H⁻¹`
+    fn inverse(&self) -> Mat<f64> {
+        let mut inverse = (*self.coefficients.of_theta).clone();
+        self.doubts.iter().for_each(|doubt| add_square(&mut inverse, -1.0, doubt));
+        inverse
+    }
+}
+
 /// Puts the sandwich in the place of each fit's covariance.
 pub fn make_robust(samples: &[Sample], fits: &mut [&mut Fit], monitor: &Monitor) -> Result<()> {
     let scored = samples.iter().zip(&*fits).map(|(x, fit)| x.scored(&fit.coefficients.values));
     let meat = meat(&scored.collect::<Result<Vec<_>>>()?, monitor)?;
     let naive: Vec<_> = fits.iter().map(|fit| fit.coefficients.clone()).collect();
+    let inverses: Vec<_> = fits.iter().map(|fit| fit.inverse()).collect();
     let start = |k: usize| naive[..k].iter().map(|x| x.values.len()).sum();
     for (k, fit) in fits.iter_mut().enumerate() {
-        let (model, v) = (samples[k].model, naive[k].of_theta.as_ref());
+        let (model, v) = (samples[k].model, &inverses[k]);
         for j in 0..=k {
             let block =
                 meat.submatrix(start(k), start(j), naive[k].values.len(), naive[j].values.len());
@@ -54,13 +64,14 @@ pub fn make_robust(samples: &[Sample], fits: &mut [&mut Fit], monitor: &Monitor)
             if j == k {
                 model.quadratics(&fit.rho).for_each(|(rho, form)| form.add_to(&mut middle, rho));
             }
-            let right = product(middle.as_ref(), (*naive[j].of_theta).as_ref(), false, monitor)?;
+            let right = product(middle.as_ref(), inverses[j].as_ref(), false, monitor)?;
             let mut sandwich = product(v.as_ref(), right.as_ref(), j == k, monitor)?;
             if j < k {
                 fit.between.push(naive[k].covariance_with(&naive[j], &sandwich));
                 continue;
             }
             take_bias_from_linear(&mut sandwich, v, model, &fit.rho);
+            fit.doubts.iter().for_each(|doubt| add_square(&mut sandwich, 1.0, doubt));
             fit.coefficients.of_theta = Arc::new(sandwich);
             fit.parts.of_theta = Arc::clone(&fit.coefficients.of_theta);
         }

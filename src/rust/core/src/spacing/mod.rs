@@ -38,6 +38,8 @@ pub struct Request {
 
 pub struct Spacing {
     pub basis: Basis,
+    /// The order of the differences that suits the data.
+    pub order: usize,
     /// The fewest bins that will do.
     pub bins: usize,
     /// `None` where any equal bins will do.
@@ -146,7 +148,7 @@ fn along_covariate(
         monitor,
     };
     let Some(trial) = search.choose()? else { return Ok(None) };
-    let mut spacing = search.bins(&trial, &COVARIATE);
+    let mut spacing = Spacing { order: search.order(&trial)?, ..search.bins(&trial, &COVARIATE) };
     if let Some(lattice) = Lattice::find(&marks, request.first) {
         // Values on the edges of their bins would be fitted half a unit from where they are.
         let shift = |x: f64| trial.change(x - lattice.unit / 4.0, x + lattice.unit / 4.0);
@@ -188,10 +190,7 @@ impl Search<'_> {
         if self.marks.total() < FEWEST_EVENTS && !self.request.log {
             return Ok(None);
         }
-        // With the middle half of the events inside one segment, little could vary among them.
-        let bulk = self.marks.quantile(0.75) - self.marks.quantile(0.25);
-        let [min, max] = self.request.range;
-        self.run(self.request.keep_line || bulk == 0.0 || bulk * SEGMENTS as f64 > max - min)
+        self.run()
     }
 
     /// An error in the log-hazard, averaged over the events, in standard errors of that average.
@@ -220,7 +219,7 @@ impl Search<'_> {
         let errors: Vec<f64> = cuts.windows(2).map(error).collect();
         if is_equal {
             let bins = (fewest as f64 * errors.iter().sum::<f64>().sqrt()) as usize;
-            return Spacing { basis, bins: bins.clamp(fewest, caps.bins), breaks: None };
+            return Spacing { basis, order: 2, bins: bins.clamp(fewest, caps.bins), breaks: None };
         }
         // Dividing each bin in proportion to the cube root of its error takes the fewest bins.
         let roots: f64 = errors.iter().map(|error| error.cbrt()).sum();
@@ -230,6 +229,6 @@ impl Search<'_> {
             (0..parts).map(move |k| ends[0] + (ends[1] - ends[0]) * k as f64 / parts as f64)
         });
         let breaks: Vec<f64> = divided.chain([end]).collect();
-        Spacing { basis, bins: breaks.len() - 1, breaks: Some(breaks) }
+        Spacing { basis, order: 2, bins: breaks.len() - 1, breaks: Some(breaks) }
     }
 }

@@ -16,6 +16,10 @@ const PARTS: usize = 100;
 /// Nor does the distance from the first value grow by more than this factor across a cell.
 const GROWTH: f64 = 1.5;
 
+/// With more long windows than this moved to the ends of their groups, fine splines would
+/// take those common ends for features of the hazard.
+const MOST_BLURRED: f64 = 2000.0;
+
 pub(super) struct Pilot {
     pub axis: Axis,
     /// By cell: the events at known times, and the time, or expected events, before them.
@@ -23,6 +27,8 @@ pub(super) struct Pilot {
     pub exposure: Vec<f64>,
     /// The start, end and weight of each group of windows.
     pub windows: Vec<[f64; 3]>,
+    /// The weight of all data in a fit: below one if groups would show their grain.
+    trust: f64,
 }
 
 /// Breaks from `min` to `max` that follow the marks.
@@ -77,8 +83,9 @@ impl Pilot {
         let grid = Grid::along(Axis::new(&breaks)?)?;
         let table =
             tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor)?;
-        let windows = group_windows(records, &grid.s);
-        Ok(Self { axis: grid.s, events: table.events, exposure: table.exposure, windows })
+        let (windows, blurred) = group_windows(records, &grid.s);
+        let trust = (MOST_BLURRED / blurred).min(1.0);
+        Ok(Self { axis: grid.s, events: table.events, exposure: table.exposure, windows, trust })
     }
 
     /// Along a covariate `x`, given the events that each record would expect without it.
@@ -103,6 +110,7 @@ impl Pilot {
             events: sums.iter().map(|sums| sums[0]).collect(),
             exposure: sums.iter().map(|sums| sums[1]).collect(),
             windows: Vec::new(),
+            trust: 1.0,
         })
     }
 
@@ -122,8 +130,8 @@ impl Pilot {
         cells.chain(self.windows.iter().copied()).map(inside).sum()
     }
 
-    /// The P-spline on this basis, smoothed by REML.
-    pub fn fit(&self, basis: Basis, monitor: &Monitor) -> Result<Fit> {
+    /// The P-spline on this basis, with differences of this order and the default smoothing.
+    pub fn fit(&self, basis: Basis, order: usize, monitor: &Monitor) -> Result<Fit> {
         let columns = self.as_records();
         let [exit, event, exposure, until, weight] = columns.each_ref().map(Vec::as_slice);
         let data = if self.windows.is_empty() {
@@ -143,38 +151,48 @@ impl Pilot {
         let bases = Bases::along(basis)?;
         let grid = Grid::along(self.axis.clone())?;
         let likelihood = Likelihood::new(&data, grid, bases, None, monitor)?;
-        let structure = Structure { orders: [2; 3], ..Structure::default() };
+        let structure = Structure { orders: [order; 3], ..Structure::default() };
         // Candidates are told apart by whole units of the criterion, so this is close enough.
         let control = Control { max_iterations: 50, tolerance: 1e-3, step_tolerance: 0.02 };
-        let smoothing = Smoothing::Search(Criterion::Reml, vec![f64::NAN]);
+        let smoothing = Smoothing::Search(Criterion::Bayes, vec![f64::NAN]);
         fit(&likelihood, &Model::new(&structure, &likelihood)?, &smoothing, &control, monitor)
     }
 
     /// With windows: a record for each cell, and one for each group.
     fn as_records(&self) -> [Vec<f64>; 5] {
         let cells = self.axis.points().zip(self.events.iter().zip(&self.exposure));
-        let cells = cells.map(|(at, (&events, &exposure))| [at, events, exposure, f64::NAN, 1.0]);
+        let cells =
+            cells.map(|(at, (&events, &exposure))| [at, events, exposure, f64::NAN, self.trust]);
         let cells = cells.filter(|cell| cell[2] > 0.0 && !self.windows.is_empty());
-        let windows = self.windows.iter().map(|&[from, to, weight]| [from, 0.0, 0.0, to, weight]);
+        let windows = self
+            .windows
+            .iter()
+            .map(|&[from, to, weight]| [from, 0.0, 0.0, to, self.trust * weight]);
         let rows: Vec<[f64; 5]> = cells.chain(windows).collect();
         std::array::from_fn(|k| rows.iter().map(|row| row[k]).collect())
     }
 }
 
-/// Merges windows whose ends agree to a quarter of their length, counted in cells.
-fn group_windows(records: &Records, axis: &Axis) -> Vec<[f64; 3]> {
-    let mut groups = BTreeMap::<[u32; 3], [f64; 3]>::new();
+/// Merges windows whose ends agree to a quarter of their length, counted in cells. Also gives
+/// the weight of the groups that span many cells, and whose members differ.
+fn group_windows(records: &Records, axis: &Axis) -> (Vec<[f64; 3]>, f64) {
+    let mut groups = BTreeMap::<[u32; 3], ([f64; 3], [f64; 2], bool)>::new();
     for i in 0..records.until.map_or(0, <[f64]>::len) {
         if let Some(span) = records.window(i, axis) {
             let coarseness = ((span.last - span.first) / 2).max(1).ilog2();
             let key = [coarseness, span.first >> coarseness, span.last >> coarseness];
-            let (sums, weight) = (groups.entry(key).or_default(), records.weight(i));
-            let ends = [records.exit[i], records.end(i)];
+            let (ends, weight) = ([records.exit[i], records.end(i)], records.weight(i));
+            let (sums, first, differ) = groups.entry(key).or_insert(([0.0; 3], ends, false));
             *sums = [sums[0] + weight * ends[0], sums[1] + weight * ends[1], sums[2] + weight];
+            let gap = (ends[0] - first[0]).abs() + (ends[1] - first[1]).abs();
+            *differ |= coarseness > 0 && gap > 1e-6 * (ends[1] - ends[0]);
         }
     }
-    let means = groups.into_values().map(|[from, to, weight]| [from / weight, to / weight, weight]);
-    means.filter(|window| window[0] < window[1]).collect()
+    let blurred = groups.values().map(|(sums, _, differ)| sums[2] * f64::from(*differ));
+    let blurred = blurred.fold(0.0, |total, weight| total + weight);
+    let means =
+        groups.into_values().map(|([from, to, weight], ..)| [from / weight, to / weight, weight]);
+    (means.filter(|window| window[0] < window[1]).collect(), blurred)
 }
 
 /// Each record's weighted events under the crude hazard of all records.

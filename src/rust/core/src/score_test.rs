@@ -1,16 +1,17 @@
-//! Score tests against a smooth interaction: of the time scales, or of the strata with them.
+//! Score tests against a smooth alternative: an interaction of the time scales, or of the
+//! strata with them, or a curve for a covariate.
 //!
 //! Let the interaction be a random surface `Σ w_ij cos_i(u) cos_j(s) / (i j)`, with
 //! independent `w` of one variance: a Brownian sheet without its main effects.
 //! The score for that variance is `|U|²`, where `U` holds the scores of the `w`.
 //! Under the additive model `U` is normal, so `|U|²` is a weighted sum of
 //! chi-squares. No smoothing is estimated under the alternative, which is what
-//! spoils the chi-square law of a likelihood ratio.
+//! spoils the chi-square law of a likelihood ratio. For a curve, the model brings the waves.
 
 use crate::dense::product;
 use crate::fit::{Control, Smoothing, Solver};
 use crate::likelihood::Likelihood;
-use crate::model::{place_of, Strata};
+use crate::model::{place_of, Strata, Tested};
 use crate::robust::{meat, Sample};
 use crate::vector::{axpy, dot};
 use crate::{Error, Monitor, Result};
@@ -23,7 +24,7 @@ const FREQUENCIES: usize = 8;
 /// With more axes, or strata, there are fewer frequencies.
 const MOST_WAVES: usize = 300;
 
-pub struct InteractionTest {
+pub struct ScoreTest {
     /// `|U|²` scaled so that a chi-square on `df` has its mean and variance.
     pub statistic: f64,
     pub df: f64,
@@ -76,6 +77,15 @@ fn waves(likelihood: &Likelihood, strata: Strata) -> Vec<Vec<f64>> {
     chosen.unwrap_or_else(|| up_to(1)).into_iter().map(wave).collect()
 }
 
+/// The alternatives to tested columns, as coefficients.
+fn curves(likelihood: &Likelihood, tested: &Tested) -> Vec<Vec<f64>> {
+    let dims = &likelihood.dimensions;
+    let at = |place: usize, values: &[f64]| [&vec![0.0; dims.surface() + place], values].concat();
+    let [proportional, varying] = tested.places(dims);
+    let varying = varying.step_by(dims.s).flat_map(|j| tested.curves.iter().map(move |x| at(j, x)));
+    proportional.map(|j| at(j, &[1.0])).chain(varying).collect()
+}
+
 /// The scores of one cause.
 struct Scores {
     values: Vec<f64>,
@@ -93,7 +103,11 @@ fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
     let rho = solver.fit(null.smoothing)?;
     let (dims, moments, factor) =
         (&likelihood.dimensions, &solver.position.moments, &solver.factor);
-    let columns = waves(likelihood, model.structure.strata).into_par_iter().map(|mut wave| {
+    let alternatives = match model.pin {
+        Some(_) => curves(likelihood, &model.structure.tested),
+        None => waves(likelihood, model.structure.strata),
+    };
+    let columns = alternatives.into_par_iter().map(|mut wave| {
         monitor.check()?;
         wave.resize(moments.score.len(), 0.0);
         let informed = dims.times(&moments.information, &wave);
@@ -118,7 +132,7 @@ fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
 }
 
 /// The test of all causes together, each scaled as its own chi-square.
-pub fn test(nulls: &[Null], robust: bool, monitor: &Monitor) -> Result<InteractionTest> {
+pub fn test(nulls: &[Null], robust: bool, monitor: &Monitor) -> Result<ScoreTest> {
     let all = nulls.iter().map(|null| scores(null, monitor)).collect::<Result<Vec<_>>>()?;
     let start = |k: usize| all[..k].iter().map(|x| x.values.len()).sum::<usize>();
     let mut variance = Mat::zeros(start(all.len()), start(all.len()));
@@ -147,7 +161,7 @@ pub fn test(nulls: &[Null], robust: bool, monitor: &Monitor) -> Result<Interacti
         Mat::from_fn(roots.len(), roots.len(), |i, j| roots[i] * variance[(i, j)] * roots[j]);
     let weights = scaled.singular_values().map_err(|_| Error::Diverged)?;
     let z = saddlepoint_deviate(statistic, &weights);
-    Ok(InteractionTest { statistic, df: weights.iter().sum(), z })
+    Ok(ScoreTest { statistic, df: weights.iter().sum(), z })
 }
 
 /// The normal deviate of `x` under a weighted sum of chi-squares (Barndorff-Nielsen's formula).
