@@ -35,6 +35,8 @@ studies: setup-test install
 	Rscript bench/studies.R
 	Rscript bench/coverage.R
 	Rscript bench/shapes.R
+	Rscript bench/hazards.R
+	Rscript bench/levels.R
 
 setup-demo setup-test setup-databases setup-spark:
 	sh tools/setup.sh $(@:setup-%=%)

@@ -1,6 +1,9 @@
-# Samples that are too thin, in some respect, for what a fit says of them.
+# Samples that cannot bear, in some respect, what a fit says of them.
 
-warn_if_thin <- function(fit) {
+warn_if_unfounded <- function(fit) {
+  if (has_formula(fit) && is_warped(fit$model$bases$s)) {
+    warn_if_heaped(fit)
+  }
   if (is_robust(fit$model)) {
     warn_if_few_clusters(fit)
   }
@@ -9,6 +12,30 @@ warn_if_thin <- function(fit) {
   }
   if (has_frailty(fit$model)) {
     warn_if_small_groups(fit)
+  }
+}
+
+# Knots that follow the data can follow heaps of recorded times too. One narrow
+# peak may be real; three are a comb.
+warn_if_heaped <- function(fit) {
+  s <- midpoints_of(fit$model$data$breaks$s)
+  shares <- rowSums(fit$estimates$events) / sum(fit$estimates$events)
+  eta <- c(shares %*% fit$estimates$eta)
+  reach <- diff(range(s)) / 50
+  is_narrow <- function(k) {
+    near <- which(abs(s - s[k]) < reach)
+    lows <- c(min(eta[near[near <= k]]), min(eta[near[near >= k]]))
+    eta[k] - max(lows) > log(2)
+  }
+  peaks <- s[Filter(is_narrow, which(diff(sign(diff(eta))) < 0) + 1)]
+  if (length(peaks) >= 3) {
+    warn(
+      "The hazard has narrow peaks where s is ",
+      enumerate(format_apart(peaks, 2)),
+      ". If times are heaped there, as at whole months or visits, the peaks ",
+      "are not real. Give such times as intervals, or use a smaller `nseg`.",
+      class = "lexishaz_misfit"
+    )
   }
 }
 
@@ -42,25 +69,35 @@ warn_if_few_clusters <- function(fit) {
   )
   fewest <- 20
   scarce <- colnames(x)[which(rarer < fewest / 2)]
-  if (effective(TRUE) < fewest) {
+  count <- effective(TRUE)
+  # Without clusters of the user's, each person is one.
+  is_by_person <- fit$coding$specials$cluster$label %in% c("robust", "id")
+  units <- if (is_by_person) "people" else "clusters"
+  remedy <- if (!is_by_person) {
+    "Consider a frailty, `(1 | g)`, in their place."
+  } else if (!is.null(records$weight)) {
+    "Look for extreme weights, and consider trimming them."
+  } else {
+    "Consider `robust = FALSE`."
+  }
+  if (count < fewest) {
     warn(
       "With only ",
-      length(sizes),
-      " clusters",
-      if (effective(TRUE) < 0.9 * length(sizes)) {
-        paste(", which count as", round(effective(TRUE)), "of equal size")
+      paste(format_count(length(sizes)), units),
+      if (count < 0.9 * length(sizes)) {
+        paste(", which count as", round(count), "of equal size")
       },
-      ", robust errors are too small and unstable. Consider a frailty, ",
-      "strata or a covariate for them."
+      ", robust errors are too small and unstable. ",
+      remedy
     )
   } else if (length(scarce) > 0) {
     warn(
       "The robust error of ",
       as_code(scarce),
-      " is too small and unstable: one of its two values rests on ",
-      "fewer than ",
-      fewest / 2,
-      " clusters of equal size. Merge rare levels, or consider a frailty."
+      " is too small and unstable: one of its two values rests on fewer than ",
+      paste(fewest / 2, units),
+      " of equal size. Merge any rare levels. ",
+      remedy
     )
   }
 }
@@ -79,10 +116,10 @@ warn_if_small_strata <- function(fit) {
       " strata have ",
       format(events / count, digits = 2),
       " events each on average, too few for a hazard of their own. That ",
-      "exaggerates the effects of covariates, here by about ",
-      round(100 * min(share, 1)),
-      "%. For matched sets or other small groups, use `(1 | g)` or ",
-      "`cluster(g)` in place of `strata(g)`, or `survival::coxph()`."
+      "exaggerates the effects of covariates, here by ",
+      if (share < 0.3) sprintf("about %.0f%%", 100 * share) else "30% or more",
+      ". For matched sets or other small groups, use `(1 | g)` in place of ",
+      "`strata(g)`, or `survival::coxph()`."
     )
   }
 }

@@ -239,9 +239,12 @@ test_covariates <- function(small, large) {
   small$model <- on_axes_of(small$model, large$model)
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
   full <- large$estimates
-  null <- run_model(
-    with_smoothing(small$model, "fixed", "aic", full$lrho[shared])
-  )
+  null <- run_model(with_smoothing(
+    small$model,
+    "fixed",
+    "aic",
+    full$lrho[shared]
+  ))
   gain <- 2 * (full$loglik - null$loglik) - full$roughness + null$roughness
   c(max(gain, 0), length(full$border) - length(null$border))
 }

@@ -53,7 +53,8 @@ faded <- function(waves) {
 # A line, and cosines that run half with it and half with the events.
 covariate_waves <- function(splines, events) {
   line <- c(as.matrix(splines) %*% seq_len(NCOL(splines)))
-  line <- (line - min(line)) / diff(range(line))
+  # Rounding error must break no ties.
+  line <- round((line - min(line)) / diff(range(line)), 9)
   place <- (line + event_share(line, events)) / 2
   faded(standardised(cbind(line, cospi(outer(place, 2:8))), events))
 }

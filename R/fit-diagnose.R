@@ -17,22 +17,6 @@ stretch_table <- function(fit, counts) {
   cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])
 }
 
-# The covariance that the fit would have if its smoothing were known.
-without_doubts <- function(estimates) {
-  blocks <- estimates$covariance
-  if (is.null(estimates$doubts)) {
-    return(blocks)
-  }
-  rows <- seq_along(estimates$surface)
-  surface <- estimates$doubts[rows, , drop = FALSE]
-  border <- estimates$doubts[-rows, , drop = FALSE]
-  list(
-    surface = blocks$surface - tcrossprod(surface),
-    cross = blocks$cross - tcrossprod(surface, border),
-    border = blocks$border - tcrossprod(border)
-  )
-}
-
 test_proportional <- function(fit) {
   need_records(fit$model)
   if (is_robust(fit$model)) {

@@ -75,6 +75,22 @@ engine_hazard <- function(fit, with_covariance) {
   )
 }
 
+# The covariance that the fit would have if its smoothing were known.
+without_doubts <- function(estimates) {
+  blocks <- estimates$covariance
+  if (length(estimates$doubts) == 0) {
+    return(blocks)
+  }
+  rows <- seq_along(estimates$surface)
+  surface <- estimates$doubts[rows, , drop = FALSE]
+  border <- estimates$doubts[-rows, , drop = FALSE]
+  list(
+    surface = blocks$surface - tcrossprod(surface),
+    cross = blocks$cross - tcrossprod(surface, border),
+    border = blocks$border - tcrossprod(border)
+  )
+}
+
 # The covariance of cause `k` with each before it. Only robust errors have one.
 between_causes <- function(fits, k) {
   blocks <- fits[[k]]$estimates$between

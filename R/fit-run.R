@@ -89,6 +89,6 @@ new_fit <- function(result, model, sample, coding, call) {
     }
   }
   warn_if_misfit(fit, counts)
-  warn_if_thin(fit)
+  warn_if_unfounded(fit)
   fit
 }

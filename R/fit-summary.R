@@ -44,6 +44,10 @@ summarise_fit <- function(fit, level) {
         at_bound = fit$at_bound,
         row.names = NULL
       ),
+      pord = stats::setNames(
+        penalty_orders(model),
+        in_plane(names(penalty_orders(model)), fit)
+      ),
       start = model$bases$s[1],
       axes = replace(axes, "axis", list(in_plane(axes$axis, fit))),
       spacing = chosen_spacing(model),

@@ -38,16 +38,21 @@
 #' per = 1000`.
 #'
 #' @section Smoothing:
-#' REML chooses it (`criterion`), unless `lrho` fixes it. `surface` sets the
-#' form, and `nseg`, `bdeg` and `pord` the splines, which seldom need changing.
+#' `criterion` chooses it, unless `lrho` fixes it. The default, `"bayes"`, is
+#' REML with a prior that keeps a curve from being declared straight for lack of
+#' evidence, and its limits allow for that choice. The others take their choice
+#' as known, so their limits cover too seldom at a faint bend. `surface` sets
+#' the form, and `nseg`, `bdeg` and `pord` the splines, which seldom need
+#' changing.
 #'
 #' @section Bins and knots:
-#' With `spacing = "auto"`, each axis is tried with equal spacing and with
-#' spacings that are finer in places, such as just after time 0. Equal spacing
-#' is kept unless another fits clearly better. The choice rests on the times and
-#' the status alone, so fits with other covariates or surfaces have the same
-#' bins. Each competing cause gets its own. Times and hazards stay in your
-#' units, and [summary()] says what was chosen.
+#' With `spacing = "auto"`, `s` starts with logarithmic spacing, which is fine
+#' just after its first value, unless its events come late. So does a very
+#' skewed `u`; any other starts with equal spacing.
+#' Another spacing is taken only if it fits clearly better. The
+#' choice rests on the times and the status alone, so fits with other covariates
+#' or surfaces have the same bins. Each competing cause gets its own. Times and
+#' hazards stay in your units, and [summary()] says what was chosen.
 #'
 #' Every fit then compares the observed events with those that it expects, and
 #' warns of a misfit; see [diagnose()].
@@ -94,7 +99,7 @@
 #' @param surface String: the form of the log-hazard. `"tensor"` is `f(u, s)`;
 #'   `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`; and
 #'   `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
-#' @param criterion String: `"reml"`, `"aic"` or `"bic"`.
+#' @param criterion String: `"bayes"`, `"reml"`, `"aic"` or `"bic"`.
 #' @param lrho Numeric vector, to fix the base-10 logarithms of the smoothing
 #'   parameters: those of the surface (for `"anova"`: `f`, `g`, `h` along `u`,
 #'   `h` along `s`), then of each `ps()` term, then of each column of `tv()`,
@@ -102,7 +107,8 @@
 #'   chooses them by `criterion`.
 #' @param bdeg Whole number: the degree of the splines.
 #' @param pord Whole number, or one each for `u` and `s`: the order of the
-#'   differences that are penalised.
+#'   differences that are penalised. If you leave it out, it is 1 for a `u` with
+#'   up to 12 values that do not follow a smooth trend.
 #' @param control List, as `control_algorithm` in [fit2ts()].
 #' @param spacing String, or one each for `u` and `s`: how bins and knots are
 #'   spaced. `"auto"` follows the data, `"equal"` is the paper's, and `"log"` is
@@ -117,7 +123,7 @@
 #' @param cluster Vector, evaluated in `data`, or `NULL`: the clusters of robust
 #'   errors.
 #' @param robust `TRUE` or `FALSE`: whether errors are robust. `NULL` makes them
-#'   so if there are clusters.
+#'   so if there are clusters, or `weights` that are not whole numbers.
 #' @param strata_smoothing String: whether the smoothing of strata is `"shared"`
 #'   or `"separate"`.
 #' @param expected Numeric vector, evaluated in `data`, or `NULL`: for an

@@ -121,7 +121,11 @@ read_remote <- function(formula, data, given, reading, request, caller) {
       list()
     )
   }
-  is_fractional <- has_fractions(unlist(found$table[found$causes], FALSE, FALSE))
+  is_fractional <- has_fractions(unlist(
+    found$table[found$causes],
+    FALSE,
+    FALSE
+  ))
   if (is.null(reading$robust) && is_fractional) {
     warn_of_fractions("in a database", "`collect()` the data")
   }

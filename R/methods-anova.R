@@ -13,9 +13,11 @@
 #' statistic's mean and variance; the p-value uses its whole distribution.
 #'
 #' **Nested covariates** get a likelihood-ratio test, for which the smaller
-#' model is fitted again with the smoothing of the larger. If the larger adds a
-#' [ps()] or [tv()] term, the degrees of freedom are estimated, and the p-value
-#' is approximate.
+#' model is fitted again with the smoothing of the larger.
+#'
+#' **A [ps()] or [tv()] term** that one model lacks gets a score test like that
+#' for interaction, of all that the larger model adds. Against `x` itself, it
+#' tests whether the effect is linear, or constant.
 #'
 #' **`g` as a covariate against `strata(g)`** tests whether the strata's
 #' surfaces are proportional, by the same kind of score test; and no `g` at all,
@@ -26,10 +28,9 @@
 #' of zero is on the edge, the p-value is half the chi-square's.
 #'
 #' With robust errors, nested covariates get a Wald test, and the score tests
-#' are robust too. The test for interaction, and those for curves, smooth by
-#' REML whatever the fits used. `vignette("performance")` reports how well the
-#' tests keep their level. With competing risks, each test is of all causes
-#' together.
+#' are robust too. Score tests smooth by REML if the fits used AIC, BIC or a
+#' fixed `lrho`. `vignette("performance")` reports how well the tests keep their
+#' level. With competing risks, each test is of all causes together.
 #'
 #' @param object,... One or more [fits][lexishaz-fit].
 #' @return A data frame of class `anova` with one row per fit or term: `logLik`,

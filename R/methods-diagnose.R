@@ -12,7 +12,10 @@
 #' A stretch is a *misfit* if its two counts differ by over 10% and by over 4.4
 #' standard errors. All runs of neighbouring percentiles of the events are
 #' searched, so that happens by chance in about one fit in 300. Every fit warns
-#' of its worst misfit, with the class `lexishaz_misfit`.
+#' of its worst misfit, with the class `lexishaz_misfit`. Each stratum is also
+#' checked on its own along `s`, and is listed if it misfits. A small one has
+#' fewer runs, so fewer standard errors count as beyond chance. A fit that has
+#' three narrow peaks or more warns too, since it may follow heaped times.
 #'
 #' The test of proportional hazards is a score test for a term times the share
 #' of the events before `s`, in the manner of [survival::cox.zph()]. A
@@ -77,7 +80,7 @@ stretch_labels <- function(fit) {
   labels <- axis_labels(fit)
   labels[in_plane(stratum_axes(fit), fit)] <- lapply(
     fit$model$strata,
-    function(stratum) paste0(labels[["s"]], ", ", stratum)
+    function(stratum) paste0(labels[["s"]], " in stratum ", stratum)
   )
   labels
 }

@@ -10,6 +10,9 @@
 #' unless `strata_smoothing = "separate"`. `anova(fit)` tests whether the
 #' surfaces are proportional, in which case `g` would do as a covariate.
 #'
+#' Each stratum needs events enough for a level and a slope of its own. Matched
+#' sets have too few, which exaggerates all effects and draws a warning.
+#'
 #' @section A third time scale:
 #' `u = cbind(age, year)` gives the readings of two more clocks when `s` starts.
 #' They are called `u` and `v`. The `"tensor"` surface is `f(u, v, s)`,
@@ -25,17 +28,21 @@
 #' `cluster(id)`, or `cluster = id`, allows for any dependence within clusters:
 #' repeated events, families, hospitals. `robust = TRUE` alone takes the rows of
 #' one `id`, or else each row, as a cluster. Either way `weights` are sampling
-#' weights, as for [survival::coxph()], and their scale does not matter.
+#' weights, as for [survival::coxph()], and their scale does not matter. Weights
+#' that are not whole numbers make errors robust, unless `robust = FALSE`.
 #'
 #' The sandwich is the covariance of all predictions, and tests become Wald or
-#' robust score tests. Like any sandwich it is too small with few clusters;
-#' under 20 draw a warning. `sandwich::estfun()` and `sandwich::bread()` cover
-#' the linear effects of any fit without a frailty.
+#' robust score tests. Like any sandwich it is too small with few clusters. A
+#' warning comes if they count as under 20 of equal size, or as under 10 at one
+#' value of a binary covariate. `sandwich::estfun()` and `sandwich::bread()`
+#' cover the linear effects of any fit without a frailty.
 #'
 #' @section Frailty:
 #' `(1 | g)` adds a normal effect for each group to the log-hazard. Its variance
 #' is chosen by REML with the smoothing, and may well be zero. Its 95% limits
 #' are those of the REML profile. Each cause has its own, independent frailty.
+#' With under two events a group, as in pairs, the variance comes out too small,
+#' and a warning says so where that matters beside its error.
 #'
 #' Coefficients are then conditional on the group. Predictions are for the group
 #' that `newdata` names, and without that column averaged over the distribution

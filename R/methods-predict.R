@@ -46,7 +46,8 @@
 #' the end of the one before. With `times`, the last piece goes on for ever.
 #'
 #' @section Limits:
-#' Standard errors come from the delta method, and take the smoothing parameters
+#' Standard errors come from the delta method. Under the default `criterion` of
+#' [lexishaz()] they allow for the choice of smoothing; otherwise they take it
 #' as known. Limits are found on the log scale for hazards, their ratios and
 #' cumulative hazards, and follow from those for one person's survival. They are
 #' symmetric for differences, and found on the logit scale for the rest.

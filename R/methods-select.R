@@ -7,6 +7,7 @@
 #' the rows stay the same. `add1()` and `step()` evaluate the call again. Each
 #' model's smoothing is chosen afresh for its AIC, and the tests are those of
 #' [anova.lexishaz()]. With competing risks a term leaves all causes at once.
+#' Adding `ps(x)` or `tv(x)` replaces `x`.
 #'
 #' @param object,fit,mod A [fit][lexishaz-fit].
 #' @param scope Formula or character vector: the terms to try. For `drop1()`,
@@ -16,7 +17,8 @@
 #' @param k Positive number: the price of one effective dimension.
 #' @param type `"II"` tests a term after all that do not hold it, and `"III"`
 #'   after all others. `2` and `3` mean the same.
-#' @param test.statistic String: `"LR"` or `"Wald"`.
+#' @param test.statistic String: `"LR"` or `"Wald"`. Either way, [ps()] and
+#'   [tv()] terms get their score test, unless the fit has no records.
 #' @return `extractAIC()` gives the effective dimension and the criterion. The
 #'   others give a data frame of class `anova`, as they do for
 #'   [survival::coxph()].
@@ -83,7 +85,16 @@ add1.lexishaz <- function(
   others <- lapply(
     stats::setNames(nm = check_names(scope, "scope")),
     function(term) {
-      change <- stats::as.formula(paste("~ . +", term))
+      # A curve contains its covariate, and takes its place.
+      curve <- str2lang(term)
+      held <- if (call_name(curve) %in% c("ps", "tv")) deparse1(curve[[2]])
+      held <- intersect(held, term_labels(fits[[1]]))
+      change <- stats::as.formula(paste(
+        "~ .",
+        sprintf("- %s", held),
+        "+",
+        term
+      ))
       larger <- cause_fits(do.call(update, list(object, change), envir = env))
       check_same_data(list(fits[[1]], larger[[1]]))
       larger
@@ -125,10 +136,22 @@ single_term_table <- function(fits, others, test, k, kind) {
     if (needs_wald(fits[[1]]$model)) "Wald" else "LRT",
     "Pr(>Chi)"
   )
+  note <- if (test != "none") score_test_note(names(others))
   as_anova(
     if (test == "none") table[1:2] else table,
-    c(paste("Single term", kind), "\nModel:", describe_predictor(fits[[1]]))
+    c(
+      paste("Single term", kind),
+      "\nModel:",
+      describe_predictor(fits[[1]]),
+      note
+    )
   )
+}
+
+score_test_note <- function(terms) {
+  if (any(grepl("^(lexishaz::)?(ps|tv)[(]", terms))) {
+    "The tests of ps() and tv() are score tests."
+  }
 }
 
 # nolint start: object_name_linter. The generic is in car.
@@ -168,7 +191,13 @@ Anova.lexishaz <- function(
     as.data.frame(t(tests)),
     c(if (statistic == "LR") "LR Chisq" else "Chisq", "Df", "Pr(>Chisq)")
   )
-  as_anova(table, paste0("Analysis of Deviance Table (Type ", type, " tests)"))
+  as_anova(
+    table,
+    c(
+      paste0("Analysis of Deviance Table (Type ", type, " tests)"),
+      if (is.null(fits[[1]]$digest)) score_test_note(rownames(table))
+    )
+  )
 }
 
 # nolint end

@@ -16,6 +16,7 @@
 #'   * `axes`: a data frame of the bins and splines, with their `spacing`:
 #'     `"equal"`, `"log"` or `"adapted"`. Unequal bins have no `width`, but a
 #'     `narrowest` and a `widest`;
+#'   * `pord`: the order of the penalised differences along each axis;
 #'   * `criteria`: the `logLik`, `deviance`, `ed`, `aic` and `bic`;
 #'   * `events`, `exposure` and `converged`, and the `start` of `s`, on reaching
 #'     which survival is conditional;
@@ -122,6 +123,9 @@ print_model <- function(x, full) {
   if (full) {
     cat("\n")
     print_axes(x$axes, x$spacing)
+    if (any(x$pord != 2)) {
+      cat("Order of differences:", toString(paste(names(x$pord), x$pord)), "\n")
+    }
   }
 }
 

@@ -11,8 +11,8 @@
 #' * `converged`: whether both the fit and the search converged.
 #' * `at_bound`: for each smoothing parameter, whether it ended at a bound of
 #'   the search. At the upper bound the curve is a polynomial of degree
-#'   `pord - 1`, or on unequal knots as smooth as it may be. That is a normal
-#'   result.
+#'   `pord - 1` in the spacing of its knots. That is a normal result, which the
+#'   default criterion of [lexishaz()] seldom gives.
 #' * `P_optim`: the penalty matrix of the surface.
 #' * `optimal_model`: a list of `deviance`, `ed` (the effective dimension,
 #'   covariates included), `aic`, `bic`, `nevents` and `Bbases` (`Bu` and `Bs`,
@@ -174,7 +174,9 @@ one_scale_fields <- function(result) {
   # (G + P)^-1 G = I - (G + P)^-1 P
   hat <- diag(c(rep(1, length(result$surface)), result$border_ed))
   splines <- seq_along(result$surface)
-  hat[, splines] <- hat[, splines] - joint[, splines] %*% result$penalty
+  inverse <- without_doubts(result)
+  hat[, splines] <- hat[, splines] -
+    rbind(inverse$surface, t(inverse$cross)) %*% result$penalty
   c(
     list(
       alpha = c(result$surface),

@@ -165,7 +165,8 @@ criterion_name <- function(criterion) {
 
 # With or without the prior.
 uses_reml <- function(model) {
-  model$smoothing$criterion %in% c("bayes", "reml") &&
+  model$smoothing$criterion %in%
+    c("bayes", "reml") &&
     model$smoothing$method == "search"
 }
 

@@ -122,7 +122,7 @@ split_scales <- function(given, data, places) {
 read_grouping <- function(terms, given, robust, id, source) {
   specials <- read_specials(terms, given$cluster)
   robust <- read_robust(
-    robust %||% weights_need_robust(specials, source$records, source$rows),
+    robust %||% weights_need_robust(specials, source$records, source$rows, id),
     specials
   )
   values <- lapply(specials, function(special) {

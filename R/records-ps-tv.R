@@ -20,7 +20,8 @@
 #' @param bdeg Whole number: its degree.
 #' @param pord Whole number: the order of the differences that are penalised.
 #' @param spacing String: `"auto"`, `"equal"` or `"log"`, as in [lexishaz()].
-#'   With `"auto"` the knots follow a skewed `x` if its effect needs that.
+#'   With `"auto"` the knots follow a very skewed `x`, or an effect that needs
+#'   it.
 #'   `NULL` is `"auto"`, unless the spacing of the whole fit is equal.
 #' @return `x`, marked for [lexishaz()].
 #' @examples

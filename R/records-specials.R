@@ -167,7 +167,7 @@ has_fractions <- function(x) any(abs(x - round(x)) > 1e-8, na.rm = TRUE)
 
 # Weights that are not whole count no people, so they make errors robust, as in
 # coxph(). NULL leaves the choice to the clusters.
-weights_need_robust <- function(specials, records, rows) {
+weights_need_robust <- function(specials, records, rows, id) {
   is_fractional <- !is.null(records$weight) &&
     has_fractions(take_rows(records$weight, rows))
   if (!is_fractional || !is.null(specials$cluster)) {
@@ -182,7 +182,10 @@ weights_need_robust <- function(specials, records, rows) {
   }
   inform(
     "`weights` are not whole numbers, so they are taken as sampling weights, ",
-    "and errors are robust. If they count people, set `robust = FALSE`."
+    "and errors are robust. If they count people, set `robust = FALSE`.",
+    if (!is.null(records$entry) && is.null(id)) {
+      " Each row counts as a person: if some have several rows, give `id`."
+    }
   )
   TRUE
 }

@@ -78,8 +78,7 @@ study("comparisons", {
   report_coverage(hits[4:5, ], at_most = Inf)
 })
 
-# A bend so faint that the smoothing takes much of it for noise. It has no
-# target: it shows what limits that take the smoothing as known leave out.
+# Bends so faint that REML alone would mostly declare them straight.
 study("faint", {
   hazard <- function(u, s) {
     0.06 * exp(0.08 * u + 0.25 * sin(u / 2) + (0.18 - 0.015 * u) * s)
@@ -91,9 +90,35 @@ study("faint", {
     fit <- lexishaz(Surv(s, status) ~ 1, people, u = "u")
     found <- predict(fit, u = u, s = 3, reference = data.frame(u = 3))
     hit <- covers(found, "hazard_ratio", hazard(u, 3) / hazard(3, 3))
-    stats::setNames(hit, paste("Faint bend, ratio at u =", u))
+    band <- predict(
+      fit,
+      u = seq(0.5, 9.5),
+      s = 3,
+      reference = data.frame(u = 3),
+      simultaneous = TRUE
+    )
+    truth <- hazard(band$u, 3) / hazard(3, 3)
+    c(
+      stats::setNames(hit, paste("Faint bend, ratio at u =", u)),
+      "Faint bend, band" = all(covers(band, "hazard_ratio", truth))
+    )
   })
-  report_coverage(hits, -Inf, Inf)
+  report_coverage(hits[1:4, ], 88, Inf)
+  report_coverage(hits[5, , drop = FALSE], 90, Inf)
+  report("Faint bend: % covered on average", 100 * mean(hits[1:4, ]), 93, 98)
+
+  effect <- function(x) 0.5 * x - 0.15 * x^2
+  x <- c(-1.6, -0.8, 0.8, 1.6)
+  hits <- over_seeds(300, function() {
+    people <- data.frame(x = rnorm(400))
+    life <- rweibull(400, 1.2, 6 * exp(-effect(people$x) / 1.2))
+    people[c("s", "status")] <- list(pmin(life, 7), life < 7)
+    fit <- lexishaz(Surv(s, status) ~ ps(x), people)
+    found <- predict(fit, data.frame(x, s = 2), reference = data.frame(x = 0))
+    hit <- covers(found, "hazard_ratio", exp(effect(x)))
+    stats::setNames(hit, paste("Faint ps(), ratio at x =", x))
+  })
+  report_coverage(hits, 88, Inf)
 })
 
 # 200 clusters of five share a gamma frailty with variance one half, and half of

@@ -49,12 +49,12 @@ draw_people <- function(interaction) {
   hazard <- function(u, s) {
     0.1 * exp(0.5 * sin(u / 2) + 0.1 * s + interaction * (u - 5) * (s - 3))
   }
-  x <- data.frame(x = rnorm(1000), noise = rnorm(1000))
+  x <- data.frame(x = rnorm(1000))
   lexishaz::simulate_followup(
     hazard,
     runif(1000, 0, 10),
     x,
-    c(0.5, 0),
+    0.5,
     max_s = 10,
     max_t = 16
   )
@@ -81,20 +81,6 @@ report(
   100 * mean(over_seeds(500, test_interaction, 0.025)),
   80
 )
-
-levels <- 100 *
-  rowMeans(over_seeds(500, function() {
-    people <- draw_people(0)
-    linear <- lexishaz(Surv(s, status) ~ x, people, u = u, nseg = 10)
-    c(
-      rejects(linear, update(linear, . ~ . + noise)),
-      rejects(linear, update(linear, . ~ ps(x))),
-      rejects(linear, update(linear, . ~ tv(x)))
-    )
-  }))
-report("A needless covariate: % rejected", levels[1], 2, 8)
-report("A needless ps(): % rejected", levels[2])
-report("A needless tv(): % rejected", levels[3])
 
 # Interval censoring -----------------------------------------------------------
 

@@ -28,9 +28,11 @@ its level. \code{Chisq} and \code{Df} are those of the scaled chi-square with th
 statistic's mean and variance; the p-value uses its whole distribution.
 
 \strong{Nested covariates} get a likelihood-ratio test, for which the smaller
-model is fitted again with the smoothing of the larger. If the larger adds a
-\code{\link[=ps]{ps()}} or \code{\link[=tv]{tv()}} term, the degrees of freedom are estimated, and the p-value
-is approximate.
+model is fitted again with the smoothing of the larger.
+
+\strong{A \code{\link[=ps]{ps()}} or \code{\link[=tv]{tv()}} term} that one model lacks gets a score test like that
+for interaction, of all that the larger model adds. Against \code{x} itself, it
+tests whether the effect is linear, or constant.
 
 \strong{\code{g} as a covariate against \code{strata(g)}} tests whether the strata's
 surfaces are proportional, by the same kind of score test; and no \code{g} at all,
@@ -41,10 +43,9 @@ row.
 of zero is on the edge, the p-value is half the chi-square's.
 
 With robust errors, nested covariates get a Wald test, and the score tests
-are robust too. The test for interaction, and those for curves, smooth by
-REML whatever the fits used. \code{vignette("performance")} reports how well the
-tests keep their level. With competing risks, each test is of all causes
-together.
+are robust too. Score tests smooth by REML if the fits used AIC, BIC or a
+fixed \code{lrho}. \code{vignette("performance")} reports how well the tests keep their
+level. With competing risks, each test is of all causes together.
 }
 \examples{
 additive <- lexishaz(

@@ -57,7 +57,10 @@ death counts by the excess's share in it.
 A stretch is a \emph{misfit} if its two counts differ by over 10\% and by over 4.4
 standard errors. All runs of neighbouring percentiles of the events are
 searched, so that happens by chance in about one fit in 300. Every fit warns
-of its worst misfit, with the class \code{lexishaz_misfit}.
+of its worst misfit, with the class \code{lexishaz_misfit}. Each stratum is also
+checked on its own along \code{s}, and is listed if it misfits. A small one has
+fewer runs, so fewer standard errors count as beyond chance. A fit that has
+three narrow peaks or more warns too, since it may follow heaped times.
 
 The test of proportional hazards is a score test for a term times the share
 of the events before \code{s}, in the manner of \code{\link[survival:cox.zph]{survival::cox.zph()}}. A

@@ -51,7 +51,8 @@ all that no interaction holds, unless it is given.}
 \item{type}{\code{"II"} tests a term after all that do not hold it, and \code{"III"}
 after all others. \code{2} and \code{3} mean the same.}
 
-\item{test.statistic}{String: \code{"LR"} or \code{"Wald"}.}
+\item{test.statistic}{String: \code{"LR"} or \code{"Wald"}. Either way, \code{\link[=ps]{ps()}} and
+\code{\link[=tv]{tv()}} terms get their score test, unless the fit has no records.}
 }
 \value{
 \code{extractAIC()} gives the effective dimension and the criterion. The
@@ -67,6 +68,7 @@ A term is dropped from the fit's own records, so the data are not needed and
 the rows stay the same. \code{add1()} and \code{step()} evaluate the call again. Each
 model's smoothing is chosen afresh for its AIC, and the tests are those of
 \code{\link[=anova.lexishaz]{anova.lexishaz()}}. With competing risks a term leaves all causes at once.
+Adding \code{ps(x)} or \code{tv(x)} replaces \code{x}.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)

@@ -17,8 +17,8 @@ versions will read. Its second class is that of TwoTimeScales: \code{haz1ts},
 \item \code{converged}: whether both the fit and the search converged.
 \item \code{at_bound}: for each smoothing parameter, whether it ended at a bound of
 the search. At the upper bound the curve is a polynomial of degree
-\code{pord - 1}, or on unequal knots as smooth as it may be. That is a normal
-result.
+\code{pord - 1} in the spacing of its knots. That is a normal result, which the
+default criterion of \code{\link[=lexishaz]{lexishaz()}} seldom gives.
 \item \code{P_optim}: the penalty matrix of the surface.
 \item \code{optimal_model}: a list of \code{deviance}, \code{ed} (the effective dimension,
 covariates included), \code{aic}, \code{bic}, \code{nevents} and \code{Bbases} (\code{Bu} and \code{Bs},

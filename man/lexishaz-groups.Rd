@@ -31,6 +31,9 @@ frailty excludes robust errors.
 same effects in all, and bins and knots are shared. So is the smoothing,
 unless \code{strata_smoothing = "separate"}. \code{anova(fit)} tests whether the
 surfaces are proportional, in which case \code{g} would do as a covariate.
+
+Each stratum needs events enough for a level and a slope of its own. Matched
+sets have too few, which exaggerates all effects and draws a warning.
 }
 
 \section{A third time scale}{
@@ -51,12 +54,14 @@ has about 2,000 coefficients, and the default bins until there are about
 \code{cluster(id)}, or \code{cluster = id}, allows for any dependence within clusters:
 repeated events, families, hospitals. \code{robust = TRUE} alone takes the rows of
 one \code{id}, or else each row, as a cluster. Either way \code{weights} are sampling
-weights, as for \code{\link[survival:coxph]{survival::coxph()}}, and their scale does not matter.
+weights, as for \code{\link[survival:coxph]{survival::coxph()}}, and their scale does not matter. Weights
+that are not whole numbers make errors robust, unless \code{robust = FALSE}.
 
 The sandwich is the covariance of all predictions, and tests become Wald or
-robust score tests. Like any sandwich it is too small with few clusters;
-under 20 draw a warning. \code{sandwich::estfun()} and \code{sandwich::bread()} cover
-the linear effects of any fit without a frailty.
+robust score tests. Like any sandwich it is too small with few clusters. A
+warning comes if they count as under 20 of equal size, or as under 10 at one
+value of a binary covariate. \code{sandwich::estfun()} and \code{sandwich::bread()}
+cover the linear effects of any fit without a frailty.
 }
 
 \section{Frailty}{
@@ -64,6 +69,8 @@ the linear effects of any fit without a frailty.
 \code{(1 | g)} adds a normal effect for each group to the log-hazard. Its variance
 is chosen by REML with the smoothing, and may well be zero. Its 95\% limits
 are those of the REML profile. Each cause has its own, independent frailty.
+With under two events a group, as in pairs, the variance comes out too small,
+and a warning says so where that matters beside its error.
 
 Coefficients are then conditional on the group. Predictions are for the group
 that \code{newdata} names, and without that column averaged over the distribution

@@ -20,7 +20,7 @@ lexishaz(
   max_s = NULL,
   nseg = NULL,
   surface = c("tensor", "additive", "varying", "anova"),
-  criterion = c("reml", "aic", "bic"),
+  criterion = c("bayes", "reml", "aic", "bic"),
   lrho = NULL,
   bdeg = 3,
   pord = 2,
@@ -83,7 +83,7 @@ if that cap binds.}
 \code{"additive"} is \code{f(u) + g(s)}; \code{"varying"} is \verb{f(s) + u g(s)}; and
 \code{"anova"} is \code{f(u) + g(s) + h(u, s)}, each part with its own smoothing.}
 
-\item{criterion}{String: \code{"reml"}, \code{"aic"} or \code{"bic"}.}
+\item{criterion}{String: \code{"bayes"}, \code{"reml"}, \code{"aic"} or \code{"bic"}.}
 
 \item{lrho}{Numeric vector, to fix the base-10 logarithms of the smoothing
 parameters: those of the surface (for \code{"anova"}: \code{f}, \code{g}, \code{h} along \code{u},
@@ -94,7 +94,8 @@ chooses them by \code{criterion}.}
 \item{bdeg}{Whole number: the degree of the splines.}
 
 \item{pord}{Whole number, or one each for \code{u} and \code{s}: the order of the
-differences that are penalised.}
+differences that are penalised. If you leave it out, it is 1 for a \code{u} with
+up to 12 values that do not follow a smooth trend.}
 
 \item{control}{List, as \code{control_algorithm} in \code{\link[=fit2ts]{fit2ts()}}.}
 
@@ -115,7 +116,7 @@ follow an event.}
 errors.}
 
 \item{robust}{\code{TRUE} or \code{FALSE}: whether errors are robust. \code{NULL} makes them
-so if there are clusters.}
+so if there are clusters, or \code{weights} that are not whole numbers.}
 
 \item{strata_smoothing}{String: whether the smoothing of strata is \code{"shared"}
 or \code{"separate"}.}
@@ -201,18 +202,23 @@ key: \verb{labels = c(u = "Age at diagnosis", event = "Deaths"), unit = "years",
 
 \section{Smoothing}{
 
-REML chooses it (\code{criterion}), unless \code{lrho} fixes it. \code{surface} sets the
-form, and \code{nseg}, \code{bdeg} and \code{pord} the splines, which seldom need changing.
+\code{criterion} chooses it, unless \code{lrho} fixes it. The default, \code{"bayes"}, is
+REML with a prior that keeps a curve from being declared straight for lack of
+evidence, and its limits allow for that choice. The others take their choice
+as known, so their limits cover too seldom at a faint bend. \code{surface} sets
+the form, and \code{nseg}, \code{bdeg} and \code{pord} the splines, which seldom need
+changing.
 }
 
 \section{Bins and knots}{
 
-With \code{spacing = "auto"}, each axis is tried with equal spacing and with
-spacings that are finer in places, such as just after time 0. Equal spacing
-is kept unless another fits clearly better. The choice rests on the times and
-the status alone, so fits with other covariates or surfaces have the same
-bins. Each competing cause gets its own. Times and hazards stay in your
-units, and \code{\link[=summary]{summary()}} says what was chosen.
+With \code{spacing = "auto"}, \code{s} starts with logarithmic spacing, which is fine
+just after its first value, unless its events come late. So does a very
+skewed \code{u}; any other starts with equal spacing.
+Another spacing is taken only if it fits clearly better. The
+choice rests on the times and the status alone, so fits with other covariates
+or surfaces have the same bins. Each competing cause gets its own. Times and
+hazards stay in your units, and \code{\link[=summary]{summary()}} says what was chosen.
 
 Every fit then compares the observed events with those that it expects, and
 warns of a misfit; see \code{\link[=diagnose]{diagnose()}}.

@@ -20,7 +20,8 @@ segments or 15 unequal ones, and more if that cap binds.}
 \item{pord}{Whole number: the order of the differences that are penalised.}
 
 \item{spacing}{String: \code{"auto"}, \code{"equal"} or \code{"log"}, as in \code{\link[=lexishaz]{lexishaz()}}.
-With \code{"auto"} the knots follow a skewed \code{x} if its effect needs that.
+With \code{"auto"} the knots follow a very skewed \code{x}, or an effect that needs
+it.
 \code{NULL} is \code{"auto"}, unless the spacing of the whole fit is equal.}
 }
 \value{

@@ -43,6 +43,7 @@ which are \code{exp(beta - z * se)} and \code{exp(beta + z * se)}.}
 \item \code{axes}: a data frame of the bins and splines, with their \code{spacing}:
 \code{"equal"}, \code{"log"} or \code{"adapted"}. Unequal bins have no \code{width}, but a
 \code{narrowest} and a \code{widest};
+\item \code{pord}: the order of the penalised differences along each axis;
 \item \code{criteria}: the \code{logLik}, \code{deviance}, \code{ed}, \code{aic} and \code{bic};
 \item \code{events}, \code{exposure} and \code{converged}, and the \code{start} of \code{s}, on reaching
 which survival is conditional;

@@ -3,7 +3,8 @@
 
 # `cumulative` is the baseline's cumulative hazard. `end`, `entry` and `u` draw
 # n times of censoring, of entry and of the second scale, whose log hazard ratio
-# is `effect`. `alter` changes the finished data.
+# is `effect`, and which slows the clock by `exp(stretch)`. `alter` changes the
+# finished data.
 new_shape <- function(
   cumulative,
   end = Inf,
@@ -11,7 +12,8 @@ new_shape <- function(
   u = NULL,
   effect = NULL,
   alter = identity,
-  beta = 0.5
+  beta = 0.5,
+  stretch = function(u) 0
 ) {
   list(
     cumulative = cumulative,
@@ -20,7 +22,8 @@ new_shape <- function(
     u = u,
     effect = effect,
     alter = alter,
-    beta = beta
+    beta = beta,
+    stretch = stretch
   )
 }
 
@@ -42,6 +45,19 @@ uniform <- function(from, to) function(n) stats::runif(n, from, to)
 surgery <- mixture(0.08, weibull(1, 7), weibull(1, 3650))
 rounded <- function(round) {
   function(data) transform(data, time = round(data$time))
+}
+# Six visits, whose gaps are uniform between these limits.
+visited <- function(from, to) {
+  function(data) {
+    n <- nrow(data)
+    gaps <- matrix(stats::runif(6 * n, from, to), n)
+    visits <- cbind(0, gaps %*% upper.tri(diag(6), TRUE), NA)
+    passed <- rowSums(visits < data$time, na.rm = TRUE)
+    data$left <- visits[cbind(seq_len(n), passed)]
+    data$right <- visits[cbind(seq_len(n), passed + 1)]
+    data$status <- as.integer(!is.na(data$right))
+    data
+  }
 }
 
 shapes <- list(
@@ -142,10 +158,9 @@ draw_shape <- function(shape, n) {
     data$u <- shape$u(n)
     risk <- risk * exp(shape$effect(data$u))
   }
-  life <- invert(
-    shape$cumulative,
-    shape$cumulative(min(data$entry)) + stats::rexp(n) / risk
-  )
+  slowed <- exp(shape$stretch(data$u))
+  before <- shape$cumulative(min(data$entry) / slowed)
+  life <- slowed * invert(shape$cumulative, before + stats::rexp(n) / risk)
   end <- value(shape$end, Inf)
   data$time <- pmin(life, end)
   data$status <- as.integer(life <= end)
@@ -155,7 +170,9 @@ draw_shape <- function(shape, n) {
 
 fit_shape <- function(data, terms = ~x, ...) {
   second <- data[["u"]]
-  response <- if (any(data$entry > 0)) {
+  response <- if (!is.null(data[["right"]])) {
+    Surv(left, right, type = "interval2") ~ .
+  } else if (any(data$entry > 0)) {
     Surv(entry, time, status) ~ .
   } else {
     Surv(time, status) ~ .

@@ -291,3 +291,45 @@ test_that("a start before the first entry does not blow up a peak in silence", {
   )
   expect_within(predict(fit, s = 1)$survival, mean(life > 1), 0.04)
 })
+
+test_that("a chance run of residuals gets no bend", {
+  shape <- plain_shapes$log_logistic_surface
+  places <- shape_places(shape)
+  # In each of these, the worst run is beyond 3.5 standard errors.
+  for (seed in c(95, 109, 126, 240)) {
+    fit <- fit_shape(withr::with_seed(seed, draw_shape(shape, 500)))
+    expect_lt(judge_errors(fit, shape, places)[["change"]], log(1.25))
+  }
+})
+
+test_that("a real jump is found in a large sample", {
+  jump <- new_shape(function(s) 0.1 * s + 0.2 * pmax(s - 4, 0), 10, beta = 0)
+  fit <- expect_silent(fit_shape(withr::with_seed(1, draw_shape(jump, 50000))))
+  found <- predict(fit, data.frame(s = c(3.5, 3.9, 4.1, 4.5), x = 0))
+  expect_within(found$hazard / c(0.1, 0.1, 0.3, 0.3), 1, 0.12)
+})
+
+test_that("the groups of many irregular visits are not taken for features", {
+  data <- withr::with_seed(1, draw_shape(plain_shapes$visits, 8000))
+  axes <- summary(fit_shape(data, ~1))$axes
+  expect_identical(axes$spacing, "log")
+  expect_identical(axes$segments, 30)
+})
+
+test_that("age, whose events come late, does not start from a logarithm", {
+  withr::local_seed(1)
+  entry <- c(0.02, 90 * rbeta(2999, 4, 2))
+  life <- invert(gompertz, gompertz(entry) + rexp(3000))
+  fit <- lexishaz(Surv(entry, pmin(life, entry + 5), life < entry + 5) ~ 1)
+  expect_identical(summary(fit)$axes$spacing, "equal")
+  expect_gt(predict(fit, s = 10)$survival_lower, 0.95)
+})
+
+test_that("a quantile's limit is where the band crosses for good", {
+  life <- withr::with_seed(1, 40 - rweibull(400, 1.5, 3))
+  fit <- lexishaz(Surv(life) ~ 1)
+  expect_lt(min(predict(fit, s = c(0.01, 1, 5))$survival_lower), 0.5)
+  found <- median(fit)
+  expect_close(predict(fit, s = found$quantile_lower)$survival_lower, 0.5)
+  expect_within(found$quantile_lower, median(life), 0.5)
+})

@@ -231,8 +231,12 @@ test_that("net survival is near Pohar Perme's estimate", {
     ratetable = us
   ))
   peer <- summary(peer, times = c(1, 3, 5) * 365.241)
-  found <- predict(fit, times = c(1, 3, 5), average = TRUE)
-  expect_within((found$survival - peer$surv) / peer$std.err, 0, 1)
+  net <- function(fit) predict(fit, times = c(1, 3, 5), average = TRUE)
+  stiff <- net(update(fit, criterion = "reml"))
+  expect_within((stiff$survival - peer$surv) / peer$std.err, 0, 1)
+  scale <- 12 * exp(-0.02 * (patients$age - 65))
+  truth <- vapply(c(1, 3, 5), function(s) mean(exp(-(s / scale)^0.8)), 0)
+  expect_within(net(fit)$survival, truth, 0.02)
   expect_output(print(summary(fit)), "[Ee]xcess")
 })
 

@@ -182,10 +182,14 @@ test_that("simulated responses follow the fit and its censoring", {
   expect_identical(.Random.seed, before)
   expect_identical(dim(draws), c(nrow(patients), 60L))
   all <- do.call(c, unname(as.list(draws)))
-  times <- c(100, 300, 600)
-  curve <- summary(survival::survfit(all ~ 1), times = times)
-  expected <- predict(fit, times = times, average = TRUE)$survival
-  expect_within((curve$surv - expected) / curve$std.err, 0, 3)
+  # Not against Kaplan-Meier: in one sample, censoring goes with the covariates.
+  rows <- patients[rep(seq_len(nrow(patients)), 60), ]
+  for (end in c(100, 300, 600)) {
+    rows$time <- pmin(all[, "time"], end)
+    expected <- sum(predict(fit, rows, se = FALSE)$cumhazard)
+    observed <- sum(all[, "status"] * (all[, "time"] <= end))
+    expect_within((observed - expected) / sqrt(expected), 0, 3)
+  }
   expect_within(mean(all[, "status"]), mean(patients$status), 0.02)
   states <- do.call(c, unname(as.list(simulate(causes, 10))))
   expect_identical(attr(states, "states"), names(causes$fits))

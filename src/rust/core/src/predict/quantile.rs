@@ -64,7 +64,7 @@ impl Root {
     }
 }
 
-/// For each target and each `z`: the first crossing, and its error. `read` takes ascending times.
+/// For each target and each `z`: the crossing, and its error. `read` takes ascending times.
 fn solve(
     (targets, deviates): (&[f64], &[f64]),
     (grid, is_average): (&[f64], bool),
@@ -74,10 +74,16 @@ fn solve(
     let bracket = |(&target, &z): (&f64, &f64)| {
         let (ends, time) = ([(0.0, 0.0); 2], f64::NAN);
         let mut root = Root { target, z, ends, last_side: 2, time, error: time, is_found: true };
+        let is_past = |&k: &usize| root.gap(&readings[k], is_average) >= 0.0;
+        // Before the first events an upper limit can soar, and then fall back.
+        let crossing = if z > 0.0 {
+            (1..grid.len()).rev().take_while(is_past).last()
+        } else {
+            (1..grid.len()).find(is_past)
+        };
         if target == 0.0 {
             (root.time, root.error) = (grid[0], 0.0);
-        } else if let Some(k) = (1..grid.len()).find(|&k| root.gap(&readings[k], is_average) >= 0.0)
-        {
+        } else if let Some(k) = crossing {
             root.ends = [k - 1, k].map(|k| (grid[k], root.gap(&readings[k], is_average)));
             root.is_found = false;
         }

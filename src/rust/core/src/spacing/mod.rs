@@ -148,7 +148,8 @@ fn along_covariate(
         monitor,
     };
     let Some(trial) = search.choose()? else { return Ok(None) };
-    let mut spacing = Spacing { order: search.order(&trial)?, ..search.bins(&trial, &COVARIATE) };
+    let mut spacing =
+        Spacing { order: search.order(&trial, x)?, ..search.bins(&trial, &COVARIATE) };
     if let Some(lattice) = Lattice::find(&marks, request.first) {
         // Values on the edges of their bins would be fitted half a unit from where they are.
         let shift = |x: f64| trial.change(x - lattice.unit / 4.0, x + lattice.unit / 4.0);

@@ -1,6 +1,6 @@
 //! The search among warps and numbers of segments: one change at a time, while it pays.
 //!
-//! Time starts from a logarithm, and so does a skewed covariate: a sample that cannot tell
+//! An axis whose events come early starts from a logarithm: a sample that cannot tell
 //! must not get the narrow early limits of equal spacing. Each candidate is scored on the
 //! pilot. All places and scales come from the data, so their unit does not matter.
 
@@ -51,13 +51,17 @@ impl Search<'_> {
     /// `None` if the data are too few for any candidate.
     pub fn run(&self) -> Result<Option<Trial>> {
         let Request { first, range: [min, max], log, keep_line, .. } = *self.request;
-        let is_skewed = 8.0 * (self.marks.quantile(0.5) - first) < max - first;
+        // Along time, all but a start without events, as with age.
+        let is_early = if self.is_time {
+            self.pilot.events_between(min, first + (max - first) / 6.0) > 0.02 * self.marks.total()
+        } else {
+            8.0 * (self.marks.quantile(0.5) - first) < max - first
+        };
         // With the middle half of the events inside one segment, little could vary among them.
         let bulk = self.marks.quantile(0.75) - self.marks.quantile(0.25);
         let is_crowded = !keep_line && bulk > 0.0 && bulk * (SEGMENTS as f64) < max - min;
         let equal = || Vec::from_iter((!log).then(|| self.candidate(&[])));
-        let start =
-            if self.is_time || log || is_skewed || is_crowded { self.logarithm() } else { equal() };
+        let start = if log || is_early || is_crowded { self.logarithm() } else { equal() };
         let start = self.best_of(start, None)?;
         let mut others = if is_crowded { Vec::new() } else { equal() };
         others.extend(self.bends().into_iter().map(|bend| self.candidate(&[bend])));
@@ -72,8 +76,9 @@ impl Search<'_> {
 
     /// The order of the differences. A few values may each go their own way, which second
     /// differences would smooth away with narrow limits.
-    pub fn order(&self, trial: &Trial) -> Result<usize> {
-        if self.marks.values.len() > FEW_VALUES {
+    pub fn order(&self, trial: &Trial, x: &[f64]) -> Result<usize> {
+        let are_many = |marks: &Marks| marks.values.len() > FEW_VALUES;
+        if are_many(self.marks) || are_many(&Marks::new(x.iter().map(|&x| (x, 1.0)))) {
             return Ok(2);
         }
         let first = self.pilot.fit(trial.basis, 1, self.monitor)?;
