@@ -22,12 +22,16 @@ warn_if_heaped <- function(fit) {
   shares <- rowSums(fit$estimates$events) / sum(fit$estimates$events)
   eta <- c(shares %*% fit$estimates$eta)
   reach <- diff(range(s)) / 50
-  is_narrow <- function(k) {
-    near <- which(abs(s - s[k]) < reach)
+  tops <- which(diff(sign(diff(eta))) < 0) + 1
+  # Each must stand out from the troughs next to it, not from those beyond.
+  is_narrow <- function(k, before, after) {
+    near <- intersect(which(abs(s - s[k]) < reach), before:after)
     lows <- c(min(eta[near[near <= k]]), min(eta[near[near >= k]]))
     eta[k] - max(lows) > log(2)
   }
-  peaks <- s[Filter(is_narrow, which(diff(sign(diff(eta))) < 0) + 1)]
+  ends <- c(1, tops, length(s))
+  at <- seq_along(tops)
+  peaks <- s[tops[unlist(Map(is_narrow, tops, ends[at], ends[at + 2]))]]
   if (length(peaks) >= 3) {
     warn(
       "The hazard has narrow peaks where s is ",

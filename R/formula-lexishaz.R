@@ -48,11 +48,11 @@
 #' @section Bins and knots:
 #' With `spacing = "auto"`, `s` starts with logarithmic spacing, which is fine
 #' just after its first value, unless its events come late. So does a very
-#' skewed `u`; any other starts with equal spacing.
-#' Another spacing is taken only if it fits clearly better. The
-#' choice rests on the times and the status alone, so fits with other covariates
-#' or surfaces have the same bins. Each competing cause gets its own. Times and
-#' hazards stay in your units, and [summary()] says what was chosen.
+#' skewed `u`; any other starts with equal spacing. Another spacing is taken
+#' only if it fits clearly better. The choice rests on the times and the status
+#' alone, so fits with other covariates or surfaces have the same bins. Each
+#' competing cause gets its own. Times and hazards stay in your units, and
+#' [summary()] says what was chosen.
 #'
 #' Every fit then compares the observed events with those that it expects, and
 #' warns of a misfit; see [diagnose()].

@@ -330,6 +330,7 @@ test_that("a quantile's limit is where the band crosses for good", {
   fit <- lexishaz(Surv(life) ~ 1)
   expect_lt(min(predict(fit, s = c(0.01, 1, 5))$survival_lower), 0.5)
   found <- median(fit)
-  expect_close(predict(fit, s = found$quantile_lower)$survival_lower, 0.5)
+  there <- predict(fit, times = found$quantile_lower, average = TRUE)
+  expect_close(there$survival_lower, 0.5)
   expect_within(found$quantile_lower, median(life), 0.5)
 })

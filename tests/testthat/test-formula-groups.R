@@ -227,7 +227,7 @@ test_that("the terms survive update(), step() and missing values", {
   )
   expect_identical(
     labels(clustered),
-    c("sex", "extent", "strata(rx)", "cluster(site)")
+    c("sex", "surg", "strata(rx)", "cluster(site)")
   )
   expect_identical(dim(model.frame(clustered)), c(458L, 5L))
   expect_length(residuals(clustered), 461)
