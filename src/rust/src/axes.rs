@@ -30,6 +30,7 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
         early = found.early,
         following = found.next,
         strays = found.strays,
+        heaviest = found.heaviest,
         entry = outputs::optional(found.entry.as_deref()),
         exit = numbers(&found.exit),
         right = numbers(&found.until)

@@ -83,13 +83,19 @@ pub fn quantiles(input: &Fields, workers: &Workers) -> Result<Robj> {
 }
 
 /// Each person's rate in a life table, just before `s`.
+/// The rates of a life table just before `s`; or with `from`, their integrals up to there.
 pub fn rates(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let s = input.numbers("s")?;
+    let (s, from) = (input.numbers("s")?, input.optional("from")?);
     let population = inputs::population(input, s.len())?;
     written(s.len(), |out| {
         workers.run(|_| {
             let people = out.par_iter_mut().with_min_len(1 << 12).enumerate();
-            people.for_each(|(i, out)| *out = population.rate(i, s[i], -1.0).0);
+            people.for_each(|(i, out)| {
+                *out = match from {
+                    Some(from) => population.cumulative(i, from[i], s[i]),
+                    None => population.rate(i, s[i], -1.0).0,
+                }
+            });
             Ok(())
         })
     })

@@ -40,4 +40,15 @@ impl<'a> Population<'a> {
         }
         (self.rates[cell], until)
     }
+
+    /// The integral of person `i`'s rate.
+    pub fn cumulative(&self, i: usize, mut from: f64, to: f64) -> f64 {
+        let mut total = if (from + to).is_finite() { 0.0 } else { f64::NAN };
+        while from < to && total.is_finite() {
+            let (rate, until) = self.rate(i, from, 1.0);
+            total += rate * (until.min(to) - from);
+            from = until;
+        }
+        total
+    }
 }

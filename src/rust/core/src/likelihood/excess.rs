@@ -7,20 +7,6 @@ use super::walk::{add_time, Person, Piece};
 use super::{Chunk, Row, RowSums, Spells};
 use crate::vector::{axpy, dot, unrolled};
 
-/// The deaths at the end of a spell. A weight of zero means none.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Death {
-    pub weight: f64,
-    /// `log λ*`, less the offset.
-    pub background: f64,
-}
-
-/// `y log(λ* + λ) - r λ` at its best, for `λ` of zero or more.
-pub(super) fn saturated_term(events: f64, exposure: f64, background: f64) -> f64 {
-    let rate = (events / exposure).max(background);
-    events * rate.ln() - exposure * (rate - background)
-}
-
 pub(super) fn add_deaths(row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
     let (shape, mut design) = (row.likelihood.dimensions.row, vec![0.0; sums.score.len() + 1]);
     unrolled!(width = spells.width, [1 2 3 4 5 6], {

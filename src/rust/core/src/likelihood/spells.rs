@@ -3,7 +3,6 @@
 //! Records are sorted by row and pattern within blocks that fit the cache, so the cost
 //! stays linear. A chunk strings together one row's runs from several blocks.
 
-use super::excess::{self, Death};
 use super::patterns::Patterns;
 use super::{saturated_term, Covariates};
 use crate::basis::Design;
@@ -32,6 +31,14 @@ pub(super) struct Window {
     pub spell: Spell,
     pub weight: f64,
     /// The events that a background rate accounts for.
+    pub background: f64,
+}
+
+/// The deaths at the end of a spell. A weight of zero means none.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Death {
+    pub weight: f64,
+    /// `log λ*`, less the offset.
     pub background: f64,
 }
 
@@ -276,7 +283,7 @@ impl Source<'_> {
                 block.deaths[slot] =
                     Death { weight: weight * events, background: rates[i].ln() - offset };
                 totals.offsets += weight * events * offset;
-                totals.saturated += weight * excess::saturated_term(events, span.reached, rates[i]);
+                totals.saturated += weight * saturated_excess(events, span.reached, rates[i]);
             } else if records.event[i] > 0.0 {
                 self.add_event(i, (row / patterns, span), covariates, &mut totals);
             }
@@ -312,6 +319,12 @@ impl Source<'_> {
             totals.statistic[first + group] += events;
         }
     }
+}
+
+/// `y log(λ* + λ) - r λ` at its best, for `λ` of zero or more.
+fn saturated_excess(events: f64, exposure: f64, background: f64) -> f64 {
+    let rate = (events / exposure).max(background);
+    events * rate.ln() - exposure * (rate - background)
 }
 
 /// Where each of `count` rows starts, and the last ends, once the records are sorted by row.

@@ -21,7 +21,24 @@ pub(crate) struct Lattice {
     slack: f64,
 }
 
+/// Whether values are years that count a day as 1/365, and in a leap year as 1/366. The only
+/// exact lattice of such values is far finer than the days that they stand for.
+pub(super) fn are_decimal_dates(values: &[f64]) -> bool {
+    let are_whole =
+        |times: f64| values.iter().all(|x| (x * times - (x * times).round()).abs() < 1e-2);
+    // Without 73 or 61, a factor of one year's length is missing.
+    values.len() >= CONVINCING
+        && are_whole(365.0 * 366.0)
+        && !are_whole(5.0 * 366.0)
+        && !are_whole(365.0 * 6.0)
+}
+
 impl Lattice {
+    /// Days in years. Every time belongs to the nearest.
+    pub(super) fn of_days(origin: f64) -> Self {
+        Self { origin, unit: 1.0 / 365.25, slack: 0.5 - EXACT }
+    }
+
     /// The lattice of most marks. It is counted from `start` if that lies on it.
     pub(crate) fn find(marks: &Marks, start: f64) -> Option<Self> {
         if marks.values.len() > MOST_POINTS {

@@ -4,7 +4,7 @@ mod lattice;
 mod units;
 
 pub(crate) use lattice::Lattice;
-use lattice::{MOST_POINTS, SLACK};
+use lattice::{are_decimal_dates, MOST_POINTS, SLACK};
 pub use units::{Part, Units};
 
 use crate::bins::{Marks, Records};
@@ -42,6 +42,8 @@ pub struct Unrounded {
     pub next: f64,
     /// The weighted events off the lattice, which get windows too.
     pub strays: f64,
+    /// The largest share of the events that one time has.
+    pub heaviest: f64,
     pub entry: Option<Vec<f64>>,
     pub exit: Vec<f64>,
     pub until: Vec<f64>,
@@ -62,12 +64,15 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
     let events =
         || sound().map(|i| (records.exit[i], records.events(i))).filter(|pair| pair.1 > 0.0);
     // In a large sample of exact times, the first few show that there is no lattice.
-    if Marks::new(events().take(2 * MOST_POINTS)).values.len() > MOST_POINTS {
+    let first = Marks::new(events().take(2 * MOST_POINTS));
+    let are_dates = are_decimal_dates(&first.values);
+    if first.values.len() > MOST_POINTS && !are_dates {
         return Ok(None);
     }
-    let marks = Marks::new(events());
     let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
-    let Some(lattice) = Lattice::find(&marks, start) else { return Ok(None) };
+    let days = are_dates.then(|| Lattice::of_days(start));
+    let marks = Marks::new(events().map(|(x, w)| (days.map_or(x, |days| days.snap(x, 0.0)), w)));
+    let Some(lattice) = days.or_else(|| Lattice::find(&marks, start)) else { return Ok(None) };
     let events_after = |units: f64| -> f64 {
         let lasted = |i: usize| {
             let (entry, exit) = (records.entry(i), records.exit[i]);
@@ -103,6 +108,8 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         early,
         next: events_after(1.0),
         strays: strays.total(),
+        heaviest: (0..marks.values.len()).map(|j| marks.weight(j)).fold(0.0, f64::max)
+            / marks.total(),
         entry: records.entry.map(<[f64]>::to_vec),
         exit: records.exit.to_vec(),
         until: vec![f64::NAN; records.count()],
@@ -113,6 +120,11 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         [if is_exact { start } else { f64::NEG_INFINITY }, marks.values[marks.values.len() - 1]];
     for i in sound() {
         times.move_record(records, i, &lattice, observed);
+        // Dates of censoring are whole days too.
+        let day = days.map(|days| days.snap(records.exit[i], 0.0));
+        if let Some(day) = day.filter(|&day| records.event[i] == 0.0 && day > records.entry(i)) {
+            times.exit[i] = (times.exit[i] - records.exit[i] + day).max(times.entry(i));
+        }
     }
     Ok(Some(times))
 }
@@ -131,6 +143,10 @@ fn first_unit_events(strays: &Marks) -> f64 {
 }
 
 impl Unrounded {
+    fn entry(&self, i: usize) -> f64 {
+        self.entry.as_ref().map_or(0.0, |entry| entry[i])
+    }
+
     /// `start` is the exact time at which follow-up starts, if there is one, and `last` the last event.
     fn move_record(
         &mut self,
