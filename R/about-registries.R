@@ -9,14 +9,21 @@
 #' `ratetable`:
 #' * A ratetable, such as [survival::survexp.us].
 #' * A data frame with a row for each `age` (in years), `year` and `sex`, and
-#'   the `rate` per person-year. Ages and years are where their cells start.
-#'   Other columns count if `rmap` names them. Patients must be coded as it is.
+#'   the `rate` per person-year. Ages and years are where their cells start, or
+#'   labels like `"110+"`. Names may be in any case, or be `agegroup`, `period`,
+#'   `haz` or `mx`. Other columns count if `rmap` names them. Patients must be
+#'   coded as it is.
 #'
 #' As in [survival::survexp()], `rmap = list(age = , year = , sex = )` says who
 #' each record is when `s` is 0, and what it leaves out is found by its name.
-#' Years may be dates or numbers. Times and ages are in days, or in `unit`; but
-#' with a data frame, ages up to 130 are years. Those outside the table get its
-#' nearest rates, with a message.
+#' Years may be dates or numbers. Those outside the table get its nearest rates,
+#' with a message.
+#'
+#' Give `unit`. Without it times are days, and the call stops if they could as
+#' well be years or months: that is, if nobody would then outlive 125, and no
+#' more than twice the observed deaths would be expected. Ages are in the unit
+#' of the times, but beside a data frame those up to 130 are years. `print()`
+#' shows the ages, the years and the expected deaths that came of all this.
 #'
 #' `hazard` is then the excess, and `survival` the net survival. If `newdata`
 #' has the variables of `rmap`, [predict.lexishaz()] adds `all_cause_survival`,
@@ -33,7 +40,7 @@
 #' `cbind(events, exposure) ~ x` fits a long data frame of counts, each at the
 #' middle of its cell, given as `s` and `u`. Rows may repeat a cell. For unequal
 #' cells, as in an abridged life table, give their edges: `s = cbind(from, to)`.
-#' In `rmap`, the columns of `s` and `t` stand for their readings when `s` is 0.
+#' In `rmap`, the columns of `s` and `t` move on with the cells.
 #' `cbind(cancer, other, exposure)` gives competing causes.
 #'
 #' Survival is that of a life table: each cell's fitted rate holds across the
@@ -56,10 +63,12 @@
 #' With a `Lexis` object from Epi, leave the response out and name its time
 #' scales: one as `s`, and one or two others as `t`. Each `u` is then `t - s`.
 #' Events are moves from the states `from` to the states `to`, by default into
-#' those that nobody leaves, and from all that do not come after `to`. Several
-#' `to` are competing causes, unless a list joins them, as in `to = list(dead =
-#' c("cancer", "other"))`. Split and cut objects give the fit of the whole one.
-#' In `rmap`, a time scale stands for its reading when `s` is 0.
+#' those that nobody leaves, and from those that lead there directly; `print()`
+#' lists both. Several `to` are competing causes, unless a list joins them, as
+#' in `to = list(dead = c("cancer", "other"))`. Split and cut objects give the
+#' fit of the whole one. A time scale in `rmap`, or in `u` beside a response
+#' like `Surv(since, since + lex.dur, status)`, is taken back to where `s` is 0.
+#' So is `t` in a term like `sex:age`.
 #'
 #' @section Databases:
 #' If `data` is a lazy dbplyr table, the database makes the bins and only their

@@ -51,6 +51,8 @@ how_many <- function(lengths, noun) {
   }
 }
 
+if_given <- function(x, check, ...) if (!is.null(x)) check(x, ...)
+
 check_numbers <- function(x, name, lengths = 1) {
   if (!is_numbers(x, lengths)) {
     refuse(x, name, how_many(lengths, "finite number"))

@@ -62,10 +62,35 @@ get_column <- function(data, column, name, where = "data") {
   data[[found]]
 }
 
+days_per_unit <- c(days = 1, weeks = 7, months = 365.25 / 12, years = 365.25)
+
+difftime_units <- c("secs", "mins", "hours", "days", "weeks")
+
+is_difftime <- function(x) inherits(x, "difftime")
+
+has_fractions <- function(x) any(abs(x - round(x)) > 1e-8, na.rm = TRUE)
+
+# `(date - date) / 365.25` still says "days". Its values show the divisor.
+true_unit <- function(x) {
+  values <- utils::head(as.double(x), 1000)
+  if (units(x) != "days" || !has_fractions(1440 * values)) {
+    return(units(x))
+  }
+  years <- c(365.25, 365, 365.24, 365.241, 365.242, 365.2425)
+  divisors <- c(years, years / 12, 30.4, 30.44)
+  found <- Find(function(days) !has_fractions(days * values), divisors)
+  if (is.null(found)) {
+    "days"
+  } else if (found > 31) {
+    "years"
+  } else {
+    "months"
+  }
+}
+
 # The unit in which to read `difftime` columns: their own, or days if mixed.
 common_unit <- function(columns) {
-  columns <- Filter(function(x) inherits(x, "difftime"), columns)
-  found <- unique(vapply(columns, units, ""))
+  found <- unique(vapply(Filter(is_difftime, columns), units, ""))
   if (length(found) > 1) {
     inform("The times come in ", enumerate(found), "; all are read in days.")
     return("days")
@@ -77,7 +102,7 @@ as_time <- function(x, label, unit = NULL) {
   x <- unlabel(x)
   if (is.null(x)) {
     NULL
-  } else if (inherits(x, "difftime")) {
+  } else if (is_difftime(x)) {
     as.double(x, units = unit %||% "auto")
   } else if ((is.numeric(x) && NCOL(x) == 1) || is_all_missing(x)) {
     as.double(x)
@@ -98,7 +123,8 @@ refuse_as_number <- function(x, label) {
       " ",
       in_rows(row),
       ". Subtract the date at which the clock starts, as in ",
-      "`date_of_death - date_of_diagnosis`."
+      "`date_of_death - date_of_diagnosis`. For calendar time, give years, as ",
+      "`Epi::cal.yr()` does."
     )
   }
   if (is.character(x) || is.factor(x)) {
@@ -112,7 +138,11 @@ refuse_as_number <- function(x, label) {
       " ",
       in_rows(row),
       ". ",
-      text_remedy
+      if (grepl("^[0-9]+([-/.])[0-9]+\\1[0-9]+", text[row], useBytes = TRUE)) {
+        "Convert such dates with `as.Date()`."
+      } else {
+        text_remedy
+      }
     )
   }
   abort(label, " must be a vector of numbers, not ", describe_value(x), ".")

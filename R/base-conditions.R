@@ -8,6 +8,17 @@ abort <- function(...) {
   ))
 }
 
+abort_internal <- function(...) {
+  abort(..., ". If no object was altered by hand, this is a bug in lexishaz.")
+}
+
+# Stops if any row `is_bad`. `rows` are the user's numbers of those, or NULL.
+refuse_rows <- function(is_bad, fault, remedy, rows = NULL) {
+  if (any(is_bad, na.rm = TRUE)) {
+    abort(fault, " ", in_rows(which(is_bad), rows), ". ", remedy)
+  }
+}
+
 warn <- function(..., class = NULL) {
   warning(warningCondition(
     paste0(...),
@@ -62,7 +73,7 @@ as_quoted <- function(words, ...) {
 }
 
 format_count <- function(n) {
-  format(n, big.mark = ",", scientific = n >= 1e15, trim = TRUE)
+  format(n, big.mark = ",", scientific = any(n >= 1e15), trim = TRUE)
 }
 
 # Increasing numbers, each with as few digits as tell it from its neighbours.
@@ -77,7 +88,9 @@ count_of <- function(n, noun) {
   paste0(format_count(n), " ", noun, if (n != 1) "s")
 }
 
-in_rows <- function(rows) {
+# `among` are the user's numbers of the rows in use, if those are not all.
+in_rows <- function(rows, among = NULL) {
+  rows <- if (is.null(among)) rows else among[rows]
   noun <- if (length(rows) == 1) "row" else "rows"
   paste("in", noun, enumerate(as.integer(rows)))
 }

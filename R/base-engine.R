@@ -24,12 +24,8 @@ engine_value <- function(answer, explain = NULL) {
   if (answer$error != "internal" && !is.null(explain)) {
     explain(answer$error, answer$detail)
   }
-  abort(
-    "The engine failed (",
-    toString(c(answer$error, answer$detail)),
-    "). ",
-    "If no object was altered by hand, this is a bug in lexishaz."
-  )
+  cause <- toString(c(answer$error, answer$detail))
+  abort_internal("The engine failed (", cause, ")")
 }
 
 # Zero leaves the choice to the engine, which knows the cores.

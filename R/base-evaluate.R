@@ -56,6 +56,11 @@ call_name <- function(expr) {
   if (is.name(head)) as.character(head) else ""
 }
 
+# The expression that was given as the argument `name` of a running function.
+unevaluated <- function(name, frame) do.call(substitute, list(name, frame))
+
+as_names <- function(names) lapply(stats::setNames(nm = names), as.name)
+
 can_evaluate <- function(expr, newdata) {
   length(all.vars(expr)) > 0 && all(all.vars(expr) %in% names(newdata))
 }
@@ -149,7 +154,9 @@ column_or_value <- function(expr, value, data) {
 # A fit keeps no environment. So this finds the nearest frame, outside other
 # packages, that sees the data of its call.
 frame_of_call <- function(call, env) {
-  wanted <- all.vars(call$data)
+  wanted <- all.vars(
+    call[["data"]] %||% call[["data2ts"]] %||% call[["data1ts"]]
+  )
   sees_data <- function(frame) {
     is_there <- function(name) {
       found <- get0(name, frame)
@@ -158,4 +165,27 @@ frame_of_call <- function(call, env) {
     !isNamespace(parent.env(frame)) && all(vapply(wanted, is_there, NA))
   }
   Find(sees_data, c(env, rev(sys.frames()), globalenv()), nomatch = env)
+}
+
+# The names of all functions that an expression calls.
+called_functions <- function(expr) {
+  if (is.call(expr)) {
+    c(call_name(expr), unlist(lapply(as.list(expr)[-1], called_functions)))
+  }
+}
+
+# What the terms need besides data: a cut-off, knots, a function. A fit keeps
+# these in place of the formula's environment, which can hold anything.
+formula_constants <- function(exprs, data, env, count) {
+  variables <- as.call(c(quote(list), exprs))
+  find <- function(names, mode) {
+    lapply(stats::setNames(nm = names), get0, envir = env, mode = mode)
+  }
+  values <- find(setdiff(all.vars(variables), names(data)), "any")
+  functions <- setdiff(called_functions(variables), c("", "ps", "tv", "offset"))
+  functions <- functions[!vapply(functions, exists, NA, envir = baseenv())]
+  c(
+    Filter(function(x) !is.null(x) && NROW(x) != count, values),
+    Filter(is.function, find(functions, "function"))
+  )
 }

@@ -1,16 +1,13 @@
 # Equal breaks along the time axes. `breaks` is a list of `u`, which is NULL for
 # one time scale; `v`, if there are three; and `s`.
 
-# Equal breaks, by axis. `request` holds the limits and widths. A width of NULL
-# is ours to choose.
-plan_breaks <- function(cleaned, request) {
-  axes <- c(if (!is.null(cleaned$limits$v)) "v", "s")
-  if (!is.null(cleaned$records$u)) {
-    axes <- c(if (isTRUE(cleaned$lexis)) "t" else "u", axes)
-  }
+# Equal breaks, by axis, that cover the `limits` of the data. `request` holds
+# the user's limits and widths. A width of NULL is ours to choose.
+plan_breaks <- function(limits, request, clocks) {
+  axes <- in_plane(intersect(c("u", "v", "s"), names(limits)), clocks)
   # `s` goes first, so that a bad `ds` is not blamed on the `du` that copies it.
   plans <- rev(lapply(rev(axes), function(axis) {
-    plan_axis(axis, cleaned$limits[[axis]], request, cleaned$unit)
+    plan_axis(axis, limits[[axis]], request, clocks)
   }))
   counts <- vapply(plans, `[[`, 0, "count")
   # With three axes, thin_rows() has the last word.
@@ -46,31 +43,30 @@ split_request <- function(request) {
   request
 }
 
-read_limit <- function(request, key, unit, check = check_numbers) {
+read_limit <- function(request, key, clocks, check = check_numbers) {
   value <- request[[key]]
-  if (inherits(value, "difftime")) {
-    value <- as_time(value, key, unit)
+  if (is_difftime(value)) {
+    value <- read_time(value, as_code(key), clocks)
   }
   if (!is.null(value)) check(value, key)
 }
 
 # The range of the data along each axis, widened to the limits in `request`.
-requested_ranges <- function(cleaned, request) {
-  axes <- names(Filter(length, pick_fields(cleaned$records, c("u", "v"))))
-  axes <- c(axes, "s")
+requested_ranges <- function(limits, request, clocks) {
+  axes <- intersect(c("u", "v", "s"), names(limits))
   lapply(stats::setNames(nm = axes), function(axis) {
     keys <- axis_keys(axis)[1:2]
-    asked <- lapply(keys, read_limit, request = request, unit = cleaned$unit)
-    observed <- cleaned$limits[[axis]]
+    asked <- lapply(keys, read_limit, request = request, clocks = clocks)
+    observed <- limits[[axis]]
     c(min(observed[1], asked[[1]]), max(observed[2], asked[[2]]))
   })
 }
 
-plan_axis <- function(axis, observed, request, unit) {
+plan_axis <- function(axis, observed, request, clocks) {
   keys <- axis_keys(axis)
-  min <- read_limit(request, keys[1], unit)
-  max <- read_limit(request, keys[2], unit) %||% observed[2]
-  width <- read_limit(request, keys[3], unit, check_positive)
+  min <- read_limit(request, keys[1], clocks)
+  max <- read_limit(request, keys[2], clocks) %||% observed[2]
+  width <- read_limit(request, keys[3], clocks, check_positive)
   if (is.null(width)) {
     width <- round_width(diff(range(min, max, observed)))
     round <- min %||% (-width * steps_to_cover(observed[1], 0, width))

@@ -1,16 +1,15 @@
 # The bins of a table are its cells.
 
-# As bin_outcomes(), for records that are cells. A database has made its
-# `read$bins` already.
-bin_cells <- function(read, request, spacing) {
-  bins <- read[["bins"]] %||% plan_cells(read, request, spacing)
+# As bin_outcomes(), for records that are cells.
+bin_cells <- function(followup, request, spacing) {
+  bins <- followup$bins %||% plan_cells(followup, request, spacing)
   check_size(
-    prod(bin_counts(bins$breaks), count_strata(read$records)),
+    prod(bin_counts(bins$breaks), count_strata(followup$records)),
     "cells",
     "cells",
     "Merge some."
   )
-  lapply(read$outcomes, function(records) {
+  lapply(followup$outcomes, function(records) {
     list(
       binned = c(
         bin_records(records, bins$breaks, pool = FALSE),
@@ -25,22 +24,28 @@ bin_cells <- function(read, request, spacing) {
   })
 }
 
-plan_cells <- function(read, request, spacing) {
+plan_cells <- function(followup, request, spacing) {
   warn_ignored(request[c("du", "ds")], "for a table, whose cells are its bins")
-  records <- read$records
+  records <- followup$records
   values <- list(u = records$u, v = records[["v"]], s = records$exit)
   spacing <- spacing[c("u", if (!is.null(values$v)) "v", "s")]
   if (!is.null(values$v)) {
     request <- split_request(request)
   }
   # Life lines cross the knots of `t`, which are found by arithmetic.
-  if (identical(read$sample$plane, "t")) {
+  if (is_diagonal(followup$clocks)) {
     spacing[["u"]] <- "equal"
   }
   axes <- lapply(stats::setNames(nm = names(spacing)), function(axis) {
     if (!is.null(values[[axis]])) {
-      edges <- if (axis == "s") read[["edges"]]
-      cell_axis(values[[axis]], axis, records, request, edges)
+      edges <- if (axis == "s") followup$edges
+      asked <- lapply(
+        axis_keys(axis)[1:2],
+        read_limit,
+        request = request,
+        clocks = followup$clocks
+      )
+      cell_axis(values[[axis]], axis, records, asked, edges)
     }
   })
   breaks <- lapply(axes, `[[`, "breaks")
@@ -55,9 +60,9 @@ plan_cells <- function(read, request, spacing) {
 }
 
 # The `breaks` around the middles `x`, and the `points` at which to fit the
-# bins. The `cells` are those that hold data: a column of start, end and point
-# for each.
-cell_axis <- function(x, axis, records, request, edges) {
+# bins. They reach the limits that are `asked` for. The `cells` are those that
+# hold data: a column of start, end and point for each.
+cell_axis <- function(x, axis, records, asked, edges) {
   middles <- sort(unique(signif(x, 12)))
   if (length(middles) < 2) {
     abort(
@@ -66,12 +71,6 @@ cell_axis <- function(x, axis, records, request, edges) {
       "`. A time scale needs two values or more."
     )
   }
-  asked <- lapply(
-    axis_keys(axis)[1:2],
-    read_limit,
-    request = request,
-    unit = NULL
-  )
   breaks <- if (!is.null(edges)) {
     breaks_between(edges, middles)
   } else {

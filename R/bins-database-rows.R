@@ -141,10 +141,11 @@ scan_remote <- function(rows, plan, read_status) {
     known = if (any(is_unknown)) {
       call("%in%", own("status"), unique(found$lexishaz_status[is_sound]))
     },
-    sample = list(
+    sample = new_sample(
       records = sum(found$count[is_sound]),
       omitted = omitted,
-      last_t = limits$t[2]
+      last_t = limits[["t"]][2],
+      columns = Filter(is.language, list(weights = plan$weight))
     )
   )
 }

@@ -6,8 +6,7 @@
 # covariates.
 choose_remote_bins <- function(rows, plan, scan, request, spacing, patterns) {
   limits <- scan$limits
-  read <- list(records = pick_fields(limits, c("u", "v")), limits = limits)
-  bins <- plan_spacing(read, request, spacing)
+  bins <- plan_spacing(limits, request, spacing, new_clocks())
   axes <- intersect(names(bins$ranges), names(which(bins$spacing != "equal")))
   records <- lapply(stats::setNames(nm = axes), function(axis) {
     stand_ins(sketch_axis(axis, rows, plan, limits), plan, scan)

@@ -3,13 +3,19 @@
 
 # The `table`, its `bins`, and what a fit should know of the `sample`. Without a
 # `spacing`, breaks are multiples of their widths.
-tabulate_remote <- function(formula, data, given, request, spacing, caller) {
+tabulate_remote <- function(source, request, spacing) {
   if (!requireNamespace("dbplyr", quietly = TRUE)) {
     abort("A table in a database needs the package dbplyr. Install it.")
   }
-  plan <- tabulation_plan(formula, given, colnames(data))
-  status <- remote_status(plan$status, environment(formula))
-  rows <- remote_rows(data, plan, status$expr, given$subset, caller)
+  plan <- tabulation_plan(source)
+  status <- remote_status(plan$status, source$places[[2]])
+  rows <- remote_rows(
+    source$data,
+    plan,
+    status$expr,
+    source$given$subset,
+    source$places[[1]]
+  )
   scan <- scan_remote(rows, plan, status$read)
   sound <- with_verb(
     rows,

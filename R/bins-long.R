@@ -3,7 +3,10 @@
 
 # What there is to tabulate: the expressions of the `times`, the `status` and
 # the `weight`, and the names of the `covariates`.
-tabulation_plan <- function(formula, given, columns) {
+tabulation_plan <- function(source) {
+  formula <- source$formula
+  given <- source$given
+  columns <- colnames(source$data)
   if (call_name(formula[[2]]) != "Surv") {
     abort("To be tabulated, the response must be a call of `Surv()`.")
   }
@@ -17,7 +20,7 @@ tabulation_plan <- function(formula, given, columns) {
     abort("Give late entry either in `Surv()` or as `entry`, not in both.")
   }
   times <- c(
-    pick_fields(given, c("u", "v")),
+    given[c("u", "v")],
     list(entry = given$entry %||% response$entry, exit = response$exit)
   )
   plan <- list(
@@ -38,22 +41,19 @@ tabulation_plan <- function(formula, given, columns) {
 }
 
 # Breaks that are multiples of their widths. `request` as in plan_breaks().
-aligned_breaks <- function(limits, request, unit = NULL) {
+aligned_breaks <- function(limits, request, clocks = new_clocks()) {
   if (!is.null(limits$v)) {
     request <- split_request(request)
   }
   for (axis in intersect(c("u", "v", "s"), names(limits))) {
     keys <- axis_keys(axis)
-    width <- read_limit(request, keys[3], unit, check_positive) %||%
-      read_limit(request, "ds", unit, check_positive)
+    width <- read_limit(request, keys[3], clocks, check_positive) %||%
+      read_limit(request, "ds", clocks, check_positive)
     below <- -width * vapply(limits[[axis]], steps_to_cover, 0, 0, width)
     # A `u` on the last break starts a bin, as it would at another site.
     request[keys] <- list(below[1], if (axis != "s") below[2] + width, width)
   }
-  plan_breaks(
-    list(records = limits["u"], limits = limits, unit = unit),
-    request
-  )
+  plan_breaks(limits, request, clocks)
 }
 
 # A column of events for each cause, from a status as users code it. `whole` is
@@ -62,7 +62,7 @@ event_columns <- function(status, label, whole = status) {
   if (!is.factor(status)) {
     codes <- status_codes(as_status(whole, label))
     return(list(
-      events = decode_status(as_status(status, label), label, whole = codes)
+      events = decode_status(as_status(status, label), label, NULL, codes)
     ))
   }
   lapply(stats::setNames(nm = levels(status)[-1]), function(cause) {
@@ -123,49 +123,29 @@ long_table <- function(records, events, covariates, breaks) {
   ))
 }
 
-# The `table` of a data frame.
-tabulate_frame <- function(formula, data, given, request, caller) {
-  plan <- tabulation_plan(formula, given, names(data))
-  columns <- used_columns(data, formula, given)
-  values <- Map(
-    evaluate_in,
-    given,
-    names(given),
-    list(columns),
-    list(list(caller, environment(formula)))
+tabulate_frame <- function(source, request) {
+  plan <- tabulation_plan(source)
+  response <- read_spells(source)
+  records <- lapply(response$records, take_rows, response$rows)
+  covariates <- lapply(
+    source$columns[plan$covariates],
+    take_rows,
+    response$rows
   )
-  response <- read_response(formula, columns, values)
-  rows <- select_rows(values$subset, nrow(data))
-  rows <- rows_with_weight(rows, response$records$weight) %||%
-    seq_len(nrow(data))
-  records <- lapply(response$records, take_rows, rows)
-  check_weights(records$weight, function(i) rows[i])
-  covariates <- lapply(columns[plan$covariates], take_rows, rows)
   incomplete <- incomplete_rows(c(
     covariates,
     pick_fields(records, c("weight", "v"))
   ))
-  status <- response$cause %||% response$records$event
-  events <- event_columns(status[rows], response$labels[["event"]], status)
-  records$event <- Reduce(`+`, events)
-  cleaned <- clean_records(records, response$labels, incomplete, function(i) {
-    rows[i]
-  })
-  warn_omitted(cleaned, function(i) rows[i])
+  cleaned <- clean_records(records, response$labels, incomplete, response$rows)
+  warn_omitted(cleaned$omitted, cleaned$dropped, response$rows)
   covariates <- lapply(covariates, take_rows, cleaned$kept)
   check_few_values(covariates)
-  limits <- cleaned$limits[c(
-    names(Filter(length, pick_fields(records, c("u", "v")))),
-    "s"
-  )]
-  breaks <- aligned_breaks(limits, request, response$unit)
-  list(
-    table = long_table(
-      cleaned$records,
-      lapply(events, take_rows, cleaned$kept),
-      covariates,
-      breaks
-    )
+  cause <- take_rows(take_rows(response$cause, response$rows), cleaned$kept)
+  long_table(
+    cleaned$records,
+    event_columns(cause %||% cleaned$records$event, "The status"),
+    covariates,
+    aligned_breaks(cleaned$limits, request, response$clocks)
   )
 }
 

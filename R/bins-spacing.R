@@ -38,16 +38,16 @@ by_axis <- function(x) {
 # For each cause, its `binned` records and the engine's `choice`, and the
 # `plain` breaks that this started from. `request` holds the user's limits and
 # widths.
-bin_outcomes <- function(read, request, spacing) {
-  plan <- plan_spacing(read, request, spacing)
+bin_outcomes <- function(followup, request, spacing) {
+  plan <- plan_spacing(followup$limits, request, spacing, followup$clocks)
   plain <- plan$plain
-  units <- rounding_units(read$rounding, read$limits$s)
-  lapply(read$outcomes, function(records) {
+  units <- rounding_units(followup$sample$rounding, followup$limits$s)
+  lapply(followup$outcomes, function(records) {
     whole <- in_whole_units(list(records = records, units = units))$records
-    choice <- choose_spacing(whole, read$limits, plan$ranges, plan$spacing)
+    choice <- choose_spacing(whole, followup$limits, plan$ranges, plan$spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
     rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))
-    pool <- length(read$frame) == 0 &&
+    pool <- length(followup$frame) == 0 &&
       is.null(records$right %||% records$group %||% records$background)
     list(
       binned = c(
@@ -63,16 +63,16 @@ bin_outcomes <- function(read, request, spacing) {
 
 # What holds before the events are looked at: the `plain` breaks, the `ranges`
 # that the bins must cover, and the `spacing` of the axes.
-plan_spacing <- function(read, request, spacing) {
-  if (is.null(read$limits$v)) {
+plan_spacing <- function(limits, request, spacing, clocks) {
+  if (is.null(limits$v)) {
     spacing <- spacing[c("u", "s")]
   } else {
     request <- split_request(request)
   }
-  equal <- plan_breaks(read, request)
-  ranges <- requested_ranges(read, request)
+  equal <- plan_breaks(limits, request, clocks)
+  ranges <- requested_ranges(limits, request, clocks)
   # A peak at the first entry would grow without bound in the time before it.
-  if (spacing[["s"]] == "auto" && ranges$s[1] < read$limits$s[1]) {
+  if (spacing[["s"]] == "auto" && ranges$s[1] < limits$s[1]) {
     spacing[["s"]] <- "equal"
   }
   list(

@@ -11,7 +11,7 @@ by_cause <- function(tables) {
 
 stretch_table <- function(fit, counts) {
   tables <- lapply(names(counts$stretches), function(axis) {
-    data.frame(axis = in_plane(axis, fit), counts$stretches[[axis]])
+    data.frame(axis = in_plane(axis, fit$clocks), counts$stretches[[axis]])
   })
   table <- do.call(rbind, tables)
   cbind(table[1:5], ratio = table$observed / table$expected, table[-(1:5)])

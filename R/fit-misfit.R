@@ -56,8 +56,8 @@ warn_if_misfit <- function(fit, counts) {
   axis <- names(which.max(size))
   stratum <- fit$model$strata[stratum_axes(fit) == axis]
   axis <- if (length(stratum) > 0) "s" else axis
-  shown <- in_plane(axis, fit)
-  name <- fit$sample$times[[shown]]
+  shown <- in_plane(axis, fit$clocks)
+  name <- fit$clocks$scales[[shown]]
   warn(
     "The fit misses the data ",
     if (length(stratum) > 0) paste0("of the stratum ", as_quoted(stratum), " "),
@@ -95,7 +95,7 @@ misfit_remedy <- function(fit, axis) {
       "Use `lexishaz()`, whose bins and knots follow the data, or try narrower",
       "bins and more segments."
     )
-  } else if (isTRUE(fit$sample$is_table)) {
+  } else if (has_own_cells(fit)) {
     "Try a larger `nseg`, or for overdispersed counts `dispersion = TRUE`."
   } else if (model$spacing[[axis]] != "auto") {
     paste(

@@ -1,8 +1,8 @@
-# A fit is a plain list: its `model`, the `estimates`, its `sample` and its
-# `coding`. These read it.
+# A fit is a plain list: its `model`, the `estimates`, its `clocks`, its
+# `sample` and its `coding`. These read it.
 
 # Raise this, and migrate in cause_fits(), when a saved fit would need more.
-fit_format <- 3L
+fit_format <- 4L
 
 has_causes <- function(fit) inherits(fit, "lexishaz_causes")
 
@@ -25,23 +25,10 @@ remembered <- function(fit, key, value) {
   if (is.null(fit$digest)) value else fit$digest[[key]]
 }
 
-# Whether the surface is over `t` and `s`, so that life lines are diagonals.
-is_by_period <- function(fit) identical(fit$sample$plane, "t")
+as_period <- function(fit) replace(fit, "clocks", list(held_period(fit$clocks)))
 
-# Such a fit with `t` in the place of `u`: what stays fixed in a period life
-# table.
-as_period <- function(fit) {
-  if (is_by_period(fit)) {
-    fit$sample$plane <- "period"
-    fit$sample$times <- list(u = fit$sample$times$t, s = fit$sample$times$s)
-  }
-  fit
-}
-
-# Names of axes or parts, with `t` for `u` if that is what the fit is over.
-in_plane <- function(names, fit) {
-  if (is.null(fit$sample$plane)) names else gsub("\\bu\\b", "t", names)
-}
+# Whether the rows of the fit are the cells of the user's own table.
+has_own_cells <- function(fit) fit$sample$noun == "cell"
 
 # The records of a fit, or its cells with exposure.
 fit_records <- function(fit) {

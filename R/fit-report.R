@@ -90,8 +90,8 @@ explain_unidentified <- function(model) {
 
 report_fit <- function(result, model, coding) {
   report_trace(result, model)
-  for (axis in setdiff(names(spline_counts(model$bases)), "s")) {
-    warn_if_repeating(model, axis)
+  if (is.null(coding$terms)) {
+    warn_if_repeating(model)
   }
   warn_if_too_flexible(result, model)
   if (!result$newton_converged || !result$search_converged) {
@@ -173,31 +173,24 @@ report_trace <- function(result, model) {
 }
 
 # The surface holds a line in the midpoints of `u`, so `u` itself as a covariate
-# is not quite collinear: its effect would rest on the spread within bins.
-warn_if_repeating <- function(model, axis) {
+# is not quite collinear: its effect would rest on the spread within bins. A
+# formula refuses that; a script with its own `Z` runs on.
+warn_if_repeating <- function(model) {
   x <- model$data$proportional
-  u <- model$data$records[[axis]]
-  if (is.null(x) || is.null(u) || isTRUE(penalty_orders(model)[axis] == 1)) {
+  u <- model$data$records$u
+  if (is.null(x) || is.null(u) || isTRUE(penalty_orders(model)["u"] == 1)) {
     return(invisible())
   }
-  rows <- unique(round(seq(1, length(u), length.out = 200 + 5 * ncol(x))))
-  suspect <- length(columns_making(u[rows], x[rows, , drop = FALSE])) > 0
-  culprits <- if (suspect) columns_making(u, x)
-  if (length(culprits) > 0) {
-    warn(
-      as_code(culprits),
-      " repeats `u`, whose effect the surface already ",
-      "holds, so its estimate means nothing. Remove it."
-    )
+  find <- function(rows) {
+    made_by_scales(take_rows(x, rows), cbind(take_rows(u, rows)), NULL)
   }
-}
-
-# The columns of `x` of which `y` is an exact linear function, if there are any.
-columns_making <- function(y, x) {
-  y <- y - mean(y)
-  line <- stats::lm.fit(cbind(1, x), y)
-  if (line$df.residual > 2 && sum(line$residuals^2) < 1e-12 * sum(y^2)) {
-    parts <- abs(line$coefficients[-1]) * apply(x, 2, stats::sd)
-    unique(colnames(x)[which(parts > 1e-6 * stats::sd(y))])
+  rows <- unique(round(seq(1, length(u), length.out = 200 + 5 * ncol(x))))
+  held <- if (length(find(rows)) > 0) find(NULL)
+  if (length(held) > 0) {
+    warn(
+      as_code(colnames(x)[held]),
+      " repeats `u`, whose effect the surface already holds, so its estimate ",
+      "means nothing. Remove it."
+    )
   }
 }

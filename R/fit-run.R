@@ -28,8 +28,8 @@ read_answer <- function(answer, model) {
   result
 }
 
-# `sample` is from describe_sample(), and `coding` says how to code new data.
-new_fit <- function(result, model, sample, coding, call) {
+# `read` holds the `clocks` and the `sample`.
+new_fit <- function(result, model, read, coding, call) {
   report_fit(result, model, coding)
   labels <- smoothing_names(model)
   estimates <- result[c(
@@ -69,7 +69,8 @@ new_fit <- function(result, model, sample, coding, call) {
       format = fit_format,
       model = model,
       estimates = estimates,
-      sample = sample,
+      clocks = read$clocks,
+      sample = read$sample,
       coding = coding
     ),
     class = "lexishaz"

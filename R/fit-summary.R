@@ -31,6 +31,7 @@ summarise_fit <- function(fit, level) {
     list(
       call = fit$call,
       predictor = describe_predictor(fit),
+      clocks = fit$clocks,
       sample = fit$sample,
       events = totals[["events"]],
       exposure = totals[["exposure"]],
@@ -39,17 +40,17 @@ summarise_fit <- function(fit, level) {
       ed = ed_by_part(fit),
       method = describe_method(model$smoothing),
       smoothing = data.frame(
-        parameter = in_plane(names(fit$at_bound), fit),
+        parameter = in_plane(names(fit$at_bound), fit$clocks),
         lrho = fit$estimates$lrho,
         at_bound = fit$at_bound,
         row.names = NULL
       ),
       pord = stats::setNames(
         penalty_orders(model),
-        in_plane(names(penalty_orders(model)), fit)
+        in_plane(names(penalty_orders(model)), fit$clocks)
       ),
       start = model$bases$s[1],
-      axes = replace(axes, "axis", list(in_plane(axes$axis, fit))),
+      axes = replace(axes, "axis", list(in_plane(axes$axis, fit$clocks))),
       spacing = chosen_spacing(model),
       criteria = c(
         logLik = fit$estimates$loglik,
@@ -58,6 +59,7 @@ summarise_fit <- function(fit, level) {
       converged = fit$converged,
       strata = facts$strata,
       clusters = facts$clusters,
+      clustered_by = fit$coding$specials$cluster$label,
       naive_se = if (is_robust(model) && nrow(table) > 0) {
         stats::setNames(sqrt(diag(naive_covariance(fit))), table$term)
       },
@@ -129,7 +131,7 @@ describe_predictor <- function(fit) {
     fit$coding$columns
   }
   specials <- fit$coding$specials
-  parts <- paste(in_plane(part_names(fit$model), fit), collapse = " + ")
+  parts <- paste(in_plane(part_names(fit$model), fit$clocks), collapse = " + ")
   if (!is.null(specials$stratum)) {
     parts <- paste(parts, "by", specials$stratum$label)
   }
@@ -153,7 +155,7 @@ ed_by_part <- function(fit) {
   c(
     stats::setNames(
       fit$estimates$part_ed,
-      in_plane(part_names(fit$model), fit)
+      in_plane(part_names(fit$model), fit$clocks)
     ),
     vapply(
       Filter(length, columns),

@@ -84,9 +84,12 @@ drop_columns <- function(fit, terms) {
   }
   shared <- match(smoothing_names(model), smoothing_names(fit$model))
   model$smoothing$lrho <- model$smoothing$lrho[shared]
-  fit$coding$linear_terms <- kept_terms
-  fit$coding$dropped <- c(fit$coding$dropped, terms)
-  replace(fit, "model", list(model))
+  coding <- new_coding(
+    fit$coding,
+    linear_terms = kept_terms,
+    dropped = c(fit$coding$dropped, terms)
+  )
+  replace(fit, c("model", "coding"), list(model, coding))
 }
 
 # The fits without some terms, on the same records and bins. Their smoothing is

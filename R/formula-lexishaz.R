@@ -27,6 +27,9 @@
 #' [lexishaz-groups]. The *baseline* is the hazard where all coded covariates
 #' are zero, and those in `ps()` and `tv()` are average; see their help.
 #'
+#' The surface holds the effect of `u`, so that is refused as a covariate. With
+#' `u = age`, `g + g:age` lets the effect of `g` change along it.
+#'
 #' @section Other data:
 #' [lexishaz-registries] covers excess hazards (`expected`, `ratetable`,
 #' `rmap`), tables of counts (`s`, `t`, `dispersion`), `Lexis` objects (`from`,
@@ -60,7 +63,8 @@
 #' @section Rounded times:
 #' If the event times are multiples of one unit, such as whole years or months,
 #' and so heavily tied that it shows (see `vignette("methods")`), each event is
-#' fitted as lying in its unit, and a message says so. With a unit of 1, an
+#' fitted as lying in its unit. `print()` says so, and so does a message if one
+#' time has over 1% of the events, or some are at entry. With a unit of 1, an
 #' event recorded at 3 lies in
 #' * 2 to 3 for `"up"`, the default;
 #' * 3 to 4 for `"down"`, which is chosen if there are events at the time of
@@ -119,7 +123,7 @@
 #' @param id Vector, evaluated in `data`, or `NULL`: whose row each is. It does
 #'   not change the fit, but averages then count each person once. A person's
 #'   rows must not overlap or differ in `u`, and with competing risks none may
-#'   follow an event.
+#'   follow an event. With robust errors and no late entry, they are gap times.
 #' @param cluster Vector, evaluated in `data`, or `NULL`: the clusters of robust
 #'   errors.
 #' @param robust `TRUE` or `FALSE`: whether errors are robust. `NULL` makes them
@@ -131,8 +135,9 @@
 #'   record's exit.
 #' @param ratetable,rmap A life table in place of `expected`, and a list,
 #'   evaluated in `data`, that says who each record is in it when `s` is 0.
-#' @param unit String, or `NULL`: the unit of the times. A life table needs
-#'   `"days"`, the default, `"weeks"`, `"months"` or `"years"`.
+#' @param unit String, or `NULL`: the unit of the times, unless they are a
+#'   `difftime`. A life table needs `"days"`, `"weeks"`, `"months"` or
+#'   `"years"`.
 #' @param s,t For a [table][lexishaz-registries], numeric vectors evaluated in
 #'   `data`: the middles of its cells, with `t` in place of `u`; or for `s`
 #'   their edges, as `cbind(from, to)`. For a `Lexis` object, the names of time
@@ -229,26 +234,26 @@ lexishaz <- function(
   }
   control <- new_control(control)
   has_pord <- !missing(pord)
-  given <- list(
-    u = substitute(u),
-    weights = substitute(weights),
-    subset = substitute(subset),
-    entry = substitute(entry),
-    id = substitute(id),
-    cluster = substitute(cluster),
-    expected = substitute(expected),
-    s = substitute(s),
-    t = substitute(t)
+  given <- lapply(
+    as_names(setdiff(source_keys, "v")),
+    unevaluated,
+    environment()
   )
-  reading <- list(
+  source <- read_source(
+    formula,
+    data,
+    given,
+    parent.frame(),
     na_action = na.action,
     rounding = rounding,
-    spacing = spacing,
-    robust = robust,
+    robust = if_given(robust, check_flag, "robust"),
     ratetable = ratetable,
     rmap = substitute(rmap),
-    unit = if (!is.null(unit)) check_names(unit, "unit", 1),
-    states = list(from = from, to = to)
+    unit = if_given(unit, check_names, "unit", 1),
+    labels = check_named_list(as.list(labels), "labels"),
+    per = if_given(per, check_positive, "per"),
+    from = from,
+    to = to
   )
   sharing <- check_choice(
     strata_smoothing,
@@ -264,20 +269,26 @@ lexishaz <- function(
     du = du,
     ds = ds
   )
-  read <- read_source(formula, data, given, reading, request, parent.frame())
-  read$sample$naming <- read_naming(
-    labels,
-    unit,
-    per,
-    data,
-    read$covariates$formula,
-    read$sample
+  followup <- read_data(source, request, spacing)
+  records <- followup$records
+  check_combination(
+    records,
+    surface,
+    if (is.null(lrho)) criterion,
+    sharing,
+    nseg
   )
-  check_combination(read, surface, if (is.null(lrho)) criterion, sharing, nseg)
-  dispersion <- read_dispersion(dispersion, read$records)
-  bin <- if (is.null(read$records$exposure)) bin_outcomes else bin_cells
-  outcomes <- bin(read, request, spacing)
-  coded <- learn_design(read, if (all(spacing == "equal")) "equal" else "auto")
+  dispersion <- read_dispersion(dispersion, records)
+  bin <- if (is.null(records$exposure)) bin_outcomes else bin_cells
+  outcomes <- bin(followup, request, spacing)
+  orders <- if (has_pord) {
+    by_axis(check_whole(pord, "pord", max = 6, lengths = 1:3))
+  }
+  coded <- learn_design(
+    followup,
+    if (all(spacing == "equal")) "equal" else "auto",
+    orders
+  )
   strata <- coded$coding$specials$stratum$levels
   models <- lapply(outcomes, function(outcome) {
     model <- new_model(
@@ -287,10 +298,10 @@ lexishaz <- function(
         outcome$choice,
         splines,
         surface,
-        count_strata(read$records)
+        count_strata(records)
       ),
       surface,
-      if (has_pord) pord else chosen_orders(outcome$choice, read$records),
+      if (has_pord) pord else chosen_orders(outcome$choice, records),
       control,
       smooths = coded$coding$smooths,
       spacing = outcome$spacing,
@@ -300,7 +311,7 @@ lexishaz <- function(
         sharing = if (!is.null(strata)) sharing,
         groups = coded$groups,
         cells = outcome$cells,
-        excess = if (!is.null(read$records$background)) TRUE
+        excess = if (!is.null(records$background)) TRUE
       )
     )
     model <- with_smoothing(
@@ -311,7 +322,7 @@ lexishaz <- function(
     )
     with_dispersion(model, dispersion)
   })
-  fit_outcomes(models, read, coded$coding, bare_call(match.call()))
+  fit_outcomes(models, followup, coded$coding, bare_call(match.call()))
 }
 
 # A wrapper may pass on the choices of a version whose default was "reml".
@@ -323,8 +334,7 @@ read_criterion <- function(criterion) {
   check_choice(criterion, "criterion", choices)
 }
 
-check_combination <- function(read, surface, criterion, sharing, nseg) {
-  records <- read$records
+check_combination <- function(records, surface, criterion, sharing, nseg) {
   if (is.null(records$u) && surface != "tensor") {
     abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
   }
@@ -347,7 +357,7 @@ check_combination <- function(read, surface, criterion, sharing, nseg) {
   }
 }
 
-fit_outcomes <- function(models, read, coding, call) {
+fit_outcomes <- function(models, followup, coding, call) {
   causes <- names(models)
   answers <- run_models(unname(models))
   floored <- with_floor(models[[1]], answers[[1]])
@@ -358,17 +368,23 @@ fit_outcomes <- function(models, read, coding, call) {
   fits <- lapply(seq_along(models), function(k) {
     model <- models[[k]]
     events <- event_indicator(model$data$records)
-    coding$eventless <- eventless_levels(read$frame, events)
+    eventless <- eventless_levels(followup$frame, events)
     fit <- naming_cause(causes[k], {
       check_strata_events(model)
       result <- read_answer(answers[[k]], model)
       names(result$between) <- causes[seq_along(result$between)]
       with_mirror(
-        new_fit(result, model, read$sample, coding, if (is.null(causes)) call),
+        new_fit(
+          result,
+          model,
+          followup,
+          new_coding(coding, eventless = eventless),
+          if (is.null(causes)) call
+        ),
         result
       )
     })
-    fit$na.action <- read$left_out
+    fit$na.action <- followup$left_out
     fit
   })
   if (is.null(causes)) {
@@ -378,7 +394,7 @@ fit_outcomes <- function(models, read, coding, call) {
     list(
       fits = stats::setNames(fits, causes),
       converged = all(vapply(fits, `[[`, NA, "converged")),
-      censoring = levels(read$cause)[1],
+      censoring = followup$censoring,
       call = call,
       format = fit_format
     ),

@@ -91,7 +91,7 @@ augment.lexishaz <- function(
   if (is.null(newdata)) {
     points <- record_points(fits, NULL)
     cells <- data %||%
-      if (isTRUE(fits[[1]]$sample$is_table)) {
+      if (has_own_cells(fits[[1]])) {
         tryCatch(call_data(x, parent.frame()), lexishaz_error = function(e) {
           NULL
         })
@@ -128,7 +128,7 @@ augment.lexishaz <- function(
     columns[labels] <- lapply(fits, record_residuals, type)
   }
   found <- add_columns(points, columns)
-  if (is.null(newdata) && isTRUE(fits[[1]]$sample$is_table)) {
+  if (is.null(newdata) && has_own_cells(fits[[1]])) {
     with_empty_cells(found, cells, fits[[1]])
   } else {
     found

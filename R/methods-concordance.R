@@ -85,9 +85,13 @@ new_outcome <- function(object, newdata, env) {
   fit <- cause_fits(object)[[1]]
   model <- formula(object)
   environment(model) <- formula_env(fit$coding, env)
-  data <- used_columns(check_data_frame(newdata, "newdata"), model, list())
-  entry <- if (!is.null(object$call$entry)) piece_starts(fit, newdata, env)
-  response <- read_response(model, data, list(entry = entry))
+  given <- list(entry = if (!is.null(object$call$entry)) fit$clocks$entry)
+  response <- read_spells(read_source(
+    model,
+    check_data_frame(newdata, "newdata"),
+    given,
+    env
+  ))
   records <- response$records
   list(
     entry = records$entry,
@@ -95,7 +99,7 @@ new_outcome <- function(object, newdata, env) {
     cause = if (has_causes(object)) {
       match(response$cause, names(object$fits), 0)
     } else {
-      decode_status(records$event, response$labels[["event"]])
+      records$event
     },
     is_late = !is.null(records$entry),
     person = piece_ids(fit, newdata, NULL, env)

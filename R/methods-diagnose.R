@@ -78,7 +78,7 @@ diagnose <- function(fit) {
 
 stretch_labels <- function(fit) {
   labels <- axis_labels(fit)
-  labels[in_plane(stratum_axes(fit), fit)] <- lapply(
+  labels[in_plane(stratum_axes(fit), fit$clocks)] <- lapply(
     fit$model$strata,
     function(stratum) paste0(labels[["s"]], " in stratum ", stratum)
   )

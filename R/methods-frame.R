@@ -59,7 +59,7 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
 call_data <- function(object, env) {
   data <- evaluating(
     "the data of the fit (pass them as `data`)",
-    eval(object$call$data, frame_of_call(object$call, env))
+    eval(object$call[["data"]], frame_of_call(object$call, env))
   )
   if (is.data.frame(data)) {
     check_row_count(data, cause_fits(object)[[1]])

@@ -11,6 +11,12 @@ cause_fits <- function(fit) {
       fit$estimates <- estimates_of_format_1(fit)
     }
     # Format 3 only adds fields, for models that earlier ones could not hold.
+    if (fit$format < 4) {
+      axes <- names(spline_counts(fit$model$bases))
+      fit$clocks <- clocks_of_format_3(fit$sample, axes)
+      fit$sample <- sample_of_format_3(fit$sample)
+      fit$coding <- new_coding(fit$coding)
+    }
     fit$format <- fit_format
     fit
   })

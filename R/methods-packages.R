@@ -8,9 +8,13 @@
 #' * **emmeans**: means and contrasts of the linear predictor, which is that of
 #'   `predict(type = "lp")`. With [tv()] terms, give `s` as `time`, as in
 #'   `emmeans(fit, "rx", time = 365)`. Competing causes are the factor `cause`.
+#'   `vcov.` replaces the covariance of a fit without curves.
 #' * **riskRegression**: `predictRisk()`, and through it `Score()`. With
-#'   competing risks, give the `cause` by its name or its number.
-#' * **parameters**: `model_parameters()`, for the linear effects.
+#'   competing risks, give the `cause` by its name or its number. The risk of an
+#'   excess hazard is that of any death. A `u` or a [ps()] covariate beyond the
+#'   fit is taken at its edge, with a warning.
+#' * **parameters**: `model_parameters()`, for the linear effects, with
+#'   `p_adjust`, `keep` and `drop`.
 #' * **marginaleffects**: `type` is `"lp"`, the default, `"risk"`, or one of
 #'   `"survival"`, `"hazard"`, `"cumhazard"`, `"rmst"` and `"cif"`, at the `u`
 #'   and `s` of each row. Errors allow for the surface too.
@@ -33,11 +37,15 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
   fits <- cause_fits(object)
   times <- check_numbers(times, "times", NULL)
   where <- list(
-    newdata = newdata,
+    newdata = within_curves(newdata, fits[[1]]$coding),
     times = pmax(times, fits[[1]]$model$bases$s[1])
   )
   whom <- list(z = covariates_in(newdata, fits))
   rows <- read_rows(fits, where, whom, parent.frame())
+  domain <- if (!is_diagonal(fits[[1]]$clocks)) shared_domain(fits)
+  for (axis in setdiff(names(domain), "s")) {
+    rows[[axis]] <- nearest_within(rows[[axis]], domain[[axis]], axis)
+  }
   asked <- if (has_causes(object)) "cif" else "survival"
   request <- new_request(
     fits,
@@ -45,13 +53,44 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
     asked,
     se = FALSE
   )
-  found <- answer_request(request)
+  found <- answer_request(request, flagged = is_excess(fits[[1]]$model))
   risk <- if (has_causes(object)) {
     found[[find_cause(fits, cause)]]
+  } else if (!is_excess(fits[[1]]$model)) {
+    1 - found$survival
+  } else if (!is.null(found$all_cause_survival)) {
+    1 - found$all_cause_survival
   } else {
-    1 - found[[1]]
+    abort(
+      "The risk of an excess hazard is that of death from any cause. Fit with ",
+      "`ratetable`, and give the variables of `rmap` in `newdata`."
+    )
   }
   as_grid(risk, times)
+}
+
+# Cross-validation holds out the extremes too, and `Score()` cannot take NA.
+nearest_within <- function(x, limits, name) {
+  outside <- which(!is_within(x, limits))
+  if (length(outside) > 0) {
+    warn(
+      sprintf("`%s` is beyond the fit %s, ", name, in_rows(outside)),
+      "where the nearest value within it stands in."
+    )
+  }
+  pmin(pmax(x, limits[1]), limits[2])
+}
+
+within_curves <- function(newdata, coding) {
+  newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
+  for (label in names(coding$smooths)) {
+    name <- deparse1(match.call(ps, str2lang(label))$x)
+    if (is.numeric(newdata[[name]])) {
+      limits <- coding$smooths[[label]]$basis[1:2]
+      newdata[[name]] <- nearest_within(unlabel(newdata[[name]]), limits, name)
+    }
+  }
+  newdata
 }
 
 find_cause <- function(fits, cause) {
@@ -66,8 +105,12 @@ find_cause <- function(fits, cause) {
 recover_data.lexishaz <- function(object, data = NULL, ...) {
   fit <- cause_fits(object)[[1]]
   terms <- fit$coding$terms %||% terms(object)
-  environment(terms) <- formula_env(fit$coding)
   variables <- formula_variables(fit$coding)
+  # The surface holds `u`. Without it, `g + g:u` would pass for nested.
+  for (name in intersect(lateral_columns(fit$clocks), variables)) {
+    terms <- terms(stats::reformulate(c(labels(terms), sprintf("`%s`", name))))
+  }
+  environment(terms) <- formula_env(fit$coding)
   data <- data %||%
     take_rows(call_data(object, parent.frame()), fit$sample$kept)
   data <- list2DF(
@@ -92,7 +135,15 @@ recover_data.lexishaz <- function(object, data = NULL, ...) {
 }
 
 #' @exportS3Method emmeans::emm_basis
-emm_basis.lexishaz <- function(object, trms, xlev, grid, time = NULL, ...) {
+emm_basis.lexishaz <- function(
+  object,
+  trms,
+  xlev,
+  grid,
+  time = NULL,
+  ...,
+  vcov. = NULL
+) {
   fits <- cause_fits(object)
   if (is.null(time) && !is.null(fits[[1]]$model$data$varying)) {
     abort("A `tv()` effect depends on `s`. Give that, as in `time = 365`.")
@@ -105,7 +156,11 @@ emm_basis.lexishaz <- function(object, trms, xlev, grid, time = NULL, ...) {
     X = block_matrix(designs),
     bhat = unlist(lapply(fits, function(fit) fit$estimates$border)),
     nbasis = matrix(NA),
-    V = joint_covariance(fits, "border"),
+    V = if (is.null(vcov.)) {
+      joint_covariance(fits, "border")
+    } else {
+      read_vcov(vcov., object)
+    },
     dffun = function(k, dfargs) Inf,
     dfargs = list(),
     misc = c(
@@ -115,14 +170,56 @@ emm_basis.lexishaz <- function(object, trms, xlev, grid, time = NULL, ...) {
   )
 }
 
+# The user's covariance of the linear effects, in the order of the border.
+read_vcov <- function(vcov, object) {
+  fits <- cause_fits(object)
+  if (length(curve_columns(fits[[1]]$model)) > 0) {
+    abort(
+      "`vcov.` cannot cover `ps()` and `tv()`. Fit with `robust` or `cluster`."
+    )
+  }
+  vcov <- if (is.function(vcov)) vcov(object) else vcov
+  if (!is.numeric(vcov) || !identical(dim(vcov), dim(stats::vcov(object)))) {
+    refuse(
+      vcov,
+      "vcov.",
+      "a matrix like `vcov(fit)`, or a function that gives one"
+    )
+  }
+  at <- order(unlist(lapply(seq_along(fits), function(k) {
+    k * nrow(vcov) + linear_columns(fits[[k]]$model)
+  })))
+  vcov[at, at, drop = FALSE]
+}
+
 #' @exportS3Method parameters::model_parameters
 model_parameters.lexishaz <- function(
   model,
   ci = 0.95,
   exponentiate = FALSE,
-  ...
+  ...,
+  p_adjust = NULL,
+  keep = NULL,
+  drop = NULL
 ) {
+  check_dots(..., .quiet = c("verbose", "effects", "component"))
   found <- tidy(model, TRUE, check_level(ci, "ci"), exponentiate)
+  method <- check_choice(
+    p_adjust %||% "none",
+    "p_adjust",
+    stats::p.adjust.methods
+  )
+  found$p.value <- stats::p.adjust(found$p.value, method)
+  matches <- function(patterns, name) {
+    grepl(
+      paste(check_names(patterns, name), collapse = "|"),
+      found$term,
+      perl = TRUE
+    )
+  }
+  found <- found[
+    matches(keep %||% "", "keep") & !matches(drop %||% "^$", "drop"),
+  ]
   table <- list(
     Parameter = found$term,
     Coefficient = found$estimate,
@@ -141,6 +238,7 @@ model_parameters.lexishaz <- function(
     pretty_names = stats::setNames(nm = unique(found$term)),
     ci = ci,
     ci_method = "wald",
+    p_adjust = p_adjust,
     exponentiate = exponentiate,
     coefficient_name = if (exponentiate) "Hazard Ratio" else "Log-Hazard",
     model_class = "lexishaz",
@@ -156,6 +254,14 @@ model_parameters.lexishaz <- function(
 get_data.lexishaz <- function(x, ...) {
   kept <- cause_fits(x)[[1]]$sample$kept
   take_rows(as.data.frame(call_data(x, parent.frame())), kept)
+}
+
+# The time scales are predictors too.
+#' @exportS3Method insight::find_predictors
+find_predictors.lexishaz <- function(x, ..., flatten = FALSE) {
+  fit <- cause_fits(x)[[1]]
+  names <- unique(c(covariate_names(fit), lateral_columns(fit$clocks)))
+  if (isTRUE(flatten)) names else list(conditional = names)
 }
 
 #' @exportS3Method broom.helpers::model_get_coefficients_type

@@ -30,8 +30,8 @@
 #' @param newdata Data frame of up to 12 rows: the covariates for which to draw.
 #'   Several rows give a curve each if they hold `u` or the fit has none, and
 #'   otherwise a surface each. `NULL` draws the baseline, but with a typical
-#'   value, which the plot names, for a covariate like calendar year whose zero
-#'   is far from its data.
+#'   value, which the plot names, for a covariate like age whose data exclude
+#'   zero. A covariate that involves `u` moves with it.
 #' @param reference Data frame, as in [predict.lexishaz()], or `NULL`. The plot
 #'   then shows a hazard ratio, or a difference: along `s` if `newdata` holds
 #'   `u`, and otherwise as a surface, stippled where the band excludes no

@@ -10,7 +10,7 @@
 #' the names of levels, totals of events and time at risk, the means of
 #' covariates, and the outline of the data. Some of these are one person's
 #' value: the longest follow-up, the extremes of a `ps()` covariate, and a
-#' typical value of a covariate like calendar year. Whether they may leave is
+#' typical value of a covariate like age. Whether they may leave is
 #' for the server's rules.
 #'
 #' Values that the formula takes from outside the data stay too if there are at
@@ -48,40 +48,42 @@ strip_records <- function(fit) {
   fit$model$prior <- NULL
   fit$estimates[c("events", "exposure")] <- NULL
   fit$estimates$frailty <- fit$estimates$frailty[c("limits", "ed")]
-  fit$sample[c("person", "kept")] <- NULL
-  fit$sample$rounding$recorded <- NULL
+  rounding <- fit$sample$rounding[c("origin", "unit", "direction")]
+  fit$sample <- new_sample(
+    fit$sample,
+    person = NULL,
+    kept = NULL,
+    rounding = rounding
+  )
   fit$coding <- bare_coding(fit$coding)
-  if (has_frailty(fit$model)) {
-    fit$coding$specials$group[c("keys", "levels")] <- NULL
-  }
   fit$na.action <- NULL
   replace(without_leverages(fit), "call", list(without_values(fit$call)))
 }
 
 # A formula keeps what it took from outside the data, which may be the data.
 bare_coding <- function(coding) {
-  cluster <- coding$specials$cluster
+  specials <- coding$specials
+  cluster <- specials$cluster
   if (!is.null(cluster)) {
     is_named <- all(vapply(cluster$variables, is.name, NA))
-    coding$specials$cluster <- list(
-      label = if (is_named) cluster$label else "cluster"
-    )
+    specials$cluster <- list(label = if (is_named) cluster$label else "cluster")
   }
+  if (!is.null(specials$group)) {
+    specials$group[c("keys", "levels")] <- NULL
+  }
+  bare_values <- function(values) Map(bare_constant, values, names(values))
   bare <- function(part) {
     if (length(part$constants) > 0) {
-      part$constants <- Map(
-        bare_constant,
-        part$constants,
-        names(part$constants)
-      )
+      part$constants <- bare_values(part$constants)
     }
     part
   }
-  if (!is.null(coding$specials)) {
-    coding$specials <- lapply(coding$specials, bare)
-  }
-  coding$population <- bare(coding$population)
-  bare(coding)
+  new_coding(
+    coding,
+    constants = bare_values(coding$constants),
+    specials = if (!is.null(specials)) lapply(specials, bare),
+    population = bare(coding$population)
+  )
 }
 
 # A function keeps only the short values that it names.

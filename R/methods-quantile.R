@@ -50,7 +50,11 @@ quantile.lexishaz <- function(
     refuse(probs, "probs", "numbers from 0 to below 1")
   }
   fits <- along_lines(cause_fits(x), along)
-  if (is_by_period(fits[[1]]) && is.null(u) && has_t_only(newdata, fits[[1]])) {
+  if (
+    is_diagonal(fits[[1]]$clocks) &&
+      is.null(u) &&
+      has_t_only(newdata, fits[[1]]$clocks)
+  ) {
     abort(
       "A period holds many cohorts. Give the cohort as `u`, or use `along = ",
       "\"period\"`."
@@ -98,7 +102,7 @@ median.lexishaz <- function(
 
 quantile_frame <- function(fits, points, probs, level) {
   # A cohort may start before the first period.
-  if (!is_by_period(fits[[1]])) {
+  if (!is_diagonal(fits[[1]]$clocks)) {
     points <- mask_outside(fits, points)
   }
   count <- nrow(points$data)

@@ -1,8 +1,9 @@
 #' Describe a fit
 #'
-#' `print()` gives the essentials, and `summary()` adds the bins, the splines
-#' and the smoothing. The other four names are those of TwoTimeScales for
-#' `summary()`, and print it too.
+#' `print()` gives the essentials, with whatever had to be decided in reading
+#' the data: units, states at risk, rounding, and what a life table expects.
+#' `summary()` adds the bins, the splines and the smoothing. The other four
+#' names are those of TwoTimeScales for `summary()`, and print it too.
 #'
 #' @param object,x A [fit][lexishaz-fit], or for `print()` its summary.
 #' @param level Number between 0 and 1: the level of the hazard ratios' limits,
@@ -65,6 +66,11 @@ print_summary <- function(x, digits, full) {
   if (full && !is.null(x$call)) {
     cat("Call:", deparse(x$call, nlines = 6), "", sep = "\n")
   }
+  if (is.null(x$causes) && is.null(x$clocks)) {
+    # A summary of format 3.
+    x$clocks <- clocks_of_format_3(x$sample, x$axes$axis)
+    x$sample <- sample_of_format_3(x$sample)
+  }
   if (!is.null(x$causes)) {
     censoring <- paste0("; ", as_quoted(x$censoring), " is censoring")
     cat("Competing risks", if (!is.null(x$censoring)) censoring, "\n", sep = "")
@@ -82,44 +88,33 @@ print_summary <- function(x, digits, full) {
 }
 
 print_model <- function(x, full) {
-  times <- Filter(Negate(is.null), x$sample$times)
-  times <- times[names(times) != if (is.null(x$sample$plane)) "t" else "u"]
-  scales <- paste(names(times), "=", vapply(times, deparse1, ""))
-  writeLines(strwrap(
-    exdent = 2,
-    c(
-      paste0(
-        "Smooth ",
-        if (isTRUE(x$excess)) "excess ",
-        "hazard: log-hazard = ",
-        x$predictor
-      ),
-      if (length(times) > 0) paste("Time scales:", toString(scales))
-    )
-  ))
-  cat(describe_counts(x$sample, x$events, x$exposure))
-  if (!is.null(x$sample$rounding)) {
-    cat(
-      "Event times are taken as ",
-      describe_rounding(x$sample$rounding),
-      "\n",
-      sep = ""
-    )
-  } else if (x$intervals > 0) {
-    cat(
-      count_of(x$intervals, "record"),
-      "with an interval-censored event;",
-      "the time at risk includes their intervals\n"
-    )
-  }
-  if (isTRUE(x$start != 0)) {
-    cat(
-      "Survival is conditional on reaching s = ",
-      format(x$start),
-      "\n",
-      sep = ""
-    )
-  }
+  rounding <- x$sample$rounding
+  lines <- c(
+    paste0(
+      "Smooth ",
+      if (isTRUE(x$excess)) "excess ",
+      "hazard: log-hazard = ",
+      x$predictor
+    ),
+    describe_clocks(x$clocks),
+    describe_counts(x$sample, x$clocks, x$events, x$exposure),
+    x$sample$notes,
+    if (!is.null(rounding)) {
+      paste(
+        "Event times are taken as",
+        describe_rounding(rounding, x$clocks$unit)
+      )
+    } else if (x$intervals > 0) {
+      paste(
+        count_of(x$intervals, "record"),
+        "with an interval-censored event; the time at risk includes those"
+      )
+    },
+    if (isTRUE(x$start != 0)) {
+      paste("Survival is conditional on reaching s =", format(x$start))
+    }
+  )
+  writeLines(strwrap(lines, getOption("width"), exdent = 2))
   if (full) {
     cat("\n")
     print_axes(x$axes, x$spacing)
@@ -168,6 +163,11 @@ print_groups <- function(x, digits, full) {
     cat(
       "\nErrors are robust, from ",
       count_of(x$clusters, "cluster"),
+      switch(
+        c(x$clustered_by, "")[1],
+        robust = " of one row each",
+        id = " by `id`"
+      ),
       if (!is.null(x$sample$weight_scale)) " with sampling weights",
       "\n",
       sep = ""

@@ -18,12 +18,19 @@
 print.lexishaz_data <- function(x, ...) {
   check_dots(...)
   tables <- attr(x$bindata, "people")$pooled %||% x$bindata[1:2][2:1]
+  account <- account_of(x)
+  counts <- describe_counts(
+    account$sample,
+    account$clocks,
+    sum(tables[[1]]),
+    sum(tables[[2]])
+  )
   cat(
     if (is.null(attr(x$bindata, "people"))) "Pooled" else "Individual",
     " data binned over ",
     enumerate(axes_of(x$bins)),
     "\n",
-    describe_counts(attr(x, "sample"), sum(tables[[1]]), sum(tables[[2]])),
+    paste0(counts, "\n"),
     "\n",
     sep = ""
   )
@@ -59,18 +66,23 @@ summary.lexishaz_data <- function(object, ...) {
       "`min_s`, `max_s`, `du` and `ds`, with limits that cover all the data."
     )
   }
-  first <- attr(e1, "sample")
-  second <- attr(e2, "sample")
-  units <- unique(c(first$unit, second$unit))
+  first <- account_of(e1)$sample
+  second <- account_of(e2)$sample
+  clocks <- account_of(e1)$clocks
+  units <- unique(c(clocks$unit, account_of(e2)$clocks$unit))
   if (length(units) > 1) {
     abort("The pieces are in ", enumerate(units), ". Bin them in one unit.")
   }
-  first$codes <- pooled_codes(first$codes, second$codes)
+  sample <- new_sample(
+    records = if (length(c(first$records, second$records)) == 2) {
+      first$records + second$records
+    },
+    omitted = first$omitted + second$omitted,
+    last_t = if (!is.null(first$last_t)) max(first$last_t, second$last_t),
+    codes = pooled_codes(first$codes, second$codes)
+  )
   e1$bindata <- Map(`+`, e1$bindata, e2$bindata)
-  first$records <- first$records + second$records
-  first$omitted <- first$omitted + second$omitted
-  first$last_t <- max(first$last_t, second$last_t)
-  structure(e1, sample = first)
+  structure(e1, clocks = clocks, sample = sample)
 }
 
 # A piece whose status is always 1 was read as all events, which is wrong if the

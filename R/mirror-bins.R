@@ -42,7 +42,7 @@ make_bins <- function(
 ) {
   check_present(missing(s_out), "s_out")
   check_present(missing(ds), "ds")
-  cleaned <- read_records(list(
+  followup <- read_records(list(
     t_in = t_in,
     t_out = t_out,
     u = u,
@@ -50,7 +50,7 @@ make_bins <- function(
     s_out = s_out
   ))
   bins_for(
-    cleaned,
+    followup,
     list(
       min_t = min_t,
       max_t = max_t,
@@ -66,8 +66,8 @@ make_bins <- function(
 }
 
 # The bins under the mirror's names.
-bins_for <- function(cleaned, request) {
-  breaks <- plan_breaks(cleaned, request)
+bins_for <- function(followup, request) {
+  breaks <- plan_breaks(followup$limits, request, followup$clocks)
   unlist(unname(Map(describe_axis, names(breaks), breaks)), recursive = FALSE)
 }
 

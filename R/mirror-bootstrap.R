@@ -216,7 +216,12 @@ run_replicates <- function(job, seeds) {
         )
         if (all(vapply(results, is_sound, NA))) {
           states_on_grid(
-            Map(list, model = job$models, estimates = results),
+            Map(
+              list,
+              model = job$models,
+              estimates = results,
+              clocks = list(new_clocks())
+            ),
             job
           )
         }

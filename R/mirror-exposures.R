@@ -86,32 +86,36 @@ exposures_events_Lexis <- function(
 }
 
 count_in_bins <- function(args, breaks, axes, individual) {
-  cleaned <- read_records(args)
+  followup <- read_records(args)
   for (axis in axes) {
-    check_covered(cleaned, axis, breaks[[if (axis == "s") "s" else "u"]])
+    check_covered(followup, axis, breaks[[if (axis == "s") "s" else "u"]])
   }
-  warn_omitted(cleaned)
+  warn_left_out(followup)
   if (!individual) {
-    pooled <- tabulate_records(cleaned$records, breaks, cleaned$lexis)
+    pooled <- tabulate_records(
+      followup$records,
+      breaks,
+      is_diagonal(followup$clocks)
+    )
     return(list(R = pooled$exposure, Y = pooled$events))
   }
   lapply(c(R = FALSE, Y = TRUE), function(events) {
-    tables <- person_tables(cleaned$records, breaks, events)
-    if (is.null(cleaned$kept)) {
+    tables <- person_tables(followup$records, breaks, events)
+    if (is.null(followup$sample$kept)) {
       return(tables)
     }
-    all <- matrix(0, prod(bin_counts(breaks)), cleaned$count)
-    all[, cleaned$kept] <- tables
-    array(all, c(bin_counts(breaks), cleaned$count))
+    all <- matrix(0, prod(bin_counts(breaks)), followup$sample$count)
+    all[, followup$sample$kept] <- tables
+    array(all, c(bin_counts(breaks), followup$sample$count))
   })
 }
 
-check_covered <- function(cleaned, axis, breaks) {
-  limits <- cleaned$limits[[axis]]
+check_covered <- function(followup, axis, breaks) {
+  limits <- followup$limits[[axis]]
   if (all(is_within(limits, range(breaks)))) {
     return(invisible())
   }
-  records <- cleaned$records
+  records <- followup$records
   ends <- list(records$entry %||% 0, records$exit)
   ends <- switch(
     axis,
@@ -128,7 +132,7 @@ check_covered <- function(cleaned, axis, breaks) {
     ", but the data run from ",
     enumerate(format(limits), "to"),
     ", ",
-    in_rows(cleaned$kept[outside] %||% outside),
+    in_rows(outside, followup$sample$kept),
     ". Widen the bins."
   )
 }

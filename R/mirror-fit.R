@@ -239,7 +239,7 @@ fit_binned <- function(
   }
   result <- run_model(model)
   fit <- with_mirror(
-    new_fit(result, model, binned$sample, binned$coding, call),
+    new_fit(result, model, binned, binned$coding, call),
     result
   )
   if (method == "grid") finish_gridsearch(fit, gridsearch) else fit

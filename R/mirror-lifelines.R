@@ -27,14 +27,14 @@ plot_lifelines <- function(
 ) {
   options <- read_plot_options(plot_options, list(...))
   warn_unused(options, c("original", "col", "tmax"))
-  cleaned <- read_records(list(
+  followup <- read_records(list(
     u = u %||% numeric(),
     s_in = s_in,
     s_out = s_out,
     events = events
   ))
-  warn_omitted(cleaned)
-  records <- cleaned$records
+  warn_left_out(followup)
+  records <- followup$records
   entry <- records$entry %||% 0
   x <- function(s) records$u + options$original * s
   labels <- axis_labels()
@@ -47,8 +47,8 @@ plot_lifelines <- function(
   )
   open_frame(panel, options)
   colour <- options$col %||% ink
-  if (length(colour) == cleaned$count) {
-    colour <- take_rows(colour, cleaned$kept)
+  if (length(colour) == followup$sample$count) {
+    colour <- take_rows(colour, followup$sample$kept)
   }
   if (check_flag(lines, "lines")) {
     graphics::segments(

@@ -93,9 +93,9 @@ prepare_data <- function(
       events = events
     )
   )
-  cleaned <- read_records(args, data, columns)
+  followup <- read_records(args, data, columns)
   bins <- bins_for(
-    cleaned,
+    followup,
     list(
       min_t = min_t,
       max_t = max_t,
@@ -108,9 +108,13 @@ prepare_data <- function(
       ds = ds %||% NA
     )
   )
-  warn_omitted(cleaned)
+  warn_left_out(followup)
   breaks <- breaks_of(bins, "bins", axes_of(bins))
-  pooled <- tabulate_records(cleaned$records, breaks, cleaned$lexis)
+  pooled <- tabulate_records(
+    followup$records,
+    breaks,
+    is_diagonal(followup$clocks)
+  )
   if (is.null(max_s)) {
     check_events(sum(pooled$events))
   }
@@ -120,31 +124,23 @@ prepare_data <- function(
     list(R = pooled$exposure, Y = pooled$events)
   }
   if (individual) {
-    bindata <- individual_bindata(bindata, cleaned, columns, breaks, pooled)
+    bindata <- individual_bindata(bindata, followup, columns, breaks, pooled)
   }
-  sample <- describe_sample(
-    cleaned,
-    lapply(cleaned$columns, as.name)[c("u", "s_out")]
-  )
-  sample$naming$labels <- column_labels(
-    data,
-    c(unlist(cleaned$columns), names(columns))
-  )
   structure(
     list(bins = bins, bindata = bindata),
     class = c("lexishaz_data", "data2ts"),
-    sample = sample
+    clocks = followup$clocks,
+    sample = new_sample(followup$sample, count = NULL, kept = NULL)
   )
 }
 
-individual_bindata <- function(bindata, cleaned, columns, breaks, pooled) {
-  if (cleaned$lexis) {
+individual_bindata <- function(bindata, followup, columns, breaks, pooled) {
+  if (is_diagonal(followup$clocks)) {
     abort("People cannot be kept apart in the (t, s) plane. ", lexis_remedy)
   }
   bindata[c("R", "Y")] <- list(NULL)
-  rows <- function(i) if (is.null(cleaned$kept)) i else cleaned$kept[i]
-  kept <- lapply(columns, take_rows, cleaned$kept)
-  kept <- Map(as_covariate, kept, names(kept), list(rows))
+  kept <- lapply(columns, take_rows, followup$sample$kept)
+  kept <- Map(as_covariate, kept, names(kept), list(followup$sample$kept))
   if (length(kept) > 0) {
     bindata$Z <- code_covariates(kept)
   }
@@ -152,14 +148,14 @@ individual_bindata <- function(bindata, cleaned, columns, breaks, pooled) {
     bindata,
     class = "lexishaz_bindata",
     people = list(
-      records = cleaned$records,
+      records = followup$records,
       breaks = breaks,
       pooled = pooled,
-      kept = cleaned$kept,
-      count = cleaned$count,
+      kept = followup$sample$kept,
+      count = followup$sample$count,
       levels = covariate_levels(kept),
       units = covariate_units(columns),
-      eventless = eventless_levels(kept, cleaned$records$event)
+      eventless = eventless_levels(kept, followup$records$event)
     )
   )
 }

@@ -1,7 +1,6 @@
-# Records from the arguments of TwoTimeScales's functions.
+# The reader of the arguments of TwoTimeScales's functions.
 
-# Records from the arguments of the TwoTimeScales-style functions. `args` holds
-# vectors, or with `data` the names of its columns.
+# As a follow-up. `args` holds vectors, or with `data` the names of its columns.
 read_records <- function(args, data = NULL, covariates = NULL) {
   labels <- as.list(stats::setNames(paste0("`", names(args), "`"), names(args)))
   named <- if (!is.null(data)) Filter(is.character, args)
@@ -36,18 +35,36 @@ read_records <- function(args, data = NULL, covariates = NULL) {
     labels$u <- labels[[if (is.null(time$t_out)) "t_in" else "t_out"]]
   }
   codes <- status_codes(event)
-  event <- decode_status(event, labels[["event"]], whole = codes)
+  event <- decode_status(event, labels[["event"]], NULL, codes)
   records <- new_records(time$s_out, event, u = u, entry = time$s_in)
-  c(
-    clean_records(records, labels, incomplete_rows(covariates)),
-    list(
-      lexis = lexis,
+  cleaned <- clean_records(records, labels, incomplete_rows(covariates))
+  scales <- lapply(c(if (!is.null(u)) c(u = "u"), s = "s_out"), function(name) {
+    if (!is.null(named[[name]])) as.name(named[[name]])
+  })
+  new_followup(
+    records = cleaned$records,
+    clocks = new_clocks(
+      scales = scales,
+      plane = if (lexis) "t",
       unit = unit,
+      stamp = unit,
+      labels = column_labels(data, c(unlist(named), names(covariates)))
+    ),
+    sample = new_sample(
+      records = length(cleaned$records$exit),
+      omitted = cleaned$omitted,
       count = length(event),
-      columns = named,
+      kept = cleaned$kept,
+      last_t = cleaned$limits$t[2],
       codes = codes
-    )
+    ),
+    limits = cleaned$limits,
+    left_out = cleaned$dropped
   )
+}
+
+warn_left_out <- function(followup) {
+  warn_omitted(followup$sample$omitted, followup$left_out)
 }
 
 # `u`, given as such or through `t`. Both clocks run at the same speed, so all

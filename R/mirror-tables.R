@@ -12,7 +12,14 @@ read_binned <- function(binned, events, exposure, z, bins, scales) {
         "."
       )
     }
-    return(read_tables(events, exposure, z, read_axes(bins, scales), keys[-1]))
+    tables <- read_tables(
+      events,
+      exposure,
+      z,
+      read_axes(bins, scales),
+      keys[-1]
+    )
+    return(c(tables, account_of(list(bins = bins))))
   }
   if (!is.list(binned) || !all(c("bins", "bindata") %in% names(binned))) {
     refuse(binned, keys[1], "the result of prepare_data()")
@@ -24,7 +31,7 @@ read_binned <- function(binned, events, exposure, z, bins, scales) {
     binned$bindata,
     z %||% binned$bindata[["Z"]],
     read_axes(binned$bins, scales),
-    attr(binned, "sample")
+    account_of(binned)
   )
 }
 
@@ -44,7 +51,18 @@ read_axes <- function(bins, scales) {
   breaks_of(bins, "bins", if (scales == 1) "s" else c("u", "s"))
 }
 
-read_bindata <- function(bindata, z, breaks, sample) {
+# The `clocks` and the `sample` of binned data, also of such as were made by
+# hand or saved in an earlier format.
+account_of <- function(binned) {
+  sample <- attr(binned, "sample")
+  list(
+    clocks = attr(binned, "clocks") %||%
+      clocks_of_format_3(sample, axes_of(binned$bins)),
+    sample = if (is_typed(sample)) sample else sample_of_format_3(sample)
+  )
+}
+
+read_bindata <- function(bindata, z, breaks, account) {
   people <- attr(bindata, "people")
   # A user who has replaced an array means it to be fitted.
   replaced <- !is.null(.subset2(bindata, "R") %||% .subset2(bindata, "Y"))
@@ -58,8 +76,7 @@ read_bindata <- function(bindata, z, breaks, sample) {
       keys
     )
     binned$coding <- z_coding(binned$coding$columns, people, z)
-    binned$sample <- sample
-    return(binned)
+    return(c(binned, account))
   }
   if (!identical(breaks, people$breaks)) {
     abort("`bins` no longer matches `bindata`. Call prepare_data() again.")
@@ -76,13 +93,18 @@ read_bindata <- function(bindata, z, breaks, sample) {
       coded
     ),
     events = people$pooled$events,
-    sample = c(sample, list(kept = people$kept, count = people$count)),
+    clocks = account$clocks,
+    sample = new_sample(
+      account$sample,
+      kept = people$kept,
+      count = people$count
+    ),
     coding = z_coding(colnames(coded), people, z)
   )
 }
 
 z_coding <- function(columns, people, z) {
-  list(
+  new_coding(
     columns = columns,
     named = !is.null(colnames(z)),
     levels = people$levels,
@@ -222,7 +244,6 @@ read_tables <- function(events, exposure, z, breaks, keys) {
   list(
     data = data,
     events = pooled$events,
-    sample = NULL,
     coding = z_coding(colnames(coded), NULL, z)
   )
 }

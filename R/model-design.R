@@ -1,45 +1,47 @@
 # The covariate matrices of a formula: learnt from the data, then repeated
 # exactly for new data.
 
-# `read` is from read_formula(), and `spacing` the default of `ps()` terms.
-learn_design <- function(read, spacing) {
-  frame <- read$frame
-  covariates <- read$covariates
-  records <- read$records
-  coding <- c(
-    covariates[names(covariates) != "frame"],
-    list(levels = covariate_levels(frame), contrasts = NULL)
+# `spacing` is the default of `ps()` terms, and `orders` the user's `pord`.
+learn_design <- function(followup, spacing, orders) {
+  frame <- followup$frame
+  records <- followup$records
+  count <- length(records$exit)
+  coding <- new_coding(
+    followup$coding,
+    indexed = if (is.null(records$cluster %||% records$group)) {
+      indexed_factor(frame, followup$coding$terms, count)
+    }
   )
-  if (is.null(records$cluster %||% records$group)) {
-    coding$indexed <- indexed_factor(frame, coding$terms, length(records$exit))
+  coding <- new_coding(coding, aliased = aliased_columns(frame, coding))
+  split <- split_design(frame, coding, count)
+  held <- held_columns(split, followup, orders)
+  if (length(held) > 0) {
+    coding <- new_coding(coding, aliased = c(coding$aliased, held))
+    split <- split_design(frame, coding, count)
   }
-  coding["aliased"] <- list(aliased_columns(frame, coding))
-  split <- split_design(frame, coding, length(records$exit))
-  coding["contrasts"] <- list(split$contrasts)
-  coding["linear_terms"] <- list(split$linear_terms)
   # Means over events do not change when records are split or repeated.
   shares <- event_indicator(records) * (records$weight %||% 1)
   shares <- shares / sum(shares)
-  coding$smooths <- list()
+  smooths <- list()
   last <- length(colnames(split$linear))
   for (label in colnames(split$smooth)) {
-    spline <- attr(covariates$frame[[label]], "spline")
+    spline <- followup$coding$splines[[label]]
     spline$spacing <- spline$spacing %||% spacing
     x <- split$smooth[, label]
-    term <- learn_smooth(
-      x,
-      label,
-      covariate_basis(x, spline, records),
-      spline$pord,
-      shares,
-      last
-    )
-    coding$smooths[[label]] <- term
-    last <- term$last
+    basis <- covariate_basis(x, spline, records)
+    smooths[[label]] <- learn_smooth(x, label, basis, spline$pord, shares, last)
+    last <- smooths[[label]]$last
   }
-  if (!is.null(split$varying)) {
-    coding$centres <- c(shares %*% split$varying) * split$is_number
-  }
+  coding <- new_coding(
+    coding,
+    levels = covariate_levels(frame),
+    contrasts = split$contrasts,
+    linear_terms = split$linear_terms,
+    smooths = smooths,
+    centres = if (!is.null(split$varying)) {
+      c(shares %*% split$varying) * split$is_number
+    }
+  )
   split$group <- split$group %||% records$group
   list(
     coding = coding,
@@ -109,6 +111,8 @@ split_design <- function(frame, coding, count) {
   list(
     linear = pick(is_linear & !is_indexed),
     linear_terms = linear_terms,
+    linear_at = which(is_linear & !is_indexed),
+    column_terms = labels[attr(x, "assign")],
     group = if (!is.null(index)) as.double(index) - 1,
     indexed_term = labels[attr(x, "assign")][is_indexed],
     indexed_after = sum(is_linear & cumsum(is_indexed) == 0),
@@ -197,14 +201,6 @@ finish_design <- function(split, coding) {
     offset = split$offset,
     group = split$group
   )
-}
-
-formula_variables <- function(coding) {
-  setdiff(all.vars(coding$terms), names(coding$constants))
-}
-
-formula_env <- function(coding, parent = globalenv()) {
-  list2env(coding$constants, parent = parent)
 }
 
 formula_design <- function(coding, newdata) {

@@ -217,7 +217,7 @@ slices_panel <- function(fits, quantities, axes, view, options) {
     lapply(where, function(at) {
       u <- if (along_s) rep(at, length(axes$s)) else axes$u
       s <- if (along_s) axes$s else rep(at, length(axes$u))
-      x <- if (along_s) s else u + s * is.null(fit$sample$plane)
+      x <- if (along_s) s else u + s * !is_over_t(fit$clocks)
       quantity_curve(quantity, x, u, s, options)
     })
   })

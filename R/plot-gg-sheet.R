@@ -39,17 +39,25 @@ sheet_layers <- function(panels, options) {
     path(part("supported"), linetype = 2, colour = "grey20", linewidth = 0.3),
     cover("kept", "grey92"),
     layer_of(
-      ggplot2::geom_label,
+      bare_label,
       labels,
       size = 3 * options$contour_cex,
       fill = "#FFFFFFD9",
-      label.size = NA,
       label.padding = ggplot2::unit(0.08, "lines"),
       map = list(label = "text")
     ),
     fill_scale(panels[[1]]$sheet$scale, options$show_legend)
   )
   list(data = gather(panels, sheet_points), layers = layers)
+}
+
+# A label without a border, which ggplot2 4 asks for in another way.
+bare_label <- function(...) {
+  if ("border.colour" %in% names(formals(ggplot2::geom_label))) {
+    ggplot2::geom_label(..., border.colour = NA)
+  } else {
+    ggplot2::geom_label(..., label.size = NA)
+  }
 }
 
 # Causes have grids of their own, so each panel gets a layer.

@@ -28,7 +28,7 @@ figure_of <- function(fits, kind, view, options) {
   )
   warn_unused_for(fits, kind, view, options, has_direction)
   if (!"per" %in% options$given) {
-    options$per <- fits[[1]]$sample$naming$per %||% 1
+    options$per <- fits[[1]]$clocks$per
   }
   # A curve at one period would otherwise join many cohorts, and might rise.
   is_at_period <- view$direction == "u" &&
@@ -181,7 +181,7 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
       if (layout %in% c("curve", "slices") || !is.null(view$reference)) {
         c("simultaneous", "confidence")
       },
-      if (is_by_period(fits[[1]])) "along",
+      if (is_diagonal(fits[[1]]$clocks)) "along",
       "midpoints",
       "surv_slices",
       "cumhaz_slices"

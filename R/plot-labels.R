@@ -1,7 +1,7 @@
 # The words and numbers on a plot.
 
 named_label <- function(fit, key) {
-  labels <- fit$sample$naming$labels
+  labels <- fit$clocks$labels
   if (isTRUE(key %in% names(labels))) labels[[key]]
 }
 
@@ -23,14 +23,10 @@ variable_title <- function(expr, fit) {
 }
 
 axis_name <- function(fit, axis) {
-  times <- fit$sample$times
-  if (axis == "u" && !is.null(fit$sample$plane)) {
+  times <- fit$clocks$scales
+  if (axis %in% c("u", "t") && is_over_t(fit$clocks)) {
     return(named_label(fit, "t") %||% variable_title(times$t %||% times$u, fit))
   }
-  if (axis == "t" && !is.null(fit$sample$plane)) {
-    return(axis_name(fit, "u"))
-  }
-  times$s <- fit$sample$s_title %||% times[["s"]]
   named_label(fit, axis) %||%
     if (!is.null(times[[axis]])) {
       variable_title(times[[axis]], fit)
@@ -52,12 +48,10 @@ time_unit <- function(fit) {
     label,
     regexec("\\((hours|days|weeks|months|years)\\)$", label)
   )[[1]]
-  fit$sample$naming$unit %||%
-    fit$sample$unit %||%
-    if (length(found) > 0) found[2]
+  fit$clocks$unit %||% if (length(found) > 0) found[2]
 }
 
-axis_labels <- function(fit = NULL) {
+axis_labels <- function(fit = list(clocks = new_clocks())) {
   unit <- time_unit(fit)
   lapply(c(u = "u", v = "v", s = "s", t = "t"), function(axis) {
     name <- axis_name(fit, axis)
@@ -105,10 +99,10 @@ with_cause <- function(title, cause) {
 
 # Turns "age = 60" into "Age at entry: 60".
 with_labels <- function(text, fit) {
-  labels <- fit$sample$naming$labels
+  labels <- fit$clocks$labels
   for (axis in c("u", "v", "s")) {
-    if (is.name(fit$sample$times[[axis]])) {
-      labels[as.character(fit$sample$times[[axis]])] <- axis_name(fit, axis)
+    if (is.name(fit$clocks$scales[[axis]])) {
+      labels[as.character(fit$clocks$scales[[axis]])] <- axis_name(fit, axis)
     }
   }
   for (name in names(labels)) {

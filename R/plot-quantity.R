@@ -24,42 +24,26 @@ new_quantity <- function(fits, cause, kind, view, options) {
     "hazard"
   )
   contrast <- contrast_of(name, kind, view, options)
-  typical <- if (is.null(view$newdata)) typical_design(fits[[1]])
-  designs <- if (is.null(view$newdata)) {
-    rep(list(c(typical$design, pick_fields(view, "stratum"))), length(fits))
-  } else {
-    one_person(fits, view$newdata, view$stratum)
-  }
+  person <- drawn_person(fits, view)
   other <- if (!is.null(contrast)) reference_person(fits, view)
   asked <- paste0(name, contrast)
   column <- column_name(asked, if (name == "cif") cause, contrast)
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
-  by_period <- is_by_period(fits[[1]])
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
-    points <- function(u, s, designs, v = view[["v"]]) {
-      replace(
-        grid_points(fits, NULL, s, designs, v),
-        "u",
-        list(if (by_period) u - s else u)
-      )
-    }
-    fixed <- function(axis, x) {
-      if (!is.null(x)) rep_len(other[[axis]] %||% x, length(x))
-    }
-    reference <- if (!is.null(other)) {
-      points(
-        fixed("u", u),
-        fixed("s", s),
-        other$designs,
-        other[["v"]] %||% view[["v"]]
-      )
+    points <- function(person) {
+      fixed <- function(axis, x) {
+        if (!is.null(x)) rep_len(person[[axis]] %||% x, length(s))
+      }
+      at <- list(v = fixed("v", view[["v"]]), s = fixed("s", s))
+      at$u <- line_through(fits[[1]]$clocks, fixed("u", u), at$s)
+      c(at, list(designs = person$designs(at)))
     }
     found <- answer_request(new_request(
       fits,
-      points(u, s, designs),
+      points(person),
       asked,
       options$confidence,
-      reference = reference,
+      reference = if (!is.null(other)) points(other),
       simultaneous = simultaneous
     ))
     if (kind == "SE") {
@@ -71,19 +55,19 @@ new_quantity <- function(fits, cause, kind, view, options) {
   start <- if (name != "hazard") fits[[1]]$model$bases$s[1]
   baseline <- all(
     is.null(view$newdata),
-    is.null(typical$values),
+    is.null(person$values),
     length(fits[[1]]$estimates$border) > 0
   )
   title <- quantity_title(fits[[1]], kind, baseline, contrast, options)
   list(
     at = at,
-    title = with_conditions(title, start, typical$values, fits[[1]]),
+    title = with_conditions(title, start, person$values, fits[[1]]),
     key = quantity_key(fits[[1]], kind, contrast, options),
     doubt = doubt_of(asked, options),
     cause = cause,
     support = panel_support(fits[[1]], view$stratum, view[["v"]]),
     start = start,
-    by_period = by_period,
+    by_period = is_diagonal(fits[[1]]$clocks),
     is_rate = is_rate,
     is_hazard = asked == "hazard",
     no_effect = if (!is.null(contrast)) as.double(contrast == "_ratio"),
@@ -192,7 +176,7 @@ quantity_sheet <- function(fits, quantity, label, axes, options) {
         evidence_sheet(quantity, axes, quantity$support, options)
       },
       labels = axis_labels(fits[[1]]),
-      by_period = !is.null(fits[[1]]$sample$plane),
+      by_period = is_over_t(fits[[1]]$clocks),
       is_diagonal = quantity$by_period,
       is_early = !is.null(quantity$early)
     )

@@ -76,7 +76,7 @@ panel_views <- function(fits, views) {
 }
 
 scale_name <- function(fit, axis) {
-  deparse1(fit$sample$times[[axis]] %||% as.name(axis))
+  deparse1(fit$clocks$scales[[axis]] %||% as.name(axis))
 }
 
 # Round values of `v` among the events, unless some are `given`.
@@ -98,15 +98,17 @@ draws_own_u <- function(fits, view, count = NROW(view$newdata)) {
   count_scales(fits[[1]]) > 1 &&
     (count > 1 || !is.null(view$reference)) &&
     is.null(view$where) &&
-    has_time(view$newdata, "u", NULL, as_period(fits[[1]]))
+    has_time(view$newdata, "u", as_period(fits[[1]])$clocks)
 }
 
 row_time <- function(fits, row, axis) {
   fits <- lapply(fits, as_period)
   if (
-    axis %in% names(shared_domain(fits)) && has_time(row, axis, NULL, fits[[1]])
+    axis %in%
+      names(shared_domain(fits)) &&
+      has_time(row, axis, fits[[1]]$clocks)
   ) {
-    time <- find_time(axis, NULL, row, fits[[1]], globalenv())
+    time <- find_time(axis, NULL, row, fits[[1]]$clocks)
     if (!isTRUE(is_within(time, shared_domain(fits)[[axis]]))) {
       abort(
         as_code(axis),
@@ -124,7 +126,7 @@ row_time <- function(fits, row, axis) {
 row_labels <- function(fits, newdata) {
   used <- c(
     covariate_names(fits[[1]]),
-    unlist(lapply(fits[[1]]$sample$times[c("u", "v")], all.vars)),
+    scale_columns(fits[[1]]$clocks, c("u", "v")),
     "u",
     "v"
   )
@@ -147,25 +149,46 @@ row_labels <- function(fits, newdata) {
   make.unique(do.call(paste, c(unname(parts), sep = ", ")), " ")
 }
 
-# The `designs` of a row's reference, and the `u` and `s` that it holds fixed.
+# For whom a view is drawn: a function that gives the `designs` at some points,
+# and the typical `values` that were chosen for want of `newdata`.
+drawn_person <- function(fits, view) {
+  row <- view$newdata %||% fits[[1]]$coding$typical
+  if (!is.null(row)) {
+    named <- paste(
+      names(row),
+      "=",
+      vapply(row, function(x) format(x[1], digits = 5), "")
+    )
+    return(list(
+      designs = function(at) one_person(fits, row, view$stratum, at),
+      values = if (is.null(view$newdata)) enumerate(named, most = 2)
+    ))
+  }
+  typical <- typical_design(fits[[1]])
+  design <- c(typical$design, pick_fields(view, "stratum"))
+  list(
+    designs = function(at) {
+      rep(list(lapply(design, take_rows, rep(1L, length(at$s)))), length(fits))
+    },
+    values = typical$values
+  )
+}
+
+# As drawn_person() for a row's reference, with the times that it holds fixed.
 reference_person <- function(fits, view) {
   row <- view$newdata
   reference <- as.data.frame(check_data_frame(view$reference, "reference"))
   check_reference_names(fits, reference, row, list())
-  has_own_s <- !has_time(row, "s", NULL, fits[[1]])
+  has_own_s <- !has_time(row, "s", fits[[1]]$clocks)
   row[names(reference)] <- reference
-  with_prefix("In `reference`: ", {
-    list(
-      designs = one_person(
-        fits,
-        row,
-        if (!has_special(fits[[1]]$coding$specials$stratum, reference)) {
-          view$stratum
-        }
-      ),
-      v = row_time(fits, reference, "v"),
-      u = row_time(fits, reference, "u"),
-      s = if (has_own_s) row_time(fits, reference, "s")
-    )
-  })
+  is_own <- has_special(fits[[1]]$coding$specials$stratum, reference)
+  prefixed <- function(expr) with_prefix("In `reference`: ", expr)
+  prefixed(list(
+    designs = function(at) {
+      prefixed(one_person(fits, row, if (!is_own) view$stratum, at))
+    },
+    v = row_time(fits, reference, "v"),
+    u = row_time(fits, reference, "u"),
+    s = if (has_own_s) row_time(fits, reference, "s")
+  ))
 }

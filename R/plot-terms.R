@@ -164,7 +164,7 @@ interaction_sheet <- function(fit, term, label, cause, options) {
       key = "Log hazard ratio",
       no_effect = 0,
       labels = c(in_plane(axis_labels(fit)), axis_labels(fit)["t"]),
-      by_period = !is.null(fit$sample$plane),
+      by_period = is_over_t(fit$clocks),
       support = data_support(fit, NULL, term$axes)
     )
   )

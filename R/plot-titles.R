@@ -19,7 +19,7 @@ with_conditions <- function(title, start, values, fit) {
 
 quantity_title <- function(fit, kind, baseline, contrast, options) {
   log <- c("log ", "log10 ")[c(options$loghazard, options$log10hazard)]
-  is_period <- identical(fit$sample$plane, "period") &&
+  is_period <- fit$clocks$plane == "period" &&
     kind %in% c("survival", "cumhaz", "incidence", "rmst")
   base <- paste0(if (baseline) "baseline ", if (is_period) "period ", "")
   hazard <- if (is_excess(fit$model)) "excess hazard" else "hazard"

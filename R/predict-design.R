@@ -39,9 +39,17 @@ with_specials <- function(
   design
 }
 
+# As design_for(), with covariates that follow the time scales to the readings
+# `at`.
+design_at <- function(fit, newdata, at, z) {
+  wanted <- formula_variables(fit$coding)
+  design_for(fit, with_readings(newdata, at, wanted, fit$clocks), z)
+}
+
 design_for <- function(fit, newdata, z) {
   if (has_formula(fit)) {
-    return(formula_design(fit$coding, newdata))
+    wanted <- formula_variables(fit$coding)
+    return(formula_design(fit$coding, as_at_start(newdata, wanted, fit$clocks)))
   }
   columns <- fit$coding$columns
   if (is.null(z) || is.null(columns)) {
@@ -120,9 +128,9 @@ covariates_in <- function(newdata, fits) {
   if (length(found) > 0) found
 }
 
-# The baseline, except for columns like calendar year, whose zero is further
-# from their data than those are wide. These take the `values` of one typical
-# record, so that products and powers stay consistent.
+# The baseline, except for columns like age, whose data exclude zero. These take
+# the `values` of one typical record, so that products and powers stay
+# consistent.
 typical_design <- function(fit) {
   if (!is.null(fit$digest)) {
     return(fit$digest$typical)
@@ -130,7 +138,7 @@ typical_design <- function(fit) {
   design <- baseline_design(fit, 1)
   x <- fit$model$data$proportional
   far <- Filter(
-    function(j) min(abs(range(x[, j]))) > diff(range(x[, j])),
+    function(j) prod(sign(range(x[, j]))) > 0,
     intersect(linear_columns(fit$model), seq_along(colnames(x)))
   )
   if (length(far) == 0) {
@@ -145,15 +153,24 @@ typical_design <- function(fit) {
   list(design = design, values = enumerate(named, most = 2))
 }
 
-one_person <- function(fits, newdata, stratum = NULL) {
+# The designs of one row at each of the points `at`.
+one_person <- function(fits, newdata, stratum, at) {
   if (!is.data.frame(newdata) || nrow(newdata) != 1) {
     refuse(newdata, "newdata", "a data frame with one row")
   }
   z <- covariates_in(newdata, fits) %||% fits[[1]]$coding$columns
+  count <- length(at$s)
+  moves <- follows_scales(fits[[1]]$coding, fits[[1]]$clocks)
+  rows <- take_rows(newdata, rep(1, if (moves) count else 1))
+  # Each point has its own `s`.
+  held <- all.vars(fits[[1]]$clocks$anchor)
+  rows[setdiff(held, covariate_names(fits[[1]]))] <- NULL
   designs <- lapply(unname(fits), function(fit) {
-    with_specials(design_for(fit, newdata, z), fit, newdata, stratum = stratum)
+    design <- design_at(fit, rows, if (moves) at, z)
+    design <- with_specials(design, fit, rows, stratum = stratum)
+    lapply(design, function(x) take_rows(x, rep_len(seq_len(NROW(x)), count)))
   })
-  if (!all(is.finite(unlist(designs)))) {
+  if (!all(is.finite(unlist(designs, use.names = FALSE)))) {
     abort("`newdata` holds a covariate that is missing or out of range.")
   }
   designs

@@ -45,7 +45,7 @@ engine_people <- function(fits, points, se) {
       cause$covariance$between <- unname(between_causes(fits, k))
     }
     cause[c("diagonal", "life_table")] <- list(
-      is_by_period(fits[[k]]),
+      is_diagonal(fits[[k]]$clocks),
       points$life_table
     )
     if (averages_frailty(fits[[k]], design)) {

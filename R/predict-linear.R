@@ -27,7 +27,9 @@ linear_rows <- function(fit, newdata, s, z, env) {
   } else {
     newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
     design <- design_for(fit, newdata, z %||% covariates_in(newdata, list(fit)))
-    s <- if (!is.null(design$varying)) find_time("s", s, newdata, fit, env)
+    s <- if (!is.null(design$varying)) {
+      find_time("s", s, newdata, fit$clocks, env)
+    }
   }
   list(
     x = border_design(fit$model, design, s, nrow(newdata)),

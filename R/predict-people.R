@@ -1,6 +1,12 @@
 # Whom an average of predictions is over.
 
 explain_average <- function(fits, points, where, whom) {
+  if (inherits(where$newdata, "grouped_df")) {
+    warn(
+      "The groups of `newdata` are averaged together. For each group's ",
+      "average, call `predict()` in `group_modify(.keep = TRUE)`."
+    )
+  }
   if (isTRUE(points$are_records) && is.null(where$times %||% where[["s"]])) {
     warn(
       "Without `times`, each row averages the records that end at that `s`, ",
@@ -62,35 +68,26 @@ own_rows <- function(fits) {
 
 # What `newdata` has of the columns that told the fit's rows apart.
 new_rows <- function(fit, data, id, env) {
-  exprs <- c(fit$sample$columns, fit$sample$times)
-  columns <- lapply(exprs, function(expr) {
+  clocks <- fit$clocks
+  columns <- lapply(fit$sample$columns, function(expr) {
     if (can_evaluate(expr, data)) evaluating("`newdata`", eval(expr, data, env))
   })
-  time <- function(name) {
-    as_time(
-      columns[[name]],
-      paste0("`", deparse1(exprs[[name]]), "`"),
-      fit$sample$unit
-    )
-  }
+  entry <- time_in(clocks$entry, data, clocks, env)
+  exit <- reading_in("s", data, clocks, env)
   # Without times of entry, rows that repeat the fit's id are copies, not
   # pieces.
   person <- if (!is.null(id)) {
     data[[id]]
-  } else if (!is.null(columns[["entry"]])) {
+  } else if (!is.null(entry)) {
     columns[["id"]]
   }
-  is_timed <- !is.null(columns[["entry"]]) &&
-    !anyNA(columns[c("entry", "s")], TRUE)
   list(
     records = list(
-      u = time("u"),
-      entry = if (is_timed && !is.null(person %||% columns[["s"]])) {
-        time("entry")
-      },
-      exit = time("s"),
-      weight = if (!is.null(columns[["weights"]])) {
-        read_weights(columns[["weights"]], data)
+      u = reading_in("u", data, clocks, env),
+      entry = if (!anyNA(c(entry, exit)) && !is.null(person %||% exit)) entry,
+      exit = exit,
+      weight = if (!is.null(columns$weights)) {
+        read_weights(columns$weights, data)
       }
     ),
     person = if (!is.null(person)) identify_rows(person),
@@ -112,14 +109,11 @@ read_weights <- function(weights, data) {
   if (!length(weights) %in% c(1, nrow(data))) {
     refuse(weights, "weights", "a column's name, one number, or one per row")
   }
-  bad <- which(!is.finite(weights) | weights < 0)
-  if (length(bad) > 0) {
-    abort(
-      "`weights` is missing, negative or infinite ",
-      in_rows(bad),
-      ". Give zero or more."
-    )
-  }
+  refuse_rows(
+    !is.finite(weights) | weights < 0,
+    "`weights` is missing, negative or infinite",
+    "Give zero or more."
+  )
   rep_len(weights, nrow(data))
 }
 

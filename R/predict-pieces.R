@@ -8,7 +8,7 @@ as_pieces <- function(fit, rows, where, id, env) {
     abort("`path = TRUE` needs `newdata`, with a row for each piece of a life.")
   }
   start <- piece_starts(fit, rows$data, env)
-  has_ends <- has_time(rows$data, "s", where[["s"]], fit)
+  has_ends <- !is.null(where[["s"]]) || has_time(rows$data, "s", fit$clocks)
   if (is.null(start) && !has_ends) {
     abort(
       "With `path = TRUE`, `newdata` needs the start or the end of each row."
@@ -88,12 +88,9 @@ marked_before <- function(marked, before) {
 }
 
 piece_starts <- function(fit, data, env) {
-  exprs <- c(fit$sample$columns["entry"], expression(entry, start, tstart))
+  exprs <- c(fit$clocks$entry, expression(entry, start, tstart))
   expr <- Find(function(expr) can_evaluate(expr, data), exprs)
-  if (!is.null(expr)) {
-    label <- as_code(deparse1(expr))
-    as_time(evaluating(label, eval(expr, data, env)), label, fit$sample$unit)
-  }
+  time_in(expr, data, fit$clocks, env)
 }
 
 piece_ids <- function(fit, data, id, env) {
@@ -102,18 +99,12 @@ piece_ids <- function(fit, data, id, env) {
 }
 
 check_pieces <- function(fit, pieces, before) {
-  refuse_rows <- function(is_bad, fault, remedy) {
-    if (any(is_bad, na.rm = TRUE)) {
-      where <- in_rows(which(is_bad))
-      abort(
-        "With `path = TRUE`, ",
-        fault,
-        " ",
-        where,
-        " of `newdata`. ",
-        remedy
-      )
-    }
+  refuse_pieces <- function(is_bad, fault, remedy) {
+    refuse_rows(
+      is_bad,
+      paste("In `newdata` with `path = TRUE`,", fault),
+      remedy
+    )
   }
   earlier <- function(x) c(NA, x)[before + 1]
   slack <- 1e-9 * diff(fit$model$bases$s[1:2])
@@ -122,10 +113,14 @@ check_pieces <- function(fit, pieces, before) {
     "Each of a person's rows must start where the one before ends.",
     "If the rows are different people, give `id`."
   )
-  refuse_rows(pieces$exit < pieces$entry, "the end precedes the start", remedy)
-  refuse_rows(gap < -slack, "pieces overlap", remedy)
-  refuse_rows(gap > slack, "there is a gap before the piece", remedy)
-  refuse_rows(
+  refuse_pieces(
+    pieces$exit < pieces$entry,
+    "the end precedes the start",
+    remedy
+  )
+  refuse_pieces(gap < -slack, "pieces overlap", remedy)
+  refuse_pieces(gap > slack, "there is a gap before the piece", remedy)
+  refuse_pieces(
     abs(pieces$u - earlier(pieces$u)) > 1e3 * slack,
     "`u` changes",
     "It is the second clock's reading when `s` is 0: give each person one."

@@ -2,7 +2,16 @@
 # `u`, `v`, `s`, perhaps the time `from` which to integrate, and under each fit
 # a design of `proportional`, `varying`, `offset`, `stratum` and `group`.
 
-read_points <- function(fits, newdata, times, z, env, frailty = "auto") {
+# Unless `is_timed`, the rows of `newdata` are not at the `s` in `times`.
+read_points <- function(
+  fits,
+  newdata,
+  times,
+  z,
+  env,
+  frailty = "auto",
+  is_timed = TRUE
+) {
   fit <- fits[[1]]
   times <- split_times(times, fit)
   check_time_names(times, fit)
@@ -20,30 +29,33 @@ read_points <- function(fits, newdata, times, z, env, frailty = "auto") {
     "rows of predictions",
     "Predict in pieces."
   )
-  find <- function(axis) find_time(axis, times[[axis]], newdata, fit, env)
+  find <- function(axis) {
+    find_time(axis, times[[axis]], newdata, fit$clocks, env)
+  }
   s <- find("s")
-  uses_t <- !is.null(times$t) || (is.null(times$u) && has_t_only(newdata, fit))
+  uses_t <- !is.null(times$t) ||
+    (is.null(times$u) && has_t_only(newdata, fit$clocks))
   u <- if (uses_t) {
     find("t") - s
   } else if (count_scales(fit) > 1) {
     find("u")
   }
   check_z_known(z, fits)
-  list(
-    data = newdata,
-    u = u,
-    v = if (count_scales(fit) == 3) find("v"),
-    s = s,
-    designs = lapply(unname(fits), function(fit) {
-      design <- with_specials(
-        design_for(fit, newdata, z),
-        fit,
-        newdata,
-        frailty
-      )
-      with_table_places(design, fit, newdata, u)
-    })
-  )
+  at <- list(u = u, v = if (count_scales(fit) == 3) find("v"), s = s)
+  # Running columns need their own `s`.
+  is_known <- is_timed || !any(names(fit$clocks$running) %in% names(newdata))
+  readings <- at[c("u", "v", if (is_known) "s")]
+  designs <- lapply(unname(fits), function(fit) {
+    design <- design_at(
+      fit,
+      newdata,
+      if (is_timed || !is_diagonal(fit$clocks)) readings,
+      z
+    )
+    design <- with_specials(design, fit, newdata, frailty)
+    with_table_places(design, fit, newdata, readings)
+  })
+  c(list(data = newdata, designs = designs), at)
 }
 
 # With three scales, two names or two columns in `u` are `u` and `v`.
@@ -85,76 +97,6 @@ frame_of_times <- function(times) {
   list2DF(lapply(times, rep, length.out = count))
 }
 
-has_t_only <- function(newdata, fit) {
-  count_scales(fit) > 1 &&
-    !identical(fit$sample$plane, "period") &&
-    has_time(newdata, "t", NULL, fit) &&
-    !"u" %in% names(newdata) &&
-    !can_evaluate(fit$sample$times$u, newdata)
-}
-
-has_time <- function(newdata, axis, given, fit) {
-  !is.null(given) ||
-    axis %in% names(newdata) ||
-    can_evaluate(fit$sample$times[[axis]], newdata)
-}
-
-find_time <- function(axis, given, newdata, fit, env) {
-  label <- as_code(axis)
-  read <- function(x) as_time(x, label, fit$sample$unit)
-  if (is.character(given)) {
-    column <- check_names(given, axis, 1)
-    return(read(get_column(newdata, column, axis, "newdata")))
-  }
-  if (!is.null(given)) {
-    if (!length(given) %in% c(1, nrow(newdata))) {
-      refuse(given, axis, "a column's name, one number, or one per row")
-    }
-    return(rep_len(read(given), nrow(newdata)))
-  }
-  expr <- fit$sample$times[[axis]]
-  if (can_evaluate(expr, newdata)) {
-    found <- read(evaluating(label, eval(expr, newdata, env)))
-    if (
-      axis %in%
-        setdiff(names(newdata), all.vars(expr)) &&
-        !isTRUE(all.equal(found, newdata[[axis]]))
-    ) {
-      inform(
-        label,
-        " is read from `",
-        deparse1(expr),
-        "`, as in the fit. For ",
-        "the column ",
-        label,
-        ", add `",
-        axis,
-        " = \"",
-        axis,
-        "\"`."
-      )
-    }
-    return(found)
-  }
-  # In a period life table, `t` stands where `u` does.
-  if (identical(fit$sample$plane, "period") && axis == "u") {
-    axis <- "t"
-    label <- "`t`"
-  }
-  if (!axis %in% names(newdata)) {
-    abort(
-      "`newdata` needs a column ",
-      as_code(c(all.vars(expr), axis), "or"),
-      " for the time ",
-      label,
-      ". Or name another, as in `",
-      axis,
-      " = \"x\"`."
-    )
-  }
-  read(newdata[[axis]])
-}
-
 record_points <- function(fits, s, frailty = "auto") {
   fit <- fits[[1]]
   records <- fit_records(fit)
@@ -166,7 +108,7 @@ record_points <- function(fits, s, frailty = "auto") {
   }
   design <- own_design(fit)
   shown <- Filter(length, list(u = records$u, v = records[["v"]], s = s))
-  names(shown) <- in_plane(names(shown), fit)
+  names(shown) <- in_plane(names(shown), fit$clocks)
   if (has_frailty(fit$model)) {
     design$group <- switch(
       frailty,
@@ -177,7 +119,7 @@ record_points <- function(fits, s, frailty = "auto") {
   }
   list(
     data = list2DF(shown),
-    u = if (is_by_period(fit)) records$u - records$exit else records$u,
+    u = line_through(fit$clocks, records$u, records$exit),
     v = records[["v"]],
     s = s,
     designs = rep(list(design), length(fits)),

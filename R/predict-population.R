@@ -1,45 +1,49 @@
 # What an excess hazard and its life table give together.
 
-# Adds each row's place in the life table, if `newdata` says who they are.
-with_table_places <- function(design, fit, newdata, u) {
+# Adds each row's place in the life table, if `newdata` and the readings `at`
+# say who they are.
+with_table_places <- function(design, fit, newdata, at) {
   population <- fit$coding$population
-  if (has_special(population, newdata)) {
-    newdata <- with_given_u(newdata, u, fit)
+  if (is.null(population)) {
+    return(design)
+  }
+  newdata <- with_readings(newdata, at, special_names(population), fit$clocks)
+  anchor <- if (length(population[["runs"]]) > 0) {
+    anchor_in(newdata, fit$clocks)
+  } else {
+    0
+  }
+  if (has_special(population, newdata) && !is.null(anchor)) {
     env <- list2env(as.list(population$constants), parent = globalenv())
     values <- lapply(population$variables, function(expr) {
       evaluating("`rmap` in `newdata`", eval(expr, newdata, env))
     })
-    design$in_table <- place_in_table(population, values, nrow(newdata))
+    design$in_table <- place_in_table(population, values, nrow(newdata), anchor)
+    if (fit$clocks$plane == "period") {
+      own <- reading_in("s", newdata, fit$clocks) %||% at$s
+      k <- calendar_axes(population$table)
+      design$in_table[, k] <- standstill * (design$in_table[, k] + own)
+    }
   }
   design
 }
 
-# A `u` that was given apart holds for the life table too.
-with_given_u <- function(newdata, u, fit) {
-  expr <- fit$sample$times$u
-  is_shared <- any(all.vars(expr) %in% special_names(fit$coding$population))
-  if (!is_shared || !can_evaluate(expr, newdata)) {
-    return(newdata)
-  }
-  own <- as_time(eval(expr, newdata, globalenv()), "`u`", fit$sample$unit)
-  if (!any(abs(own - u) > 1e-8 * abs(own), na.rm = TRUE)) {
-    return(newdata)
-  }
-  if (!is.name(expr) || !is.null(fit$sample$unit)) {
-    abort(
-      "The life table reads `",
-      deparse1(expr),
-      "` from `newdata`, which differs from `u`. Set it there."
-    )
-  }
-  replace(newdata, as.character(expr), list(u))
-}
+calendar_axes <- function(table) which(!table$axes %in% c("age", "other"))
+
+# In a period life table the calendar stands still: it is stretched until `s` is
+# nothing beside it.
+standstill <- 1e9
 
 # The columns of survival from all causes, and of how it is lost.
 crude_columns <- function(request) {
   fit <- request$fits[[1]]
   points <- request$points
-  points$life_table <- fit$coding$population$table
+  table <- fit$coding$population$table
+  if (fit$clocks$plane == "period") {
+    k <- calendar_axes(table)
+    table$cuts[k] <- lapply(table$cuts[k], `*`, standstill)
+  }
+  points$life_table <- table
   band <- if (request$simultaneous) request$level
   kinds <- c("total", "incidence", "other", "mean")
   found <- lapply(

@@ -37,8 +37,9 @@ reference_rows <- function(fits, rows, where, is_average) {
 check_reference_names <- function(fits, reference, newdata, where) {
   covariates <- c(unlist(lapply(fits, covariate_names)))
   times <- c(
+    scale_columns(fits[[1]]$clocks),
     unlist(lapply(
-      c(fits[[1]]$sample$times, fits[[1]]$sample$columns),
+      c(fits[[1]]$clocks$entry, fits[[1]]$sample$columns),
       all.vars
     )),
     unlist(Filter(
@@ -80,13 +81,13 @@ reference_times <- function(fit, reference, where, columns) {
     if (is.character(given) && given %in% setdiff(own, axis)) {
       next
     }
-    has_columns <- any(all.vars(fit$sample$times[[axis]]) %in% own)
+    has_columns <- any(scale_columns(fit$clocks, axis) %in% own)
     if (any(has_columns, axis %in% own)) {
       where[c(axis, "t"[axis == "u"])] <- NULL
       where[[axis]] <- if (!has_columns) axis
     }
   }
-  if (has_t_only(reference, fit)) {
+  if (has_t_only(reference, fit$clocks)) {
     where[c("u", "t")] <- list(NULL, "t")
   }
   where

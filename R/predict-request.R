@@ -63,7 +63,7 @@ check_band <- function(points, se) {
 # `simultaneous`. Expressions of the fit are evaluated in `env`.
 read_request <- function(fits, where, whom, what, env) {
   where <- split_times(where, fits[[1]])
-  if (identical(fits[[1]]$sample$plane, "period")) {
+  if (fits[[1]]$clocks$plane == "period") {
     if (!is.null(where[["u"]])) {
       abort("A period life table holds `t` fixed. Give that in place of `u`.")
     }
@@ -93,17 +93,22 @@ read_rows <- function(fits, where, whom, env) {
   at <- lapply(c(u = "u", v = "v", s = "s", t = "t"), function(axis) {
     where[[axis]]
   })
-  if (!isTRUE(whom$path) || !has_time(where$newdata, "s", at$s, fits[[1]])) {
-    at$s <- where$times[1] %||% at$s
-  }
-  points <- read_points(
-    fits,
-    where$newdata,
-    at,
-    whom$z,
-    env,
-    read_frailty(whom$frailty, fits)
+  is_timed <- is.null(where$times) ||
+    (isTRUE(whom$path) &&
+      (!is.null(at$s) || has_time(where$newdata, "s", fits[[1]]$clocks)))
+  at$s <- if (is_timed) at$s else where$times[1]
+  frailty <- read_frailty(whom$frailty, fits)
+  # People differ in a life table, even if the fit does not tell them apart.
+  are_own <- all(
+    isTRUE(whom$average),
+    is.null(c(where$newdata, at$u, at$t, fits[[1]]$digest)),
+    !is.null(fits[[1]]$coding$population)
   )
+  points <- if (are_own && !is_timed) {
+    record_points(fits, at$s, frailty)
+  } else {
+    read_points(fits, where$newdata, at, whom$z, env, frailty, is_timed)
+  }
   if (!is.null(whom$id)) {
     get_column(points$data, check_names(whom$id, "id", 1), "id", "newdata")
   }
@@ -145,15 +150,21 @@ read_times <- function(where, fit, is_path) {
     return(NULL)
   }
   given <- c(if (!is_path) where[["s"]], where[["t"]])
-  if (length(given) > 0 || has_t_only(where$newdata, fit)) {
+  if (length(given) > 0 || has_t_only(where$newdata, fit$clocks)) {
     abort(
       "`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.",
-      if (is_by_period(fit)) {
+      if (is_diagonal(fit$clocks)) {
         " Give the cohort as `u`, or use `along = \"period\"`."
+      } else if (length(given) == 0 && !is.null(fit$clocks$anchor)) {
+        paste0(
+          " For the readings at the start, add `",
+          deparse1(fit$clocks$anchor),
+          " = 0` to `newdata`."
+        )
       }
     )
   }
-  check_numbers(as_time(where$times, "`times`", fit$sample$unit), "times", NULL)
+  check_numbers(read_time(where$times, "`times`", fit$clocks), "times", NULL)
 }
 
 # The fits, as the life lines of a prediction cross them.
@@ -161,7 +172,7 @@ along_lines <- function(fits, along) {
   if (check_choice(along, "along", c("cohort", "period")) == "cohort") {
     return(fits)
   }
-  if (!is_by_period(fits[[1]])) {
+  if (!is_diagonal(fits[[1]]$clocks)) {
     abort("`along = \"period\"` needs a table that was fitted over `t`.")
   }
   lapply(fits, as_period)
@@ -181,7 +192,7 @@ read_frailty <- function(frailty, fits) {
 
 read_from <- function(from, data, fit, env) {
   if (!is.null(from)) {
-    check_start(find_time("from", from, data, fit, env), "`from`", fit)
+    check_start(find_time("from", from, data, fit$clocks, env), "`from`", fit)
   }
 }
 

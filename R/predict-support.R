@@ -24,14 +24,12 @@ describe_domain <- function(fits) {
     },
     ""
   )
-  enumerate(paste(in_plane(names(domain), fits[[1]]), "from", ranges))
+  enumerate(paste(in_plane(names(domain), fits[[1]]$clocks), "from", ranges))
 }
 
 is_inside <- function(fits, points) {
   domain <- shared_domain(fits)
-  if (is_by_period(fits[[1]])) {
-    points$u <- points$u + points$s
-  }
+  points$u <- across(fits[[1]]$clocks, points$u, points$s)
   Reduce(`&`, Map(is_within, points[names(domain)], domain))
 }
 
@@ -189,7 +187,7 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
   }
   inside <- over_supports(fits, points, function(support, u, rows) {
     ends <- lapply(list(points$s, from), take_rows, rows)
-    if (!is_by_period(fits[[1]])) {
+    if (!is_diagonal(fits[[1]]$clocks)) {
       return(is_supported(support, u, ends[[1]], ends[[2]]))
     }
     Reduce(`&`, lapply(ends, function(s) is_supported(support, u + s, s)))
@@ -201,7 +199,7 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
 path_reach <- function(fits, points, from = NULL) {
   from <- from %||% fits[[1]]$model$bases$s[1]
   over_supports(fits, points, function(support, u, rows) {
-    if (is_by_period(fits[[1]])) {
+    if (is_diagonal(fits[[1]]$clocks)) {
       last <- pmin(support$s[2], max(support$lower$x) - u)
       return(replace(last, !is_supported(support, u + from, from), -Inf))
     }
@@ -229,7 +227,7 @@ panel_support <- function(fit, stratum = NULL, v = NULL) {
 
 # Whether some points have data, and the paths to them do not.
 has_late_start <- function(fits) {
-  if (is_by_period(fits[[1]])) {
+  if (is_diagonal(fits[[1]]$clocks)) {
     return(TRUE)
   }
   supports <- lapply(fits, data_support)

@@ -3,10 +3,9 @@
 # Records are a list of double vectors, any but `exit` and `event` of which may
 # be NULL: `u`, `entry`, `exit`, `event`, `right` (the end of the interval that
 # holds the event), `exposure`, `weight` and `offset`. Only models that have
-# them add `v`, and the numbers of the `stratum` and the `cluster`.
+# them add `v`; the numbers of the `stratum` and the `cluster`; and the
+# `background` rate, perhaps with the matrix `in_table`.
 
-# An excess hazard adds the `background` rate, and perhaps the matrix
-# `in_table`.
 new_records <- function(
   exit,
   event,
@@ -15,9 +14,10 @@ new_records <- function(
   right = NULL,
   exposure = NULL,
   weight = NULL,
-  offset = NULL
+  offset = NULL,
+  v = NULL
 ) {
-  list(
+  records <- list(
     u = u,
     entry = entry,
     exit = exit,
@@ -27,11 +27,12 @@ new_records <- function(
     weight = weight,
     offset = offset
   )
+  c(records, Filter(length, list(v = v)))
 }
 
 # Refuses impossible records and leaves out useless ones. `incomplete` adds rows
-# that lack a covariate, and `rows` gives the user's row numbers.
-clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
+# that lack a covariate, and `rows` are the user's numbers of the records.
+clean_records <- function(records, labels, incomplete = NULL, rows = NULL) {
   found <- engine("scan", as_scanned(records))
   refuse_faults(found, records, labels, rows)
   incomplete <- union(found$missing, incomplete)
@@ -50,13 +51,16 @@ clean_records <- function(records, labels, incomplete = NULL, rows = identity) {
     records <- lapply(records, take_rows, kept)
     found <- engine("scan", as_scanned(records))
   }
-  found$limits$v <- if (!is.null(records[["v"]])) range(records[["v"]])
+  limits <- c(
+    found$limits[c(if (!is.null(records$u)) "u", "s", "t")],
+    if (!is.null(records[["v"]])) list(v = range(records[["v"]]))
+  )
   list(
     records = records,
     kept = kept,
     dropped = dropped,
     omitted = omitted,
-    limits = found$limits
+    limits = limits
   )
 }
 
@@ -64,11 +68,11 @@ refuse_faults <- function(found, records, labels, rows) {
   if (length(found$infinite) > 0) {
     infinite <- lapply(records[c("u", "entry", "exit")], is.infinite)
     field <- names(Filter(any, infinite))[1]
-    abort(
-      labels[[field]],
-      " is infinite ",
-      in_rows(rows(which(infinite[[field]]))),
-      ". Give finite times, or NA to leave a record out."
+    refuse_rows(
+      infinite[[field]],
+      paste(labels[[field]], "is infinite"),
+      "Give finite times, or NA to leave a record out.",
+      rows
     )
   }
   if (length(found$reversed) > 0) {
@@ -76,7 +80,7 @@ refuse_faults <- function(found, records, labels, rows) {
     entry <- if (is.null(records$entry)) "time 0" else labels[["entry"]]
     abort(
       "The exit comes before the entry ",
-      in_rows(rows(found$reversed)),
+      in_rows(found$reversed, rows),
       ": ",
       labels[["exit"]],
       " is ",
@@ -128,14 +132,11 @@ describe_omitted <- function(omitted) {
   )
 }
 
-warn_omitted <- function(cleaned, rows = identity, advise = TRUE) {
-  if (length(cleaned$dropped) > 0) {
+warn_omitted <- function(omitted, dropped, rows = NULL, advise = TRUE) {
+  if (length(dropped) > 0) {
     warn(
-      describe_omitted(cleaned$omitted),
-      ", ",
-      in_rows(rows(cleaned$dropped)),
-      ".",
-      if (all(advise, cleaned$omitted[c("empty", "events")] > 0)) {
+      paste0(describe_omitted(omitted), ", ", in_rows(dropped, rows), "."),
+      if (all(advise, omitted[c("empty", "events")] > 0)) {
         paste(
           " To keep an event at the time of entry, move it slightly later, or",
           "for times that were rounded down give lexishaz()",
@@ -155,35 +156,18 @@ check_events <- function(total) {
   }
 }
 
-# What a fit keeps about where its data came from. `times` holds the expressions
-# that gave `u` and `s`.
-describe_sample <- function(cleaned, times) {
-  list(
-    records = length(cleaned$records$exit),
-    omitted = cleaned$omitted,
-    last_t = cleaned$limits$t[2],
-    unit = cleaned$unit,
-    codes = cleaned$codes,
-    times = stats::setNames(times, c("u", if (length(times) > 2) "v", "s"))
-  )
-}
-
-describe_counts <- function(sample, events, exposure) {
-  paste0(
-    if (!is.null(sample$records)) {
-      paste0(
-        count_of(
-          sample$records,
-          if (isTRUE(sample$is_table)) "cell" else "record"
-        ),
-        ", "
-      )
-    },
+describe_counts <- function(sample, clocks, events, exposure) {
+  counts <- c(
+    if (!is.null(sample$records)) count_of(sample$records, sample$noun),
     count_of(events, "event"),
-    ", time at risk ",
-    paste(c(format_count(exposure), sample$unit), collapse = " "),
-    "\n",
-    if (sum(sample$omitted) > 0) paste0(describe_omitted(sample$omitted), "\n")
+    paste(
+      c("time at risk", format_count(exposure), clocks$unit),
+      collapse = " "
+    )
+  )
+  c(
+    toString(counts),
+    if (sum(sample$omitted) > 0) describe_omitted(sample$omitted)
   )
 }
 

@@ -1,13 +1,13 @@
 # Covariate columns: their checks, and their levels.
 
-# Numbers, or a factor without unused levels. `rows` gives the user's rows.
-as_covariate <- function(x, name, rows = identity) {
+# Numbers, or a factor without unused levels. `rows` are the user's numbers.
+as_covariate <- function(x, name, rows = NULL) {
   x <- unlabel(x)
   label <- paste("The covariate", as_code(name))
   if (is.character(x) || is.logical(x) || is.factor(x)) {
     return(as_levels(x, label, rows))
   }
-  if (inherits(x, "difftime")) {
+  if (is_difftime(x)) {
     x <- as.double(x)
   }
   if (!is.numeric(x)) {
@@ -16,14 +16,13 @@ as_covariate <- function(x, name, rows = identity) {
   check_finite(x, label, rows)
 }
 
-check_finite <- function(x, label, rows) {
-  if (is.double(x) && !is.finite(sum(x)) && any(is.infinite(x))) {
-    infinite <- which(rowSums(as.matrix(is.infinite(x))) > 0)
-    abort(
-      label,
-      " is infinite ",
-      in_rows(rows(infinite)),
-      ". Correct the values, or set them to NA to leave the records out."
+check_finite <- function(x, label, rows = NULL) {
+  if (is.double(x) && !is.finite(sum(x))) {
+    refuse_rows(
+      rowSums(as.matrix(is.infinite(x))) > 0,
+      paste(label, "is infinite"),
+      "Correct the values, or set them to NA to leave the records out.",
+      rows
     )
   }
   x
@@ -60,7 +59,7 @@ warn_odd_levels <- function(x, label, rows, is_text) {
     warn(
       label,
       " is blank ",
-      in_rows(rows(which(x %in% levels(x)[plain == ""]))),
+      in_rows(which(x %in% levels(x)[plain == ""]), rows),
       ", which makes a level. If the value is missing, set it to NA."
     )
   }
@@ -82,7 +81,7 @@ warn_odd_levels <- function(x, label, rows, is_text) {
       " is ",
       as_quoted(lone, "or"),
       " only ",
-      in_rows(rows(which(x %in% lone))),
+      in_rows(which(x %in% lone), rows),
       ". Correct it if that is a slip, or else make the column a factor."
     )
   }
@@ -103,7 +102,7 @@ refuse_numeric_text <- function(x, label, rows) {
       " holds numbers as text: ",
       as_quoted(value),
       " ",
-      in_rows(rows(match(value, x))),
+      in_rows(match(value, x), rows),
       ". ",
       text_remedy,
       " If the values are categories, make it a factor."
@@ -138,7 +137,7 @@ covariate_levels <- function(columns) lapply(columns, levels)
 
 # New data must give a `difftime` covariate in the unit of the fit.
 covariate_units <- function(columns) {
-  lapply(Filter(function(x) inherits(x, "difftime"), columns), units)
+  lapply(Filter(is_difftime, columns), units)
 }
 
 # A column of new data as a factor with the levels of the fit.

@@ -1,102 +1,60 @@
-# Epi's Lexis objects, rewritten as a formula with a Surv() response.
+# The reader of Epi's Lexis objects.
 
-# The `formula`, `data` and `given` to read, and what a fit should keep `shown`.
-from_lexis <- function(formula, data, given, states, caller) {
-  scales <- lexis_scales(given, attr(data, "time.scales"))
-  for (name in names(Filter(length, given[c("u", "entry", "id")]))) {
+read_lexis <- function(source) {
+  data <- source$data
+  known <- attr(data, "time.scales")
+  scales <- lexis_scales(source$given, known)
+  for (name in names(Filter(length, source$given[c("u", "entry", "id")]))) {
     abort(
       "A `Lexis` object gives `",
       name,
       "` itself. Name its time scales as `s` and `t`."
     )
   }
-  known <- attr(data, "time.scales")
-  data <- as.data.frame(data)
-  moves <- lexis_moves(data, states$from, states$to)
-  # Splitting adds rounding error, which must not tell equal times apart.
-  times <- lapply(data[scales], as_time, "A time scale")
-  tidy <- function(x) {
-    round(
-      x,
-      10 - ceiling(log10(max(abs(unlist(times)), data$lex.dur, na.rm = TRUE)))
-    )
-  }
-  chosen <- select_rows(
-    evaluate_in(
-      given$subset,
-      "subset",
-      data,
-      list(caller, environment(formula))
-    ),
-    nrow(data)
-  )
-  columns <- c(
-    list(
-      lex.entry = tidy(times[[1]]),
-      lex.exit = tidy(times[[1]] + data$lex.dur),
-      lex.status = moves$status,
-      lex.rows = moves$at_risk &
-        seq_len(nrow(data)) %in% (chosen %||% seq_len(nrow(data)))
-    ),
-    stats::setNames(
-      lapply(times[-1], function(t) tidy(t - times[[1]])),
-      c("lex.u", "lex.v")[seq_along(scales[-1])]
-    )
-  )
-  if ("." %in% all.vars(formula)) {
+  if ("." %in% all.vars(source$formula)) {
     abort("With a `Lexis` object, name the covariates in place of `.`.")
   }
-  data[names(columns)] <- columns
-  s <- as.name(scales[1])
-  at_start <- lapply(stats::setNames(nm = known), function(t) {
-    call("-", as.name(t), s)
-  })
-  lateral <- stats::setNames(
-    at_start[scales[-1]],
-    c("u", "v")[seq_along(scales[-1])]
-  )
-  given[c("s", "t")] <- NULL
-  given[c("subset", "id")] <- expression(lex.rows, lex.id)
-  given[names(lateral)] <- lapply(
-    paste0("lex.", names(lateral), recycle0 = TRUE),
-    as.name
-  )
-  formula[[3]] <- formula[[2]]
-  formula[[2]] <- quote(Surv(lex.entry, lex.exit, lex.status))
-  list(
-    formula = formula,
-    data = data,
-    given = given,
-    at_start = at_start,
-    shown = list(
-      times = c(
-        if (length(lateral) == 0) list(u = NULL),
-        lateral,
-        list(s = s),
-        if (length(lateral) > 0) list(t = as.name(scales[2]))
-      ),
-      entry = s
+  times <- as.list(data)[c(scales, "lex.dur")]
+  if (any(vapply(times, inherits, NA, "Date"))) {
+    abort(
+      "A time scale holds dates. Make them years first, with `Epi::cal.yr()`."
     )
+  }
+  clocks <- lexis_clocks(source, scales, times)
+  times <- lapply(times, as_time, "A time scale", clocks$stamp)
+  tidy <- function(x) if (length(x) > 0) tidy_times(x, times)
+  at_start <- function(k) if (k <= length(scales)) tidy(times[[k]] - times[[1]])
+  moves <- lexis_moves(data, source$from, source$to)
+  records <- new_records(
+    exit = tidy(times[[1]] + times$lex.dur),
+    event = as.double(as.integer(moves$cause) > 1),
+    u = at_start(2),
+    entry = tidy(times[[1]]),
+    weight = as_time(source_value(source, "weights"), "`weights`"),
+    v = at_start(3)
+  )
+  labels <- c(
+    entry = as_code(scales[1]),
+    exit = "The end of `lex.dur`",
+    argument_labels
+  )
+  check_lengths(records, labels)
+  rows <- rows_in_use(source, records, which(moves$at_risk))
+  new_response(
+    records = records,
+    labels = labels,
+    clocks = clocks,
+    rows = rows,
+    cause = if (nlevels(moves$cause) > 2) moves$cause,
+    columns = list(weights = source$given$weights, id = quote(lex.id)),
+    notes = describe_moves(moves, setdiff(rows, incomplete_rows(times)))
   )
 }
 
 # The names of `s`, and then of the other scales.
 lexis_scales <- function(given, known) {
-  names_in <- function(expr) {
-    parts <- if (call_name(expr) %in% c("cbind", "c")) {
-      as.list(expr)[-1]
-    } else {
-      expr
-    }
-    vapply(
-      c(parts),
-      function(x) if (is_string(x)) x else deparse1(x),
-      "",
-      USE.NAMES = FALSE
-    )
-  }
-  s <- if (is.null(given$s) && length(known) == 1) known else names_in(given$s)
-  scales <- c(s, names_in(given$t))
+  s <- listed_in(given$s) %||% if (length(known) == 1) as_names(known)
+  scales <- vapply(c(s, listed_in(given$t)), deparse1, "", USE.NAMES = FALSE)
   if (
     !all(
       length(s) == 1,
@@ -107,8 +65,7 @@ lexis_scales <- function(given, known) {
   ) {
     abort(
       "Name one time scale of the `Lexis` object as `s`, and up to two others ",
-      "as `t`. ",
-      "It has ",
+      "as `t`. It has ",
       as_code(known),
       "."
     )
@@ -116,8 +73,22 @@ lexis_scales <- function(given, known) {
   scales
 }
 
-# Which rows are `at_risk`, and their `status`. By default, the moves are those
-# into the states that nobody leaves.
+lexis_clocks <- function(source, scales, times) {
+  s <- as.name(scales[1])
+  others <- unname(as_names(scales[-1]))
+  lateral <- lapply(others, function(t) call("-", t, s))
+  names(lateral) <- c("u", "v")[seq_along(others)]
+  read_clocks(
+    source,
+    c(lateral, s = s, if (length(others) > 0) list(t = others[[1]])),
+    times,
+    entry = s,
+    running = as_names(attr(source$data, "time.scales")),
+    anchor = s
+  )
+}
+
+# Each row's `start` and `end`, whether it is `at_risk`, and its `cause`.
 lexis_moves <- function(data, from, to) {
   start <- as.character(data$lex.Cst)
   end <- as.character(data$lex.Xst)
@@ -132,9 +103,11 @@ lexis_moves <- function(data, from, to) {
     }
   }
   moved <- start != end
-  from <- from %||%
-    states_at_risk(start[moved], end[moved], unique(start), unlist(to))
-  to <- to %||% setdiff(intersect(states, end[moved & start %in% from]), from)
+  # As in Epi: by default, into the states that nobody leaves, and from those
+  # that lead there directly.
+  is_left <- start %in% (from %||% start)
+  to <- to %||%
+    setdiff(intersect(states, end[moved & is_left]), from %||% start)
   causes <- if (is.list(to)) {
     to
   } else {
@@ -143,22 +116,57 @@ lexis_moves <- function(data, from, to) {
   causes <- check_named_list(causes, "to")
   cause <- rep(seq_along(causes), lengths(causes))[match(end, unlist(causes))]
   cause <- ifelse(moved & !is.na(cause), cause, 0)
-  if (!any(cause[start %in% from] > 0, na.rm = TRUE)) {
+  at_risk <- start %in% (from %||% start[which(cause > 0)])
+  if (!any(cause[at_risk] > 0, na.rm = TRUE)) {
     abort(
       "No row makes such a move. Choose `from` and `to` among ",
       as_quoted(states),
       "."
     )
   }
-  list(
-    at_risk = start %in% from,
-    status = if (length(causes) == 1) {
-      cause
-    } else {
-      factor(cause, 0:length(causes), c("(stayed)", names(causes)))
-    }
+  cause <- factor(cause, 0:length(causes), c("(stayed)", names(causes)))
+  list(start = start, end = end, at_risk = at_risk, cause = cause)
+}
+
+describe_moves <- function(moves, rows) {
+  counted <- rows[which(as.integer(moves$cause[rows]) > 1)]
+  quoted <- function(x) encodeString(x[counted], quote = "\"")
+  counts <- table(paste(quoted(moves$start), "to", quoted(moves$end)))
+  idle <- unique(moves$start[!moves$at_risk])
+  c(
+    paste0(
+      "At risk: ",
+      as_quoted(unique(moves$start[rows]), most = 12),
+      if (length(idle) > 0) paste(", but not", as_quoted(idle, "or", most = 12))
+    ),
+    paste(
+      "Moves counted:",
+      toString(sprintf("%s (%s)", names(counts), format_count(c(counts))))
+    )
   )
 }
+
+# A response without entry starts its clock again in each row.
+warn_if_restarting <- function(response, data) {
+  if (!is.null(response$records$entry) || !all(lexis_keys %in% names(data))) {
+    return(invisible())
+  }
+  rows <- response$rows %||% seq_along(data$lex.id)
+  stays <- as.character(data$lex.Cst) == as.character(data$lex.Xst)
+  if (
+    any(
+      stays[rows] & duplicated(data$lex.id[rows], fromLast = TRUE),
+      na.rm = TRUE
+    )
+  ) {
+    warn(
+      "The rows are split, and `s` starts again at 0 in each. Leave the ",
+      "response out and name a time scale as `s`, or give it as the entry."
+    )
+  }
+}
+
+lexis_keys <- c("lex.id", "lex.Cst", "lex.Xst")
 
 warn_if_staying <- function(formula, data) {
   response <- formula[[2]]
@@ -184,14 +192,4 @@ warn_if_staying <- function(formula, data) {
       "Leave the response out, and use `s`, `from` and `to`."
     )
   }
-}
-
-# All `states` but those in `to`, and those that come after them with no way
-# back. `start` and `end` are those of the moves.
-states_at_risk <- function(start, end, states, to) {
-  later <- to
-  for (step in seq_along(states)) {
-    later <- union(later, end[start %in% later])
-  }
-  setdiff(states, setdiff(later, start[end %in% to]))
 }

@@ -1,15 +1,33 @@
 # Rows are not people: one person may have several, and one row may stand for
 # several people.
 
-# Each row's person, as a number. `records` holds the times as they were given.
-read_people <- function(id, records, cause, rows) {
-  if (anyNA(id)) {
-    abort(
-      "`id` is missing ",
-      in_rows(rows(which(is.na(id)))),
-      ". Give each such person an identifier of their own."
-    )
+# Each kept row's `person`, as a number, or a `note` on why there is none. `all`
+# holds all rows, with their times as they were given.
+find_people <- function(id, all, cleaned, cause) {
+  if (is.null(id %||% cause)) {
+    return(list())
   }
+  records <- lapply(all, take_rows, cleaned$kept)
+  records$event <- event_indicator(cleaned$records)
+  if (is.null(id)) {
+    warn_if_multi_state(records, cause)
+    return(list())
+  }
+  id <- take_rows(id, cleaned$kept)
+  refuse_rows(
+    is.na(id),
+    "`id` is missing",
+    "Give each such person an identifier of their own.",
+    cleaned$kept
+  )
+  has_gap_times <- is.null(records$entry) && anyDuplicated(id) > 0
+  if (has_gap_times && !is.null(records$cluster)) {
+    return(list(note = "The clock restarts with each row of an `id`"))
+  }
+  list(person = read_people(id, records, cause, cleaned$kept))
+}
+
+read_people <- function(id, records, cause, rows) {
   person <- match(id, unique(id))
   if (!anyDuplicated(person)) {
     return(person)
@@ -29,7 +47,7 @@ read_people <- function(id, records, cause, rows) {
         " of `id`, such as ",
         format(id[after[first]]),
         " ",
-        in_rows(rows(c(before[first], after[first]))),
+        in_rows(c(before[first], after[first]), rows),
         ". ",
         remedy
       )
@@ -41,8 +59,8 @@ read_people <- function(id, records, cause, rows) {
     "The times at risk overlap",
     paste(
       "Each row must start where the one before ended, or later, as in",
-      "`Surv(start, stop, status)`. If the rows are different people, leave",
-      "`id` out."
+      "`Surv(start, stop, status)`. If the clock restarts with each row, give",
+      "`cluster` in place of `id`; if the rows are different people, neither."
     )
   )
   for (u in Filter(length, pick_fields(records, c("u", "v")))) {

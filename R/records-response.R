@@ -1,71 +1,103 @@
-# The left side of a formula, as records.
+# The reader of records: a formula with a Surv() response.
 #
 # The arguments of a Surv() call are read here, because Surv() would turn a
 # record of zero length, an exit before entry and an unknown status into NA
 # alike, and would drop the units of a difftime.
 
-read_response <- function(formula, data, values) {
-  parts <- response_parts(formula[[2]], data, environment(formula))
-  if (!is.null(values$entry) && !is.null(parts$values$entry)) {
+read_spells <- function(source) {
+  given <- source$given
+  parts <- response_parts(source)
+  if (!is.null(given$entry) && !is.null(parts$values$entry)) {
     abort("Give late entry either in `Surv()` or as `entry`, not in both.")
   }
-  columns <- c(
-    parts$values,
-    list(u = values$u, v = values[["v"]], weight = values$weights)
-  )
-  columns$entry <- values$entry %||% columns$entry
-  labels <- c(
-    parts$labels,
-    u = "`u`",
-    v = "The second column of `u`",
-    weight = "`weights`",
-    entry = "`entry`"
-  )
-  labels <- as.list(labels[!duplicated(names(labels))])
-  fields <- c(u = "u", v = "v", entry = "entry", exit = "exit", right = "right")
-  unit <- common_unit(columns[intersect(fields, names(columns))])
-  records <- lapply(c(fields, weight = "weight"), function(field) {
-    as_time(columns[[field]], labels[[field]], unit)
-  })
-  if (length(records$entry) == 1) {
-    records$entry <- rep(records$entry, length(records$exit))
-  }
-  status <- columns[["event"]]
-  cause <- if (is.factor(status)) status
-  records$event <- if (is.null(status)) {
-    rep(1, length(records$exit))
-  } else {
-    as_status(
-      if (is.null(cause)) status else as.integer(cause) > 1,
-      labels$event
+  keys <- c(u = "u", v = "v", weight = "weights", entry = "entry")
+  columns <- c(parts$values, lapply(keys, source_value, source = source))
+  labels <- c(parts$labels, argument_labels)
+  fields <- c("u", "entry", "exit", "right", "v")
+  times <- lapply(stats::setNames(nm = fields), function(x) columns[[x]])
+  clocks <- spell_clocks(source, parts, times)
+  if (
+    !is_difftime(times$exit) && is.null(source$unit) && !is.null(clocks$unit)
+  ) {
+    inform(
+      sprintf("Another time is a `difftime`, so %s ", labels[["exit"]]),
+      sprintf("is taken to be in %s too.", clocks$unit)
     )
   }
-  check_lengths(
-    c(
-      records[names(records) != "exit"],
-      list(exit = records$exit %||% numeric())
-    ),
-    labels
+  times <- Map(as_time, times, labels[fields], list(clocks$stamp))
+  if (length(times$entry) == 1) {
+    times$entry <- rep(times$entry, length(times$exit))
+  }
+  status <- columns[["event"]] %||% rep(1, length(times$exit))
+  cause <- if (is.factor(status)) status
+  if (!is.null(cause)) {
+    status <- as.integer(cause) > 1
+  }
+  status <- as_status(status, labels[["event"]])
+  weight <- as_time(columns$weight, labels$weight)
+  check_lengths(c(times, list(event = status, weight = weight)), labels)
+  times[clocks$anchored] <- lapply(times[clocks$anchored], function(x) {
+    tidy_times(x - times$entry, x, times$exit)
+  })
+  records <- new_records(
+    times$exit,
+    status,
+    times$u,
+    times$entry,
+    times$right,
+    weight = weight,
+    v = check_finite(times$v, labels$v)
   )
-  v <- check_finite(records[["v"]], labels[["v"]], identity)
-  records <- do.call(new_records, records[names(records) != "v"])
-  records$v <- v
   if (!is.null(records$right)) {
     records <- read_intervals(records, labels)
   }
-  list(
+  rows <- rows_in_use(source, records)
+  codes <- status_codes(records$event)
+  records$event <- decode_status(records$event, labels[["event"]], rows, codes)
+  new_response(
     records = records,
     labels = labels,
-    unit = unit,
+    clocks = clocks,
+    rows = rows,
     cause = cause,
-    time = parts$time,
-    entry = parts$entry
+    columns = given[c("weights", "id")],
+    notes = if (is_one_two(codes)) "The status is 2 for an event"
+  )
+}
+
+argument_labels <- list(
+  u = "`u`",
+  v = "The second column of `u`",
+  weight = "`weights`",
+  entry = "`entry`",
+  right = "The response"
+)
+
+# The rows of a `Lexis` object hold each time scale as it was at their entry.
+spell_clocks <- function(source, parts, times) {
+  entry <- source$given$entry %||% parts$entry
+  lateral <- Filter(Negate(is.null), source$given[c("u", "v")])
+  running <- lexis_columns(source$data)
+  runs <- function(expr) {
+    grows_with(expr, running, source$columns, source$places[[1]])
+  }
+  is_anchored <- runs(entry)
+  read_clocks(
+    source,
+    c(lateral, list(s = parts$time)),
+    times,
+    entry = if (is.language(entry)) entry,
+    running = if (is_anchored) as_names(running),
+    anchor = if (is_anchored) entry,
+    anchored = if (is_anchored) names(Filter(runs, lateral))
   )
 }
 
 # The values of the response under the names of records, and their labels.
-response_parts <- function(lhs, data, env) {
-  env <- list2env(list(Surv = survival::Surv), parent = env)
+response_parts <- function(source) {
+  lhs <- source$formula[[2]]
+  data <- source$columns
+  env <- list2env(list(Surv = survival::Surv), parent = source$places[[2]])
   evaluate <- function(expr) {
     evaluating(as_code(deparse1(expr, nlines = 1)), eval(expr, data, env), data)
   }
@@ -115,7 +147,8 @@ unpack_surv <- function(y) {
       "The left side of `formula` must be a `Surv()` response, such as ",
       "`Surv(time, status)`, not ",
       describe_value(y),
-      "."
+      ". For a table of counts, write `cbind(events, exposure) ~ ...`, with ",
+      "the person-years there and not in an offset."
     )
   }
   type <- attr(y, "type")
@@ -146,18 +179,16 @@ unpack_surv <- function(y) {
 read_intervals <- function(records, labels) {
   left <- replace(records$exit, records$exit == -Inf, NA)
   right <- replace(records$right, records$right == Inf, NA)
-  reversed <- which(right < left - 1e-12 * abs(left))
-  if (length(reversed) > 0) {
-    abort(
-      "The interval ends before it starts ",
-      in_rows(reversed),
-      ": ",
+  refuse_rows(
+    right < left - 1e-12 * abs(left),
+    "The interval ends before it starts",
+    paste0(
       labels$right,
       " is below ",
       labels$exit,
       ". Correct or remove such rows."
     )
-  }
+  )
   ended <- !is.na(right)
   exact <- ended & !is.na(left) & right <= left + 1e-12 * abs(left)
   # Whoever entered was free of the event then, whatever `left` says.

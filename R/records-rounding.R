@@ -2,11 +2,11 @@
 
 roundings <- c("auto", "up", "down", "nearest", "exact")
 
-# The records, and the `rounding` that was applied to them, if any. The rows in
-# `incomplete` will be left out, so they have no say.
-unround_records <- function(records, rounding, incomplete) {
+# The `records` and the `rounding` that was applied to them, or NULL. The rows
+# in `incomplete` will be left out, so they have no say.
+unround_records <- function(records, rounding, incomplete, unit) {
   if (rounding == "exact" || (rounding == "auto" && !is.null(records$right))) {
-    return(list(records = records))
+    return(NULL)
   }
   if (!is.null(records$right)) {
     abort("`rounding` is for exact times, but the response holds intervals.")
@@ -26,36 +26,51 @@ unround_records <- function(records, rounding, incomplete) {
         "`Surv(left, right, type = \"interval2\")`."
       )
     }
-    return(list(records = records))
+    return(NULL)
   }
-  recorded <- records$exit
   records[c("entry", "exit", "right")] <- found[c("entry", "exit", "right")]
   records$event[!is.na(found$right)] <- 0
-  if (rounding == "auto") {
-    inform_rounding(found)
+  # With lighter ties, no other way of rounding moves survival by 0.01.
+  matters <- found$heaviest > 0.01 || found$instant + found$early > 0
+  if (all(rounding == "auto", matters)) {
+    inform_rounding(found, unit)
   }
-  list(
-    records = records,
-    rounding = c(
-      found[c("origin", "unit", "direction")],
-      list(recorded = recorded)
+  list(records = records, rounding = found[c("origin", "unit", "direction")])
+}
+
+describe_rounding <- function(rounding, unit) {
+  # Without a unit, only a few ratios tell of days and months.
+  steps <- if (isTRUE(unit %in% names(days_per_unit))) {
+    days_per_unit / days_per_unit[[unit]]
+  } else if (is.null(unit)) {
+    c(
+      days = 1 / 365.25,
+      days = 12 / 365.25,
+      months = 1 / 12,
+      months = 365.25 / 12
     )
-  )
-}
-
-describe_rounding <- function(rounding) {
-  unit <- format(rounding$unit, digits = 4)
+  }
+  name <- names(steps)[abs(rounding$unit / steps - 1) < 0.005]
+  size <- format(rounding$unit, digits = 4)
   if (rounding$direction == "nearest") {
-    paste("rounded to the nearest unit of", unit)
+    paste(
+      "rounded to the nearest",
+      c(sub("s$", "", name), paste("unit of", size))[1]
+    )
   } else {
-    paste("rounded", rounding$direction, "to units of", unit)
+    paste(
+      "rounded",
+      rounding$direction,
+      "to",
+      c(name, paste("units of", size))[1]
+    )
   }
 }
 
-inform_rounding <- function(found) {
+inform_rounding <- function(found, unit) {
   inform(
     "The event times are taken as ",
-    describe_rounding(found),
+    describe_rounding(found, unit),
     if (found$instant > 0) {
       paste0(
         ", since there ",

@@ -114,8 +114,9 @@ combination_keys <- function(values) {
 }
 
 # Renumbers the records that are left, and adds the `keys` and the `levels` of
-# each special. `kept` holds their rows among the `values`.
-learn_specials <- function(specials, values, records, kept) {
+# each special. `kept` holds their rows among all.
+learn_specials <- function(grouping, records, kept) {
+  specials <- grouping$specials
   for (kind in names(specials)) {
     is_used <- tabulate(records[[kind]]) > 0
     if (sum(is_used) < 2) {
@@ -126,11 +127,7 @@ learn_specials <- function(specials, values, records, kept) {
       next
     }
     first <- match(seq_len(sum(is_used)), records[[kind]])
-    examples <- lapply(
-      values[[kind]],
-      `[`,
-      if (is.null(kept)) first else kept[first]
-    )
+    examples <- lapply(grouping$values[[kind]], `[`, kept[first] %||% first)
     named <- Map(
       function(x, name) {
         is_plain <- kind == "group" || is.factor(x) || is.character(x)
@@ -142,7 +139,7 @@ learn_specials <- function(specials, values, records, kept) {
     specials[[kind]]$keys <- combination_keys(examples)
     specials[[kind]]$levels <- combination_keys(named)
   }
-  list(specials = specials, records = records)
+  list(specials = if (length(specials) > 0) specials, records = records)
 }
 
 special_names <- function(special) unlist(lapply(special$variables, all.vars))
@@ -161,93 +158,4 @@ match_special <- function(special, newdata) {
   env <- list2env(as.list(special$constants), parent = globalenv())
   keys <- combination_keys(special_values(special, newdata, env))
   as.double(match_levels(keys, special$keys, special$label))
-}
-
-has_fractions <- function(x) any(abs(x - round(x)) > 1e-8, na.rm = TRUE)
-
-# Weights that are not whole count no people, so they make errors robust, as in
-# coxph(). NULL leaves the choice to the clusters.
-weights_need_robust <- function(specials, records, rows, id) {
-  is_fractional <- !is.null(records$weight) &&
-    has_fractions(take_rows(records$weight, rows))
-  if (!is_fractional || !is.null(specials$cluster)) {
-    return(NULL)
-  }
-  if (!is.null(specials$group %||% records$exposure)) {
-    warn_of_fractions(
-      if (is.null(specials$group)) "in a table" else "beside a frailty",
-      if (is.null(specials$group)) "Set `robust = TRUE`" else "Use `cluster()`"
-    )
-    return(NULL)
-  }
-  inform(
-    "`weights` are not whole numbers, so they are taken as sampling weights, ",
-    "and errors are robust. If they count people, set `robust = FALSE`.",
-    if (!is.null(records$entry) && is.null(id)) {
-      " Each row counts as a person: if some have several rows, give `id`."
-    }
-  )
-  TRUE
-}
-
-warn_of_fractions <- function(where, remedy) {
-  warn(
-    "`weights` are not whole numbers, but ",
-    where,
-    " they count people. If they are sampling weights, the errors are wrong. ",
-    remedy,
-    " for those, or set `robust = FALSE`."
-  )
-}
-
-# Whether errors are robust, which makes weights sampling weights.
-read_robust <- function(robust, specials) {
-  has_clusters <- !is.null(specials$cluster)
-  robust <- check_flag(robust %||% has_clusters, "robust")
-  if (has_clusters && !robust) {
-    abort("Clusters are for robust errors. Remove them, or `robust = FALSE`.")
-  }
-  if (robust && !is.null(specials$group)) {
-    abort(
-      "A frailty, ",
-      as_code(specials$group$label),
-      ", with robust errors is not supported. Choose one way to allow for ",
-      "dependence."
-    )
-  }
-  robust
-}
-
-# The factor that makes sampling weights count as much as they know: their
-# events then have the variance of a Poisson count.
-sampling_scale <- function(records, incomplete) {
-  events <- replace(event_indicator(records), incomplete, 0)
-  weights <- records$weight[which(events > 0)]
-  largest <- max(weights, 0)
-  scale <- sum(weights / largest) / sum((weights / largest)^2) / largest
-  if (is.finite(scale)) scale else 1
-}
-
-# Across `u`, those who have no event add noise too: a heavy weight on one life
-# line looks like a dip in the hazard. This scales the weights further, until
-# the residuals of life lines have the variance that the likelihood gives them.
-with_line_scale <- function(read) {
-  records <- read$records
-  if (is.null(read$weight_scale) || is.null(records$u)) {
-    return(read)
-  }
-  weight <- records$weight
-  expected <- engine(
-    "crude_events",
-    list(records = records, range = read$limits$s)
-  )
-  weighted <- weight * event_indicator(records) - expected
-  line <- number_combinations(list(records$cluster, records$u))
-  sums <- rowsum(cbind(weighted / weight, weighted), line, reorder = FALSE)
-  scale <- sum(sums[, 1] * sums[, 2]) / sum(sums[, 2]^2)
-  if (isTRUE(scale > 0 && scale < 1)) {
-    read$records$weight <- scale * weight
-    read$weight_scale <- scale * read$weight_scale
-  }
-  read
 }

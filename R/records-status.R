@@ -28,27 +28,36 @@ as_status <- function(x, label) {
 # Which of 0, 1, 2 and any other value occur.
 status_codes <- function(status) engine("codes", list(event = status))
 
-# Reads 0/1 or 1/2, as Surv() does. `whole` holds the codes of the whole column,
-# of which `status` may be a part: a group without deaths is no guide.
-decode_status <- function(status, label, rows = identity, whole = NULL) {
-  codes <- status_codes(status)
-  whole <- whole %||% codes
-  is_one_two <- whole[3] && !whole[1]
-  if (codes[4] || (codes[3] && !is_one_two)) {
-    odd <- which(!is.na(status) & !status %in% if (whole[1]) 0:1 else 1:2)
+is_one_two <- function(codes) codes[3] && !codes[1]
+
+# Reads 0/1 or 1/2, as Surv() does. Only the `rows` in use must be valid, but
+# the `codes` are those of the whole column: a group without deaths is no guide.
+decode_status <- function(status, label, rows = NULL, codes) {
+  used <- take_rows(status, rows)
+  own <- status_codes(used)
+  if (own[4] || (own[3] && !is_one_two(codes))) {
+    odd <- which(!is.na(used) & !used %in% if (codes[1]) 0:1 else 1:2)
     abort(
       label,
       " must be 0/1, 1/2 or logical, but it holds ",
-      enumerate(sort(unique(c(status, (0:2)[whole[1:3]])))),
+      enumerate(sort(unique(c(used, (0:2)[codes[1:3]])))),
       " (",
-      status[odd[1]],
-      " ",
-      in_rows(rows(odd[status[odd] == status[odd[1]]])),
+      paste(used[odd[1]], in_rows(odd[used[odd] == used[odd[1]]], rows)),
       "). ",
       causes_remedy
     )
   }
-  if (is_one_two) status - 1 else status
+  if (is_one_two(codes)) status - 1 else status
+}
+
+# The cells as each cause sees them, if there are several.
+split_counts <- function(records, counts) {
+  if (!is.null(counts)) {
+    causes <- stats::setNames(nm = colnames(counts)[colSums(counts) > 0])
+    lapply(causes, function(cause) {
+      replace(records, "event", list(counts[, cause]))
+    })
+  }
 }
 
 # The records as each cause sees them: the other causes censor.

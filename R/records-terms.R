@@ -17,13 +17,6 @@ unsupported_terms <- c(
   ridge = "Penalised linear effects are not available."
 )
 
-# The names of all functions that an expression calls.
-called_functions <- function(expr) {
-  if (is.call(expr)) {
-    c(call_name(expr), unlist(lapply(as.list(expr)[-1], called_functions)))
-  }
-}
-
 check_terms <- function(terms) {
   variables <- as.list(attr(terms, "variables"))[-1]
   for (i in seq_along(variables)) {
@@ -68,15 +61,18 @@ bare_offsets <- function(expr) {
   expr
 }
 
-# Evaluates the right side of a formula for all `count` rows.
-# The `special` terms have been taken off it.
-read_terms <- function(formula, special, data, given, count) {
-  taken <- unlist(lapply(
-    c(given[c("u", "v", "s", "weights", "entry", "expected")], special),
-    all.vars
-  ))
+# The right side of a formula for all `count` rows: its `frame`, its `coding` so
+# far, and the `special` terms, which are in neither.
+read_terms <- function(source, count, clocks) {
+  formula <- source$formula
+  side <- length(formula)
+  data <- as_at_start(source$columns, all.vars(formula[[side]]), clocks)
+  sides <- split_specials(formula[[side]])
+  formula[[side]] <- sides$plain %||% 1
+  keys <- c("u", "v", "s", "t", "weights", "entry", "expected")
+  taken <- unlist(lapply(c(source$given[keys], sides$special), all.vars))
   # terms() stumbles over `. - u` unless the dot holds `u`.
-  taken <- setdiff(taken, all.vars(formula[[3]]))
+  taken <- setdiff(taken, all.vars(formula[[side]]))
   others <- lapply(data[!names(data) %in% taken], function(column) 0)
   whole <- evaluating(
     "`formula`",
@@ -86,7 +82,6 @@ read_terms <- function(formula, special, data, given, count) {
   check_terms(terms)
   attr(terms, "intercept") <- 1L
   env <- environment(formula)
-  constants <- formula_constants(attr(terms, "variables"), data, env, count)
   units <- covariate_units(data)
   frame <- evaluate_terms(terms, data, units, env)
   for (name in names(frame)[vapply(frame, NROW, 0) != count]) {
@@ -103,22 +98,58 @@ read_terms <- function(formula, special, data, given, count) {
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
   written <- as.call(as.list(stats::formula(whole)))
-  for (term in special) {
-    written[[3]] <- if (identical(written[[3]], 1)) {
-      term
-    } else {
-      call("+", written[[3]], term)
-    }
+  for (term in sides$special) {
+    is_first <- identical(written[[side]], 1)
+    written[[side]] <- if (is_first) term else call("+", written[[side]], term)
   }
-  list(
-    frame = as.list(frame),
-    terms = terms,
-    constants = constants,
-    units = units,
+  coding <- new_coding(
     formula = written,
+    terms = terms,
+    constants = formula_constants(
+      as.list(attr(terms, "variables"))[-1],
+      data,
+      env,
+      count
+    ),
+    units = units,
+    splines = Filter(length, lapply(frame, attr, "spline")),
     factors = Filter(length, covariate_levels(data[nested_variables(terms)])),
     unstable = unstable_terms(terms, frame, data, units, env)
   )
+  list(frame = as.list(frame), coding = coding, special = sides$special)
+}
+
+formula_variables <- function(coding) {
+  setdiff(all.vars(coding$terms), names(coding$constants))
+}
+
+formula_env <- function(coding, parent = globalenv()) {
+  list2env(coding$constants, parent = parent)
+}
+
+# Whether some covariate moves with `u` or `v`.
+follows_scales <- function(coding, clocks) {
+  any(lateral_columns(clocks) %in% formula_variables(coding))
+}
+
+# Such covariates have no one baseline, so plots take this row: first levels,
+# and numbers at zero, or at their median if the data exclude that.
+typical_row <- function(coding, columns, kept, clocks) {
+  if (!follows_scales(coding, clocks)) {
+    return(NULL)
+  }
+  typical <- function(x) {
+    x <- sort(take_rows(x, kept))
+    if (is.numeric(x) && x[1] <= 0 && max(x) >= 0) {
+      0
+    } else if (is.factor(x) || is.character(x) || is.logical(x)) {
+      x[1]
+    } else {
+      x[ceiling(length(x) / 2)]
+    }
+  }
+  names <- setdiff(formula_variables(coding), lateral_columns(clocks))
+  list2DF(lapply(pick_fields(columns, names), typical), nrow = 1)
 }
 
 # The variables inside calls, which may depend on the order of their levels.
@@ -161,7 +192,7 @@ unstable_terms <- function(terms, frame, data, units, env) {
 }
 
 evaluate_terms <- function(terms, data, units, env) {
-  for (name in names(Filter(function(x) inherits(x, "difftime"), data))) {
+  for (name in names(Filter(is_difftime, data))) {
     data[[name]] <- as_time(data[[name]], name, units[[name]])
   }
   ours <- list(
@@ -177,20 +208,5 @@ evaluate_terms <- function(terms, data, units, env) {
     "the terms of `formula`",
     stats::model.frame(terms, data, na.action = stats::na.pass),
     data
-  )
-}
-
-# What the terms need besides data: a cut-off, knots, a function. A fit keeps
-# these in place of the formula's environment, which can hold anything.
-formula_constants <- function(variables, data, env, count) {
-  find <- function(names, mode) {
-    lapply(stats::setNames(nm = names), get0, envir = env, mode = mode)
-  }
-  values <- find(setdiff(all.vars(variables), names(data)), "any")
-  functions <- setdiff(called_functions(variables), c("", "ps", "tv", "offset"))
-  functions <- functions[!vapply(functions, exists, NA, envir = baseenv())]
-  c(
-    Filter(function(x) !is.null(x) && NROW(x) != count, values),
-    Filter(is.function, find(functions, "function"))
   )
 }

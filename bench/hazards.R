@@ -18,13 +18,14 @@ sizes <- data.frame(
   # The first of them, which the yardstick has too.
   paired = c(60, 60, 60, 40, 25)
 )
+shapes_by_name <- fresh_shapes
 is_yardstick <- identical(commandArgs(TRUE), "yardstick")
 cases <- merge(sizes, data.frame(shape = names(fresh_shapes)))
 # Long intervals of so many people take minutes a fit.
 cases <- cases[cases$shape != "visited_gamma" | cases$n <= 1000, ]
 
 run_case <- function(n, samples, paired, shape) {
-  shape <- fresh_shapes[[shape]]
+  shape <- shapes_by_name[[shape]]
   places <- shape_places(shape)
   seeds <- 1e6 + n + seq_len(if (is_yardstick) paired else samples)
   sapply(seeds, function(seed) {

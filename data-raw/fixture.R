@@ -70,6 +70,7 @@ saved$fits$three <- lexishaz(
 saved$fits$excess <- fit(
   Surv(timesr, status) ~ sex,
   ratetable = data.frame(age = 0:110, rate = 0.02),
+  unit = "days",
   labels = c(event = "Deaths"),
   per = 365.25
 )
@@ -87,7 +88,32 @@ saved$fits$table <- lexishaz(
   nseg = 2,
   dispersion = TRUE
 )
-saved$newdata <- transform(people[1:3, ], s = timesr, time = 1:3, period = 3000)
+# Running columns in a life table, and a covariate that follows `u`.
+lexis <- Epi::Lexis(
+  list(timesr = 0, days = 365.25 * people$age),
+  duration = people$timesr,
+  exit.status = people$status,
+  data = people[c("sex", "age")],
+  notes = FALSE
+)
+saved$fits$lexis <- lexishaz(
+  ~ sex + sex:I(days - timesr),
+  Epi::splitLexis(lexis, 500, "timesr"),
+  s = timesr,
+  t = days,
+  nseg = 2,
+  lrho = 1,
+  ratetable = data.frame(age = 0:110, rate = 1e-4 * exp(0.07 * 0:110)),
+  rmap = list(age = days),
+  unit = "days"
+)
+saved$newdata <- transform(
+  people[1:3, ],
+  s = timesr,
+  time = 1:3,
+  period = 3000,
+  days = 365.25 * age + timesr
+)
 saved$predictions <- Map(
   function(fit, name) {
     predict(fit, saved$newdata, z = if (name == "mirrored") "sex")

@@ -37,8 +37,8 @@ surface. This is the default for the last.
 \item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.
 Several rows give a curve each if they hold \code{u} or the fit has none, and
 otherwise a surface each. \code{NULL} draws the baseline, but with a typical
-value, which the plot names, for a covariate like calendar year whose zero
-is far from its data.}
+value, which the plot names, for a covariate like age whose data exclude
+zero. A covariate that involves \code{u} moves with it.}
 
 \item{...}{\link[=plot_options]{Options}, except \code{add}, \code{rectangular_grid} and the
 sizes of titles, which belong to the theme.}

@@ -15,15 +15,22 @@ record's exit, per unit of \code{s}, as \code{expected}; or a life table as
 \itemize{
 \item A ratetable, such as \link[survival:survexp.us]{survival::survexp.us}.
 \item A data frame with a row for each \code{age} (in years), \code{year} and \code{sex}, and
-the \code{rate} per person-year. Ages and years are where their cells start.
-Other columns count if \code{rmap} names them. Patients must be coded as it is.
+the \code{rate} per person-year. Ages and years are where their cells start, or
+labels like \code{"110+"}. Names may be in any case, or be \code{agegroup}, \code{period},
+\code{haz} or \code{mx}. Other columns count if \code{rmap} names them. Patients must be
+coded as it is.
 }
 
 As in \code{\link[survival:survexp]{survival::survexp()}}, \code{rmap = list(age = , year = , sex = )} says who
 each record is when \code{s} is 0, and what it leaves out is found by its name.
-Years may be dates or numbers. Times and ages are in days, or in \code{unit}; but
-with a data frame, ages up to 130 are years. Those outside the table get its
-nearest rates, with a message.
+Years may be dates or numbers. Those outside the table get its nearest rates,
+with a message.
+
+Give \code{unit}. Without it times are days, and the call stops if they could as
+well be years or months: that is, if nobody would then outlive 125, and no
+more than twice the observed deaths would be expected. Ages are in the unit
+of the times, but beside a data frame those up to 130 are years. \code{print()}
+shows the ages, the years and the expected deaths that came of all this.
 
 \code{hazard} is then the excess, and \code{survival} the net survival. If \code{newdata}
 has the variables of \code{rmap}, \code{\link[=predict.lexishaz]{predict.lexishaz()}} adds \code{all_cause_survival},
@@ -42,7 +49,7 @@ maximum, half an excess death is spread over all cells, which gives it one.
 \code{cbind(events, exposure) ~ x} fits a long data frame of counts, each at the
 middle of its cell, given as \code{s} and \code{u}. Rows may repeat a cell. For unequal
 cells, as in an abridged life table, give their edges: \code{s = cbind(from, to)}.
-In \code{rmap}, the columns of \code{s} and \code{t} stand for their readings when \code{s} is 0.
+In \code{rmap}, the columns of \code{s} and \code{t} move on with the cells.
 \code{cbind(cancer, other, exposure)} gives competing causes.
 
 Survival is that of a life table: each cell's fitted rate holds across the
@@ -67,9 +74,12 @@ when it is needed.
 With a \code{Lexis} object from Epi, leave the response out and name its time
 scales: one as \code{s}, and one or two others as \code{t}. Each \code{u} is then \code{t - s}.
 Events are moves from the states \code{from} to the states \code{to}, by default into
-those that nobody leaves, and from all that do not come after \code{to}. Several
-\code{to} are competing causes, unless a list joins them, as in \code{to = list(dead = c("cancer", "other"))}. Split and cut objects give the fit of the whole one.
-In \code{rmap}, a time scale stands for its reading when \code{s} is 0.
+those that nobody leaves, and from those that lead there directly; \code{print()}
+lists both. Several \code{to} are competing causes, unless a list joins them, as
+in \code{to = list(dead = c("cancer", "other"))}. Split and cut objects give the
+fit of the whole one. A time scale in \code{rmap}, or in \code{u} beside a response
+like \code{Surv(since, since + lex.dur, status)}, is taken back to where \code{s} is 0.
+So is \code{t} in a term like \code{sex:age}.
 }
 
 \section{Databases}{

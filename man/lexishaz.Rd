@@ -110,7 +110,7 @@ them, and \code{"exact"} takes them as they are.}
 \item{id}{Vector, evaluated in \code{data}, or \code{NULL}: whose row each is. It does
 not change the fit, but averages then count each person once. A person's
 rows must not overlap or differ in \code{u}, and with competing risks none may
-follow an event.}
+follow an event. With robust errors and no late entry, they are gap times.}
 
 \item{cluster}{Vector, evaluated in \code{data}, or \code{NULL}: the clusters of robust
 errors.}
@@ -128,8 +128,9 @@ record's exit.}
 \item{ratetable, rmap}{A life table in place of \code{expected}, and a list,
 evaluated in \code{data}, that says who each record is in it when \code{s} is 0.}
 
-\item{unit}{String, or \code{NULL}: the unit of the times. A life table needs
-\code{"days"}, the default, \code{"weeks"}, \code{"months"} or \code{"years"}.}
+\item{unit}{String, or \code{NULL}: the unit of the times, unless they are a
+\code{difftime}. A life table needs \code{"days"}, \code{"weeks"}, \code{"months"} or
+\code{"years"}.}
 
 \item{s, t}{For a \link[=lexishaz-registries]{table}, numeric vectors evaluated in
 \code{data}: the middles of its cells, with \code{t} in place of \code{u}; or for \code{s}
@@ -185,6 +186,9 @@ as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smoot
 along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
 \link{lexishaz-groups}. The \emph{baseline} is the hazard where all coded covariates
 are zero, and those in \code{ps()} and \code{tv()} are average; see their help.
+
+The surface holds the effect of \code{u}, so that is refused as a covariate. With
+\code{u = age}, \code{g + g:age} lets the effect of \code{g} change along it.
 }
 
 \section{Other data}{
@@ -214,11 +218,11 @@ changing.
 
 With \code{spacing = "auto"}, \code{s} starts with logarithmic spacing, which is fine
 just after its first value, unless its events come late. So does a very
-skewed \code{u}; any other starts with equal spacing.
-Another spacing is taken only if it fits clearly better. The
-choice rests on the times and the status alone, so fits with other covariates
-or surfaces have the same bins. Each competing cause gets its own. Times and
-hazards stay in your units, and \code{\link[=summary]{summary()}} says what was chosen.
+skewed \code{u}; any other starts with equal spacing. Another spacing is taken
+only if it fits clearly better. The choice rests on the times and the status
+alone, so fits with other covariates or surfaces have the same bins. Each
+competing cause gets its own. Times and hazards stay in your units, and
+\code{\link[=summary]{summary()}} says what was chosen.
 
 Every fit then compares the observed events with those that it expects, and
 warns of a misfit; see \code{\link[=diagnose]{diagnose()}}.
@@ -228,7 +232,8 @@ warns of a misfit; see \code{\link[=diagnose]{diagnose()}}.
 
 If the event times are multiples of one unit, such as whole years or months,
 and so heavily tied that it shows (see \code{vignette("methods")}), each event is
-fitted as lying in its unit, and a message says so. With a unit of 1, an
+fitted as lying in its unit. \code{print()} says so, and so does a message if one
+time has over 1\% of the events, or some are at entry. With a unit of 1, an
 event recorded at 3 lies in
 \itemize{
 \item 2 to 3 for \code{"up"}, the default;

@@ -31,9 +31,13 @@ them is needed to install lexishaz.
 \item \strong{emmeans}: means and contrasts of the linear predictor, which is that of
 \code{predict(type = "lp")}. With \code{\link[=tv]{tv()}} terms, give \code{s} as \code{time}, as in
 \code{emmeans(fit, "rx", time = 365)}. Competing causes are the factor \code{cause}.
+\code{vcov.} replaces the covariance of a fit without curves.
 \item \strong{riskRegression}: \code{predictRisk()}, and through it \code{Score()}. With
-competing risks, give the \code{cause} by its name or its number.
-\item \strong{parameters}: \code{model_parameters()}, for the linear effects.
+competing risks, give the \code{cause} by its name or its number. The risk of an
+excess hazard is that of any death. A \code{u} or a \code{\link[=ps]{ps()}} covariate beyond the
+fit is taken at its edge, with a warning.
+\item \strong{parameters}: \code{model_parameters()}, for the linear effects, with
+\code{p_adjust}, \code{keep} and \code{drop}.
 \item \strong{marginaleffects}: \code{type} is \code{"lp"}, the default, \code{"risk"}, or one of
 \code{"survival"}, \code{"hazard"}, \code{"cumhazard"}, \code{"rmst"} and \code{"cif"}, at the \code{u}
 and \code{s} of each row. Errors allow for the surface too.

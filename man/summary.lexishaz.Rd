@@ -55,9 +55,10 @@ excess has \code{vanished}; and the variance of the \code{frailty}.
 With competing risks, \code{causes} holds one such summary per cause.
 }
 \description{
-\code{print()} gives the essentials, and \code{summary()} adds the bins, the splines
-and the smoothing. The other four names are those of TwoTimeScales for
-\code{summary()}, and print it too.
+\code{print()} gives the essentials, with whatever had to be decided in reading
+the data: units, states at risk, rounding, and what a life table expects.
+\code{summary()} adds the bins, the splines and the smoothing. The other four
+names are those of TwoTimeScales for \code{summary()}, and print it too.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx + sex, reccolon2ts, u = timer)

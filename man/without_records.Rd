@@ -24,7 +24,7 @@ groups. Left are the coefficients and their covariance, the bins and knots,
 the names of levels, totals of events and time at risk, the means of
 covariates, and the outline of the data. Some of these are one person's
 value: the longest follow-up, the extremes of a \code{ps()} covariate, and a
-typical value of a covariate like calendar year. Whether they may leave is
+typical value of a covariate like age. Whether they may leave is
 for the server's rules.
 
 Values that the formula takes from outside the data stay too if there are at

@@ -1,10 +1,11 @@
 #!/bin/sh
 # Runs R CMD check on the tarball, with the full tests, under the R and the Rust of
-# Debian 13. Its root is built once, in .cache/, from the mirror that apt uses here.
+# Debian's unstable. Its root is built once, in .cache/, from the mirror that apt uses
+# here; delete it to get newer packages.
 # With --root-only, stops after that.
 set -eu
 
-root="$(pwd)/.cache/debian-13"
+root="$(pwd)/.cache/debian-unstable"
 as_root=$([ "$(id -u)" -eq 0 ] || echo sudo)
 packages="r-base-core r-base-dev r-recommended cargo rustc xz-utils pandoc qpdf
   devscripts libopenblas0-pthread fonts-dejavu-core"
@@ -33,11 +34,14 @@ if [ ! -f "$root/.complete" ]; then
     exit 1
   fi
   $as_root rm -rf "$root"
-  $as_root debootstrap --variant=minbase trixie "$root" "$mirror" >/dev/null
+  $as_root debootstrap --variant=minbase unstable "$root" "$mirror" >/dev/null
   $as_root touch "$root/.complete"
 fi
 # shellcheck disable=SC2086
 if ! inside dpkg --status $packages >/dev/null 2>&1; then
+  # A mirror may lag. The root minds that only if apt here does.
+  apt-config dump Acquire::Check-Valid-Until |
+    $as_root tee "$root/etc/apt/apt.conf.d/mirror" >/dev/null
   inside apt-get update -qq
   inside apt-get install -y -qq --no-install-recommends $packages >/dev/null
 fi

@@ -125,3 +125,8 @@ outcome_of <- function(run, ...) {
     warning = conditionMessage
   )
 }
+
+# For tests that run a package whose own code matches names partially.
+local_peer <- function(env = parent.frame()) {
+  withr::local_options(warnPartialMatchDollar = FALSE, .local_envir = env)
+}

@@ -156,10 +156,7 @@ test_that("ages, years and units that do not suit the table are pointed out", {
     )
   }
   said <- function(...) toString(capture_messages(suppressWarnings(fit(...))))
-  expect_match(
-    said(patients),
-    "All 1,500 ages .* look like years.*say so with `unit`"
-  )
+  expect_refusal(fit(patients), "may be in .*years.*Give `unit`")
   expect_match(
     said(transform(patients, year = 1900), unit = "years"),
     "1,500 records start before"

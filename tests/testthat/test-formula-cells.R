@@ -248,6 +248,15 @@ test_that("a life table is read at each cell's own age and year", {
     nseg = 2
   )
   expect_within(fitted(fit), 0.01, 1e-6)
+  at <- data.frame(age = 70, year = 1990.5)
+  expect_close(
+    predict(fit, at, from = 60, along = "period")$expected_survival,
+    exp(-sum(true_rate(60:69 + 0.5, 1990.5)))
+  )
+  expect_warning(
+    suppressMessages(update(fit, t = NULL)),
+    "give the year of birth"
+  )
 })
 
 test_that("survival is the life table of the fitted rates, infants included", {

@@ -61,6 +61,7 @@ test_that("robust and stratified fits agree with coxph", {
 })
 
 test_that("a frailty agrees with coxph", {
+  local_peer()
   females <- survival::rats[survival::rats$sex == "f", ]
   fit <- lexishaz(Surv(time, status) ~ rx + (1 | litter), females)
   cox <- survival::coxph(

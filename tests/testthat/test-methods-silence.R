@@ -87,6 +87,7 @@ test_that("plots mark such paths, and work for age by calendar time", {
 })
 
 test_that("mice pools each cause apart", {
+  local_peer()
   skip_if_not_installed("mice")
   withr::local_seed(1)
   x <- rnorm(600)

@@ -256,6 +256,7 @@ test_that("emmeans gives hazard ratios", {
 })
 
 test_that("riskRegression scores risks, with causes too", {
+  local_peer()
   skip_without("riskRegression")
   times <- c(180, 365)
   risk <- riskRegression::predictRisk(fit, patients, times)
@@ -296,6 +297,7 @@ test_that("riskRegression scores risks, with causes too", {
 })
 
 test_that("standardised differences agree with riskRegression::ate()", {
+  local_peer()
   skip_without("riskRegression")
   people <- withr::with_seed(1, {
     x <- stats::rnorm(1500)
@@ -329,6 +331,7 @@ test_that("standardised differences agree with riskRegression::ate()", {
 })
 
 test_that("parameters makes the table that it makes for coxph", {
+  local_peer()
   skip_without("parameters")
   tables <- lapply(
     list(fit, cox),
@@ -367,6 +370,8 @@ test_that("marginaleffects has our estimates and errors", {
   )
   found <- marginaleffects::avg_comparisons(fit, variables = "sex")
   expect_close(c(found$estimate, found$std.error), tidy(fit)[2, 2:3], 1e-4)
+  slope <- marginaleffects::avg_slopes(causes, variables = "age", type = "cif")
+  expect_gt(slope$estimate[slope$group == "death"], 0)
   row <- data.frame(years = 10, age = 70, sex = "M", hgb = 12)
   found <- marginaleffects::predictions(causes, row, type = "cif")
   expect_close(
@@ -398,4 +403,35 @@ test_that("broom.helpers lays out the table that it does for coxph", {
     ignore_attr = TRUE
   )
   expect_close(tables[[1]]$estimate, tables[[2]]$estimate, 0.02)
+})
+
+test_that("the arguments of other packages work, or are said not to", {
+  local_peer()
+  for (package in c("emmeans", "parameters", "riskRegression", "dplyr")) {
+    skip_without(package)
+  }
+  errors <- function(...) summary(pairs(emmeans::emmeans(fit, "sex", ...)))$SE
+  expect_close(errors(vcov. = 4 * vcov(fit)), 2 * errors())
+  expect_close(errors(vcov. = function(x) 4 * vcov(x)), 2 * errors())
+  table <- parameters::model_parameters(fit, p_adjust = "holm", keep = "ecog")
+  expect_identical(table$Parameter, c("ecog1", "ecog2"))
+  expect_close(table$p, stats::p.adjust(tidy(fit)$p.value)[3:4])
+  expect_warning(parameters::model_parameters(fit, bootstrap = TRUE), "ignored")
+  grouped <- dplyr::group_by(patients, sex)
+  expect_warning(predict(fit, grouped, times = 9, average = TRUE), "together")
+
+  young <- lexishaz(
+    Surv(time, status) ~ sex,
+    patients[patients$age < 70, ],
+    u = age
+  )
+  expect_setequal(
+    insight::find_predictors(young, flatten = TRUE),
+    c("sex", "age")
+  )
+  expect_warning(
+    risk <- riskRegression::predictRisk(young, patients, 365),
+    "nearest"
+  )
+  expect_false(anyNA(risk))
 })

@@ -177,7 +177,12 @@ for (door in 1:2) {
       fit(data, c("age", "sex", "months")),
       "`months` cannot be estimated"
     )
-    expect_warning(
+    expect_repeat <- if (way == "lexishaz():") {
+      expect_refusal
+    } else {
+      expect_warning
+    }
+    expect_repeat(
       fit(transform(colon, weeks = timer / 7), c("age", "weeks")),
       "^`weeks` repeats `u`"
     )

@@ -94,7 +94,7 @@ test_that("a row that stays in its state is not an event in silence", {
   )
 })
 
-test_that("a state without events stays at risk, and update() takes a dot", {
+test_that("`from` keeps a state without events, and update() takes a dot", {
   cut <- Epi::cutLexis(
     lexis,
     1985,
@@ -104,6 +104,74 @@ test_that("a state without events stays at risk, and update() takes a dot", {
   )
   cut <- cut[!(cut$lex.Cst == "late" & cut$lex.Xst == "dead"), ]
   fit <- ignoring_misfit(lexishaz(~1, cut, s = duration, to = "dead", nseg = 3))
+  expect_close(summary(fit)$exposure, sum(cut$lex.dur[cut$lex.Cst == "well"]))
+  expect_output(print(fit), 'At risk: "well", but not "late"')
+  fit <- ignoring_misfit(update(fit, from = c("well", "late")))
   expect_close(summary(fit)$exposure, sum(cut$lex.dur))
   expect_named(coef(ignoring_misfit(update(fit, . ~ . + sex))), "sexM")
+})
+
+test_that("the states at risk are those that lead directly to `to`", {
+  cut <- Epi::cutLexis(
+    lexis,
+    1985,
+    "year",
+    new.state = "late",
+    precursor.states = "well",
+    split.states = TRUE
+  )
+  fit <- from_lexis_object(cut, to = "dead(late)")
+  at_risk <- cut$lex.Cst %in% Epi::preceding(cut, "dead(late)")
+  expect_close(summary(fit)$exposure, sum(cut$lex.dur[at_risk]))
+  moves <- sum(cut$lex.Xst == "dead(late)")
+  expect_output(print(fit), sprintf('"late" to "dead.late." .%d.', moves))
+})
+
+test_that("a death in the sliver that a split leaves is kept", {
+  last <- which(lexis$lex.Xst == "dead")[1:50]
+  slivers <- lexis[last, ]
+  for (scale in Epi::timeScales(lexis)) {
+    slivers[[scale]] <- slivers[[scale]] + slivers$lex.dur
+  }
+  slivers$lex.dur <- 1e-14
+  split <- rbind(lexis, slivers)
+  split$lex.Xst[
+    split$lex.id %in% slivers$lex.id & split$lex.dur > 1e-9
+  ] <- "well"
+  fit <- expect_silent(from_lexis_object(split, to = "dead"))
+  expect_same_fit(fit, from_lexis_object(lexis, to = "dead"), 1e-6)
+})
+
+test_that("a term in `t` means the same in whole and in split rows", {
+  withr::local_pdf(NULL)
+  split <- Epi::splitLexis(lexis, seq(20, 110, 2.5), "age")
+  plain <- quick(Surv(years, died) ~ sex + sex:age, mgus, u = "age")
+  wanted <- predict(plain, data.frame(sex = "M", age = 70, years = 5))$survival
+  surv <- Surv(duration, duration + lex.dur, lex.Xst == "dead") ~ sex + sex:age
+  fits <- list(
+    quick(~ sex + sex:age, split, s = "duration", t = "age", to = "dead"),
+    quick(surv, split, u = "age")
+  )
+  for (fit in fits) {
+    expect_same_fit(fit, plain, 1e-5)
+    at_5 <- function(...) {
+      predict(fit, data.frame(sex = "M", ...), times = 5)$survival
+    }
+    expect_close(c(at_5(u = 70), at_5(age = 73, duration = 3)), rep(wanted, 2))
+    drawn <- plot(
+      fit,
+      "survival",
+      newdata = data.frame(sex = "M"),
+      where_slices = 70
+    )
+    expect_close(
+      stats::approx(drawn[[1]]$x, drawn[[1]]$value, 5)$y,
+      wanted,
+      1e-3
+    )
+  }
+  expect_warning(
+    quick(Surv(lex.dur, lex.Xst == "dead") ~ 1, split),
+    "starts again"
+  )
 })

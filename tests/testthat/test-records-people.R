@@ -112,7 +112,7 @@ test_that("rows after a first event are not read as competing risks", {
 
 test_that("an `id` that is not there is refused with the columns that are", {
   expect_refusal(
-    lexishaz(Surv(time, status) ~ 1, data.frame(id.time.status = 1), id = who),
-    "`id`.*The columns are \"id.time.status\""
+    lexishaz(Surv(time) ~ 1, data.frame(time = 1, id.status = 1), id = who),
+    "`id`.*The columns are \"time\" and \"id.status\""
   )
 })

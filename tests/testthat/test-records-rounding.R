@@ -87,7 +87,7 @@ test_that("months are noticed in any unit, and fine units are left alone", {
   )) {
     expect_within(found, at_1(months, 12), 1e-3)
   }
-  expect_message(lexishaz(Surv(months / 12) ~ 1), "units of 0.08333")
+  expect_message(lexishaz(Surv(months / 12) ~ 1), "rounded up to months")
   expect_silent(lexishaz(Surv(ceiling(3650 * life)) ~ 1, lives))
 })
 

@@ -1,0 +1,131 @@
+# Where the records lie in a life table, and how many deaths it expects.
+
+# When each record starts and ends on each axis of the table, in years.
+years_in_table <- function(table, in_table, records) {
+  ends <- list(records$entry %||% 0, record_ends(records))
+  if (!is.null(records$exposure)) {
+    ends[[1]] <- ends[[2]]
+  }
+  lapply(
+    stats::setNames(seq_along(table$axes), names(table$axes)),
+    function(k) {
+      lapply(ends, function(s) (in_table[, k] + s) * table$days / 365.25)
+    }
+  )
+}
+
+check_places <- function(placed, records) {
+  table <- placed$population$table
+  entry <- records$entry
+  is_entry <- "age" %in%
+    setdiff(names(table$axes), placed$population$runs) &&
+    isTRUE(stats::sd(entry, na.rm = TRUE) > 0) &&
+    all(
+      abs(placed$in_table[, "age"] - entry) * table$days < 366,
+      na.rm = TRUE
+    ) &&
+    max(entry, na.rm = TRUE) * table$days > 2 * 366
+  if (is_entry) {
+    abort(
+      "The age in `rmap` is the time of entry, so `s` is age already. `rmap` ",
+      "says who each record is when `s` is 0: give `age = 0`, and as `year` ",
+      "the date of birth."
+    )
+  }
+  spans <- years_in_table(table, placed$in_table, records)
+  for (k in seq_along(spans)) {
+    cuts <- table$cuts[[k]] * table$days / 365.25
+    step <- if (length(cuts) > 1) diff(utils::tail(cuts, 2)) else Inf
+    counts <- c(
+      "start before" = sum(spans[[k]][[1]] < cuts[1] - 1e-8, na.rm = TRUE),
+      "end after" = sum(spans[[k]][[2]] > max(cuts) + 1.01 * step, na.rm = TRUE)
+    )
+    counts <- counts[counts > 0]
+    beyond <- stats::median(spans[[k]][[2]] - max(cuts), na.rm = TRUE)
+    if (table$axes[[k]] != "age" && isTRUE(beyond > 10) && is.finite(step)) {
+      warn(
+        sprintf(
+          "Most records end decades after the life table's last `%s`. ",
+          names(spans)[k]
+        ),
+        "`rmap` says who they are when `s` is 0: if `s` is age, give the year ",
+        "of birth."
+      )
+    } else if (length(counts) > 0) {
+      inform(
+        sprintf("In `%s`, ", names(spans)[k]),
+        enumerate(paste(vapply(counts, count_of, "", "record"), names(counts))),
+        " the life table. They get its nearest rates."
+      )
+    }
+  }
+}
+
+# The deaths that were `observed`, and that the life table `expected`.
+count_deaths <- function(table, in_table, records) {
+  input <- list(life_table = table, in_table = in_table)
+  input$s <- (records$exit + record_ends(records)) / 2
+  if (is.null(records$exposure)) {
+    input$from <- records$entry %||% numeric(length(input$s))
+  }
+  expected <- engine("rates", input) * (records$exposure %||% 1)
+  # Sampling weights have no scale.
+  weight <- is.finite(expected) *
+    if (is.null(records$cluster)) records$weight %||% 1 else 1
+  c(
+    observed = sum(weight * event_indicator(records), na.rm = TRUE),
+    expected = sum(weight * expected, na.rm = TRUE)
+  )
+}
+
+# No cohort dies at half the rate of its population, for long.
+are_too_few <- function(deaths) {
+  deaths[["expected"]] >
+    2 * deaths[["observed"]] + 4 * sqrt(deaths[["observed"]] + 4)
+}
+
+describe_population <- function(population, records, person) {
+  if (is.null(population)) {
+    return(NULL)
+  }
+  table <- population$table
+  spans <- years_in_table(table, records$in_table, records)
+  origins <- c(age = 0, year = 0, date = 1970, birthday = 1970)[table$axes]
+  ranges <- Map(spans, origins, f = function(span, origin) {
+    paste(floor(range(unlist(span)) + origin + 1e-8), collapse = " to ")
+  })
+  deaths <- count_deaths(table, records$in_table, records)
+  counts <- sprintf(
+    "%s observed, and %s expected",
+    count_of(round(deaths[["observed"]]), "death"),
+    format_count(round(
+      deaths[["expected"]],
+      if (deaths[["expected"]] < 10) 1 else 0
+    ))
+  )
+  if (are_too_few(deaths)) {
+    warn(
+      "The life table does not suit the data: ",
+      counts,
+      ". Check `unit`, `rmap` and the unit of its rates."
+    )
+  }
+  entry <- records$entry %||% 0
+  if (length(entry) > 1 && !is.null(person)) {
+    sorted <- order(entry)
+    entry <- entry[sorted][match(person, person[sorted])]
+  } else {
+    # The rows may be pieces of lives.
+    entry <- min(entry)
+  }
+  longest <- max(record_ends(records) - entry) * table$days / 365.25
+  facts <- c(
+    paste(ifelse(table$axes == "age", "ages", "years"), ranges)[
+      !is.na(origins)
+    ],
+    if (is.null(records$exposure)) {
+      paste("follow-up of up to", signif(longest, 2), "years")
+    }
+  )
+  paste0("Life table: ", toString(facts), "; ", counts)
+}
