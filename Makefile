@@ -15,7 +15,7 @@ WAYS := tarball folder git
 .PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
 	test-configure test-rust test-r check check-current check-docs check-install \
 	check-databases figures credits coverage valgrind setup-demo setup-test \
-	setup-databases setup-spark clean
+	setup-databases setup-servers clean
 
 demo: setup-demo install
 	Rscript tools/demo.R
@@ -37,8 +37,9 @@ studies: setup-test install
 	Rscript bench/shapes.R
 	Rscript bench/hazards.R
 	Rscript bench/levels.R
+	Rscript bench/tables.R
 
-setup-demo setup-test setup-databases setup-spark:
+setup-demo setup-test setup-databases setup-servers:
 	sh tools/setup.sh $(@:setup-%=%)
 
 install:
@@ -82,9 +83,10 @@ check: dist
 check-current: dist
 	sh tools/check-current.sh
 
-check-databases: setup-test setup-spark install
-	python3 -c "import pyspark" || python3 -m pip install --target "$(CACHE)/python" "pyspark==3.5.*"
-	sh tools/with-postgres.sh Rscript tools/check-databases.R
+check-databases: setup-test setup-servers install
+	python3 -c "import duckdb, pyspark" || \
+		python3 -m pip install --upgrade --target "$(CACHE)/python" duckdb "pyspark==3.5.*"
+	sh tools/with-postgres.sh sh tools/with-mariadb.sh Rscript tools/check-databases.R
 
 figures: setup-test install
 	Rscript tools/figures.R "$(CACHE)/figures"

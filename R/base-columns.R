@@ -127,7 +127,7 @@ refuse_as_number <- function(x, label) {
       "`Epi::cal.yr()` does."
     )
   }
-  if (is.character(x) || is.factor(x)) {
+  if (is_text(x)) {
     text <- as.character(x)
     unread <- !is.na(text) & is.na(suppressWarnings(as.double(text)))
     row <- which.max(if (any(unread)) unread else !is.na(text))
@@ -147,6 +147,14 @@ refuse_as_number <- function(x, label) {
   }
   abort(label, " must be a vector of numbers, not ", describe_value(x), ".")
 }
+
+matrix_remedy <- paste(
+  "A table has a row for each cell. From matrices `D` and `Y` with the groups",
+  "as their dimnames, make `cbind(as.data.frame(as.table(D)), Y = c(Y))`, and",
+  "fit `cbind(Freq, Y) ~ 1` with its first two columns as `s` and `t`."
+)
+
+is_text <- function(x) is.character(x) || is.factor(x)
 
 text_remedy <- paste(
   "Convert it with `as.numeric(as.character(x))`, or read the file again with",

@@ -132,8 +132,6 @@ round_width <- function(span) {
   candidates[which.max(candidates >= span / 100 * (1 - 1e-9))]
 }
 
-midpoints_of <- function(breaks) (breaks[-1] + breaks[-length(breaks)]) / 2
-
 # The number of bins along each axis that exists.
 bin_counts <- function(breaks) {
   lengths(Filter(length, breaks), use.names = FALSE) - 1L
@@ -151,11 +149,4 @@ describe_breaks <- function(breaks) {
     width = (to - from) / bins,
     row.names = NULL
   )
-}
-
-are_whole <- function(steps) max(abs(steps - round(steps))) < 1e-6
-
-# Merges neighbours until at most `bins` are left.
-thin_breaks <- function(breaks, bins) {
-  breaks[unique(round(seq(1, length(breaks), length.out = bins + 1)))]
 }

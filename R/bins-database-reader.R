@@ -1,58 +1,62 @@
-# The reader of a table in a database. Its sums come back as cells, with their
-# bins.
+# The reader of a table in a database. Its sums come back as cells with their
+# bins, or for rounded times as counted records.
 
 read_database <- function(source, request, spacing) {
   refuse_unsupported(source)
-  found <- tabulate_remote(source, request, spacing)
-  table <- found$table
-  counts <- as.matrix(table[found$causes])
-  times <- found$plan$times
+  remote <- open_remote(source)
+  times <- remote$plan$times
   scales <- c(pick_fields(times, c("u", "v")), list(s = times$exit))
-  response <- new_response(
-    records = new_records(
-      table$s,
-      unname(rowSums(counts)),
-      if (!is.null(times$u)) table$u,
-      exposure = table$exposure,
-      v = if (!is.null(times$v)) table$v
-    ),
-    labels = argument_labels,
-    clocks = read_clocks(source, scales, entry = times$entry),
-    counts = if (ncol(counts) > 1) counts,
-    bins = found$bins,
-    sample = found$sample
-  )
-  columns <- as.list(table[found$plan$covariates])
-  followup <- read_followup(
-    response,
-    new_source(source, data = table, columns = columns, given = list())
-  )
-  if (length(nested_variables(followup$coding$terms)) > 0) {
-    check_by_row(followup$coding, table[found$plan$covariates])
-  }
-  if (found$sample$omitted[["missing"]] > 0) {
+  clocks <- read_clocks(source, scales, remote$values, entry = times$entry)
+  if (remote$scan$sample$omitted[["missing"]] > 0) {
     apply_na_action(
       source$na_action,
       list(exit = NA_real_, event = NA_real_),
       list()
     )
   }
-  if (is.null(source$robust) && has_fractions(counts)) {
-    warn_of_fractions("in a database", "`collect()` the data")
-  }
-  if (found$bins$spacing[["s"]] == "equal") {
-    warn_if_crowded(table, found$causes)
-  } else if (!is.null(found$bins$rounding) && source$rounding == "auto") {
-    warn(
-      "The event times look rounded to units of ",
-      format(found$bins$rounding, digits = 4),
-      ", but in a database they are fitted as exact, which misplaces early ",
-      "events. `count()` the distinct records, `collect()` them and give the ",
-      "counts as `weights`; or set `rounding = \"exact\"`.",
-      class = "lexishaz_misfit"
+  is_told <- !source$rounding %in% c("auto", "exact")
+  bins <- if (!is_told) choose_remote_bins(remote, request, spacing, clocks)
+  is_rounded <- is_told ||
+    (source$rounding == "auto" && isTRUE(bins$is_rounded))
+  followup <- if (is_rounded) read_distinct(remote, source, clocks)
+  if (is_rounded && is.null(followup)) {
+    (if (is_told) abort else warn)(
+      "The event times are rounded, but with over a million distinct records ",
+      "they can only be fitted as exact, which misplaces early events. Round ",
+      "`u` and the entries too, or set `rounding = \"exact\"`."
     )
   }
+  followup <- followup %||% read_binned_sums(remote, source, clocks, bins)
+  warn_remote_omitted(followup$sample)
+  if (length(nested_variables(followup$coding$terms)) > 0) {
+    check_by_row(followup$coding, list2DF(remote$patterns))
+  }
   followup
+}
+
+read_binned_sums <- function(remote, source, clocks, bins) {
+  found <- tabulate_remote(remote, bins$breaks)
+  table <- found$table
+  counts <- as.matrix(table[found$causes])
+  lateral <- function(axis) if (!is.null(bins$breaks[[axis]])) table[[axis]]
+  if (bins$spacing[["s"]] == "equal") {
+    warn_if_crowded(table, found$causes)
+  }
+  response <- new_response(
+    records = new_records(
+      table$s,
+      unname(rowSums(counts)),
+      lateral("u"),
+      exposure = table$exposure,
+      v = lateral("v")
+    ),
+    labels = argument_labels,
+    clocks = clocks,
+    counts = if (ncol(counts) > 1) counts,
+    bins = replace(bins, "breaks", found["breaks"]),
+    sample = remote$scan$sample
+  )
+  read_summed(response, as.list(table[remote$plan$covariates]), source)
 }
 
 refuse_unsupported <- function(source) {
@@ -60,8 +64,7 @@ refuse_unsupported <- function(source) {
     !vapply(source$given[c("id", "cluster", "expected")], is.null, NA),
     ratetable = !is.null(source$ratetable),
     robust = isTRUE(source$robust) ||
-      "cluster" %in% called_functions(source$formula[[3]]),
-    rounding = !source$rounding %in% c("auto", "exact")
+      "cluster" %in% called_functions(source$formula[[3]])
   )
   for (name in names(which(is_asked))) {
     abort(

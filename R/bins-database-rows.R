@@ -7,22 +7,13 @@ remote_status <- function(expr, env) {
     return(list(expr = expr, read = identity))
   }
   read <- function(values) {
+    if (call_name(expr[[2]]) %in% c("==", "!=", "<", ">", "<=", ">=", "%in%")) {
+      values <- as.logical(values)
+    }
     expr[[2]] <- values
     evaluating("the status", eval(expr, env))
   }
   list(expr = expr[[2]], read = read)
-}
-
-# Databases divide whole numbers without a remainder.
-with_true_division <- function(expr) {
-  if (!is.call(expr)) {
-    return(expr)
-  }
-  expr <- as.call(lapply(as.list(expr), with_true_division))
-  if (call_name(expr) == "/" && !is.double(expr[[3]])) {
-    expr[[2]] <- call("(", call("*", expr[[2]], 1))
-  }
-  expr
 }
 
 # Rows that `subset` leaves out stay, since the status is decoded on all rows.
@@ -35,20 +26,24 @@ remote_faults <- c(
   "empty"
 )
 
-# The columns in use, and the number of each row's fault, or 0.
-remote_rows <- function(data, plan, status, subset, caller) {
-  data <- with_verb(data, "ungroup")
-  exprs <- c(plan$times, list(status = status, weight = plan$weight %||% 1))
-  exprs$entry <- exprs$entry %||% 0
-  exprs$chosen <- if (is.null(subset)) {
-    1L
-  } else {
-    bquote(case_when(.(subset) ~ 1L, TRUE ~ 0L))
-  }
-  exprs <- c(
-    own_names(lapply(exprs, with_true_division)),
-    lapply(stats::setNames(nm = plan$covariates), as.name)
+# The expressions that the database must evaluate.
+remote_exprs <- function(plan, status, subset) {
+  Filter(
+    Negate(is.null),
+    c(plan$times, list(status = status, weight = plan$weight, chosen = subset))
   )
+}
+
+# The `queried` columns and the `covariates`, with the number of each row's
+# fault, or 0.
+remote_rows <- function(data, queried, covariates, caller) {
+  defaults <- lapply(
+    list(entry = 0, weight = 1),
+    as_double_sql,
+    dialect_of(data)
+  )
+  queried <- utils::modifyList(c(defaults, chosen = 1L), queried)
+  exprs <- c(own_names(queried), as_names(covariates))
   absent <- lapply(names(exprs), function(name) call("is.na", as.name(name)))
   tests <- list(
     call("==", own("chosen"), 0L),
@@ -98,6 +93,7 @@ scan_remote <- function(rows, plan, read_status) {
     )
   }
   is_sound <- found$lexishaz_fault == 0
+  is_empty <- found$lexishaz_fault == match("empty", remote_faults)
   is_left <- found$lexishaz_fault %in%
     match(c("missing", "empty"), remote_faults)
   events <- Reduce(
@@ -116,9 +112,6 @@ scan_remote <- function(rows, plan, read_status) {
       "."
     )
   }
-  if (any(is_left)) {
-    warn(describe_omitted(omitted), ".")
-  }
   limits <- lapply(stats::setNames(nm = names(times)), function(name) {
     label <- as_code(deparse1(plan$times[[name]]))
     values <- do.call(
@@ -136,10 +129,14 @@ scan_remote <- function(rows, plan, read_status) {
       pick_fields(limits, c("u", "v")),
       list(s = c(limits$entry[1], limits$exit[2]))
     ),
+    empty_events = sum(
+      (found$count[is_left] * events)[is_empty[is_left]],
+      na.rm = TRUE
+    ),
     status = status,
     codes = found$lexishaz_status,
     known = if (any(is_unknown)) {
-      call("%in%", own("status"), unique(found$lexishaz_status[is_sound]))
+      call("%in%", own("status"), unique(found$lexishaz_status[!is.na(status)]))
     },
     sample = new_sample(
       records = sum(found$count[is_sound]),

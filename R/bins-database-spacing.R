@@ -1,29 +1,33 @@
 # Bins and knots that follow data in a database. A fine histogram of each axis
 # comes back, and is turned into stand-in records for the engine's choice.
 
-# As plan_spacing(), with the `choice`, the `breaks` and the unit of any
-# `rounding`. All causes share them. `patterns` counts the combinations of
-# covariates.
-choose_remote_bins <- function(rows, plan, scan, request, spacing, patterns) {
+# As plan_spacing(), with the `choice`, the `breaks`, and whether the times look
+# rounded. All causes share them.
+choose_remote_bins <- function(remote, request, spacing, clocks) {
+  scan <- remote$scan
   limits <- scan$limits
-  bins <- plan_spacing(limits, request, spacing, new_clocks())
+  bins <- plan_spacing(limits, request, spacing, clocks)
   axes <- intersect(names(bins$ranges), names(which(bins$spacing != "equal")))
   records <- lapply(stats::setNames(nm = axes), function(axis) {
-    stand_ins(sketch_axis(axis, rows, plan, limits), plan, scan)
+    stand_ins(
+      sketch_axis(axis, remote$sound, remote$plan, limits),
+      remote$plan,
+      scan
+    )
   })
   bins$choice <- lapply(stats::setNames(nm = axes), function(axis) {
     ranges <- bins$ranges[axis]
     choose_spacing(records[[axis]], limits, ranges, bins$spacing)[[axis]]
   })
   if (!is.null(records$s)) {
-    bins$rounding <- engine(
-      "unround",
-      list(records = records$s, rounding = "auto")
-    )$unit
+    # Events at entry are kept if any rounding explains them.
+    rounding <- if (scan$empty_events > 0) "down" else "auto"
+    found <- engine("unround", list(records = records$s, rounding = rounding))
+    bins$is_rounded <- !is.null(found)
   }
   bins$breaks <- Map(spaced_breaks, bins$plain, bins$choice[names(bins$plain)])
   # Each cell becomes a row in R.
-  if (prod(bin_counts(bins$breaks), patterns) > 3e5) {
+  if (prod(bin_counts(bins$breaks), max(lengths(remote$patterns), 1)) > 3e5) {
     bins$breaks <- Map(thin_breaks, bins$breaks, lengths(bins$plain) - 1)
   }
   bins

@@ -12,10 +12,12 @@ with_verb <- function(data, verb, exprs = list(), env = baseenv()) {
 
 fetch <- function(data) lapply(with_verb(data, "collect"), unlabel)
 
-sum_by <- function(data, keys, sums) {
+sums_query <- function(data, keys, sums) {
   grouped <- with_verb(data, "group_by", lapply(unname(keys), as.name))
-  fetch(with_verb(grouped, "summarise", c(sums, .groups = "drop")))
+  with_verb(grouped, "summarise", c(sums, .groups = "drop"))
 }
+
+sum_by <- function(data, keys, sums) fetch(sums_query(data, keys, sums))
 
 # Our own columns, which no covariate should be named like.
 own <- function(name) as.name(paste0("lexishaz_", name))
@@ -23,6 +25,19 @@ own <- function(name) as.name(paste0("lexishaz_", name))
 own_names <- function(x) stats::setNames(x, paste0("lexishaz_", names(x)))
 
 sum_of <- function(expr, what = "sum") call(what, expr, na.rm = TRUE)
+
+quote_value <- function(x, rows) {
+  dbplyr::escape(
+    x,
+    parens = FALSE,
+    collapse = NULL,
+    con = dbplyr::remote_con(rows)
+  )
+}
+
+quote_name <- function(name, rows) {
+  quote_value(dbplyr::ident(as.character(name)), rows)
+}
 
 # The bin of the column `time` in `rows`, counted from 0. With `side` -1, a time
 # on a break ends the bin before it, as an exit does in the engine.
@@ -34,19 +49,7 @@ bin_of <- function(time, rows, breaks, side) {
     width <- diff(range(breaks)) / length(widths)
     return(bquote(floor((.(time) - .(breaks[1]) + .(slack)) / .(width))))
   }
-  quoted <- function(x) {
-    dbplyr::escape(
-      x,
-      parens = FALSE,
-      collapse = NULL,
-      con = dbplyr::remote_con(rows)
-    )
-  }
-  tests <- paste(
-    quoted(dbplyr::ident(as.character(time))),
-    "<",
-    quoted(breaks - slack)
-  )
+  tests <- paste(quote_name(time, rows), "<", quote_value(breaks - slack, rows))
   dbplyr::sql(search_bins(seq_along(widths), tests))
 }
 

@@ -1,62 +1,45 @@
-# Follow-up that stays in a database. Only sums come back: by the bins of exits,
-# and by those of entries.
+# Follow-up that stays in a database. Only sums come back, all from one
+# statement, so that they are of the same rows.
 
-# The `table`, its `bins`, and what a fit should know of the `sample`. Without a
-# `spacing`, breaks are multiples of their widths.
-tabulate_remote <- function(source, request, spacing) {
+# A `remote` table: its `plan`, its `rows` and the `sound` ones among them,
+# their `scan`, the `keys` that tell covariates apart, the `patterns` of those,
+# and the `values` of its first times.
+open_remote <- function(source) {
   if (!requireNamespace("dbplyr", quietly = TRUE)) {
     abort("A table in a database needs the package dbplyr. Install it.")
   }
+  data <- with_verb(source$data, "ungroup")
+  env <- source$places[[1]]
   plan <- tabulation_plan(source)
   status <- remote_status(plan$status, source$places[[2]])
-  rows <- remote_rows(
-    source$data,
-    plan,
-    status$expr,
-    source$given$subset,
-    source$places[[1]]
-  )
+  exprs <- remote_exprs(plan, status$expr, source$given$subset)
+  found <- translate_remote(data, exprs, env)
+  check_translation(data, exprs, found$queried, found$about)
+  rows <- remote_rows(data, found$queried, plan$covariates, env)
   scan <- scan_remote(rows, plan, status$read)
-  sound <- with_verb(
-    rows,
-    "filter",
-    c(call("==", own("fault"), 0L), scan$known)
-  )
-  patterns <- count_patterns(sound, plan$covariates)
-  bins <- if (is.null(spacing)) {
-    list(breaks = aligned_breaks(scan$limits, request))
-  } else {
-    choose_remote_bins(sound, plan, scan, request, spacing, patterns)
-  }
-  breaks <- Filter(length, bins$breaks)
-  ends <- intersect(c("exit", "entry"), names(plan$times))
-  sums <- lapply(
-    stats::setNames(nm = ends),
-    sum_by_bin,
-    sound,
-    plan$covariates,
-    breaks
-  )
-  events <- remote_events(sums$exit$status, plan, scan)
-  events <- lapply(events, c, numeric(length(sums$entry$exit)))
-  join <- function(field) do.call(c, lapply(unname(sums), `[[`, field))
-  records <- lapply(stats::setNames(nm = c("u", "v", "exit", "weight")), join)
-  records$entry <- rep(breaks$s[1], length(records$exit))
-  covariates <- lapply(stats::setNames(nm = plan$covariates), function(name) {
-    do.call(c, lapply(unname(sums), function(part) part$covariates[[name]]))
-  })
+  rows <- with_verb(rows, "filter", c(list(), scan$known))
+  sound <- with_verb(rows, "filter", list(call("==", own("fault"), 0L)))
+  patterns <- remote_patterns(sound, plan$covariates)
+  exactly <- found$about$dialect$exactly
+  texts <- if (!is.null(exactly)) names(Filter(is.character, patterns))
+  keys <- lapply(texts, in_dialect, template = exactly)
   list(
-    table = long_table(records, events, covariates, breaks),
-    bins = bins,
-    causes = names(events),
-    sample = scan$sample,
-    plan = plan
+    plan = plan,
+    rows = rows,
+    sound = sound,
+    scan = scan,
+    keys = c(
+      as_names(plan$covariates),
+      stats::setNames(keys, sprintf("lexishaz_text_%d", seq_along(keys)))
+    ),
+    patterns = patterns,
+    values = found$values
   )
 }
 
-count_patterns <- function(rows, covariates) {
+remote_patterns <- function(rows, covariates) {
   if (length(covariates) == 0) {
-    return(1)
+    return(list())
   }
   patterns <- with_verb(rows, "distinct", lapply(covariates, as.name))
   patterns <- fetch(utils::head(patterns, 5001))
@@ -67,39 +50,137 @@ count_patterns <- function(rows, covariates) {
       "`collect()` the data."
     )
   }
-  length(patterns[[1]])
+  patterns
 }
 
-# Each group of exits as a record that runs from the first break to their mean.
-# A group of entries is the same with a negative weight.
-sum_by_bin <- function(end, rows, covariates, breaks) {
-  axes <- lapply(stats::setNames(nm = names(breaks)), function(axis) {
-    side <- if (axis == "s" && end == "exit") -1 else 1
-    bin_of(own(if (axis == "s") end else axis), rows, breaks[[axis]], side)
-  })
-  bins <- own_names(stats::setNames(axes, paste0("bin_", names(axes))))
-  found <- sum_by(
-    with_verb(rows, "mutate", bins),
-    c(covariates, names(bins), if (end == "exit") "lexishaz_status"),
+warn_remote_omitted <- function(sample) {
+  if (sum(sample$omitted) > 0) {
+    warn(describe_omitted(sample$omitted), ".")
+  }
+}
+
+# The sums by bin of the exits, and of any entries: `lexishaz_end` is 1 and 0.
+ends_query <- function(rows, keys, breaks, has_entry) {
+  bin <- function(axis, time, side) {
+    bin_of(own(time), rows, breaks[[axis]], side)
+  }
+  lateral <- setdiff(names(breaks), "s")
+  columns <- c(
+    stats::setNames(
+      lapply(lateral, function(x) bin(x, x, 1)),
+      sprintf("bin_%s", lateral)
+    ),
+    list(bin_s = bin("s", "exit", -1), time = own("exit"), code = own("status"))
+  )
+  if (has_entry) {
+    both <- sprintf(
+      "SELECT %d AS %s %s",
+      0:1,
+      quote_name(own("end"), rows),
+      dialect_of(rows)$dual %||% ""
+    )
+    ends <- dbplyr::tbl_sql(
+      NULL,
+      dbplyr::remote_src(rows),
+      dbplyr::sql(paste(both, collapse = " UNION ALL ")),
+      vars = "lexishaz_end"
+    )
+    rows <- dplyr::inner_join(rows, ends, sql_on = "1 = 1")
+    either <- function(exit, entry) {
+      bquote(case_when(.(own("end")) == 1L ~ .(exit), TRUE ~ .(entry)))
+    }
+    columns$bin_s <- either(columns$bin_s, bin("s", "entry", 1))
+    columns$time <- either(own("exit"), own("entry"))
+  } else {
+    columns$end <- 1L
+  }
+  columns <- c(keys, own_names(columns))
+  sums_query(
+    with_verb(rows, "mutate", columns),
+    union(setdiff(names(columns), "lexishaz_time"), "lexishaz_end"),
     own_names(list(
       total = sum_of(own("weight")),
-      time = sum_of(call("*", own("weight"), own(end)))
+      sum = sum_of(call("*", own("weight"), own("time")))
     ))
   )
-  lateral <- lapply(
-    stats::setNames(nm = setdiff(names(breaks), "s")),
-    function(axis) {
-      middles <- midpoints_of(breaks[[axis]])
-      middles[pmin(found[[paste0("lexishaz_bin_", axis)]] + 1, length(middles))]
+}
+
+# The long `table`, and the `breaks` that it needed. Each group of exits is a
+# record that runs from the first break to their mean, and a group of entries is
+# the same with a negative weight.
+tabulate_remote <- function(remote, breaks) {
+  has_entry <- !is.null(remote$plan$times$entry)
+  found <- fetch(ends_query(
+    remote$sound,
+    remote$keys,
+    Filter(length, breaks),
+    has_entry
+  ))
+  sign <- 2 * as.double(found$lexishaz_end) - 1
+  records <- list(
+    exit = found$lexishaz_sum / found$lexishaz_total,
+    weight = sign * found$lexishaz_total
+  )
+  for (axis in names(Filter(length, breaks))) {
+    bins <- as.double(found[[paste0("lexishaz_bin_", axis)]])
+    wider <- reaching(breaks[[axis]], range(bins), axis)
+    if (axis != "s") {
+      middles <- midpoints_of(wider$breaks)
+      records[[axis]] <- middles[pmin(bins + wider$added + 1, length(middles))]
     }
+    breaks[[axis]] <- wider$breaks
+  }
+  records$entry <- rep(breaks$s[1], length(sign))
+  covariates <- found[remote$plan$covariates]
+  if (has_entry) {
+    check_balance(records, covariates)
+  }
+  events <- lapply(
+    remote_events(found$lexishaz_code, remote$plan, remote$scan),
+    `*`,
+    sign > 0
   )
-  c(
-    lateral,
-    list(
-      exit = found$lexishaz_time / found$lexishaz_total,
-      weight = found$lexishaz_total * if (end == "exit") 1 else -1,
-      status = found$lexishaz_status,
-      covariates = found[covariates]
+  list(
+    table = long_table(records, events, covariates, Filter(length, breaks)),
+    breaks = breaks,
+    causes = names(events)
+  )
+}
+
+# Rows may have come since the limits were found. Equal breaks are continued to
+# their `bins`, and the number `added` before them is given. A `u` on the last
+# break is in the last bin.
+reaching <- function(breaks, bins, axis) {
+  count <- length(breaks) - 1
+  more <- pmax(c(-bins[1], bins[2] + (axis == "s") - count), 0)
+  if (all(more == 0)) {
+    return(list(breaks = breaks, added = 0))
+  }
+  more[2] <- more[2] + (axis != "s" && more[2] > 0)
+  check_size(count + sum(more), "bins", "bins", "Check the times for outliers.")
+  steps <- (-more[1]):(count + more[2])
+  list(
+    breaks = breaks[1] + diff(range(breaks)) / count * steps,
+    added = more[1]
+  )
+}
+
+check_balance <- function(records, covariates) {
+  line <- number_combinations(c(
+    pick_fields(records, c("u", "v")),
+    covariates,
+    list(records$entry)
+  ))
+  if (
+    any(
+      abs(rowsum(records$weight, line)) >
+        1e-8 * rowsum(abs(records$weight), line)
     )
-  )
+  ) {
+    abort(
+      "The database's entries and exits are not those of the same rows, as ",
+      "happens if they are drawn at random or a collation ignores case. ",
+      "`compute()` the table first, or give the covariates one spelling."
+    )
+  }
 }

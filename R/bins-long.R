@@ -25,7 +25,7 @@ tabulation_plan <- function(source) {
   )
   plan <- list(
     times = Filter(Negate(is.null), times),
-    status = response$event %||% 1,
+    status = response$event %||% 1L,
     weight = given$weights
   )
   covariates <- all.vars(formula[[3]])

@@ -86,7 +86,7 @@ plan_spacing <- function(limits, request, spacing, clocks) {
 
 # What the engine is asked about one axis. A basis reaches a fiftieth beyond the
 # data, as far as round equal bins can, so a round time just past them is in it.
-spacing_request <- function(observed, range, spacing, margin = 1 / 50) {
+spacing_request <- function(observed, range, spacing, margin) {
   list(
     range = range,
     domain_end = range[2] + margin * diff(range),
@@ -97,13 +97,26 @@ spacing_request <- function(observed, range, spacing, margin = 1 / 50) {
 
 # The engine's choice for each axis; NULL keeps an axis as it is.
 # `observed` holds the ranges of the data, and `ranges` what the bins must
-# cover.
-choose_spacing <- function(records, observed, ranges, spacing) {
+# cover. Those of a table end with its cells.
+choose_spacing <- function(
+  records,
+  observed,
+  ranges,
+  spacing,
+  for_cells = FALSE
+) {
   axes <- intersect(names(ranges), names(spacing)[spacing != "equal"])
   if (length(axes) == 0) {
     return(list())
   }
-  requests <- Map(spacing_request, observed[axes], ranges[axes], spacing[axes])
+  margin <- if (for_cells) 0 else 1 / 50
+  requests <- Map(
+    spacing_request,
+    observed[axes],
+    ranges[axes],
+    spacing[axes],
+    margin
+  )
   lateral <- setdiff(axes, "s")
   found <- engine(
     "spacing",
@@ -112,7 +125,7 @@ choose_spacing <- function(records, observed, ranges, spacing) {
       range = observed$s,
       s = requests$s,
       covariates = lapply(lateral, function(axis) {
-        c(requests[[axis]], list(x = records[[axis]]))
+        c(requests[[axis]], list(x = records[[axis]], keep_line = for_cells))
       })
     )
   )

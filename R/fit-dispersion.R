@@ -6,7 +6,7 @@
 pearson_statistic <- function(fit) {
   found <- engine("residuals", checked_fit(fit))
   records <- fit_records(fit)
-  is_used <- (found$martingale / found$pearson)^2 >= 0.5
+  is_used <- found$expected >= 0.5
   weights <- ((records$weight %||% 1) * is_used)[which(is_used)]
   c(
     chisq = sum(weights * found$pearson[which(is_used)]^2),

@@ -112,6 +112,16 @@ misfit_remedy <- function(fit, axis) {
   }
 }
 
+# For each cell of a table, its mean `hazard` over the one at its middle.
+mean_over_middle <- function(fit, hazard) {
+  records <- fit_records(fit)
+  if (is.null(records$region)) {
+    1
+  } else {
+    record_residuals(fit, "expected") / records$exposure / hazard
+  }
+}
+
 record_residuals <- function(fit, type) {
   engine("residuals", checked_fit(fit))[[type]]
 }

@@ -310,7 +310,6 @@ lexishaz <- function(
         strata = strata,
         sharing = if (!is.null(strata)) sharing,
         groups = coded$groups,
-        cells = outcome$cells,
         excess = if (!is.null(records$background)) TRUE
       )
     )

@@ -15,7 +15,7 @@ read_data <- function(source, request, spacing) {
     if (is_remote(source$data)) {
       abort("To fit a table of counts, `collect()` it first.")
     }
-    return(read_followup(read_table(source), source))
+    return(read_followup(read_table(source, request$min_s), source))
   }
   if (!is.null(source$given$s %||% source$given$t)) {
     abort(
@@ -81,7 +81,9 @@ tabulate_followup <- function(
   )
   request <- list(ds = ds, du = du)
   if (is_remote(data)) {
-    tabulate_remote(source, request, spacing = NULL)$table
+    remote <- open_remote(source)
+    warn_remote_omitted(remote$scan$sample)
+    tabulate_remote(remote, aligned_breaks(remote$scan$limits, request))$table
   } else {
     check_data_frame(data, "data")
     tabulate_frame(source, request)

@@ -112,6 +112,11 @@ augment.lexishaz <- function(
     points,
     setdiff(usual_quantities(fits), "basehazard")
   ))
+  for (k in if (is.null(newdata)) seq_along(fits)) {
+    names <- paste0(c("", "se_"), column_name("hazard", names(fits)[k]))
+    ratio <- mean_over_middle(fits[[k]], found[[names[1]]])
+    found[names] <- lapply(found[names], `*`, ratio)
+  }
   if (has_causes(x)) {
     kept <- c(outer(c("hazard_", "cif_"), names(fits), paste0), "survival")
     columns <- stats::setNames(found[kept], paste0(".", kept))

@@ -86,6 +86,7 @@ get_predict.lexishaz <- function(model, newdata, type = "lp", ...) {
   } else {
     z <- covariates_in(newdata, fits)
     points <- read_points(fits, newdata, list(), z, parent.frame())
+    points <- within_basis(fits, points)
     do.call(cbind, answer_request(new_request(fits, points, type, se = FALSE)))
   }
   found <- data.frame(

@@ -42,10 +42,7 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
   )
   whom <- list(z = covariates_in(newdata, fits))
   rows <- read_rows(fits, where, whom, parent.frame())
-  domain <- if (!is_diagonal(fits[[1]]$clocks)) shared_domain(fits)
-  for (axis in setdiff(names(domain), "s")) {
-    rows[[axis]] <- nearest_within(rows[[axis]], domain[[axis]], axis)
-  }
+  rows <- within_basis(fits, rows)
   asked <- if (has_causes(object)) "cif" else "survival"
   request <- new_request(
     fits,
@@ -67,18 +64,6 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
     )
   }
   as_grid(risk, times)
-}
-
-# Cross-validation holds out the extremes too, and `Score()` cannot take NA.
-nearest_within <- function(x, limits, name) {
-  outside <- which(!is_within(x, limits))
-  if (length(outside) > 0) {
-    warn(
-      sprintf("`%s` is beyond the fit %s, ", name, in_rows(outside)),
-      "where the nearest value within it stands in."
-    )
-  }
-  pmin(pmax(x, limits[1]), limits[2])
 }
 
 within_curves <- function(newdata, coding) {

@@ -42,7 +42,7 @@ simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
     if (is.null(records$exposure)) {
       draw_responses(fits, nsim, object$censoring)
     } else {
-      expected <- records$event - record_residuals(fits[[1]], "martingale")
+      expected <- record_residuals(fits[[1]], "expected")
       replicate(nsim, stats::rpois(count, expected), simplify = FALSE)
     }
   })

@@ -11,7 +11,7 @@
 #' * `nobs()` is the number of events, as for [survival::coxph()]. `BIC()` uses
 #'   it, whereas the BIC of [summary()] is the paper's, which counts cells.
 #' * `deviance()` is that of the cells, or of each person's bins.
-#' * `fitted()` is the hazard at each record's exit.
+#' * `fitted()` is the hazard at each record's exit, or its mean over a cell.
 #' * `residuals()` has one value per record, for a weight of one, and one column
 #'   per cause with competing risks. For tables it has one per cell with
 #'   exposure. For an event in an interval, the martingale residual is its
@@ -143,12 +143,13 @@ deviance.lexishaz <- function(object, ...) {
 #' @export
 fitted.lexishaz <- function(object, ...) {
   check_dots(...)
-  found <- predict(object, se = FALSE)
-  if (!has_causes(object)) {
-    return(found$hazard)
-  }
-  causes <- names(object$fits)
-  as.matrix(stats::setNames(found[paste0("hazard_", causes)], causes))
+  fits <- cause_fits(object)
+  request <- new_request(fits, record_points(fits, NULL), "hazard", se = FALSE)
+  found <- Map(fits, answer_request(request), f = function(fit, hazard) {
+    hazard * mean_over_middle(fit, hazard)
+  })
+  found <- if (has_causes(object)) do.call(cbind, found) else found[[1]]
+  stats::napredict(fits[[1]]$na.action, found)
 }
 
 #' @rdname coef.lexishaz

@@ -248,6 +248,9 @@ as_fitted_type <- function(x, name, levels, unit = NULL) {
     match_levels(x, levels, name)
   } else if (is.numeric(x) && is.matrix(x)) {
     x
+  } else if (is.logical(x)) {
+    # A database may have given TRUE as 1.
+    as.double(x)
   } else {
     as_time(x, paste(as_code(name), "in `newdata`"), unit)
   }

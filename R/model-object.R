@@ -44,7 +44,8 @@ with_design <- function(binned, design) {
 # with_smoothing() completes the description. `spacing` is what was asked for,
 # and `plain` holds the round, equal breaks that the choice started from. `more`
 # may hold the names of the `strata`, the `sharing` of their smoothing, the
-# `groups`, and a table's `cells` along `s`.
+# `groups`, and whether it is an `excess`. A table of format 3 has `cells` along
+# `s`, each with one rate.
 new_model <- function(
   data,
   bases,

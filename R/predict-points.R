@@ -55,6 +55,11 @@ read_points <- function(
     design <- with_specials(design, fit, newdata, frailty)
     with_table_places(design, fit, newdata, readings)
   })
+  # A table's columns may be edges or middles, so the answer says which `s` it
+  # is.
+  if (has_own_cells(fit) && is_timed && !"s" %in% names(newdata)) {
+    newdata$s <- s
+  }
   c(list(data = newdata, designs = designs), at)
 }
 

@@ -7,6 +7,7 @@ with_table_places <- function(design, fit, newdata, at) {
   if (is.null(population)) {
     return(design)
   }
+  newdata <- without_labels(newdata, fit$clocks)
   newdata <- with_readings(newdata, at, special_names(population), fit$clocks)
   anchor <- if (length(population[["runs"]]) > 0) {
     anchor_in(newdata, fit$clocks)
@@ -27,8 +28,6 @@ with_table_places <- function(design, fit, newdata, at) {
   }
   design
 }
-
-calendar_axes <- function(table) which(!table$axes %in% c("age", "other"))
 
 # In a period life table the calendar stands still: it is stretched until `s` is
 # nothing beside it.

@@ -50,6 +50,27 @@ mask_outside <- function(fits, points) {
   points
 }
 
+# For packages that cannot take NA, and that step beyond the data: by holding
+# out the extremes, or for a derivative.
+within_basis <- function(fits, points) {
+  domain <- if (!is_diagonal(fits[[1]]$clocks)) shared_domain(fits)
+  for (axis in setdiff(names(domain), "s")) {
+    points[[axis]] <- nearest_within(points[[axis]], domain[[axis]], axis)
+  }
+  points
+}
+
+nearest_within <- function(x, limits, name) {
+  outside <- which(!is_within(x, limits))
+  if (length(outside) > 0) {
+    warn(
+      sprintf("`%s` is beyond the fit %s, ", name, in_rows(outside)),
+      "where the nearest value within it stands in."
+    )
+  }
+  pmin(pmax(x, limits[1]), limits[2])
+}
+
 # Where there are data, in all strata or in one, over two `axes`.
 data_support <- function(fit, stratum = NULL, axes = c("u", "s")) {
   if (!is.null(fit$digest)) {

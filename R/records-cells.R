@@ -1,124 +1,240 @@
-# The reader of a long table of counts and person-years. Each cell becomes a
-# record at its middle.
+# The reader of a long table of counts and person-years. Each row becomes a
+# record at the middle of its cell, with the `region` of `s` that it covers.
 
 is_table_formula <- function(formula) call_name(formula[[2]]) == "cbind"
 
-# Several columns of events are competing causes.
-read_table <- function(source) {
-  given <- source$given
-  exprs <- as.list(source$formula[[2]])[-1]
-  check_table_call(given, exprs)
-  text <- vapply(exprs, deparse1, "")
-  quoted <- paste0("`", text, "`")
-  columns <- Map(exprs, quoted, f = function(expr, label) {
-    evaluating(
-      label,
-      eval(expr, source$columns, source$places[[2]]),
-      source$columns
-    )
-  })
-  ends <- lapply(listed_in(given$s), source_value, source = source, key = "s")
-  times <- list(
-    u = source_value(source, if (is.null(given$t)) "u" else "t"),
-    v = source_value(source, "v")
-  )
+# `first` is the user's `min_s`.
+read_table <- function(source, first) {
+  check_table_call(source)
+  counted <- read_counts(source)
+  exprs <- table_scales(source)
+  raw <- lapply(exprs, lapply, source_value, source = source, key = "s")
+  clocks <- table_clocks(source, exprs, raw, counted)
   labels <- c(
     exit = "`s`",
     u = "`u` or `t`",
     event = "The events",
     argument_labels
   )
-  Map(refuse_labels, c(ends[1], times[1]), labels[c("exit", "u")])
-  clocks <- table_clocks(source, c(ends, times, columns))
-  stamp <- clocks$stamp
-  ends <- lapply(ends, as_time, "`s`", stamp)
-  values <- c(
-    Map(as_time, times, labels[names(times)], list(stamp)),
-    list(
-      exit = ends[[1]],
-      weight = as_time(source_value(source, "weights"), "`weights`")
+  ends <- Map(
+    raw,
+    labels[sub("^s$", "exit", names(raw))],
+    f = function(x, label) {
+      lapply(x, as_ends, label, length(x), clocks$stamp)
+    }
+  )
+  numbers <- Map(as_time, counted, names(counted), list(clocks$stamp))
+  weight <- as_time(source_value(source, "weights"), "`weights`")
+  check_lengths(
+    c(
+      exit = ends$s[1],
+      lapply(ends[-1], `[[`, 1),
+      numbers,
+      list(weight = weight),
+      s = ends$s[-1]
+    ),
+    c(
+      labels,
+      stats::setNames(nm = names(numbers)),
+      s = "The second column of `s`"
     )
   )
-  numbers <- stats::setNames(Map(as_time, columns, quoted, list(stamp)), quoted)
-  check_lengths(
-    c(values, numbers, to = ends[-1]),
-    c(labels, stats::setNames(nm = quoted), to = "The second column of `s`")
-  )
   counts <- do.call(cbind, numbers[-length(numbers)])
-  named <- names(exprs) %||% character(length(text))
-  colnames(counts) <- ifelse(nzchar(named), named, text)[-length(text)]
+  colnames(counts) <- cause_names(source$formula[[2]])
   exposure <- numbers[[length(numbers)]]
-  check_cells(counts, exposure, text)
-  records <- new_records(
-    Reduce(`+`, ends) / length(ends),
-    rowSums(counts),
-    values$u,
-    exposure = exposure,
-    weight = values$weight,
-    v = check_finite(values$v, "`u`")
+  check_cells(counts, exposure, gsub("`", "", names(numbers)))
+  rows <- rows_in_use(source, list(exit = exposure, weight = weight))
+  totals <- list(
+    events = rowSums(counts) * (weight %||% 1),
+    exposure = exposure * (weight %||% 1)
   )
+  known <- setdiff(
+    which(exposure > 0),
+    incomplete_rows(c(do.call(c, ends), totals))
+  )
+  used <- intersect(known, rows %||% known)
+  if (length(used) == 0) {
+    abort("No cell is left that has exposure and no missing value.")
+  }
+  cells <- read_table_cells(
+    ends,
+    totals,
+    used,
+    clocks,
+    if_given(first, read_time, "`min_s`", clocks)
+  )
+  records <- new_records(
+    cells$s$middle,
+    rowSums(counts),
+    cells$u$middle,
+    exposure = exposure,
+    weight = weight,
+    v = cells$v$middle
+  )
+  records$region <- thinned_regions(
+    cells$s,
+    totals$exposure,
+    used,
+    list(records$u, records[["v"]]),
+    totals$events
+  )
+  edges <- lapply(cells[-1], function(x) {
+    sort(unique(signif(c(x$from[used], x$to[used], numeric()), 12)))
+  })
   new_response(
     records = records,
     labels = labels,
     clocks = clocks,
-    rows = rows_in_use(source, records),
+    rows = rows,
     counts = if (ncol(counts) > 1) counts,
-    columns = given["weights"],
-    edges = if (length(ends) == 2) read_edges(ends)
+    columns = source$given["weights"],
+    notes = unlist(
+      Map(describe_cells, cells, in_plane(names(cells), clocks), list(used)),
+      use.names = FALSE
+    ),
+    edges = Filter(length, edges)
   )
 }
 
-check_table_call <- function(given, exprs) {
-  if (length(exprs) < 2 || is.null(given$s)) {
-    abort(
-      "A table needs `cbind(events, exposure)`, and the middles of its cells ",
-      "as `s`."
-    )
+check_table_call <- function(source) {
+  given <- source$given
+  if (length(source$formula[[2]]) < 3 || is.null(given$s)) {
+    abort("A table needs `cbind(events, exposure)`, and its cells as `s`.")
   }
-  if (length(listed_in(given$s)) > 2) {
-    abort("`s` must be the middles of the cells, or `cbind(from, to)`.")
+  if (max(lengths(lapply(given[c("s", "t")], listed_in))) > 2) {
+    abort("`s` and `t` must be middles, labels, or `cbind(from, to)`.")
   }
   if (!is.null(given$entry %||% given$id)) {
     abort("A table has no `entry` or `id`: late entry is in its exposure.")
   }
-  if (length(c(listed_in(given$t), if (!is.null(given$t)) given$u)) > 1) {
+  if (!is.null(given$t) && !is.null(given$u)) {
     abort("A table has either `u`, or one `t`.")
   }
 }
 
-refuse_labels <- function(x, label) {
-  if ((is.character(x) || is.factor(x)) && !anyNA(label_ends(x)$from)) {
-    abort(
-      sprintf("%s holds labels, such as %s. ", label, as_quoted(x[1])),
-      "Give the cells as numbers: \"5-9\" has the middle 7.5, and the edges ",
-      "`s = cbind(5, 10)`."
+# The columns in `cbind()`, by what errors call them. Several before the
+# exposure are competing causes.
+read_counts <- function(source) {
+  exprs <- as.list(source$formula[[2]])[-1]
+  names(exprs) <- paste0("`", vapply(exprs, deparse1, ""), "`")
+  Map(exprs, names(exprs), f = function(expr, label) {
+    x <- evaluating(
+      label,
+      eval(expr, source$columns, source$places[[2]]),
+      source$columns
     )
+    if (NCOL(x) > 1) abort(label, " is a matrix. ", matrix_remedy) else x
+  })
+}
+
+cause_names <- function(response) {
+  exprs <- utils::head(as.list(response)[-1], -1)
+  names <- names(exprs) %||% character(length(exprs))
+  ifelse(nzchar(names), names, vapply(exprs, deparse1, ""))
+}
+
+# By axis, the one or two expressions that give the cells. Two columns in `u`
+# are its edges if the second only ever follows the first.
+table_scales <- function(source) {
+  given <- source$given
+  scales <- list(
+    s = listed_in(given$s),
+    u = listed_in(given$t %||% given$u),
+    v = listed_in(given$v)
+  )
+  if (!is.null(given$v)) {
+    ends <- lapply(c("u", "v"), source_value, source = source)
+    are_edges <- !any(vapply(ends, is_text, NA)) &&
+      length(ends[[1]]) == length(ends[[2]]) &&
+      all(
+        ends[[2]] >= ends[[1]],
+        ends[[2]] == ends[[2]][match(ends[[1]], ends[[1]])],
+        na.rm = TRUE
+      )
+    if (are_edges) {
+      scales[c("u", "v")] <- list(c(given$u, given$v), NULL)
+    }
+  }
+  Filter(length, scales)
+}
+
+# Labels stay as they are, unless they are middles that were read as text.
+as_ends <- function(x, label, count, unit) {
+  x <- unlabel(x)
+  if (!is_text(x) || count == 2) {
+    x <- as_time(x, label, unit)
+    return(if (count == 1) check_finite(x, label) else x)
+  }
+  numbers <- suppressWarnings(as.double(as.character(x)))
+  if (has_fractions(numbers) && identical(is.na(numbers), is.na(x))) {
+    numbers
+  } else {
+    x
   }
 }
 
-# The columns of `s` and `t` run with `s`.
-table_clocks <- function(source, times) {
-  given <- source$given
-  ends <- listed_in(given$s)
-  s <- if (length(ends) == 2) {
-    bquote((.(ends[[1]]) + .(ends[[2]])) / 2)
-  } else {
-    given$s
-  }
-  lateral <- if (is.null(given$t)) {
-    Filter(Negate(is.null), given[c("u", "v")])
-  } else {
-    list(u = call("-", given$t, s), t = given$t)
-  }
-  clocks <- read_clocks(
-    source,
-    c(lateral[names(lateral) != "t"], list(s = s), pick_fields(lateral, "t")),
-    times,
-    plane = if (!is.null(given$t)) "t",
-    running = c(running_cells(s, source), running_cells(given$t, source)),
-    anchor = if (is.language(s)) s
+# The cells along each axis, starting with `s`.
+read_table_cells <- function(ends, totals, used, clocks, first) {
+  are_middles <- vapply(
+    ends,
+    function(x) length(x) == 1 && !is_text(x[[1]]),
+    NA
   )
-  if (length(ends) == 2) titled_by(clocks, ends[[1]]) else clocks
+  triangles <- if (all(are_middles, is_diagonal(clocks))) {
+    read_triangles(ends$s[[1]], ends$u[[1]], used)
+  }
+  triangles %||%
+    Map(
+      ends,
+      in_plane(names(ends), clocks),
+      are_middles,
+      f = function(x, axis, are_middles) {
+        if (are_middles && axis == "s") {
+          return(cells_around(x[[1]], used, first))
+        }
+        if (are_middles) {
+          inform_if_edges(x[[1]][used], axis)
+          return(list(middle = x[[1]]))
+        }
+        cells <- cells_between(x, axis, totals$exposure, used, clocks)
+        if (axis != "s") {
+          cells$middle <- points_across(
+            cells,
+            totals$events,
+            totals$exposure,
+            used
+          )
+        }
+        cells
+      }
+    )
+}
+
+# A scale is read from a cell's first column, which in new data gives the time
+# itself. The columns of `s` and `t` run with `s`.
+table_clocks <- function(source, exprs, raw, counted) {
+  scales <- lapply(exprs, `[[`, 1)
+  has_t <- !is.null(source$given$t)
+  running <- lapply(c("s", if (has_t) "u"), function(axis) {
+    x <- raw[[axis]]
+    if (is_text(x[[1]]) || length(x) == 2) {
+      as_names(all.vars(scales[[axis]]))
+    } else {
+      running_cells(scales[[axis]], source)
+    }
+  })
+  if (has_t) {
+    scales[c("u", "t")] <- list(call("-", scales$u, scales$s), scales$u)
+  }
+  read_clocks(
+    source,
+    pick_fields(scales, c("u", "v", "s", "t")),
+    c(do.call(c, raw), counted),
+    plane = if (has_t) "t",
+    running = do.call(c, running),
+    anchor = if (is.language(scales$s)) scales$s,
+    grouped = TRUE
+  )
 }
 
 # The columns that move a scale. One that holds the cells' lower edges stands
@@ -172,15 +288,4 @@ check_cells <- function(counts, exposure, names) {
       "like the events. The order is `cbind(events, exposure)`."
     )
   }
-}
-
-# The distinct cells of `s = cbind(from, to)`, as a matrix with a row for each.
-read_edges <- function(ends) {
-  widths <- ends[[2]] - ends[[1]]
-  refuse_rows(
-    widths <= 0 | widths == Inf,
-    "The cells of `s` are empty or endless",
-    "Ages 1 to 4 are `cbind(1, 5)`, and the last cell needs a finite end."
-  )
-  unique(signif(do.call(cbind, ends), 12))
 }

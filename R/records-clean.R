@@ -3,8 +3,9 @@
 # Records are a list of double vectors, any but `exit` and `event` of which may
 # be NULL: `u`, `entry`, `exit`, `event`, `right` (the end of the interval that
 # holds the event), `exposure`, `weight` and `offset`. Only models that have
-# them add `v`; the numbers of the `stratum` and the `cluster`; and the
-# `background` rate, perhaps with the matrix `in_table`.
+# them add `v`; the numbers of the `stratum` and the `cluster`; the matrix of a
+# table's `region`s; and the `background` rate, perhaps with the matrix
+# `in_table`.
 
 new_records <- function(
   exit,

@@ -20,6 +20,8 @@ new_clocks <- new_type(
   anchor = optional(is.language),
   # The axes whose expression runs too, so that the anchor must be subtracted.
   anchored = optional(is.character),
+  # Whether labels of groups, like "40-44", stand for their lower edges.
+  grouped = optional(is.logical, FALSE),
   # For plots: the titles of axes and columns, and the time that rates are per.
   labels = optional(is.character),
   per = optional(is.numeric, 1)
@@ -50,12 +52,6 @@ in_plane <- function(names, clocks) {
   if (is_over_t(clocks)) gsub("\\bu\\b", "t", names) else names
 }
 
-# Clocks whose `s` is called after another expression, unless it has a label.
-titled_by <- function(clocks, expr) {
-  labels <- c(clocks$labels, stats::setNames(nm = deparse1(expr)))
-  new_clocks(clocks, labels = c(clocks$labels, s = labels[[deparse1(expr)]]))
-}
-
 # The columns that some axes are read from.
 scale_columns <- function(clocks, axes = names(clocks$scales)) {
   unique(unlist(lapply(clocks$scales[axes], all.vars)))
@@ -63,6 +59,9 @@ scale_columns <- function(clocks, axes = names(clocks$scales)) {
 
 # A time as numbers in the unit of the clocks.
 read_time <- function(x, label, clocks) {
+  if (clocks$grouped && is_text(x)) {
+    return(cell_starts(x, label))
+  }
   unit <- clocks$stamp %||% clocks$unit
   if (!is_difftime(x) || isTRUE(unit %in% difftime_units)) {
     return(as_time(x, label, unit))
@@ -82,8 +81,18 @@ read_time <- function(x, label, clocks) {
 time_in <- function(expr, data, clocks, env = globalenv()) {
   if (can_evaluate(expr, data)) {
     label <- as_code(deparse1(expr))
+    data <- without_labels(as.list(data)[all.vars(expr)], clocks)
     read_time(evaluating(label, eval(expr, data, env)), label, clocks)
   }
+}
+
+# `data` with the labels in the columns of the scales as numbers.
+without_labels <- function(data, clocks) {
+  labelled <- if (clocks$grouped) names(Filter(is_text, as.list(data)))
+  for (name in intersect(labelled, scale_columns(clocks))) {
+    data[[name]] <- read_time(data[[name]], as_code(name), clocks)
+  }
+  data
 }
 
 # The `s` at which each row holds its running columns. An anchor of late entry

@@ -142,7 +142,9 @@ covariate_units <- function(columns) {
 
 # A column of new data as a factor with the levels of the fit.
 match_levels <- function(x, levels, name) {
-  text <- as.character(unlabel(x))
+  text <- as.character(
+    if (is.logical(x) && all(levels %in% 0:1)) +x else unlabel(x)
+  )
   unseen <- which(!is.na(text) & !text %in% levels)
   if (length(unseen) > 0) {
     abort(

@@ -24,7 +24,11 @@ read_followup <- function(response, source) {
   new_followup(
     records = records,
     clocks = clocks,
-    sample = response$sample %||%
+    sample = if_given(
+      response$sample,
+      new_sample,
+      rounding = cleaned$rounding
+    ) %||%
       new_sample(
         records = length(records$exit),
         noun = if (!is.null(records$exposure)) "cell",
@@ -32,7 +36,7 @@ read_followup <- function(response, source) {
         count = count,
         kept = kept,
         person = people$person,
-        last_t = cleaned$limits$t[2],
+        last_t = if (is.null(records$exposure)) cleaned$limits$t[2],
         rounding = cleaned$rounding,
         weight_scale = weighted$scale,
         columns = Filter(is.language, response$columns),
@@ -122,7 +126,9 @@ clean_rows <- function(records, frame, response, source) {
   # Empty cells are part of any table, and keep their places among the
   # residuals.
   is_due <- c(missing = is.null(source$na_action), empty = !are_cells)
-  if (any(is_due & cleaned$omitted[names(is_due)] > 0)) {
+  if (
+    any(is_due & cleaned$omitted[names(is_due)] > 0) && is.null(response$sample)
+  ) {
     warn_omitted(cleaned$omitted, cleaned$dropped, rows, advise = !are_cells)
   }
   frame <- lapply(acted$frame, take_rows, cleaned$kept)
@@ -154,7 +160,7 @@ apply_na_action <- function(action, records, frame) {
   )
   times <- names(Filter(
     length,
-    records[!names(records) %in% c("right", "in_table")]
+    records[!names(records) %in% c("right", "in_table", "region")]
   ))
   columns <- c(records[times], frame)
   if (anyNA(columns, recursive = TRUE)) {

@@ -83,15 +83,6 @@ from_ratetable <- function(table) {
   )
 }
 
-# Where the cells of a column start, given as numbers or as labels.
-cell_starts <- function(x, name) {
-  starts <- if (is.character(x) || is.factor(x)) label_ends(x)$from
-  if (length(starts) > 0 && !anyNA(starts[!is.na(x)])) {
-    return(starts)
-  }
-  as_time(x, paste0("`ratetable$", name, "`"))
-}
-
 from_long_table <- function(table, mapped) {
   spelled <- standard_names(names(table))
   names(table) <- names(spelled)
@@ -120,7 +111,7 @@ from_long_table <- function(table, mapped) {
     )
   }
   columns <- c(
-    Map(cell_starts, table[axes], spelled[axes]),
+    Map(cell_starts, table[axes], sprintf("`ratetable$%s`", spelled[axes])),
     lapply(table[kinds], unlabel)
   )
   rate <- as_time(table$rate, "`ratetable$rate`")

@@ -61,14 +61,40 @@ check_places <- function(placed, records) {
   }
 }
 
+calendar_axes <- function(table) which(!table$axes %in% c("age", "other"))
+
+# The rate at each record's event; for a cell, the mean over its region. Across
+# a cell of `t`, the calendar stands still.
+table_rates <- function(table, in_table, records, clocks = new_clocks()) {
+  at <- function(s, in_table) {
+    engine("rates", list(life_table = table, in_table = in_table, s = s))
+  }
+  if (is.null(records$region)) {
+    return(at((records$exit + record_ends(records)) / 2, in_table))
+  }
+  nodes <- region_nodes(records$region)
+  still <- if (is_diagonal(clocks)) calendar_axes(table)
+  parts <- lapply(seq_len(nrow(nodes$s)), function(k) {
+    in_table[, still] <- in_table[, still] - (nodes$s[k, ] - records$exit)
+    nodes$shares[k, ] * at(nodes$s[k, ], in_table)
+  })
+  # An empty cell has no region, and is left out as empty.
+  replace(Reduce(`+`, parts), which(records$exposure == 0), 0)
+}
+
 # The deaths that were `observed`, and that the life table `expected`.
 count_deaths <- function(table, in_table, records) {
-  input <- list(life_table = table, in_table = in_table)
-  input$s <- (records$exit + record_ends(records)) / 2
-  if (is.null(records$exposure)) {
-    input$from <- records$entry %||% numeric(length(input$s))
+  expected <- if (is.null(records$exposure)) {
+    s <- (records$exit + record_ends(records)) / 2
+    from <- records$entry %||% numeric(length(s))
+    engine(
+      "rates",
+      list(life_table = table, in_table = in_table, s = s, from = from)
+    )
+  } else {
+    records$exposure *
+      (records$background %||% table_rates(table, in_table, records))
   }
-  expected <- engine("rates", input) * (records$exposure %||% 1)
   # Sampling weights have no scale.
   weight <- is.finite(expected) *
     if (is.null(records$cluster)) records$weight %||% 1 else 1

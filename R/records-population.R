@@ -45,6 +45,14 @@ read_population <- function(response, source) {
   rmap <- read_rmap(source$rmap, env)
   table <- read_life_table(source$ratetable, names(rmap))
   variables <- map_variables(rmap, table$spelled, names(data))
+  if (!is.null(records$region)) {
+    data <- at_middles(
+      data,
+      unlist(lapply(variables, all.vars)),
+      records,
+      clocks
+    )
+  }
   runs <- Filter(
     function(x) grows_with(x, names(clocks$running), data, env),
     variables[names(table$axes)]
@@ -86,19 +94,32 @@ read_population <- function(response, source) {
     source
   )
   check_places(placed, records)
-  input <- list(
-    life_table = placed$population$table,
-    in_table = placed$in_table
-  )
-  rates <- engine(
-    "rates",
-    c(input, list(s = (records$exit + record_ends(records)) / 2))
+  rates <- table_rates(
+    placed$population$table,
+    placed$in_table,
+    records,
+    clocks
   )
   list(
     columns = list(in_table = placed$in_table, background = rates),
     population = placed$population,
     clocks = new_clocks(clocks, unit = placed$unit)
   )
+}
+
+# The rows of a table, with the `wanted` columns of its scales moved from the
+# edges of the cells to their middles.
+at_middles <- function(data, wanted, records, clocks) {
+  moved <- without_labels(data, clocks)
+  if (
+    any(abs(reading_in("s", moved, clocks) - records$exit) > 1e-9, na.rm = TRUE)
+  ) {
+    moved[all.vars(clocks$anchor)] <- NULL
+  }
+  s <- records$exit
+  at <- list(u = line_through(clocks, records$u, s), v = records[["v"]], s = s)
+  moved <- Filter(length, with_readings(moved, at, wanted, clocks))
+  replace(data, names(moved), moved)
 }
 
 read_rmap <- function(rmap, env) {

@@ -48,3 +48,12 @@ one_label_ends <- function(text) {
     c(ends, ends, 0)
   }
 }
+
+# Where the cells of a column start, given as numbers or as labels.
+cell_starts <- function(x, label) {
+  starts <- if (is_text(x)) label_ends(x)$from
+  if (length(starts) > 0 && !anyNA(starts[!is.na(x)])) {
+    return(starts)
+  }
+  as_time(x, label)
+}

@@ -142,6 +142,9 @@ surv_arguments <- function(call, evaluate) {
 }
 
 unpack_surv <- function(y) {
+  if (!inherits(y, "Surv") && NCOL(y) > 2) {
+    abort("The left side of `formula` is a matrix. ", matrix_remedy)
+  }
   if (!inherits(y, "Surv")) {
     abort(
       "The left side of `formula` must be a `Surv()` response, such as ",

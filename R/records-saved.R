@@ -25,3 +25,9 @@ sample_of_format_3 <- function(sample) {
     columns = columns[names(columns) != "entry"]
   )
 }
+
+# Clocks whose `s` is called after another expression, unless it has a label.
+titled_by <- function(clocks, expr) {
+  labels <- c(clocks$labels, stats::setNames(nm = deparse1(expr)))
+  new_clocks(clocks, labels = c(clocks$labels, s = labels[[deparse1(expr)]]))
+}

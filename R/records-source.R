@@ -16,6 +16,9 @@ source_keys <- c(
 # `given` holds expressions, and `...` the other fields of a source.
 read_source <- function(formula, data, given, caller, ...) {
   formula <- check_formula(formula, caller, one_sided = inherits(data, "Lexis"))
+  if (is.table(data)) {
+    abort("`data` is a matrix of counts. ", matrix_remedy)
+  }
   if (!is.null(data) && !is.list(data)) {
     refuse(data, "data", "a data frame")
   }
@@ -35,6 +38,9 @@ read_source <- function(formula, data, given, caller, ...) {
 }
 
 check_formula <- function(formula, caller, one_sided) {
+  if (is.matrix(formula)) {
+    abort("`formula` is a matrix. ", matrix_remedy)
+  }
   if (is.character(formula) && length(formula) == 1) {
     formula <- evaluating("`formula`", stats::as.formula(formula, caller))
   }

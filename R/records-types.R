@@ -43,8 +43,8 @@ new_response <- new_type(
   columns = optional(is.list, list()),
   # Sentences on what the reader decided.
   notes = optional(is.character),
-  # What is known of the cells: their `edges` along `s`, or all of their `bins`.
-  edges = optional(is.matrix),
+  # What is known of the cells: their `edges` along `u` and `v`, or all `bins`.
+  edges = optional(is.list),
   bins = optional(is.list),
   # The sample, if the rows are sums over records that were counted elsewhere.
   sample = optional(is_typed)
@@ -66,7 +66,7 @@ new_followup <- new_type(
   # As `na.action` gives them: the places of the rows that were left out.
   left_out = optional(is.numeric),
   # As in a response.
-  edges = optional(is.matrix),
+  edges = optional(is.list),
   bins = optional(is.list)
 )
 

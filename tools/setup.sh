@@ -14,14 +14,15 @@ if [ "$1" = test ]; then
   libraries="$libraries car emmeans insight parameters prodlim riskRegression sandwich"
   libraries="$libraries DBI dbplyr dplyr Epi relsurv RSQLite"
 fi
-if [ "$1" = databases ] || [ "$1" = spark ]; then
+if [ "$1" = databases ] || [ "$1" = servers ]; then
   programs="$programs pg_lsclusters"
   system="$system postgresql"
   libraries="$libraries dbplyr RPostgreSQL"
 fi
-if [ "$1" = spark ]; then
-  programs="$programs java pip3"
-  system="$system default-jre-headless python3-pip"
+if [ "$1" = servers ]; then
+  programs="$programs java pip3 mariadb-install-db"
+  system="$system default-jre-headless python3-pip mariadb-server"
+  libraries="$libraries RMySQL"
 fi
 
 is_complete() {

@@ -91,3 +91,103 @@ expect_spaced_as_needed <- function(remote, people) {
   gaps <- (found[[1]]$survival - found[[2]]$survival) / found[[2]]$se_survival
   expect_within(gaps, 0, 1)
 }
+
+# Dates, NULLs, mixed case, flags, large whole numbers and whole months.
+odd_people <- function() {
+  withr::with_seed(1, {
+    life <- stats::rweibull(2000, 0.7, 3)
+    people <- data.frame(
+      start = as.Date("2000-01-01") + sample(1500, 2000, TRUE),
+      exit = pmin(life, 8) + 0.1,
+      entry = 0.1 + 0.05 * sample(0:1, 2000, TRUE) * pmin(life, 1),
+      status = +(life < 8),
+      g = sample(c("f", "F", "m"), 2000, TRUE),
+      flag = stats::runif(2000) < 0.4,
+      age = sample(50:80, 2000, TRUE),
+      months = as.integer(floor(12 * pmin(life, 8))),
+      ticks = as.integer(1e5 * pmin(life, 8)) + 1L,
+      heads = sample(1e5, 2000, TRUE)
+    )
+    people$end <- people$start + ceiling(365 * pmin(life, 8))
+    # The first rows, which are tried in R, have no NULL.
+    is_known <- seq_len(2000) <= 400 | stats::runif(2000) < 0.7
+    people$source <- ifelse(
+      is_known,
+      sample(c("ward", "autopsy"), 2000, TRUE),
+      NA
+    )
+    people$moved <- ifelse(is_known, 9 * stats::runif(2000) + 0.2, NA)
+    people$unsure <- ifelse(is_known, people$status, NA)
+    people
+  })
+}
+
+meaning_cases <- list(
+  list(Surv(end - start, status) ~ 1, ds = 100),
+  list(
+    Surv(as.numeric(end - start) / 365.25, status) ~ 1,
+    ds = 1,
+    subset = quote(start >= as.Date("2002-01-01"))
+  ),
+  list(
+    Surv(
+      pmin(end, as.Date("2005-12-31")) - start,
+      status == 1 & end <= "2005-12-31"
+    ) ~ 1,
+    ds = 100
+  ),
+  list(Surv(exit, status) ~ 1, ds = 1, subset = quote(!source %in% "autopsy")),
+  list(Surv(pmin(exit, moved, na.rm = TRUE), status) ~ 1, ds = 1),
+  list(Surv(pmax(exit, moved), unsure == 1) ~ 1, ds = 1),
+  list(Surv(entry, exit, status) ~ g, ds = 1, u = quote(entry)),
+  list(Surv(ticks, status) ~ 1, ds = 1e5, weights = "heads"),
+  list(Surv(ticks / 7L, status) ~ 1, ds = 1e4)
+)
+
+# `rows` is how many are tried in R.
+expect_same_meaning <- function(remote, people, rows = 300, tolerance = 1e-9) {
+  withr::local_options(lexishaz.check_rows = rows)
+  for (case in meaning_cases) {
+    cells <- lapply(list(remote, people), function(data) {
+      cells <- suppressWarnings(do.call(
+        tabulate_followup,
+        c(case, list(data = data))
+      ))
+      keys <- cells[setdiff(names(cells), c("events", "exposure"))]
+      cells[do.call(order, unname(keys)), ]
+    })
+    testthat::expect_equal(
+      cells[[1]],
+      cells[[2]],
+      tolerance = tolerance,
+      ignore_attr = TRUE,
+      label = deparse1(case[[1]])
+    )
+  }
+  fit <- ignoring_misfit(lexishaz(
+    Surv(exit, status) ~ flag,
+    remote,
+    entry = "entry",
+    nseg = 3
+  ))
+  found <- stats::predict(fit, data.frame(flag = c(FALSE, TRUE), exit = 2))
+  expect_close(diff(log(found$hazard)), stats::coef(fit))
+}
+
+# `remote` draws `count` other rows each time that it is read.
+expect_sums_of_one_draw <- function(remote, count) {
+  cells <- tabulate_followup(Surv(exit, exit + 1, status) ~ 1, remote, ds = 0.5)
+  expect_close(sum(cells$exposure), count)
+  testthat::expect_gt(min(cells$exposure), 0)
+}
+
+expect_rounded_as_frame <- function(remote, people) {
+  fits <- lapply(list(remote, people), function(data) {
+    suppressMessages(do.call(
+      lexishaz,
+      list(Surv(months, status) ~ flag, data, u = quote(12 * age))
+    ))
+  })
+  expect_same_fit(fits[[1]], fits[[2]], 1e-4)
+  testthat::expect_output(print(fits[[1]]), "2,000 records.*rounded down")
+}

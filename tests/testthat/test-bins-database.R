@@ -53,16 +53,17 @@ test_that("sites' tables add up to the fit of all records", {
       nseg = 3,
       lrho = 1
     )),
-    1e-6
+    # The records get one rate for each bin, and the table a smooth one.
+    5e-3
   )
 })
 
-in_sqlite <- function(data, env = parent.frame()) {
+in_sqlite <- function(data, env = parent.frame(), ...) {
   testthat::skip_if_not_installed("dbplyr")
   testthat::skip_if_not_installed("RSQLite")
   connection <- DBI::dbConnect(RSQLite::SQLite(), ":memory:")
   withr::defer(DBI::dbDisconnect(connection), env)
-  DBI::dbWriteTable(connection, "people", data)
+  DBI::dbWriteTable(connection, "people", data, ...)
   dplyr::tbl(connection, "people")
 }
 
@@ -157,19 +158,74 @@ test_that("bins in a database follow the data", {
   }
 })
 
-test_that("rounded times in a database draw a warning with a way out", {
-  data <- transform(sample_shape("spike_in_days", 20000), time = time / 365.25)
-  remote <- in_sqlite(data)
-  expect_match(
-    capture_warnings(lexishaz(Surv(time, status) ~ 1, remote))[1],
-    "rounded to units of 0.002738.*`count\\(\\)`"
+test_that("SQLite means by an expression what R does", {
+  odd <- odd_people()
+  as_text <- transform(odd, start = format(start), end = format(end))
+  remote <- in_sqlite(as_text, field.types = c(g = "TEXT COLLATE NOCASE"))
+  expect_same_meaning(remote, odd)
+  expect_same_meaning(in_sqlite(as_text[1:900, ]), odd[1:900, ], rows = 0)
+  expect_sums_of_one_draw(dplyr::slice_sample(remote, n = 500), 500)
+  expect_refusal(
+    tabulate_followup(
+      Surv(exit, status) ~ 1,
+      remote,
+      ds = 1,
+      subset = g == "f"
+    ),
+    "`g == \"f\"` is 1 in the database where R makes it FALSE"
   )
-  counts <- dplyr::collect(dplyr::count(remote, time, status))
+  expect_refusal(
+    tabulate_followup(Surv(exit, ticks %% -2L == -1L) ~ 1, remote, ds = 1),
+    "in the database where R"
+  )
+  expect_refusal(
+    tabulate_followup(Surv(end, status) ~ 1, remote, ds = 1),
+    "holds dates"
+  )
+})
+
+test_that("rounded times in a database are fitted as in a data frame", {
+  expect_rounded_as_frame(in_sqlite(odd_people()), odd_people())
+  data <- transform(sample_shape("spike_in_days", 20000), time = time / 365.25)
   expect_same_fit(
-    suppressMessages(lexishaz(Surv(time, status) ~ 1, counts, weights = n)),
+    suppressMessages(lexishaz(Surv(time, status) ~ 1, in_sqlite(data))),
     fit_shape(data, ~1),
     1e-5
   )
+})
+
+test_that("SQL Server and Oracle are asked for no value of a test", {
+  skip_if_not_installed("dbplyr")
+  odd <- odd_people()[1:9, ]
+  exprs <- alist(
+    entry = entry,
+    exit = end - start,
+    status = status == 1,
+    chosen = !source %in% "autopsy"
+  )
+  words <- list(
+    mssql = c("DATEDIFF(day, '19700101', end)", "CONVERT(VARBINARY(900), g)"),
+    oracle = "TRUNC(end) - DATE '1970-01-01'"
+  )
+  for (name in names(words)) {
+    connection <- getExportedValue("dbplyr", paste0("simulate_", name))()
+    data <- dbplyr::tbl_lazy(odd, con = connection)
+    found <- translate_remote(data, exprs, globalenv(), as.list(odd))
+    keys <- lapply(c(key = found$about$dialect$exactly), in_dialect, "g")
+    rows <- remote_rows(data, found$queried, "g", globalenv())
+    query <- ends_query(rows, keys, list(s = c(0, 1, 3, 9)), has_entry = TRUE)
+    text <- gsub("[]`\"[]", "", gsub("\\s+", " ", dbplyr::sql_render(query)))
+    for (word in words[[name]]) {
+      expect_match(text, word, fixed = TRUE)
+    }
+    # A missing status stays missing, and a missing source is no autopsy.
+    expect_match(
+      text,
+      "WHEN \\(*status = 1[.0]*\\)* THEN 1 WHEN [^T]*NOT[^T]*THEN 0 END AS lexishaz_status"
+    )
+    expect_match(text, "NOT\\(+source IS NULL\\)+ AND source IN")
+    expect_false(grepl("IIF|TRUE|FALSE", text))
+  }
 })
 
 test_that("the stand-ins of a huge table show no features of their own", {

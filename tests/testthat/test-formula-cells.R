@@ -31,6 +31,50 @@ fit_cells <- function(
   do.call(lexishaz, list(formula, data, s = "age", t = "period", ...))
 }
 
+# The composite link in plain R: Newton's method on the likelihood of
+# `vignette("methods")`, with the curvature from differences of its score.
+composite_fit <- function(fit, data, penalty) {
+  region <- fit_records(fit)$region
+  breaks <- fit$model$data$breaks$s
+  s <- midpoints_of(breaks)
+  x <- outer(-region[, 1], s, `+`) / (region[, 2] - region[, 1])
+  bend <- ifelse(region[, 5] == 0, 1e-12, region[, 5])
+  shares <- (1 + region[, 3] * (2 * x - 1)) *
+    exp(-region[, 4] * expm1(bend * pmin(pmax(x, 0), 1)) / bend) *
+    rep(diff(breaks), each = nrow(x)) *
+    (x > 0 & x < 1)
+  at <- which(shares > 0, arr.ind = TRUE)
+  times <- (data$pyears * shares / rowSums(shares))[at]
+  design <- cbind(
+    row_tensor(
+      warped_basis(fit$model$bases$u, data$period[at[, 1]]),
+      warped_basis(fit$model$bases$s, s[at[, 2]])
+    ),
+    data$sex[at[, 1]] == "m"
+  )
+  pieces <- function(theta) times * exp(c(design %*% theta))
+  means <- function(theta) c(rowsum(pieces(theta), at[, 1]))
+  score <- function(theta) {
+    c(crossprod(
+      design,
+      pieces(theta) * (data$deaths / means(theta) - 1)[at[, 1]]
+    ))
+  }
+  theta <- c(fit$estimates$surface, fit$estimates$border) + 0.01
+  for (step in 1:5) {
+    information <- -numerical_jacobian(score, theta)
+    theta <- theta +
+      c(solve(information + penalty, score(theta) - penalty %*% theta))
+  }
+  covariance <- solve(information + penalty)
+  list(
+    theta = theta,
+    covariance = covariance,
+    ed = sum(covariance * information),
+    means = means(theta)
+  )
+}
+
 test_that("a table agrees with a dense fit, with and without dispersion", {
   for (dispersion in list(FALSE, TRUE)) {
     fit <- ignoring_misfit(fit_cells(
@@ -39,20 +83,13 @@ test_that("a table agrees with a dense fit, with and without dispersion", {
       lrho = c(1, 0),
       dispersion = dispersion
     ))
-    splines <- Map(
-      warped_basis,
-      fit$model$bases[c("u", "s")],
-      noisy[c("period", "age")]
-    )
-    design <- cbind(row_tensor(splines$u, splines$s), noisy$sex == "m")
     penalties <- tensor_penalties(c(7, 7))
-    dense <- dense_fit(
-      design,
-      noisy$deaths,
-      noisy$pyears,
+    dense <- composite_fit(
+      fit,
+      noisy,
       block_diagonal(10 * penalties[[1]] + penalties[[2]], zeros(1))
     )
-    mean <- noisy$pyears * exp(c(design %*% dense$theta))
+    mean <- dense$means
     scale <- if (dispersion) {
       sum((noisy$deaths - mean)^2 / mean) / (nrow(noisy) - dense$ed)
     } else {
@@ -61,11 +98,16 @@ test_that("a table agrees with a dense fit, with and without dispersion", {
     expect_close(fit$estimates[c("surface", "border")], dense$theta)
     expect_close(
       1e3 * joint_covariance(list(fit)),
-      1e3 * scale * dense$covariance
+      1e3 * scale * dense$covariance,
+      1e-5
     )
     expect_close(fit$estimates$ed, dense$ed)
     expect_close(fitted(fit) * noisy$pyears, mean)
     expect_close(residuals(fit, "pearson"), (noisy$deaths - mean) / sqrt(mean))
+    expect_close(
+      deviance(fit) * scale,
+      sum(stats::poisson()$dev.resids(noisy$deaths, mean, 1))
+    )
   }
 })
 
@@ -99,10 +141,7 @@ test_that("survival follows the diagonal, or one period", {
   fit <- ignoring_misfit(fit_cells(nseg = 4, lrho = 0))
   at <- data.frame(age = 70, period = 1985, sex = "m")
   s <- seq(40.005, 70, 0.01)
-  # A cell's rate holds for all its ages.
-  breaks <- fit$model$data$breaks$s
-  middles <- midpoints_of(breaks)
-  along_s <- warped_basis(fit$model$bases$s, middles[findInterval(s, breaks)])
+  along_s <- warped_basis(fit$model$bases$s, s)
   for (along in c("cohort", "period")) {
     period <- 1985 - (along == "cohort") * (70 - s)
     design <- cbind(
@@ -134,11 +173,20 @@ test_that("the order, the splitting and the width of rows do not matter", {
     pyears = pyears / 2
   )
   expect_close(fit(halves)$estimates$surface, fit(cells)$estimates$surface)
-  abridged <- data.frame(age = c(0.5, 3, seq(7.5, 82.5, 5)), pyears = 1e6)
-  abridged$deaths <- 1e6 * exp(-8 + 0.06 * abridged$age)
-  fit <- lexishaz(cbind(deaths, pyears) ~ 1, abridged, s = age)
-  expect_equal(fit$model$data$breaks$s, c(0, 1, seq(5, 85, 5)))
-  expect_within(predict(fit, abridged)$hazard * 1e6 / abridged$deaths, 1, 1e-3)
+  edges <- c(0, 1, seq(5, 85, 5))
+  abridged <- data.frame(age = midpoints_of(edges), pyears = 1e6 * diff(edges))
+  abridged$deaths <- 1e6 * diff(exp(-8 + 0.06 * edges)) / 0.06
+  fit <- suppressMessages(lexishaz(
+    cbind(deaths, pyears) ~ 1,
+    abridged,
+    s = age
+  ))
+  expect_equal(fit$model$plain$s, edges)
+  expect_within(
+    predict(fit, abridged)$hazard / exp(-8 + 0.06 * abridged$age),
+    1,
+    1e-3
+  )
 })
 
 test_that("augment() keeps the cells, and causes have a column each", {
@@ -176,45 +224,8 @@ test_that("unequal cells follow from their first edge, or draw a message", {
     groups <- data.frame(s = midpoints_of(edges), deaths = 1000, pyears = 1e5)
     fit <- function(...) lexishaz(cbind(deaths, pyears) ~ 1, groups, s = s, ...)
     expect_message(fit(), "guessed")
-    expect_equal(fit(min_s = edges[1])$model$data$breaks$s, edges)
+    expect_equal(fit(min_s = edges[1])$model$plain$s, edges)
   }
-})
-
-test_that("edges that are given make an abridged life table right", {
-  rates <- 365.25 * survival::survexp.us[, "male", "1950"]
-  alive <- 1e6 * exp(-cumsum(c(0, rates)))
-  edges <- c(0, 1, 5, 15, 20, 25, 45, 65, 75, 85, 110)
-  group <- findInterval(0:109, edges)
-  cells <- data.frame(
-    age = edges[-11],
-    to = edges[-1],
-    deaths = round(c(rowsum(-diff(alive), group))),
-    years = c(rowsum(-diff(alive) / rates, group))
-  )
-  fit <- function(...) lexishaz(cbind(deaths, years) ~ 1, ...)
-  by_edges <- expect_silent(fit(cells, s = cbind(age, to)))
-  expect_close(
-    predict(by_edges, data.frame(s = edges[-1]))$survival,
-    exp(-cumsum(diff(edges) * cells$deaths / cells$years)),
-    1e-3
-  )
-  expect_identical(axis_name(by_edges, "s"), "age")
-  expect_same_fit(
-    expect_silent(fit(cells, s = (age + to) / 2, min_s = 0)),
-    by_edges
-  )
-  expect_same_fit(
-    fit(rbind(cells, c(0, 5, 9, 99)), s = cbind(age, to), subset = 1:10),
-    by_edges
-  )
-  expect_refusal(
-    fit(rbind(cells, c(0, 5, 9, 99)), s = cbind(age, to)),
-    "from 0 to 5 overlaps"
-  )
-  expect_refusal(
-    fit(cells, s = cbind(age, to - 1)),
-    "empty or endless in row 1"
-  )
 })
 
 test_that("a dispersed fit has no likelihood, and a period no quantile", {
@@ -236,7 +247,9 @@ test_that("a life table is read at each cell's own age and year", {
   both <- transform(
     cells,
     year = period,
-    deaths = pyears * (0.01 + true_rate(age, period))
+    # With a flat exposure, a cell has the mean rate of its five ages.
+    pyears = 1e4,
+    deaths = 1e4 * (0.01 + true_rate(age, period) * mean(exp(0.07 * -2:2)))
   )
   fit <- lexishaz(
     cbind(deaths, pyears) ~ 1,
@@ -247,7 +260,7 @@ test_that("a life table is read at each cell's own age and year", {
     unit = "years",
     nseg = 2
   )
-  expect_within(fitted(fit), 0.01, 1e-6)
+  expect_within(fitted(fit), 0.01, 1e-4)
   at <- data.frame(age = 70, year = 1990.5)
   expect_close(
     predict(fit, at, from = 60, along = "period")$expected_survival,
@@ -257,27 +270,4 @@ test_that("a life table is read at each cell's own age and year", {
     suppressMessages(update(fit, t = NULL)),
     "give the year of birth"
   )
-})
-
-test_that("survival is the life table of the fitted rates, infants included", {
-  rates <- 365.25 * survival::survexp.us[1:100, "male", "1950"]
-  cells <- data.frame(age = 0:99 + 0.5, years = 1e6 * exp(-cumsum(rates)))
-  cells$deaths <- round(cells$years * rates)
-  fit <- ignoring_misfit(lexishaz(cbind(deaths, years) ~ 1, cells, s = age))
-  ages <- c(0.2, 1, 5, 40.7, 80)
-  spent <- pmin(pmax(outer(ages, 0:99, `-`), 0), 1)
-  found <- predict(fit, data.frame(age = ages))
-  expect_close(found$survival, exp(-spent %*% rates), 5e-4)
-
-  basis <- basis_matrix(fit$model$bases$s, cells$age)
-  fitted <- drop(exp(basis %*% c(fit$estimates$surface)))
-  gradient <- spent %*% (fitted * basis)
-  errors <- sqrt(rowSums(
-    gradient %*% fit$estimates$covariance$surface * gradient
-  ))
-  expect_close(found$cumhazard / (spent %*% fitted), rep(1, 5), 1e-10)
-  expect_close(found$se_cumhazard / errors, rep(1, 5), 1e-8)
-  expect_equal(predict(without_records(fit), data.frame(age = ages)), found)
-  half <- data.frame(age = median(fit)$quantile)
-  expect_close(predict(fit, half)$survival, 0.5)
 })

@@ -370,7 +370,10 @@ test_that("marginaleffects has our estimates and errors", {
   )
   found <- marginaleffects::avg_comparisons(fit, variables = "sex")
   expect_close(c(found$estimate, found$std.error), tidy(fit)[2, 2:3], 1e-4)
-  slope <- marginaleffects::avg_slopes(causes, variables = "age", type = "cif")
+  slope <- suppressWarnings(
+    marginaleffects::avg_slopes(causes, variables = "age", type = "cif"),
+    classes = "lexishaz_warning"
+  )
   expect_gt(slope$estimate[slope$group == "death"], 0)
   row <- data.frame(years = 10, age = 70, sex = "M", hgb = 12)
   found <- marginaleffects::predictions(causes, row, type = "cif")

@@ -4,7 +4,7 @@ use crate::fields::Fields;
 use crate::outputs::{self, numbers};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
-use lexishaz_core::bins::Axis;
+use lexishaz_core::bins::{region, Axis, Records};
 use lexishaz_core::rounding::{self, Direction, Part, Units};
 use lexishaz_core::{spacing, Result};
 
@@ -84,4 +84,30 @@ pub fn mean_points(input: &Fields) -> Result<Robj> {
 pub fn crude_events(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, range) = (inputs::records(&input.list("records")?)?, input.array("range")?);
     Ok(numbers(&workers.run(|monitor| spacing::crude_events(&records, range, monitor))?))
+}
+
+/// From a column of line, start, end and total for each cell, to one of its fade and bend.
+pub fn thinning(input: &Fields) -> Result<Robj> {
+    let cells: Vec<&[f64]> = input.numbers("cells")?.chunks_exact(4).collect();
+    let of_line = |line: &[&[f64]]| {
+        region::thinning(&Vec::from_iter(line.iter().map(|x| [x[1], x[2], x[3]])))
+    };
+    let regions = cells.chunk_by(|a, b| a[0] == b[0]).flat_map(of_line);
+    let found: Vec<f64> = regions.flat_map(|x| [x.fade, x.bend]).collect();
+    Ok(outputs::matrix(&found, 2))
+}
+
+/// A column for each region: points `s` across it, and their `shares` of its exposure.
+pub fn region_nodes(input: &Fields) -> Result<Robj> {
+    let regions = input.numbers("region")?;
+    let records = Records {
+        regions: Some(regions),
+        exit: &regions[..regions.len() / 5],
+        ..Records::default()
+    };
+    let nodes: Vec<[f64; 2]> =
+        (0..records.count()).filter_map(|i| records.region(i)).flat_map(|x| x.nodes()).collect();
+    let part =
+        |k: usize| outputs::matrix(&nodes.iter().map(|x| x[k]).collect::<Vec<_>>(), region::PARTS);
+    Ok(list!(s = part(0), shares = part(1)).into())
 }

@@ -44,7 +44,13 @@ pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
     let fitted = checked.binned(input)?;
     let found = workers.run(|monitor| diagnose::residuals(&fitted, monitor))?;
     let column = |k: usize| numbers(&found.iter().map(|x| x[k]).collect::<Vec<_>>());
-    Ok(list!(martingale = column(0), deviance = column(1), pearson = column(2)).into())
+    Ok(list!(
+        martingale = column(0),
+        deviance = column(1),
+        pearson = column(2),
+        expected = column(3)
+    )
+    .into())
 }
 
 pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {

@@ -25,6 +25,7 @@ pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
         event: fields.numbers("event")?,
         until: fields.optional("right")?,
         exposure: fields.optional("exposure")?,
+        regions: fields.optional("region")?,
         weight: fields.optional("weight")?,
         offset: fields.optional("offset")?,
         background: fields.optional("background")?,

@@ -33,6 +33,8 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "codes" => Ok(bins::status_codes(input.numbers("event")?).to_vec().into()),
             "cuts" => axes::cuts(&input),
             "mean_points" => axes::mean_points(&input),
+            "thinning" => axes::thinning(&input),
+            "region_nodes" => axes::region_nodes(&input),
             "crude_events" => axes::crude_events(&input, &workers),
             "unround" => axes::unround(&input, &workers),
             "censor_others" => axes::censor_others(&input, &workers),

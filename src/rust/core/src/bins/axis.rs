@@ -88,6 +88,10 @@ impl Axis {
         self.breaks[bin + 1] - self.breaks[bin]
     }
 
+    pub(crate) fn middle(&self, bin: usize) -> f64 {
+        (self.breaks[bin] + self.breaks[bin + 1]) / 2.0
+    }
+
     pub(crate) fn end(&self, bin: usize) -> f64 {
         self.breaks[bin + 1]
     }

@@ -3,6 +3,7 @@
 mod axis;
 mod lexis;
 mod marks;
+pub mod region;
 mod scan;
 mod table;
 
@@ -10,6 +11,7 @@ pub use axis::Axis;
 pub(crate) use axis::{Integral, Span};
 pub use lexis::tabulate_lexis;
 pub(crate) use marks::Marks;
+pub use region::Region;
 pub use scan::{scan, status_codes, Fault, Scan};
 pub(crate) use table::tabulate_risk;
 pub use table::{person_tables, tabulate, Table};
@@ -65,6 +67,8 @@ pub struct Records<'a> {
     pub until: Option<&'a [f64]>,
     /// Makes each record a table cell: this much exposure, all in the bin of `exit`.
     pub exposure: Option<&'a [f64]>,
+    /// Spreads each cell over several bins: a matrix with a column for each field of a [`Region`].
+    pub regions: Option<&'a [f64]>,
     pub weight: Option<&'a [f64]>,
     pub offset: Option<&'a [f64]>,
     /// The background rate at the event.
@@ -90,6 +94,7 @@ impl Records<'_> {
             self.offset,
             self.background,
         ];
+        require(self.regions.is_none_or(|x| x.len() == 5 * self.count()), "unequal regions")?;
         require(columns.iter().flatten().all(|c| c.len() == self.count()), "unequal columns")
     }
 
@@ -171,6 +176,34 @@ impl Records<'_> {
             Some(exposure) => Span::within(axis.closing(self.exit[i]), exposure[i]),
             None => axis.span(self.entry(i), self.exit[i]),
         }
+    }
+
+    #[inline(always)]
+    pub fn region(&self, i: usize) -> Option<Region> {
+        let columns = self.regions?;
+        let [from, to, ramp, fade, bend] = std::array::from_fn(|k| columns[k * self.count() + i]);
+        Some(Region { from, to, ramp, fade, bend })
+    }
+
+    /// The exposure of a table's cell, or 1.
+    pub(crate) fn exposure(&self, i: usize) -> f64 {
+        self.exposure.map_or(1.0, |exposure| exposure[i])
+    }
+
+    /// The bins of a span with the time in each; or those of the record's region, if it has one.
+    #[inline(always)]
+    pub(crate) fn times<'x>(
+        &self,
+        i: usize,
+        span: Span,
+        axis: &'x Axis,
+    ) -> impl Iterator<Item = (usize, f64)> + 'x {
+        let region = self.region(i);
+        let span = region.map_or(span, |region| region.span(axis));
+        let density = move |bin: usize| region.map_or(1.0, |x| x.density(axis.middle(bin)));
+        let total = || span.pieces(axis).map(|(bin, time)| time * density(bin)).sum::<f64>();
+        let scale = if region.is_some() { self.exposure(i) / total() } else { 1.0 };
+        span.pieces(axis).map(move |(bin, time)| (bin, scale * time * density(bin)))
     }
 
     /// The interval that holds the event, if its time is not known.

@@ -52,7 +52,8 @@ fn add(row: &mut [Tally], span: Span, weight: f64, weighted_events: f64) {
     last.events += weighted_events;
 }
 
-/// Pools the records. An event in a window counts at the window's end.
+/// Pools the records. An event in a window counts at the window's end, and those in a region
+/// are spread as its exposure is.
 pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Table> {
     tabulate_risk(records, grid, |_| 1.0, monitor)
 }
@@ -65,6 +66,9 @@ pub(crate) fn tabulate_risk(
     monitor: &Monitor,
 ) -> Result<Table> {
     records.check()?;
+    if records.regions.is_some() {
+        return tabulate_regions(records, grid, risk, monitor);
+    }
     let (cells, bins) = (grid.cells(), grid.s.bins());
     // Each piece has its own tallies, so pieces must be long against the grid.
     let size = (4 * cells).max(1 << 16).max(records.count() / 64);
@@ -92,6 +96,27 @@ pub(crate) fn tabulate_risk(
         total.visited.iter_mut().zip(piece.visited).for_each(|(total, piece)| *total |= piece);
     }
     Ok(total)
+}
+
+fn tabulate_regions(
+    records: &Records,
+    grid: &Grid,
+    risk: impl Fn(usize) -> f64,
+    monitor: &Monitor,
+) -> Result<Table> {
+    let mut table = Table::zeros(grid.cells());
+    for i in 0..records.count() {
+        monitor.check()?;
+        let (row, weight) = (records.row(i, grid), records.weight(i));
+        for (bin, time) in records.times(i, Span::default(), &grid.s) {
+            let (cell, share) = (grid.cell(row, bin), weight * time / records.exposure(i));
+            table.events[cell] += share * records.event[i];
+            table.exposure[cell] += weight * risk(i) * time;
+            table.visitors[cell] += share;
+            table.visited[cell] = true;
+        }
+    }
+    Ok(table)
 }
 
 fn accumulate(tallies: &[Tally], grid: &Grid) -> Table {

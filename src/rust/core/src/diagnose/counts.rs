@@ -89,6 +89,9 @@ pub fn count(
     let border = &hazard.coefficients[hazard.bases.surface()..];
     let eta = mean_surface(hazard, &grid);
     let fitted = Fitted::new((records, covariates), (&grid, hazard.bases), (eta, border))?;
+    if records.regions.is_some() {
+        return fitted.count_regions(monitor);
+    }
     // Against a background, an event counts by the excess's share in it.
     let shares: Option<Vec<f64>> = records.background.map(|_| {
         let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
@@ -133,6 +136,22 @@ pub fn count(
 }
 
 impl Fitted<'_> {
+    /// The events of a region are shared among its bins as the fit expects.
+    fn count_regions(&self, monitor: &Monitor) -> Result<Counts> {
+        let Self { records, grid, .. } = self;
+        let [mut observed, mut expected, in_windows] = [(); 3].map(|()| vec![0.0; grid.cells()]);
+        for i in 0..records.count() {
+            monitor.check()?;
+            let (row, span) = (self.row(i), records.span(i, &grid.s));
+            let ratio = self.ratio(i, self.expected(i, span));
+            for (bin, mu) in self.pieces(i, span) {
+                observed[grid.cell(row, bin)] += records.weight(i) * mu * ratio;
+                expected[grid.cell(row, bin)] += records.weight(i) * mu;
+            }
+        }
+        Ok(Counts { grid: (*grid).clone(), observed, expected, in_windows })
+    }
+
     /// Within a window, both counts are their expectations given that it holds the event.
     fn add_window(&self, i: usize, [observed, expected, in_windows]: &mut [Vec<f64>; 3]) {
         let Self { records, grid, .. } = self;
@@ -156,7 +175,7 @@ impl Fitted<'_> {
 }
 
 /// The log of the mean hazard over each bin of `s`, by two Gauss-Legendre nodes.
-/// A table's cell has one rate throughout.
+/// In a table that was saved with its `cells`, each has one rate throughout.
 fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
     let (s, lateral) = (hazard.bases.s, Lateral::at(&hazard.bases, grid, Basis::clamp));
     let nodes = if hazard.cells.is_empty() { [-0.5, 0.5] } else { [0.0; 2] }.map(|side: f64| {

@@ -122,7 +122,7 @@ impl<'a> Fitted<'a> {
         let (row, linear) = (self.row(i), self.linear(i));
         let risk = (linear - self.level).exp();
         let curves = &self.curves;
-        span.pieces(&self.grid.s).map(move |(bin, time)| {
+        self.records.times(i, span, &self.grid.s).map(move |(bin, time)| {
             let cell = self.grid.cell(row, bin);
             // A runaway fit can overflow in one factor and underflow in the other.
             if self.covariates.varying.is_empty()
@@ -145,7 +145,8 @@ impl<'a> Fitted<'a> {
             return 1.0;
         };
         let last = self.records.span(i, &self.grid.s).last as usize;
-        let excess = self.expected(i, Span::within(last, 1.0));
+        let time = self.records.regions.map_or(1.0, |_| self.records.exposure(i));
+        let excess = self.expected(i, Span::within(last, 1.0)) / time;
         if rates[i] > 0.0 {
             excess / (excess + rates[i])
         } else {
@@ -157,6 +158,15 @@ impl<'a> Fitted<'a> {
     #[inline(always)]
     fn odds(&self, i: usize, delta: f64) -> f64 {
         (delta + self.records.background_in_window(i)).exp_m1().recip()
+    }
+
+    /// The events of a region, as far as they are an excess, over the `expected` ones.
+    fn ratio(&self, i: usize, expected: f64) -> f64 {
+        if self.records.event[i] > 0.0 {
+            self.records.event[i] * self.share(i) / expected
+        } else {
+            0.0
+        }
     }
 
     fn expected(&self, i: usize, span: Span) -> f64 {

@@ -47,23 +47,29 @@ impl Walker<'_> {
         let span = records.span(i, &grid.s);
         self.integrate(i, span, over);
         let (share, g) = (self.fitted.share(i), self.g[span.last as usize]);
-        let mut score = records.event[i] * share * g - over.totals[1];
-        let (mut own, mut shared) = (over.totals[2], over.splines[1].clone());
-        let (bend, (first, splines)) = (
-            records.event[i] * share * (1.0 - share) * g,
-            self.fitted.along_s.row(span.last as usize),
-        );
-        own -= bend * g;
-        axpy(&mut shared[first..], -bend, splines);
-        if let Some(window) = records.window(i, &grid.s) {
+        let (mut score, mut own) = (-over.totals[1], over.totals[2]);
+        let mut shared = over.splines[1].clone();
+        // The first derivative, and minus the second, of what events without a time add.
+        let slopes = if let Some(window) = records.window(i, &grid.s) {
             self.integrate(i, window, over);
-            // The first two derivatives of log(1 - exp(-Δ)).
             let odds = self.fitted.odds(i, over.totals[0]);
-            let bend = odds * (1.0 + odds) * over.totals[1];
-            score += odds * over.totals[1];
-            own += bend * over.totals[1] - odds * over.totals[2];
+            Some([odds, odds * (1.0 + odds)])
+        } else {
+            let ratio = records.regions.map(|_| self.fitted.ratio(i, over.totals[0]));
+            ratio.map(|ratio| [ratio, ratio * share / over.totals[0]])
+        };
+        if let Some([first, second]) = slopes {
+            let bend = second * over.totals[1];
+            score += first * over.totals[1];
+            own += bend * over.totals[1] - first * over.totals[2];
             axpy(&mut shared, bend, &over.splines[0]);
-            axpy(&mut shared, -odds, &over.splines[1]);
+            axpy(&mut shared, -first, &over.splines[1]);
+        } else {
+            let (first, splines) = self.fitted.along_s.row(span.last as usize);
+            let bend = records.event[i] * share * (1.0 - share) * g;
+            score += records.event[i] * share * g;
+            own -= bend * g;
+            axpy(&mut shared[first..], -bend, splines);
         }
         let mut scaled = shared.clone();
         for (column, sums) in self.columns.iter().zip(&mut sums.0) {

@@ -4,12 +4,13 @@ use super::Fitted;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
-/// The martingale, deviance and Pearson residual of each record, for a weight of one.
+/// The martingale, deviance and Pearson residual of each record, and its expected events, for
+/// a weight of one.
 ///
 /// For an event in a window the first two are the derivative of the record's likelihood
 /// in its log-risk, and the signed root of twice its gap to the best value. Against a
 /// background, an event counts by the excess's share in it.
-pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<Vec<[f64; 3]>> {
+pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<Vec<[f64; 4]>> {
     let Fitted { records, grid, .. } = fitted;
     let found = (0..records.count()).into_par_iter().with_min_len(1024).map(|i| {
         monitor.check()?;
@@ -26,7 +27,7 @@ pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<Vec<[f64; 3]>> {
             mu += y - delta * fitted.odds(i, delta);
         }
         let gap = gap.unwrap_or(if y > 0.0 { y * (y / mu).ln() - (y - mu) } else { mu });
-        Ok([y - mu, (2.0 * gap.max(0.0)).sqrt().copysign(y - mu), (y - mu) / mu.sqrt()])
+        Ok([y - mu, (2.0 * gap.max(0.0)).sqrt().copysign(y - mu), (y - mu) / mu.sqrt(), mu])
     });
     found.collect()
 }

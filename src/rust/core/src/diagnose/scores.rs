@@ -11,7 +11,7 @@ impl Fitted<'_> {
     /// Adds `weight · Σ μ b` over a span.
     #[inline(always)]
     fn add_expected(&self, i: usize, span: Span, weight: f64, out: &mut [f64]) {
-        if self.covariates.varying.is_empty() {
+        if self.covariates.varying.is_empty() && self.records.regions.is_none() {
             let row = self.row(i);
             let integrals = self.integrals[row].get_or_init(|| {
                 let (mut integrals, axis) = (SplineIntegrals::default(), &self.grid.s);
@@ -38,6 +38,8 @@ impl Fitted<'_> {
         self.add_expected(i, span, -weight, out);
         if let Some(window) = records.window(i, axis) {
             self.add_expected(i, window, weight * self.odds(i, self.expected(i, window)), out);
+        } else if records.regions.is_some() {
+            self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
         } else {
             let (first, values) = self.along_s.row(span.last as usize);
             axpy(&mut out[first..], weight * records.event[i] * self.share(i), values);

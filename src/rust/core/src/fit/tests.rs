@@ -22,7 +22,12 @@ const NODES: Kind = 64;
 
 const EXCESS: Kind = 128;
 
-const KINDS: [Kind; 12] = [
+const REGIONS: Kind = 256;
+
+const KINDS: [Kind; 15] = [
+    RECORDS | REGIONS,
+    RECORDS | REGIONS | NODES | STRATA,
+    RECORDS | REGIONS | EXCESS | VARYING | GROUPS,
     RECORDS | EXCESS,
     RECORDS | EXCESS | VARYING | WINDOWS | GROUPS,
     0,
@@ -57,7 +62,12 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
         .map(|(count, first)| random.column(n, |r| (count * r).floor() + first));
     let rates = random.column(n, |r| 0.03 * r);
     let strata = if kind & STRATA > 0 { 2 } else { 1 };
+    let starts: Vec<f64> = exit.iter().map(|exit| 1.5 * (exit / 1.5).floor()).collect();
+    let ends = starts.iter().map(|start| start + 1.5).collect();
+    let regions = [starts, ends, steps.clone(), offset.clone(), weight.clone()].concat();
+    let exposure = random.column(n, |r| 1.0 + r);
     let records = Records {
+        regions: (kind & REGIONS > 0).then_some(&regions),
         v: (kind & THIRD > 0).then_some(&v),
         stratum: Some(&stratum),
         cluster: None,
@@ -67,7 +77,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
         exit: &exit,
         event: &event,
         until: windows.then_some(&until),
-        exposure: None,
+        exposure: (kind & REGIONS > 0).then_some(&exposure),
         weight: Some(&weight),
         offset: Some(&offset),
     };

@@ -32,7 +32,9 @@ impl Data<'_> {
     /// The events at known times by cell, if others lie in windows or are left to the spells.
     fn exact_events(&self, grid: &Grid, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
         match self {
-            Self::Individual { records, .. } if records.background.is_some() => {
+            Self::Individual { records, .. }
+                if records.background.or(records.regions).is_some() =>
+            {
                 Ok(Some(Vec::new()))
             }
             Self::Individual { records, .. } if records.until.is_some() => {

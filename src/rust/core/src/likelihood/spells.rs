@@ -30,8 +30,16 @@ pub(super) struct Spell {
 pub(super) struct Window {
     pub spell: Spell,
     pub weight: f64,
-    /// The events that a background rate accounts for.
+    /// The events that a background rate accounts for; in a cell, that rate.
     pub background: f64,
+}
+
+/// What makes a window a table's cell: its counts, and each bin's share of the exposure.
+#[derive(Clone, Default)]
+pub(super) struct Cell {
+    pub events: f64,
+    pub exposure: f64,
+    pub shares: Vec<f64>,
 }
 
 /// The deaths at the end of a spell. A weight of zero means none.
@@ -55,6 +63,7 @@ pub(crate) struct Column {
 struct Block {
     spells: Vec<Spell>,
     windows: Vec<Window>,
+    cells: Vec<Cell>,
     deaths: Vec<Death>,
     /// The free `z` and the `x` of each spell.
     covariates: Vec<f64>,
@@ -73,6 +82,7 @@ pub(super) struct Chunk {
 pub(super) struct Run<'a> {
     pub spells: &'a [Spell],
     pub windows: &'a [Window],
+    pub cells: &'a [Cell],
     pub deaths: &'a [Death],
     pub covariates: &'a [f64],
     groups: &'a [u32],
@@ -174,7 +184,7 @@ impl Spells {
             columns,
             width: source.stored.len(),
             groups: source.groups,
-            windows: records.until.is_some(),
+            windows: records.until.or(records.regions).is_some(),
             excess: records.background.is_some(),
             chunks: chunks(&blocks, patterns.values.len()),
             patterns,
@@ -220,6 +230,7 @@ impl Spells {
             Run {
                 spells: &block.spells[range.clone()],
                 windows: block.windows.get(range.clone()).unwrap_or(&[]),
+                cells: block.cells.get(range.clone()).unwrap_or(&[]),
                 deaths: block.deaths.get(range.clone()).unwrap_or(&[]),
                 groups: block.groups.get(range.clone()).unwrap_or(&[]),
                 covariates: &block.covariates[range.start * width..range.end * width],
@@ -249,7 +260,11 @@ impl Source<'_> {
         let mut next = row_starts.clone();
         let mut block = Block {
             spells: vec![Spell::default(); rows.len()],
-            windows: vec![Window::default(); records.until.map_or(0, |_| rows.len())],
+            windows: vec![
+                Window::default();
+                records.until.or(records.regions).map_or(0, |_| rows.len())
+            ],
+            cells: vec![Cell::default(); records.regions.map_or(0, |_| rows.len())],
             deaths: vec![Death::default(); records.background.map_or(0, |_| rows.len())],
             covariates: vec![0.0; rows.len() * width],
             groups: vec![0; self.covariates.group.map_or(0, |_| rows.len())],
@@ -273,7 +288,18 @@ impl Source<'_> {
             block.spells[slot] = Spell { span, risk: weight * relative_risk };
             let mut time =
                 records.exposure.map_or(records.exit[i] - records.entry(i), |exposure| exposure[i]);
-            if let Some(span) = records.window(i, &grid.s) {
+            if let Some(region) = records.region(i) {
+                let (events, exposure) = (records.event[i], records.exposure(i));
+                let shares = records.times(i, span, &grid.s).map(|piece| piece.1 / exposure);
+                let spell = Spell { span: region.span(&grid.s), risk: relative_risk };
+                let background = records.background.map_or(0.0, |rates| rates[i]);
+                block.spells[slot].risk = 0.0;
+                block.windows[slot] = Window { spell, weight, background };
+                block.cells[slot] = Cell { events, exposure, shares: shares.collect() };
+                if events > 0.0 {
+                    totals.saturated += weight * saturated_excess(events, exposure, background);
+                }
+            } else if let Some(span) = records.window(i, &grid.s) {
                 let (spell, background) =
                     (Spell { span, risk: relative_risk }, records.background_in_window(i));
                 block.windows[slot] = Window { spell, weight, background };

@@ -4,8 +4,11 @@
 //! row of a bin and `m = Σ μ d`, its score is `g' m` and its information is
 //! `-g' Σ μ d d' - g'' m m'`: time at risk with the weight `-g'`, and one outer product.
 //! A background rate only adds a constant to `Δ`.
+//!
+//! A table's cell is a window too, whose `Δ` is the mean hazard over its exposure `r`. With `y`
+//! events it adds `g(Δ) = y log Δ - r Δ`: the composite link.
 
-use super::spells::{Spell, Window};
+use super::spells::{Cell, Spell, Window};
 use super::{Chunk, Row, RowSums, Spells};
 use crate::vector::{axpy, dot, vectorised};
 use crate::{Monitor, Result};
@@ -46,12 +49,14 @@ pub(super) fn add_spells(
                     let covariates = &run.covariates[i * width..][..width];
                     let person = Person { covariates, group: run.group(i) };
                     if !is_summed {
-                        cut(row, spell, person, &mut pieces);
+                        cut(row, (spell, &[]), person, &mut pieces);
                         add_time(row, (&pieces, person), [1.0, 0.0], &mut designs[0], sums);
                     }
                     if let Some(window) = run.windows.get(i).filter(|window| window.weight > 0.0) {
-                        cut(row, &window.spell, person, &mut pieces);
-                        add_window(row, window, (&pieces, person), &mut designs, sums);
+                        let cell = run.cells.get(i);
+                        let shares = cell.map_or(&[][..], |cell| &cell.shares);
+                        cut(row, (&window.spell, shares), person, &mut pieces);
+                        add_window(row, (window, cell), (&pieces, person), &mut designs, sums);
                     }
                 }
             }
@@ -60,14 +65,16 @@ pub(super) fn add_spells(
     )
 }
 
+/// Any `shares` take the place of the time in each bin.
 #[inline(always)]
-fn cut(row: &Row, spell: &Spell, person: Person, pieces: &mut Vec<Piece>) {
+fn cut(row: &Row, (spell, shares): (&Spell, &[f64]), person: Person, pieces: &mut Vec<Piece>) {
     let (z, x) = person.covariates.split_at(row.likelihood.dimensions.row.free);
     let [linear, risk_change] =
         [&row.predictor, &row.change].map(|of| dot(x, &of.beta) + of.of_group(person.group));
     let risk = linear.exp();
     pieces.clear();
     for (bin, time) in spell.span.pieces(&row.likelihood.grid.s) {
+        let time = shares.get(pieces.len()).copied().unwrap_or(time);
         // Curves can cancel between huge values, so they share one exponential.
         let hazard = if z.is_empty() {
             risk * row.hazard[bin]
@@ -147,7 +154,7 @@ fn sum_designs(
 #[inline(always)]
 fn add_window(
     row: &mut Row,
-    window: &Window,
+    (window, cell): (&Window, Option<&Cell>),
     (pieces, person): (&[Piece], Person),
     [m, m_change, design]: &mut [Vec<f64>; 3],
     sums: &mut RowSums,
@@ -157,14 +164,29 @@ fn add_window(
     let used = || (first..last + along_s.basis.order(), person.group);
     let own: f64 = pieces.iter().map(|piece| piece.expected).sum();
     let delta = own + window.background;
-    let odds = 1.0 / delta.exp_m1();
-    // The weight times g', g'' and g'''.
-    let g1 = window.weight * odds;
-    let g2 = -g1 * (1.0 + odds);
-    let g3 = -g2 * (1.0 + 2.0 * odds);
+    // The weight times g', g'' and g''', and a positive stand-in for -g''.
+    let [g1, g2, g3, positive] = match cell {
+        Some(&Cell { events, exposure, .. }) => {
+            // Without events, a hazard of zero must not give 0 / 0.
+            let inverse = 1.0 / delta.max(1e-100);
+            let ratio = events * inverse;
+            [
+                ratio - exposure,
+                -ratio * inverse,
+                2.0 * ratio * inverse * inverse,
+                exposure * inverse,
+            ]
+        }
+        None => {
+            let odds = 1.0 / delta.exp_m1();
+            let bend = odds * (1.0 + odds);
+            [odds, -bend, bend * (1.0 + 2.0 * odds), (bend - odds / own).max(0.0)]
+        }
+    }
+    .map(|x| window.weight * x);
     sum_designs(row, pieces, covariates, |piece| piece.expected, m);
     if row.positive {
-        sums.add_outer((-g2 - g1 / own).max(0.0), [m, m], used());
+        sums.add_outer(positive, [m, m], used());
     } else if row.sloped {
         let delta_change: f64 = pieces.iter().map(|piece| piece.expected * piece.change).sum();
         sum_designs(row, pieces, covariates, |piece| piece.expected * piece.change, m_change);
@@ -175,7 +197,12 @@ fn add_window(
     } else {
         // The projection subtracts all time at risk from the value, so add it back.
         let time = add_time(row, (pieces, person), [-g1, 0.0], design, sums);
-        sums.value += time + window.weight * (-(-delta).exp_m1()).ln();
+        let value = match cell {
+            Some(cell) if cell.events == 0.0 => -cell.exposure * own,
+            Some(cell) => cell.events * delta.ln() - cell.exposure * own,
+            None => (-(-delta).exp_m1()).ln(),
+        };
+        sums.value += time + window.weight * value;
         sums.add_outer(-g2, [m, m], used());
     }
 }

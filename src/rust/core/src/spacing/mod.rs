@@ -97,6 +97,14 @@ fn along_time(
     request: &Request,
     monitor: &Monitor,
 ) -> Result<Option<Spacing>> {
+    if records.regions.is_some() {
+        let pilot = Pilot::of_regions(records, request.range)?;
+        let widths = pilot.windows.iter().map(|[from, to, _]| to - from);
+        let (finest, most_segments) = (widths.fold(f64::INFINITY, f64::min) / 16.0, TIME.segments);
+        let search =
+            Search { pilot: &pilot, marks, request, finest, most_segments, is_time: true, monitor };
+        return Ok(search.choose()?.map(|trial| search.bins(&trial, &TIME)));
+    }
     let exact = records.until.map(|_| {
         Marks::new(
             (0..records.count()).map(|i| (records.exit[i], records.weight(i) * records.event[i])),

@@ -1,12 +1,13 @@
 //! The data along one axis, in cells so fine that any spacing can be tried on them.
 
 use crate::basis::Basis;
-use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Records};
+use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Records, Region};
 use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::model::{Model, Structure};
 use crate::rounding::Lattice;
+use crate::vector::axpy;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -27,6 +28,8 @@ pub(super) struct Pilot {
     pub exposure: Vec<f64>,
     /// The start, end and weight of each group of windows.
     pub windows: Vec<[f64; 3]>,
+    /// For a table, the region and the exposure of each of those groups.
+    pub regions: Vec<(Region, f64)>,
     /// The weight of all data in a fit: below one if groups would show their grain.
     trust: f64,
 }
@@ -85,7 +88,59 @@ impl Pilot {
             tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor)?;
         let (windows, blurred) = group_windows(records, &grid.s);
         let trust = (MOST_BLURRED / blurred).min(1.0);
-        Ok(Self { axis: grid.s, events: table.events, exposure: table.exposure, windows, trust })
+        Ok(Self {
+            axis: grid.s,
+            events: table.events,
+            exposure: table.exposure,
+            windows,
+            regions: Vec::new(),
+            trust,
+        })
+    }
+
+    /// Along `s` in a table, whose cells are summed where they cover the same stretch.
+    pub fn of_regions(records: &Records, range: [f64; 2]) -> Result<Self> {
+        let mut groups = BTreeMap::<u64, (Region, [f64; 5])>::new();
+        for (i, region) in (0..records.count()).filter_map(|i| Some((i, records.region(i)?))) {
+            let exposure = records.weight(i) * records.exposure(i);
+            let sums = [
+                records.events(i),
+                exposure,
+                exposure * region.ramp,
+                exposure * region.fade,
+                exposure * region.bend,
+            ];
+            let group = groups.entry((region.from - range[0]).abs().to_bits());
+            axpy(&mut group.or_insert((region, [0.0; 5])).1, 1.0, &sums);
+        }
+        let (mut breaks, mut windows, mut regions) = (vec![range[0]], Vec::new(), Vec::new());
+        for (region, [events, exposure, ramp, fade, bend]) in groups.into_values() {
+            let (Region { from, to, .. }, widest) = (region, (range[1] - range[0]) / PARTS as f64);
+            // The first cell may hold the steepest part of the hazard.
+            let nearest = (to - from) / 32.0;
+            let mut here = from;
+            while here < to {
+                breaks.push(here);
+                let room = widest.min(nearest.max((GROWTH - 1.0) * (here - range[0])));
+                let steps = ((to - here) / room - 1e-6).ceil();
+                here = if steps > 1.0 { here + (to - here) / steps } else { to };
+            }
+            breaks.push(to);
+            windows.push([from, to, events]);
+            regions.push((
+                Region {
+                    ramp: ramp / exposure,
+                    fade: fade / exposure,
+                    bend: bend / exposure,
+                    ..region
+                },
+                exposure,
+            ));
+        }
+        breaks.push(range[1]);
+        breaks.dedup_by(|next, kept| *next - *kept <= 1e-9 * (range[1] - range[0]));
+        let (events, exposure) = (vec![0.0; breaks.len() - 1], vec![0.0; breaks.len() - 1]);
+        Ok(Self { axis: Axis::new(&breaks)?, events, exposure, windows, regions, trust: 1.0 })
     }
 
     /// Along a covariate `x`, given the events that each record would expect without it.
@@ -110,6 +165,7 @@ impl Pilot {
             events: sums.iter().map(|sums| sums[0]).collect(),
             exposure: sums.iter().map(|sums| sums[1]).collect(),
             windows: Vec::new(),
+            regions: Vec::new(),
             trust: 1.0,
         })
     }
@@ -134,6 +190,9 @@ impl Pilot {
     pub fn fit(&self, basis: Basis, order: usize, monitor: &Monitor) -> Result<Fit> {
         let columns = self.as_records();
         let [exit, event, exposure, until, weight] = columns.each_ref().map(Vec::as_slice);
+        let fields = |x: &Region| [x.from, x.to, x.ramp, x.fade, x.bend];
+        let regions: Vec<f64> =
+            (0..5).flat_map(|k| self.regions.iter().map(move |x| fields(&x.0)[k])).collect();
         let data = if self.windows.is_empty() {
             Data::Pooled { events: &self.events, exposure: &self.exposure }
         } else {
@@ -141,7 +200,8 @@ impl Pilot {
                 entry: Some(exit),
                 exit,
                 event,
-                until: Some(until),
+                until: regions.is_empty().then_some(until),
+                regions: (!regions.is_empty()).then_some(&regions),
                 exposure: Some(exposure),
                 weight: Some(weight),
                 ..Records::default()
@@ -164,10 +224,12 @@ impl Pilot {
         let cells =
             cells.map(|(at, (&events, &exposure))| [at, events, exposure, f64::NAN, self.trust]);
         let cells = cells.filter(|cell| cell[2] > 0.0 && !self.windows.is_empty());
-        let windows = self
-            .windows
-            .iter()
-            .map(|&[from, to, weight]| [from, 0.0, 0.0, to, self.trust * weight]);
+        let windows = self.windows.iter().enumerate().map(|(k, &[from, to, events])| {
+            match self.regions.get(k) {
+                Some(&(_, exposure)) => [to, events, exposure, to, 1.0],
+                None => [from, 0.0, 0.0, to, self.trust * events],
+            }
+        });
         let rows: Vec<[f64; 5]> = cells.chain(windows).collect();
         std::array::from_fn(|k| rows.iter().map(|row| row[k]).collect())
     }
@@ -203,7 +265,7 @@ pub(super) fn expected_events(
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let grid = Grid::along(Axis::new(&fine_breaks(marks, range))?)?;
-    let table = tabulate(&Records { u: None, v: None, ..*records }, &grid, monitor)?;
+    let table = tabulate(&Records { u: None, v: None, regions: None, ..*records }, &grid, monitor)?;
     let rate = |bin: usize| {
         if table.events[bin] > 0.0 {
             table.events[bin] / table.exposure[bin]

@@ -111,7 +111,9 @@ impl Search<'_> {
         let Some(basis) = self.basis(candidate) else { return Ok(None) };
         let fit = self.pilot.fit(basis, 2, self.monitor)?;
         // AIC, until the sample is large enough to favour a simple curve without being fooled.
-        let score = fit.deviance + (self.marks.total().ln() / 4.0).max(2.0) * fit.ed;
+        let aic = fit.deviance + (self.marks.total().ln() / 4.0).max(2.0) * fit.ed;
+        // Any spline can match a few large counts. REML sees how wildly it has to swing.
+        let score = if self.pilot.regions.is_empty() { aic } else { fit.reml };
         Ok((fit.newton_converged && score.is_finite()).then_some(Trial { basis, fit, score }))
     }
 
