@@ -22,6 +22,9 @@
 #'   any number. Set it to 1 when you run several R processes side by side.
 #' * `lexishaz.progress`, `TRUE` or `FALSE`: whether work that lasts over two
 #'   seconds reports its progress, in messages. The default is [interactive()].
+#' * `lexishaz.check_rows`, a whole number: how many rows of a
+#'   [database][lexishaz-registries] are read to check its SQL. The default is
+#'   300, and 0 reads none.
 #'
 #' @section Limits:
 #' A request is refused, before any large allocation, if it has more than 20,000

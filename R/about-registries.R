@@ -37,17 +37,26 @@
 #' maximum, half an excess death is spread over all cells, which gives it one.
 #'
 #' @section Tables:
-#' `cbind(events, exposure) ~ x` fits a long data frame of counts, each at the
-#' middle of its cell, given as `s` and `u`. Rows may repeat a cell. For unequal
-#' cells, as in an abridged life table, give their edges: `s = cbind(from, to)`.
-#' In `rmap`, the columns of `s` and `t` move on with the cells.
-#' `cbind(cancer, other, exposure)` gives competing causes.
+#' `cbind(events, exposure) ~ x` fits a long data frame of counts, whose cells
+#' are given as `s` and `u`. Rows may repeat a cell, and
+#' `cbind(cancer, other, exposure)` gives competing causes. Along each axis,
+#' cells may be unequal, and come as
+#' * edges, `cbind(from, to)`. Ends like 40 and 44 before 45 count as inside;
+#' * labels: `"40-44"`, `"<1"`, `"85+"`, or those of [cut()];
+#' * middles. Lexis triangles are known by their centres, a third and two thirds
+#'   across their squares.
 #'
-#' Survival is that of a life table: each cell's fitted rate holds across the
-#' cell. If many die early in one, that is a little too low: by 0.005 where a
-#' tenth die at once. `hazard` is the smooth curve through those rates. Inside
-#' a wide cell, such as 85 and over, it can swing far from them without a
-#' warning. Plot it, and if it does, try `spacing = "log"`.
+#' An open last group of ages ends at 110; any other gets the room that its
+#' exposure needs. `print()` says how the cells were read.
+#'
+#' Each count is fitted to the mean of the smooth hazard over its cell, weighted
+#' as the exposure thins out, and `fitted()` gives that mean. Inside a wide cell
+#' the hazard's course follows from its neighbours, so a plateau at the oldest
+#' ages is missed, and its limits can be too narrow there.
+#'
+#' In `newdata`, a column of lower edges or of labels gives the time at that
+#' edge, and the result has the `s` that was used. In `rmap`, the columns of `s`
+#' and `t` move on with the cells.
 #'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
@@ -71,22 +80,33 @@
 #' So is `t` in a term like `sex:age`.
 #'
 #' @section Databases:
-#' If `data` is a lazy dbplyr table, the database makes the bins and only their
-#' sums come back. Bins and knots follow the data, at the cost of one more query
-#' per time scale. They are those that a sample of up to 50,000 events would
-#' get, and competing causes share them. With `ds`, or equal
-#' `spacing`, the fit is that of the same records in a data frame.
+#' If `data` is a lazy dbplyr table, the database makes the bins, and their sums
+#' come back from one statement. Bins and knots follow the data, at the cost of
+#' one more query per time scale. They are those that a sample of up to 50,000
+#' events would get, and competing causes share them. With `ds`, or equal
+#' `spacing`, the fit is that of the same records in a data frame. For rounded
+#' times, up to a million distinct records come back with their counts, and are
+#' fitted as in a data frame.
 #'
-#' Late entry, frequency weights, `subset`, three scales and a status like
-#' `factor(cause, 0:2)` work, and times may be any expression that dbplyr
-#' translates. Covariates must have few values, and terms cannot depend on the
-#' whole sample, as `scale()` does. Intervals, robust errors and excess hazards
-#' need the records. So do rounded times, which draw a warning: `count()` the
-#' distinct records, `collect()` them, and give the counts as `weights`.
+#' Times, the status, `weights` and `subset` may be any expression that dbplyr
+#' translates. They mean what they do in R: dates, also as text like
+#' `"2024-01-31"`, are subtracted and compared in days, and `%in%`, `pmin()`,
+#' `pmax()` and `/` follow R's rules. To make sure, **the first 300 rows of the
+#' columns in these expressions are read into R**, and an expression that gives
+#' other values there stops the call. `options(lexishaz.check_rows = 0)` reads
+#' none. What you compute with `mutate()` beforehand is not checked.
 #'
-#' The tests run this on SQLite. `make check-databases` also runs it on
-#' PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark
-#' 3.5, through pyspark and not through a connection from R.
+#' Late entry, three scales and a status like `factor(cause, 0:2)` work.
+#' Covariates must have few values, and terms cannot depend on the whole sample,
+#' as `scale()` does. Intervals, robust errors and excess hazards need the
+#' records.
+#'
+#' | Database | How it is checked |
+#' |---|---|
+#' | SQLite | In the tests |
+#' | PostgreSQL 15, MariaDB 10.11 | On a server, by `make check-databases` |
+#' | Spark 3.5, DuckDB 2.0 | There too; the SQL goes through Python |
+#' | SQL Server, Oracle | As text alone. It has never been run |
 #'
 #' @seealso [tabulate_followup()] for sites that pool their tables, and
 #'   [without_records()] for a fit that must leave a secure server.

@@ -138,10 +138,9 @@
 #' @param unit String, or `NULL`: the unit of the times, unless they are a
 #'   `difftime`. A life table needs `"days"`, `"weeks"`, `"months"` or
 #'   `"years"`.
-#' @param s,t For a [table][lexishaz-registries], numeric vectors evaluated in
-#'   `data`: the middles of its cells, with `t` in place of `u`; or for `s`
-#'   their edges, as `cbind(from, to)`. For a `Lexis` object, the names of time
-#'   scales.
+#' @param s,t For a [table][lexishaz-registries], its cells, with `t` in place
+#'   of `u`: numeric middles, labels, or `cbind(from, to)`, evaluated in `data`.
+#'   For a `Lexis` object, the names of time scales.
 #' @param dispersion `TRUE`, `FALSE` or a number: for a table, whether counts
 #'   vary more than Poisson's, or by what factor.
 #' @param from,to Character vectors, or `NULL`: for a `Lexis` object, the states

@@ -58,7 +58,7 @@ or without. With a dispersion it is \code{NA}, as for a quasi-Poisson fit.
 \item \code{nobs()} is the number of events, as for \code{\link[survival:coxph]{survival::coxph()}}. \code{BIC()} uses
 it, whereas the BIC of \code{\link[=summary]{summary()}} is the paper's, which counts cells.
 \item \code{deviance()} is that of the cells, or of each person's bins.
-\item \code{fitted()} is the hazard at each record's exit.
+\item \code{fitted()} is the hazard at each record's exit, or its mean over a cell.
 \item \code{residuals()} has one value per record, for a weight of one, and one column
 per cause with competing risks. For tables it has one per cell with
 exposure. For an event in an interval, the martingale residual is its

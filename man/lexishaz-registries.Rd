@@ -46,17 +46,28 @@ maximum, half an excess death is spread over all cells, which gives it one.
 
 \section{Tables}{
 
-\code{cbind(events, exposure) ~ x} fits a long data frame of counts, each at the
-middle of its cell, given as \code{s} and \code{u}. Rows may repeat a cell. For unequal
-cells, as in an abridged life table, give their edges: \code{s = cbind(from, to)}.
-In \code{rmap}, the columns of \code{s} and \code{t} move on with the cells.
-\code{cbind(cancer, other, exposure)} gives competing causes.
+\code{cbind(events, exposure) ~ x} fits a long data frame of counts, whose cells
+are given as \code{s} and \code{u}. Rows may repeat a cell, and
+\code{cbind(cancer, other, exposure)} gives competing causes. Along each axis,
+cells may be unequal, and come as
+\itemize{
+\item edges, \code{cbind(from, to)}. Ends like 40 and 44 before 45 count as inside;
+\item labels: \code{"40-44"}, \code{"<1"}, \code{"85+"}, or those of \code{\link[=cut]{cut()}};
+\item middles. Lexis triangles are known by their centres, a third and two thirds
+across their squares.
+}
 
-Survival is that of a life table: each cell's fitted rate holds across the
-cell. If many die early in one, that is a little too low: by 0.005 where a
-tenth die at once. \code{hazard} is the smooth curve through those rates. Inside
-a wide cell, such as 85 and over, it can swing far from them without a
-warning. Plot it, and if it does, try \code{spacing = "log"}.
+An open last group of ages ends at 110; any other gets the room that its
+exposure needs. \code{print()} says how the cells were read.
+
+Each count is fitted to the mean of the smooth hazard over its cell, weighted
+as the exposure thins out, and \code{fitted()} gives that mean. Inside a wide cell
+the hazard's course follows from its neighbours, so a plateau at the oldest
+ages is missed, and its limits can be too narrow there.
+
+In \code{newdata}, a column of lower edges or of labels gives the time at that
+edge, and the result has the \code{s} that was used. In \code{rmap}, the columns of \code{s}
+and \code{t} move on with the cells.
 
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
@@ -84,22 +95,32 @@ So is \code{t} in a term like \code{sex:age}.
 
 \section{Databases}{
 
-If \code{data} is a lazy dbplyr table, the database makes the bins and only their
-sums come back. Bins and knots follow the data, at the cost of one more query
-per time scale. They are those that a sample of up to 50,000 events would
-get, and competing causes share them. With \code{ds}, or equal
-\code{spacing}, the fit is that of the same records in a data frame.
+If \code{data} is a lazy dbplyr table, the database makes the bins, and their sums
+come back from one statement. Bins and knots follow the data, at the cost of
+one more query per time scale. They are those that a sample of up to 50,000
+events would get, and competing causes share them. With \code{ds}, or equal
+\code{spacing}, the fit is that of the same records in a data frame. For rounded
+times, up to a million distinct records come back with their counts, and are
+fitted as in a data frame.
 
-Late entry, frequency weights, \code{subset}, three scales and a status like
-\code{factor(cause, 0:2)} work, and times may be any expression that dbplyr
-translates. Covariates must have few values, and terms cannot depend on the
-whole sample, as \code{scale()} does. Intervals, robust errors and excess hazards
-need the records. So do rounded times, which draw a warning: \code{count()} the
-distinct records, \code{collect()} them, and give the counts as \code{weights}.
+Times, the status, \code{weights} and \code{subset} may be any expression that dbplyr
+translates. They mean what they do in R: dates, also as text like
+\code{"2024-01-31"}, are subtracted and compared in days, and \code{\%in\%}, \code{pmin()},
+\code{pmax()} and \code{/} follow R's rules. To make sure, \strong{the first 300 rows of the
+columns in these expressions are read into R}, and an expression that gives
+other values there stops the call. \code{options(lexishaz.check_rows = 0)} reads
+none. What you compute with \code{mutate()} beforehand is not checked.
 
-The tests run this on SQLite. \verb{make check-databases} also runs it on
-PostgreSQL 15, and runs the SQL that dbplyr writes for Spark on a local Spark
-3.5, through pyspark and not through a connection from R.
+Late entry, three scales and a status like \code{factor(cause, 0:2)} work.
+Covariates must have few values, and terms cannot depend on the whole sample,
+as \code{scale()} does. Intervals, robust errors and excess hazards need the
+records.\tabular{ll}{
+   Database \tab How it is checked \cr
+   SQLite \tab In the tests \cr
+   PostgreSQL 15, MariaDB 10.11 \tab On a server, by \verb{make check-databases} \cr
+   Spark 3.5, DuckDB 2.0 \tab There too; the SQL goes through Python \cr
+   SQL Server, Oracle \tab As text alone. It has never been run \cr
+}
 }
 
 \examples{

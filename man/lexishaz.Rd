@@ -132,10 +132,9 @@ evaluated in \code{data}, that says who each record is in it when \code{s} is 0.
 \code{difftime}. A life table needs \code{"days"}, \code{"weeks"}, \code{"months"} or
 \code{"years"}.}
 
-\item{s, t}{For a \link[=lexishaz-registries]{table}, numeric vectors evaluated in
-\code{data}: the middles of its cells, with \code{t} in place of \code{u}; or for \code{s}
-their edges, as \code{cbind(from, to)}. For a \code{Lexis} object, the names of time
-scales.}
+\item{s, t}{For a \link[=lexishaz-registries]{table}, its cells, with \code{t} in place
+of \code{u}: numeric middles, labels, or \code{cbind(from, to)}, evaluated in \code{data}.
+For a \code{Lexis} object, the names of time scales.}
 
 \item{dispersion}{\code{TRUE}, \code{FALSE} or a number: for a table, whether counts
 vary more than Poisson's, or by what factor.}

@@ -126,6 +126,13 @@ databases <- list(
   DuckDB = function() through_python("DuckDB", dbplyr::simulate_postgres())
 )
 
+lots <- c(
+  PostgreSQL = "RANDOM()",
+  MariaDB = "RAND()",
+  Spark = "RAND()",
+  DuckDB = "RANDOM()"
+)
+
 chosen <- commandArgs(TRUE)
 passed <- vapply(
   if (length(chosen) > 0) chosen else names(databases),
@@ -139,7 +146,9 @@ passed <- vapply(
       remote <- put(odd)
       expect_same_meaning(remote, odd)
       expect_rounded_as_frame(remote, odd)
-      expect_sums_of_one_draw(dplyr::slice_sample(remote, n = 500), 500)
+      # DuckDB and Spark refuse the SQL of `slice_sample()`.
+      drawn <- dplyr::mutate(remote, lot = !!dplyr::sql(lots[[name]]))
+      expect_sums_of_one_draw(dplyr::slice_min(drawn, .data$lot, n = 500), 500)
       # The least entry is then a little above 0.1.
       single <- put(odd, c(entry = "FLOAT4", exit = "FLOAT4"))
       fits <- lapply(list(single, odd), function(data) {
