@@ -169,7 +169,7 @@ matching_sql <- function(call, env) {
 # Databases disagree on whether the least of a number and NULL is NULL.
 extreme_sql <- function(call) {
   values <- as.list(call)[-1]
-  skips <- isTRUE(values[["na.rm"]]) || identical(values[["na.rm"]], quote(T)) # nolint: T_and_F_symbol_linter.
+  skips <- deparse1(values[["na.rm"]]) %in% c("TRUE", "T")
   values[["na.rm"]] <- NULL
   beats <- if (call_name(call) == "pmin") "<=" else ">="
   of_two <- function(a, b) {

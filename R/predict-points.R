@@ -29,19 +29,8 @@ read_points <- function(
     "rows of predictions",
     "Predict in pieces."
   )
-  find <- function(axis) {
-    find_time(axis, times[[axis]], newdata, fit$clocks, env)
-  }
-  s <- find("s")
-  uses_t <- !is.null(times$t) ||
-    (is.null(times$u) && has_t_only(newdata, fit$clocks))
-  u <- if (uses_t) {
-    find("t") - s
-  } else if (count_scales(fit) > 1) {
-    find("u")
-  }
+  at <- find_times(times, newdata, fit, env)
   check_z_known(z, fits)
-  at <- list(u = u, v = if (count_scales(fit) == 3) find("v"), s = s)
   # Running columns need their own `s`.
   is_known <- is_timed || !any(names(fit$clocks$running) %in% names(newdata))
   readings <- at[c("u", "v", if (is_known) "s")]
@@ -58,9 +47,24 @@ read_points <- function(
   # A table's columns may be edges or middles, so the answer says which `s` it
   # is.
   if (has_own_cells(fit) && is_timed && !"s" %in% names(newdata)) {
-    newdata$s <- s
+    newdata$s <- at$s
   }
   c(list(data = newdata, designs = designs), at)
+}
+
+find_times <- function(times, newdata, fit, env) {
+  find <- function(axis) {
+    find_time(axis, times[[axis]], newdata, fit$clocks, env)
+  }
+  s <- find("s")
+  uses_t <- !is.null(times$t) ||
+    (is.null(times$u) && has_t_only(newdata, fit$clocks))
+  u <- if (uses_t) {
+    find("t") - s
+  } else if (count_scales(fit) > 1) {
+    find("u")
+  }
+  list(u = u, v = if (count_scales(fit) == 3) find("v"), s = s)
 }
 
 # With three scales, two names or two columns in `u` are `u` and `v`.

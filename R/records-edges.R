@@ -42,8 +42,8 @@ read_cell_labels <- function(x, axis, used) {
   if (length(bad) > 0) {
     abort(
       sprintf("`%s` is %s %s, ", axis, as_quoted(x[bad[1]]), in_rows(bad)),
-      "which is no group like \"40-44\", \"85+\" or \"[40,45)\". Correct it, or ",
-      "leave such rows out with `subset`. ",
+      "which is no group like \"40-44\", \"85+\" or \"[40,45)\". Correct it, ",
+      "or leave such rows out with `subset`. ",
       if (grepl("[0-9],[0-9]", x[bad[1]])) text_remedy
     )
   }
@@ -143,7 +143,8 @@ check_overlaps <- function(from, to, axis) {
         format(from[wide[1]]),
         format(to[wide[1]])
       ),
-      "overlaps others. Merge the finer cells to match it, or fit the tables apart."
+      "overlaps others. Merge the finer cells to match it, or fit the tables ",
+      "apart."
     )
   }
 }

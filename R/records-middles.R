@@ -84,7 +84,8 @@ cells_around <- function(x, used, first) {
     inform(
       "The cells of `s` are unequal, and their edges are guessed: ",
       toString(signif(utils::head(breaks, 4), 4)),
-      " and so on. Survival depends on them: give them as `s = cbind(from, to)`."
+      " and so on. Survival depends on them: give them as ",
+      "`s = cbind(from, to)`."
     )
   } else if (is.null(first)) {
     inform_if_edges(middles, "s", breaks[1] > found$breaks[1])

@@ -14,9 +14,8 @@ years_in_table <- function(table, in_table, records) {
   )
 }
 
-check_places <- function(placed, records) {
+refuse_age_twice <- function(placed, entry) {
   table <- placed$population$table
-  entry <- records$entry
   is_entry <- "age" %in%
     setdiff(names(table$axes), placed$population$runs) &&
     isTRUE(stats::sd(entry, na.rm = TRUE) > 0) &&
@@ -32,6 +31,11 @@ check_places <- function(placed, records) {
       "the date of birth."
     )
   }
+}
+
+check_places <- function(placed, records) {
+  refuse_age_twice(placed, records$entry)
+  table <- placed$population$table
   spans <- years_in_table(table, placed$in_table, records)
   for (k in seq_along(spans)) {
     cuts <- table$cuts[[k]] * table$days / 365.25

@@ -114,3 +114,40 @@ fit_excess <- function(people, ...) {
     ...
   ))
 }
+
+# People as a cancer registry has them: an age in whole years, a hazard that
+# falls after diagnosis, and three causes of death. `days` and `months` are
+# rounded up, and visits are a year apart on a day of each person's own.
+recorded <- function(n) {
+  set.seed(1)
+  x <- lapply(registry_beta, function(beta) rnorm(n))
+  names(x) <- paste0("x", seq_along(x))
+  age <- sample(40:89, n, TRUE)
+  effects <- Reduce(`+`, Map(`*`, x, registry_beta))
+  level <- 0.15 * exp(effects + 0.02 * (age - 65))
+  death <- (rexp(n) / level)^(1 / 0.7)
+  end <- runif(n, 1, 15)
+  years <- pmin(death, end)
+  status <- as.integer(death < end)
+  phase <- sample(365, n, TRUE) / 365
+  visit <- phase + ceiling(years - phase)
+  data.frame(
+    age,
+    years,
+    status,
+    days = ceiling(365.25 * years),
+    months = ceiling(12 * years),
+    cause = factor(status * sample(3, n, TRUE, 3:1), 0:3, c("none", 1:3)),
+    seen = ifelse(status == 1, pmax(visit - 1, 0), visit - 1 + (visit <= 1)),
+    found = ifelse(status == 1, visit, NA),
+    sex = factor(sample(2, n, TRUE), 1:2, c("male", "female")),
+    year = as.Date("1990-01-01") + sample(3650, n, TRUE),
+    x
+  )
+}
+
+# A default fit of `recorded()` people, with six covariates.
+fit_recorded <- function(people, response = quote(Surv(months, status)), ...) {
+  model <- stats::reformulate(paste0("x", 1:6), response)
+  suppressMessages(lexishaz::lexishaz(model, people, u = "age", ...))
+}

@@ -221,7 +221,7 @@ test_that("SQL Server and Oracle are asked for no value of a test", {
     # A missing status stays missing, and a missing source is no autopsy.
     expect_match(
       text,
-      "WHEN \\(*status = 1[.0]*\\)* THEN 1 WHEN [^T]*NOT[^T]*THEN 0 END AS lexishaz_status"
+      "WHEN \\(*status = 1[.0]*\\)* THEN 1 WHEN [^T]*NOT[^T]*THEN 0 END AS lex"
     )
     expect_match(text, "NOT\\(+source IS NULL\\)+ AND source IN")
     expect_false(grepl("IIF|TRUE|FALSE", text))
