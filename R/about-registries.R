@@ -42,12 +42,12 @@
 #' `cbind(cancer, other, exposure)` gives competing causes. Along each axis,
 #' cells may be unequal, and come as
 #' * edges, `cbind(from, to)`. Ends like 40 and 44 before 45 count as inside;
-#' * labels: `"40-44"`, `"<1"`, `"85+"`, or those of [cut()];
-#' * middles. Lexis triangles are known by their centres, a third and two thirds
-#'   across their squares.
+#' * labels: `"40-44"`, `"<1"`, `"85+"`, or those of [cut()] and `tcut()`;
+#' * middles, also as a factor. Lexis triangles are known by their centres, a
+#'   third and two thirds across their squares.
 #'
-#' An open last group of ages ends at 110; any other gets the room that its
-#' exposure needs. `print()` says how the cells were read.
+#' Along `s`, an open last group of ages ends at 110; any other gets the room
+#' that its exposure needs. `print()` says how the cells were read.
 #'
 #' Each count is fitted to the mean of the smooth hazard over its cell, weighted
 #' as the exposure thins out, and `fitted()` gives that mean. Inside a wide cell
@@ -55,8 +55,9 @@
 #' ages is missed, and its limits can be too narrow there.
 #'
 #' In `newdata`, a column of lower edges or of labels gives the time at that
-#' edge, and the result has the `s` that was used. In `rmap`, the columns of `s`
-#' and `t` move on with the cells.
+#' edge, and the result has the `s` that was used. A label of `u` gives the
+#' point at which its group was fitted. In `rmap`, the columns of `s` and `t`
+#' move on with the cells.
 #'
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
@@ -91,10 +92,11 @@
 #' Times, the status, `weights` and `subset` may be any expression that dbplyr
 #' translates. They mean what they do in R: dates, also as text like
 #' `"2024-01-31"`, are subtracted and compared in days, and `%in%`, `pmin()`,
-#' `pmax()` and `/` follow R's rules. To make sure, **the first 300 rows of the
-#' columns in these expressions are read into R**, and an expression that gives
-#' other values there stops the call. `options(lexishaz.check_rows = 0)` reads
-#' none. What you compute with `mutate()` beforehand is not checked.
+#' `pmax()` and `/` follow R's rules. Text is ordered as the database orders it,
+#' and text in a column of numbers is missing. To make sure, **the first 300
+#' rows of the columns in these expressions are read into R**, and an expression
+#' that gives other values there stops the call. `options(lexishaz.check_rows =
+#' 0)` reads none. What you compute with `mutate()` beforehand is not checked.
 #'
 #' Late entry, three scales and a status like `factor(cause, 0:2)` work.
 #' Covariates must have few values, and terms cannot depend on the whole sample,

@@ -2,13 +2,16 @@
 # differ is rewritten here.
 
 # For each dialect: the `classes` of its connections; a column `x` of dates in
-# `days` since 1970; a key that tells text apart `exactly`, where the collation
+# `days` since 1970, or as a `date` for its functions; a column's `number`
+# without any text; a key that tells text apart `exactly`, where the collation
 # may not; a `one` that makes a product a double; and the `dual` table that a
 # SELECT of constants needs.
 dialects <- list(
   sqlite = list(
     classes = "SQLiteConnection",
     days = quote(ifelse(TYPEOF(x) == "text", JULIANDAY(x) - 2440587.5, x)),
+    date = quote(ifelse(TYPEOF(x) == "text", x, DATE(x + 2440587.5))),
+    number = quote(case_when(TYPEOF(x) != "text" ~ x)),
     exactly = quote(HEX(x))
   ),
   mysql = list(
@@ -64,6 +67,8 @@ is_iso_date <- function(x) {
   is.character(x) && all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", x[!is.na(x)]))
 }
 
+is_day <- function(x) inherits(x, "Date") || (length(x) > 0 && is_iso_date(x))
+
 # The columns of dates, among them text that looks so. Of text without values,
 # that is assumed if it is one of the `times`.
 date_columns <- function(rows, times) {
@@ -109,14 +114,10 @@ as_sql_means_it <- function(expr, about, as_days = TRUE) {
     return(constant_in_days(expr, about$env, as_days))
   }
   if (is.name(expr)) {
-    is_date <- as_days && columns %in% about$dates
-    return(
-      if (is_date) {
-        in_dialect(about$dialect$days %||% quote(x), columns)
-      } else {
-        expr
-      }
-    )
+    template <- if (columns %in% about$dates) {
+      about$dialect[[if (as_days) "days" else "date"]]
+    }
+    return(in_dialect(template %||% quote(x), columns))
   }
   name <- call_name(expr)
   has_dates <- name %in% day_functions && any(columns %in% about$dates)
@@ -130,6 +131,9 @@ as_sql_means_it <- function(expr, about, as_days = TRUE) {
   switch(
     name,
     "/" = call("/", as_double_sql(expr[[2]], about$dialect), expr[[3]]),
+    "%/%" = bquote(floor(
+      .(as_double_sql(expr[[2]], about$dialect)) / .(expr[[3]])
+    )),
     "%in%" = matching_sql(expr, about$env),
     pmin = ,
     pmax = extreme_sql(expr),
@@ -147,9 +151,7 @@ constant_in_days <- function(expr, env, as_days) {
   value <- if (as_days) tryCatch(eval(expr, env), error = function(e) NULL)
   if (is_difftime(value)) {
     as.double(value, units = "days")
-  } else if (
-    inherits(value, "Date") || (length(value) > 0 && is_iso_date(value))
-  ) {
+  } else if (is_day(value)) {
     as.double(as.Date(value))
   } else {
     expr

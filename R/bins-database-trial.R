@@ -11,6 +11,16 @@ first_rows <- function(data, exprs, more = list(), env = baseenv()) {
   }
 }
 
+# SQLite lets a column of numbers hold text, such as the blanks of a CSV file,
+# and reckons with it as 0. Here it becomes a missing value.
+without_stray_text <- function(data, exprs) {
+  template <- dialect_of(data)$number
+  rows <- if (!is.null(template)) suppressWarnings(first_rows(data, exprs))
+  numbers <- Filter(function(x) is.numeric(x) && !all(is.na(x)), rows)
+  guarded <- lapply(as_names(names(numbers)), in_dialect, template = template)
+  if (length(guarded) > 0) with_verb(data, "mutate", guarded) else data
+}
+
 # The values of `exprs` in R, for some `rows`; NULL for one that calls a
 # function of the database's own.
 values_in_r <- function(exprs, rows, dates, env) {
@@ -19,15 +29,43 @@ values_in_r <- function(exprs, rows, dates, env) {
   verbs <- stats::setNames(nm = Filter(function(x) !exists(x, env), verbs))
   env <- list2env(lapply(verbs, getExportedValue, ns = "dplyr"), parent = env)
   lapply(exprs, function(expr) {
-    functions <- setdiff(called_functions(expr), "")
-    if (all(vapply(functions, exists, NA, env, mode = "function"))) {
+    if (is_known_to_r(expr, env)) {
       evaluating(as_code(deparse1(expr)), eval(expr, rows, env))
     }
   })
 }
 
+is_known_to_r <- function(expr, env) {
+  if (!is.call(expr)) {
+    return(TRUE)
+  }
+  (!is.name(expr[[1]]) || exists(call_name(expr), env, mode = "function")) &&
+    all(vapply(as.list(expr)[-1], is_known_to_r, NA, env))
+}
+
+# What tests compare, where that is computed. In sorted rows, a test can come
+# out right from wrong values.
+compared_in <- function(expr, columns) {
+  if (!is.call(expr)) {
+    return(list())
+  }
+  parts <- Filter(is.call, as.list(expr)[-1])
+  parts <- Filter(function(x) any(all.vars(x) %in% columns), parts)
+  is_test <- call_name(expr) %in% c("<", "<=", ">", ">=", "==", "!=", "%in%")
+  c(if (is_test) parts, do.call(c, lapply(parts, compared_in, columns)))
+}
+
 # Stops unless the `queried` expressions give what `exprs` give in R.
 check_translation <- function(data, exprs, queried, about) {
+  parts <- as.list(do.call(c, lapply(exprs, compared_in, about$columns)))
+  names(parts) <- sprintf("part_%d", seq_along(parts))
+  exprs <- c(exprs, parts)
+  queried <- c(
+    queried,
+    lapply(parts, function(part) {
+      as_sql_means_it(part, about)
+    })
+  )
   found <- first_rows(data, exprs, own_names(queried), about$env)
   rows <- pick_fields(found, about$columns)
   wanted <- values_in_r(exprs, rows, about$dates, about$env)
@@ -48,7 +86,7 @@ check_translation <- function(data, exprs, queried, about) {
           "in row %d. Write it in another way, or `collect()` the data. ",
           row
         ),
-        "If the database is right, make it a column with `mutate()`."
+        "Only if the database is right, make it a column with `mutate()`."
       )
     }
   }
@@ -69,9 +107,10 @@ first_difference <- function(ours, theirs, columns) {
   which(differ | is.na(ours) != is.na(theirs))[1]
 }
 
-# For the user's `exprs`: what to query, the `dialect`, and their `values` in R
-# for the first `rows`.
+# For the user's `exprs`: those that R reads alike, what to query, the
+# `dialect`, and their `values` in R for the first `rows`.
 translate_remote <- function(data, exprs, env, rows = first_rows(data, exprs)) {
+  exprs <- lapply(exprs, with_matching_types, rows, env)
   times <- setdiff(names(exprs), c("status", "weight", "chosen"))
   about <- list(
     dialect = dialect_of(data),
@@ -99,7 +138,7 @@ translate_remote <- function(data, exprs, env, rows = first_rows(data, exprs)) {
       expr
     }
   })
-  list(queried = queried, about = about, values = values[times])
+  list(exprs = exprs, queried = queried, about = about, values = values[times])
 }
 
 as_count_sql <- function(test) bquote(case_when(.(test) ~ 1L, !(.(test)) ~ 0L))

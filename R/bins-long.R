@@ -158,9 +158,8 @@ check_few_values <- function(covariates) {
       "The covariate ",
       as_code(name),
       " has over 50 values, too many to tabulate. ",
-      "Group it in a column of its own, as with `cut()`; or `collect()` the ",
-      "data ",
-      "and fit the records."
+      "Group it in a column of its own, with `mutate()` in a database, and ",
+      "put that in the formula; or `collect()` the data and fit the records."
     )
   }
 }

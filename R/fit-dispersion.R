@@ -25,7 +25,14 @@ with_dispersion <- function(model, dispersion) {
     pearson <- pearson_statistic(list(model = model, estimates = estimates))
     if (pearson[["df"]] < 5) {
       abort(
-        "Too few cells expect an event to estimate the dispersion. Merge cells."
+        "Too few cells are left to estimate the dispersion. ",
+        if (
+          pearson[["df"]] + estimates$ed < length(model$data$records$exit) / 2
+        ) {
+          "Most expect no event: merge them."
+        } else {
+          "The surface follows nearly each: give `dispersion` as a number."
+        }
       )
     }
     before <- model$data$dispersion

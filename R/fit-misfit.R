@@ -96,7 +96,13 @@ misfit_remedy <- function(fit, axis) {
       "bins and more segments."
     )
   } else if (has_own_cells(fit)) {
-    "Try a larger `nseg`, or for overdispersed counts `dispersion = TRUE`."
+    paste0(
+      "Try a larger `nseg`",
+      if (!has_dispersion(model)) {
+        ", or for overdispersed counts `dispersion = TRUE`"
+      },
+      "."
+    )
   } else if (model$spacing[[axis]] != "auto") {
     paste(
       "Use `spacing = \"auto\"`, without `ds`, `du`, `lrho` or a `min_s`",

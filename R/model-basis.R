@@ -58,7 +58,14 @@ spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
 # The `pord` of each axis, from the engine's `choice`.
 chosen_orders <- function(choice, records) {
   axes <- c("u", if (!is.null(records[["v"]])) "v")
-  c(vapply(axes, function(axis) choice[[axis]]$order %||% 2, 0), s = 2)
+  # Two values cannot show how much a curve bends between them.
+  is_pair <- function(x) {
+    length(unique(utils::head(x, 100))) < 3 && length(unique(x)) == 2
+  }
+  order_of <- function(axis) {
+    if (is_pair(records[[axis]])) 1 else choice[[axis]]$order %||% 2
+  }
+  c(vapply(axes, order_of, 0), s = 2)
 }
 
 # Cuts the segments towards `most` coefficients. Those of `s` go more slowly,

@@ -44,12 +44,20 @@ read_points <- function(
     design <- with_specials(design, fit, newdata, frailty)
     with_table_places(design, fit, newdata, readings)
   })
-  # A table's columns may be edges or middles, so the answer says which `s` it
-  # is.
-  if (has_own_cells(fit) && is_timed && !"s" %in% names(newdata)) {
-    newdata$s <- at$s
-  }
-  c(list(data = newdata, designs = designs), at)
+  data <- with_times_used(newdata, at[c("u", "v", if (is_timed) "s")], fit)
+  c(list(data = data, designs = designs), at)
+}
+
+# A table's columns may be edges, middles or labels, so the answer says which
+# times they were.
+with_times_used <- function(newdata, at, fit) {
+  axes <- c(
+    if (has_own_cells(fit)) "s",
+    if (any(names(fit$clocks$centres) %in% names(newdata))) c("u", "v")
+  )
+  axes <- setdiff(intersect(axes, names(Filter(length, at))), names(newdata))
+  newdata[axes] <- at[axes]
+  newdata
 }
 
 find_times <- function(times, newdata, fit, env) {

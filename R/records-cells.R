@@ -84,7 +84,10 @@ read_table <- function(source, first) {
   new_response(
     records = records,
     labels = labels,
-    clocks = clocks,
+    clocks = new_clocks(
+      clocks,
+      centres = group_centres(exprs, ends, cells, used, clocks)
+    ),
     rows = rows,
     counts = if (ncol(counts) > 1) counts,
     columns = source$given["weights"],
@@ -94,6 +97,22 @@ read_table <- function(source, first) {
     ),
     edges = Filter(length, edges)
   )
+}
+
+# For each column of labels across life lines, where its groups are fitted.
+group_centres <- function(exprs, ends, cells, used, clocks) {
+  centres <- list()
+  for (axis in setdiff(names(ends), c("s", if (is_over_t(clocks)) "u"))) {
+    labels <- ends[[axis]][[1]]
+    if (is_text(labels) && is.name(exprs[[axis]][[1]])) {
+      first <- used[!duplicated(labels[used])]
+      centres[[deparse1(exprs[[axis]][[1]])]] <- stats::setNames(
+        cells[[axis]]$middle[first],
+        labels[first]
+      )
+    }
+  }
+  centres
 }
 
 check_table_call <- function(source) {
@@ -158,7 +177,7 @@ table_scales <- function(source) {
   Filter(length, scales)
 }
 
-# Labels stay as they are, unless they are middles that were read as text.
+# Labels stay as they are, unless they are all numbers: those are middles.
 as_ends <- function(x, label, count, unit) {
   x <- unlabel(x)
   if (!is_text(x) || count == 2) {
@@ -166,7 +185,8 @@ as_ends <- function(x, label, count, unit) {
     return(if (count == 1) check_finite(x, label) else x)
   }
   numbers <- suppressWarnings(as.double(as.character(x)))
-  if (has_fractions(numbers) && identical(is.na(numbers), is.na(x))) {
+  is_code <- grepl("^0[0-9]{3}$", x)
+  if (identical(is.na(numbers) | is_code, is.na(x))) {
     numbers
   } else {
     x
@@ -180,8 +200,8 @@ read_table_cells <- function(ends, totals, used, clocks, first) {
     function(x) length(x) == 1 && !is_text(x[[1]]),
     NA
   )
-  triangles <- if (all(are_middles, is_diagonal(clocks))) {
-    read_triangles(ends$s[[1]], ends$u[[1]], used)
+  triangles <- if (all(are_middles) && length(ends) == 2) {
+    read_triangles(ends$s[[1]], ends$u[[1]], used, is_diagonal(clocks))
   }
   triangles %||%
     Map(
@@ -202,7 +222,8 @@ read_table_cells <- function(ends, totals, used, clocks, first) {
             cells,
             totals$events,
             totals$exposure,
-            used
+            used,
+            thins_out = axis != "t"
           )
         }
         cells

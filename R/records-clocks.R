@@ -22,6 +22,8 @@ new_clocks <- new_type(
   anchored = optional(is.character),
   # Whether labels of groups, like "40-44", stand for their lower edges.
   grouped = optional(is.logical, FALSE),
+  # By column of `u`, the point at which each of its labels stands instead.
+  centres = optional(is.list, list()),
   # For plots: the titles of axes and columns, and the time that rates are per.
   labels = optional(is.character),
   per = optional(is.numeric, 1)
@@ -90,7 +92,11 @@ time_in <- function(expr, data, clocks, env = globalenv()) {
 without_labels <- function(data, clocks) {
   labelled <- if (clocks$grouped) names(Filter(is_text, as.list(data)))
   for (name in intersect(labelled, scale_columns(clocks))) {
-    data[[name]] <- read_time(data[[name]], as_code(name), clocks)
+    centres <- unname(c(clocks$centres[[name]], NA_real_)[as.character(data[[
+      name
+    ]])])
+    starts <- read_time(data[[name]], as_code(name), clocks)
+    data[[name]] <- ifelse(is.na(centres), starts, centres)
   }
   data
 }

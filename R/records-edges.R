@@ -27,9 +27,13 @@ cells_between <- function(ends, axis, exposure, used, clocks) {
     used
   )
   distinct_middles(cells$from[used], axis)
-  cells <- with_closed_ends(cells, axis, exposure, used, clocks)
   check_overlaps(cells$from[used], cells$to[used], axis)
-  c(cells[c("from", "to", "how")], list(middle = (cells$from + cells$to) / 2))
+  is_open <- cells$to == Inf
+  cells <- with_closed_ends(cells, axis, exposure, used, clocks)
+  c(
+    cells[c("from", "to", "how")],
+    list(middle = (cells$from + cells$to) / 2, is_open = is_open)
+  )
 }
 
 read_cell_labels <- function(x, axis, used) {
@@ -41,14 +45,20 @@ read_cell_labels <- function(x, axis, used) {
   ]
   if (length(bad) > 0) {
     abort(
-      sprintf("`%s` is %s %s, ", axis, as_quoted(x[bad[1]]), in_rows(bad)),
-      "which is no group like \"40-44\", \"85+\" or \"[40,45)\". Correct it, ",
-      "or leave such rows out with `subset`. ",
+      sprintf(
+        "`%s` is %s %s, ",
+        axis,
+        as_quoted(x[bad[1]]),
+        in_rows(bad[x[bad] == x[bad[1]]])
+      ),
+      "which is no group like \"40-44\", \"85+\" or \"[40,45)\". Give the ",
+      "edges as `cbind(from, to)`, or leave totals out with `subset`. ",
       if (grepl("[0-9],[0-9]", x[bad[1]])) text_remedy
     )
   }
   starts <- sort(unique(cells$from[used]))
-  # Bare numbers name the groups that start there.
+  check_cut_labels(unique(as.character(x[used])), starts, axis)
+  # Beside an open group, bare numbers name the groups that start there.
   if (
     all((cells$to == cells$from | cells$to == Inf)[used], na.rm = TRUE) &&
       length(starts) > 1
@@ -58,6 +68,26 @@ read_cell_labels <- function(x, axis, used) {
     cells$is_exact <- TRUE
   }
   c(cells, how = "by their labels")
+}
+
+# By default, cut() rounds its labels and puts a whole age into the group below.
+check_cut_labels <- function(labels, starts, axis) {
+  if (any(grepl("[0-9]e[+]", labels))) {
+    warn(
+      sprintf("The labels of `%s`, such as ", axis),
+      as_quoted(grep("e[+]", labels, value = TRUE)[1]),
+      ", may have lost digits of their edges. Give `cut()` `dig.lab = 10`."
+    )
+  } else if (
+    any(grepl("^[(].*]$", labels)) && starts[1] != 0 && !has_fractions(starts)
+  ) {
+    inform(
+      sprintf("The labels of `%s`, such as ", axis),
+      as_quoted(grep("^[(]", labels, value = TRUE)[1]),
+      ", are taken as exact times. If they group completed years, each cell ",
+      "is a year later: give `cut()` `right = FALSE`."
+    )
+  }
 }
 
 # "40-44" before "45-49" ends at 45.
@@ -121,13 +151,16 @@ with_closed_ends <- function(cells, axis, exposure, used, clocks) {
 
 # Those at risk die out along age and duration, and stay along calendar time.
 open_end <- function(from, room, axis, clocks) {
-  widths <- max(round(room[["share"]] * if (axis == "t") 1 else 5), 1)
-  is_age <- is_between(from, 49, 110) &&
+  widths <- room[["share"]] * switch(axis, t = 1, s = 5, 3)
+  end <- from + max(round(widths), 1) * room[["width"]]
+  may_be_age <- from + 2 * prod(room) < 110 &&
     identical(clocks$unit %||% "years", "years")
-  if (is_age && from + 2 * prod(room) < 110) {
+  if (!may_be_age) {
+    end
+  } else if (from >= 49 && axis == "s") {
     110
   } else {
-    from + widths * room[["width"]]
+    min(end, 110)
   }
 }
 

@@ -101,10 +101,10 @@ cells_around <- function(x, used, first) {
 
 inform_if_edges <- function(x, axis, is_cut = FALSE) {
   x <- sort(unique(x))
-  steps <- unique(diff(x))
-  if (
-    is_cut || (length(steps) == 1 && steps %in% c(1, 5) && !has_fractions(x))
-  ) {
+  step <- max(diff(x), 1)
+  # Such are the middles of bins from 0, but for the age groups 25-34 and so on.
+  are_halves <- are_whole(x / step - 0.5) && (step != 10 || x[1] == 5)
+  if (is_cut || !(has_fractions(x) || are_halves)) {
     inform(
       sprintf(
         "`%s` is %s and so on, ",
@@ -141,12 +141,13 @@ squares_of <- function(x, used) {
   }
 }
 
-# The cells along `s` and `t`, if the middles are the centres of triangles.
-read_triangles <- function(s, t, used) {
+# The cells along `s` and `t`, if the middles are the centres of triangles. With
+# cohorts in place of periods, both centres are as far across their squares.
+read_triangles <- function(s, t, used, are_periods) {
   squares <- lapply(list(s = s, u = t), squares_of, used)
   if (
     any(lengths(squares) == 0) ||
-      any((squares$s$third == squares$u$third)[used])
+      any((squares$s$third == squares$u$third)[used] == are_periods)
   ) {
     return(NULL)
   }

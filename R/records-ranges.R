@@ -20,6 +20,8 @@ label_ends <- function(x) {
 }
 
 one_label_ends <- function(text) {
+  # As tcut() writes them.
+  text <- sub("^(\\S+) *[+] thru +(\\S+)$", "[\\1,\\2)", text)
   if (grepl("^[[(][^,]+,[^,]+[])]$", text)) {
     ends <- strsplit(substr(text, 2, nchar(text) - 1), ",")[[1]]
     return(c(suppressWarnings(as.double(ends)), 1))
@@ -28,8 +30,8 @@ one_label_ends <- function(text) {
   rest <- gsub(range_words, "", text, perl = TRUE)
   if (
     !length(digits) %in% 1:2 ||
-      !grepl("^[-+<>=0-9._ ]*$", rest) ||
-      grepl("^-", text)
+      !grepl("^[-+<>=0-9._/ ]*$", rest) ||
+      grepl("^-|^0[0-9]{3}$", text)
   ) {
     return(rep(NA_real_, 3))
   }
@@ -42,7 +44,7 @@ one_label_ends <- function(text) {
     c(ends, 0)
   } else if (grepl("<|less|under|below", text)) {
     c(0, ends, !grepl("=|or |and ", text))
-  } else if (grepl("[+>]|-$|over|above|older|more|plus", text)) {
+  } else if (grepl("[+>]|[-_]$|over|above|older|more|plus", text)) {
     c(ends, Inf, 1)
   } else {
     c(ends, ends, 0)

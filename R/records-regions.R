@@ -39,13 +39,26 @@ region_nodes <- function(region) engine("region_nodes", list(region = region))
 # Across life lines, a cell is fitted at one point. The hazard there is the
 # cell's mean, to second order, halfway between the centres of its exposure and
 # of its events.
-points_across <- function(cells, events, exposure, used) {
+points_across <- function(cells, events, exposure, used, thins_out) {
   centre <- function(totals) {
     nodes <- region_nodes(thinned_regions(cells, totals, used))
-    colSums(nodes$s * nodes$shares)
+    centres <- colSums(nodes$s * nodes$shares)
+    open <- intersect(used, which(cells$is_open & thins_out))
+    if (length(open) > 0) {
+      centres[open] <- open_centre(cells, totals, open, setdiff(used, open))
+    }
+    centres
   }
   has_events <- min(rowsum(events[used], cells$from[used])) >= 25
   points <- (centre(exposure) + centre(if (has_events) events else exposure)) /
     2
   ifelse(is.na(points), cells$middle, points)
+}
+
+# In an open group, totals fall in a line from their level in the group before.
+open_centre <- function(cells, totals, open, closed) {
+  before <- closed[cells$from[closed] == max(cells$from[closed])]
+  widths <- cells$to - cells$from
+  reach <- 2 * widths[before[1]] * sum(totals[open]) / sum(totals[before])
+  cells$from[open] + min(reach / 3, widths[open] / 2, na.rm = TRUE)
 }

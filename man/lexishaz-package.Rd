@@ -33,6 +33,9 @@ and under \verb{R CMD check} so does 2. Results are the same to the last bit for
 any number. Set it to 1 when you run several R processes side by side.
 \item \code{lexishaz.progress}, \code{TRUE} or \code{FALSE}: whether work that lasts over two
 seconds reports its progress, in messages. The default is \code{\link[=interactive]{interactive()}}.
+\item \code{lexishaz.check_rows}, a whole number: how many rows of a
+\link[=lexishaz-registries]{database} are read to check its SQL. The default is
+300, and 0 reads none.
 }
 }
 

@@ -52,13 +52,13 @@ are given as \code{s} and \code{u}. Rows may repeat a cell, and
 cells may be unequal, and come as
 \itemize{
 \item edges, \code{cbind(from, to)}. Ends like 40 and 44 before 45 count as inside;
-\item labels: \code{"40-44"}, \code{"<1"}, \code{"85+"}, or those of \code{\link[=cut]{cut()}};
-\item middles. Lexis triangles are known by their centres, a third and two thirds
-across their squares.
+\item labels: \code{"40-44"}, \code{"<1"}, \code{"85+"}, or those of \code{\link[=cut]{cut()}} and \code{tcut()};
+\item middles, also as a factor. Lexis triangles are known by their centres, a
+third and two thirds across their squares.
 }
 
-An open last group of ages ends at 110; any other gets the room that its
-exposure needs. \code{print()} says how the cells were read.
+Along \code{s}, an open last group of ages ends at 110; any other gets the room
+that its exposure needs. \code{print()} says how the cells were read.
 
 Each count is fitted to the mean of the smooth hazard over its cell, weighted
 as the exposure thins out, and \code{fitted()} gives that mean. Inside a wide cell
@@ -66,8 +66,9 @@ the hazard's course follows from its neighbours, so a plateau at the oldest
 ages is missed, and its limits can be too narrow there.
 
 In \code{newdata}, a column of lower edges or of labels gives the time at that
-edge, and the result has the \code{s} that was used. In \code{rmap}, the columns of \code{s}
-and \code{t} move on with the cells.
+edge, and the result has the \code{s} that was used. A label of \code{u} gives the
+point at which its group was fitted. In \code{rmap}, the columns of \code{s} and \code{t}
+move on with the cells.
 
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
@@ -106,10 +107,10 @@ fitted as in a data frame.
 Times, the status, \code{weights} and \code{subset} may be any expression that dbplyr
 translates. They mean what they do in R: dates, also as text like
 \code{"2024-01-31"}, are subtracted and compared in days, and \code{\%in\%}, \code{pmin()},
-\code{pmax()} and \code{/} follow R's rules. To make sure, \strong{the first 300 rows of the
-columns in these expressions are read into R}, and an expression that gives
-other values there stops the call. \code{options(lexishaz.check_rows = 0)} reads
-none. What you compute with \code{mutate()} beforehand is not checked.
+\code{pmax()} and \code{/} follow R's rules. Text is ordered as the database orders it,
+and text in a column of numbers is missing. To make sure, \strong{the first 300
+rows of the columns in these expressions are read into R}, and an expression
+that gives other values there stops the call. \code{options(lexishaz.check_rows = 0)} reads none. What you compute with \code{mutate()} beforehand is not checked.
 
 Late entry, three scales and a status like \code{factor(cause, 0:2)} work.
 Covariates must have few values, and terms cannot depend on the whole sample,

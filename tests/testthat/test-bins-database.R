@@ -256,3 +256,44 @@ test_that("the stand-ins of a huge table show no features of their own", {
     1e-5
   )
 })
+
+test_that("sorted rows do not hide a column of another type", {
+  skip_if_not_installed("RSQLite")
+  year <- function(x) as.POSIXlt(x)$year + 1900
+  people <- odd_people()
+  people$stage <- ifelse(people$flag, "99", "1")
+  people <- people[order(people$stage, people$start), ]
+  time_of <- function(data, subset, time = quote(end - start)) {
+    model <- stats::as.formula(bquote(Surv(.(time), status) ~ 1))
+    call <- list(model, data, ds = 500, subset = subset)
+    sum(do.call(tabulate_followup, call)$exposure)
+  }
+  subsets <- alist(
+    start < as.Date("2003-01-01"),
+    start < "2003-01-01",
+    stage != 99,
+    stage %in% c(99, 2),
+    months %/% 12 < 3,
+    year(start) < 2003
+  )
+  for (extended in c(FALSE, TRUE)) {
+    connection <- DBI::dbConnect(RSQLite::SQLite(), extended_types = extended)
+    DBI::dbWriteTable(connection, "people", people)
+    remote <- dplyr::tbl(connection, "people")
+    for (subset in subsets[seq_len(5 + extended)]) {
+      expect_close(time_of(remote, subset), time_of(people, subset))
+    }
+    early <- quote(pmin(end, as.Date("2006-01-01")) - start)
+    expect_close(time_of(remote, NULL, early), time_of(people, NULL, early))
+    if (!extended) {
+      expect_refusal(time_of(remote, subsets[[6]]), "`start` holds numbers")
+    }
+    DBI::dbExecute(
+      connection,
+      "UPDATE people SET exit = '' WHERE rowid % 9 = 0"
+    )
+    expect_warning(found <- time_of(remote, NULL, quote(exit)), "222 rows")
+    expect_close(found, sum(people$exit[-9 * 1:222]))
+    DBI::dbDisconnect(connection)
+  }
+})

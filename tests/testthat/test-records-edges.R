@@ -41,9 +41,10 @@ test_that("labels, inclusive ends and an open group give the same cells", {
     factor(c("0", paste(inner, "years"), "85 and over")),
     c("0", inner, ">84"),
     cut(cells$from, c(cells$from, Inf), right = FALSE),
-    as.character(cells$from)[-19]
+    attr(survival::tcut(cells$from, c(cells$from, Inf)), "labels"),
+    c(cells$from[-19], "85+")
   )
-  for (group in written[1:4]) {
+  for (group in written) {
     fit <- expect_silent(fit_abridged(cbind(cells, group), quote(group)))
     expect_same_fit(fit, by_edges)
   }
@@ -53,10 +54,7 @@ test_that("labels, inclusive ends and an open group give the same cells", {
     c(0, 85)
   )
   expect_same_fit(
-    fit_abridged(
-      cbind(cells[3:18, ], group = written[[5]][-(1:2)]),
-      quote(group)
-    ),
+    fit_abridged(cells[3:18, ], quote(factor(from + 2.5))),
     fit_abridged(cells[3:18, ])
   )
   fit <- fit_abridged(cells, quote(cbind(from, to - 1)))
@@ -180,4 +178,41 @@ test_that("wide groups of u are fitted at their mean hazard", {
     1,
     0.02
   )
+})
+
+test_that("what could be edges or completed years draws a word", {
+  table <- data.frame(age = seq(25, 75, 10), D = 2^(3:8), Y = 1e4)
+  fit_at <- function(s) do.call(lexishaz, list(cbind(D, Y) ~ 1, table, s = s))
+  expect_message(fit <- fit_at(quote(age)), "taken as the middles")
+  expect_message(other <- fit_at(quote(factor(age))), "taken as the middles")
+  expect_same_fit(fit, other)
+  expect_silent(fit_at(quote(3 * age)))
+  expect_message(fit_at(quote(cut(age, seq(24, 84, 10)))), "right = FALSE")
+  expect_warning(
+    fit_at(quote(cut(age + 1920, seq(1943, 2003, 10), right = FALSE))),
+    "dig.lab"
+  )
+  table$code <- c("0004", "0509", "1014", "1519", "2024", "2599")
+  expect_refusal(fit_at(quote(code)), "\"0004\" in row 1.*cbind")
+})
+
+test_that("a group of u is fitted where its people are, and predicted there", {
+  people <- transform(survival::flchain, years = (futime + 1) / 365.25)
+  people$group <- cut(people$age, c(50, 60, 70, 80, Inf), right = FALSE)
+  table <- tabulate_followup(Surv(years, death) ~ group, people, ds = 1)
+  fit <- lexishaz(cbind(events, exposure) ~ 1, table, s = s, u = group)
+  found <- predict(fit, data.frame(group = levels(people$group), s = 5))
+  expect_within(found$u, tapply(people$age + 0.5, people$group, mean), 2)
+  km <- summary(survival::survfit(Surv(years, death) ~ group, people), 5)
+  expect_within((found$survival - km$surv) / km$std.err, 0, 2)
+})
+
+test_that("two periods leave the hazard between them within bounds", {
+  table <- rbind(
+    transform(cells, period = "1950-59"),
+    transform(cells, period = "1960-69", deaths = round(0.8 * deaths))
+  )
+  fit <- ignoring_misfit(fit_abridged(table, t = "period"))
+  found <- predict(fit, s = 62, t = 1960)
+  expect_lt(found$hazard_upper / found$hazard_lower, 2)
 })
