@@ -65,25 +65,14 @@ excess_cumulative <- function(age, years, x, cure = FALSE) {
     (0.35 * -expm1(-0.8 * years) + 0.02 * years * !cure)
 }
 
-# Patients who also die at the rates of survival::survexp.us.
-cancer_patients <- function(n, cure = FALSE) {
-  people <- data.frame(
-    age = runif(n, 45, 85),
-    sex = factor(sample(c("male", "female"), n, TRUE), c("male", "female")),
-    year = as.Date("1990-01-01") + sample(3650, n, TRUE),
-    x = rnorm(n)
-  )
-  grid <- seq(0, 12, 0.005)
-  unit <- excess_cumulative(65, grid, 0, cure)
-  risk <- excess_cumulative(people$age, 1, people$x) /
-    excess_cumulative(65, 1, 0)
-  disease <- approx(unit, grid, rexp(n) / risk, yright = Inf)$y
+# When people die at the rates of survival::survexp.us, up to so many `years`.
+other_deaths <- function(people, years) {
   # The table's rates change on birthdays.
-  left <- rexp(n)
-  other <- rep(Inf, n)
+  left <- rexp(nrow(people))
+  other <- rep(Inf, nrow(people))
   born <- as.POSIXlt(people$year - 365.25 * people$age)$year + 1900
   first <- min(as.double(dimnames(survival::survexp.us)$year))
-  for (k in 0:12) {
+  for (k in 0:years) {
     age <- floor(people$age) + k
     from <- pmax(age - people$age, 0)
     rate <- 365.25 *
@@ -96,6 +85,23 @@ cancer_patients <- function(n, cure = FALSE) {
     other <- ifelse(left > 0 & left <= spent, from + left / rate, other)
     left <- left - spent
   }
+  other
+}
+
+# Patients who also die at those rates.
+cancer_patients <- function(n, cure = FALSE) {
+  people <- data.frame(
+    age = runif(n, 45, 85),
+    sex = factor(sample(c("male", "female"), n, TRUE), c("male", "female")),
+    year = as.Date("1990-01-01") + sample(3650, n, TRUE),
+    x = rnorm(n)
+  )
+  grid <- seq(0, 12, 0.005)
+  unit <- excess_cumulative(65, grid, 0, cure)
+  risk <- excess_cumulative(people$age, 1, people$x) /
+    excess_cumulative(65, 1, 0)
+  disease <- approx(unit, grid, rexp(n) / risk, yright = Inf)$y
+  other <- other_deaths(people, 12)
   end <- runif(n, 4, 12)
   transform(
     people,
@@ -117,7 +123,7 @@ fit_excess <- function(people, ...) {
 
 # People as a cancer registry has them: an age in whole years, a hazard that
 # falls after diagnosis, and three causes of death. `days` and `months` are
-# rounded up, and visits are a year apart on a day of each person's own.
+# rounded up, and visits are a year apart on a day of each person's own. In the months that they `lived`, they also `died` as the population does.
 recorded <- function(n) {
   set.seed(1)
   x <- lapply(registry_beta, function(beta) rnorm(n))
@@ -129,20 +135,27 @@ recorded <- function(n) {
   end <- runif(n, 1, 15)
   years <- pmin(death, end)
   status <- as.integer(death < end)
-  phase <- sample(365, n, TRUE) / 365
-  visit <- phase + ceiling(years - phase)
-  data.frame(
+  people <- data.frame(
     age,
+    sex = factor(sample(2, n, TRUE), 1:2, c("male", "female")),
+    year = as.Date("1985-01-01") + sample(3650, n, TRUE)
+  )
+  any_death <- pmin(death, other_deaths(people, 15))
+  phase <- sample(365, n, TRUE) / 365
+  last <- phase + floor(end - phase)
+  found <- ifelse(death <= last, phase + ceiling(death - phase), NA)
+  data.frame(
+    people,
+    x,
     years,
     status,
     days = ceiling(365.25 * years),
     months = ceiling(12 * years),
     cause = factor(status * sample(3, n, TRUE, 3:1), 0:3, c("none", 1:3)),
-    seen = ifelse(status == 1, pmax(visit - 1, 0), visit - 1 + (visit <= 1)),
-    found = ifelse(status == 1, visit, NA),
-    sex = factor(sample(2, n, TRUE), 1:2, c("male", "female")),
-    year = as.Date("1990-01-01") + sample(3650, n, TRUE),
-    x
+    seen = ifelse(is.na(found), last, pmax(found - 1, 0)),
+    found,
+    lived = ceiling(12 * pmin(any_death, end)),
+    died = any_death < end
   )
 }
 
