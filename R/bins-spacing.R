@@ -41,9 +41,13 @@ by_axis <- function(x) {
 bin_outcomes <- function(followup, request, spacing) {
   plan <- plan_spacing(followup$limits, request, spacing, followup$clocks)
   plain <- plan$plain
-  units <- rounding_units(followup$sample$rounding, followup$limits$s)
+  rounding <- followup$sample$rounding
+  # An edge, the unit and the range, by which the engine splits rounded times.
+  units <- if (!is.null(rounding)) {
+    c(rounding$origin, rounding$unit, followup$limits$s)
+  }
   lapply(followup$outcomes, function(records) {
-    whole <- in_whole_units(list(records = records, units = units))$records
+    whole <- c(records, list(units = units))
     choice <- choose_spacing(whole, followup$limits, plan$ranges, plan$spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
     rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))

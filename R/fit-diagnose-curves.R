@@ -52,22 +52,15 @@ mean_hazard_steps <- function(fit, counts, events, s) {
 # Kaplan-Meier, or Aalen-Johansen. A rounded event counts at its unit's end.
 product_limit <- function(fits, s) {
   outcome <- observed_outcome(fits)
-  curves <- lapply(stats::setNames(seq_along(fits), names(fits)), function(k) {
-    survival::survfit(
-      response ~ 1,
-      list(response = Surv(outcome$entry, outcome$exit, outcome$cause == k)),
-      weights = outcome$weight,
-      se.fit = FALSE,
-      timefix = FALSE,
-      robust = FALSE
-    )
-  })
-  steps <- lapply(curves, function(curve) curve$n.event / curve$n.risk)
-  survival <- cumprod(1 - Reduce(`+`, steps))
-  at <- findInterval(s + 1e-9 * abs(s), curves[[1]]$time) + 1
-  if (is.null(names(fits))) {
-    return(list(c(1, survival)[at]))
-  }
-  before <- c(1, survival[-length(survival)])
-  lapply(steps, function(step) c(0, cumsum(before * step))[at])
+  records <- new_records(
+    outcome$exit,
+    outcome$cause,
+    entry = if (outcome$is_late) outcome$entry,
+    weight = outcome$weight
+  )
+  found <- engine(
+    "product_limit",
+    list(records = records, causes = length(fits), s = s)
+  )
+  if (is.null(names(fits))) list(1 - found[[1]]) else found
 }

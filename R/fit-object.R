@@ -100,7 +100,9 @@ observed_totals <- function(fit) {
 # A model as the likelihood takes it. `lrho` keeps its meaning for the counts as
 # they are, whatever their dispersion.
 as_fitted <- function(model) {
-  model$data <- in_whole_units(need_records(model)$data)
+  if (!is.null(need_records(model)$data$units)) {
+    model$data$records$units <- model$data$units
+  }
   dispersion <- model$data$dispersion
   if (!is.null(dispersion)) {
     records <- model$data$records

@@ -123,7 +123,8 @@ fit_excess <- function(people, ...) {
 
 # People as a cancer registry has them: an age in whole years, a hazard that
 # falls after diagnosis, and three causes of death. `days` and `months` are
-# rounded up, and visits are a year apart on a day of each person's own. In the months that they `lived`, they also `died` as the population does.
+# rounded up, and visits are a year apart on a day of each person's own. In the
+# months that they `lived`, they also `died` as the population does.
 recorded <- function(n) {
   set.seed(1)
   x <- lapply(registry_beta, function(beta) rnorm(n))

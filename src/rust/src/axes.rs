@@ -5,7 +5,7 @@ use crate::outputs::{self, numbers};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
 use lexishaz_core::bins::{region, Axis, Records};
-use lexishaz_core::rounding::{self, Direction, Part, Units};
+use lexishaz_core::rounding::{self, Direction};
 use lexishaz_core::{spacing, Result};
 
 const DIRECTIONS: [(&str, Option<Direction>); 4] = [
@@ -41,23 +41,6 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
 pub fn censor_others(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, ours) = (inputs::records(&input.list("records")?)?, input.numbers("ours")?);
     Ok(numbers(&workers.run(|_| rounding::censor_others(&records, ours))?))
-}
-
-pub fn whole_units(input: &Fields, workers: &Workers) -> Result<Robj> {
-    let records = inputs::records(&input.list("records")?)?;
-    let [origin, unit, first, last] = input.array("units")?;
-    let units = Units { origin, unit, range: [first, last] };
-    let Some(parts) = workers.run(|_| Ok(units.split(&records)))? else { return Ok(().into()) };
-    let column = |field: fn(&Part) -> f64| numbers(&parts.iter().map(field).collect::<Vec<_>>());
-    Ok(list!(
-        row = column(|part| part.record as f64 + 1.0),
-        entry = column(|part| part.entry),
-        exit = column(|part| part.exit),
-        right = column(|part| part.until),
-        share = column(|part| part.share),
-        window_share = column(|part| part.window_share)
-    )
-    .into())
 }
 
 pub fn spacing(input: &Fields, workers: &Workers) -> Result<Robj> {

@@ -96,3 +96,11 @@ pub fn scores(input: &Fields, workers: &Workers) -> Result<Robj> {
     let fitted = checked.binned(input)?;
     Ok(matrix(&workers.run(|monitor| fitted.projected_scores(&vectors, monitor))?, vectors.len()))
 }
+
+/// For each cause, its cumulative incidence at the times `s`, without a model.
+pub fn product_limit(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let records = inputs::records(&input.list("records")?)?;
+    let (causes, times) = (input.count("causes")?, input.numbers("s")?);
+    let found = workers.run(|_| diagnose::product_limit(&records, causes, times))?;
+    Ok(List::from_values(found.iter().map(|incidence| numbers(incidence))).into())
+}

@@ -2,7 +2,7 @@
 
 use crate::fields::Fields;
 use lexishaz_core::basis::Basis;
-use lexishaz_core::bins::{Axis, Grid, Records};
+use lexishaz_core::bins::{Axis, Grid, Records, Units};
 use lexishaz_core::fit::{Control, Criterion, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
@@ -15,6 +15,7 @@ use lexishaz_core::warp::{Bend, Warp};
 use lexishaz_core::{Error, Monitor, Result};
 
 pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
+    let units = |[origin, unit, from, to]: [f64; 4]| Units { origin, unit, range: [from, to] };
     Ok(Records {
         u: fields.optional("u")?,
         v: fields.optional("v")?,
@@ -29,6 +30,7 @@ pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
         weight: fields.optional("weight")?,
         offset: fields.optional("offset")?,
         background: fields.optional("background")?,
+        units: fields.has("units").then(|| fields.array("units").map(units)).transpose()?,
     })
 }
 

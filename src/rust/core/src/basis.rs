@@ -2,7 +2,7 @@
 
 use crate::bins::{Axis, Span};
 use crate::error::{require, Result};
-use crate::vector::{axpy, dot, sum};
+use crate::vector::{axpy, dot};
 use crate::warp::Warp;
 
 /// Far above any use, and small enough for the splines at a point to live on the stack.
@@ -176,9 +176,11 @@ impl Design {
     }
 }
 
-/// By bin, the integral up to its start of a step function times each spline.
+/// The integrals of a step function times each spline.
 #[derive(Clone, Default)]
 pub(crate) struct SplineIntegrals {
+    totals: Vec<f64>,
+    /// By bin: up to its start, for its own splines. Earlier ones have reached their totals.
     before: Vec<f64>,
     heights: Vec<f64>,
 }
@@ -191,42 +193,49 @@ impl SplineIntegrals {
         bins: usize,
         height: impl Fn(usize) -> f64,
     ) {
-        let size = design.basis.size();
         self.heights.clear();
         self.heights.extend((0..bins).map(height));
         self.before.clear();
-        self.before.resize(size, 0.0);
+        self.totals.clear();
+        self.totals.resize(design.basis.size(), 0.0);
         for (bin, height) in self.heights.iter().enumerate() {
-            self.before.extend_from_within(bin * size..);
             let (first, values) = design.row(bin);
-            axpy(&mut self.before[(bin + 1) * size + first..], height * axis.width(bin), values);
+            self.before.extend_from_slice(&self.totals[first..][..values.len()]);
+            axpy(&mut self.totals[first..], height * axis.width(bin), values);
         }
     }
 
-    /// Adds the integral over a span, and returns its sum over the splines.
     #[inline(always)]
-    pub fn add(&self, design: &Design, span: Span, weight: f64, out: &mut [f64]) -> f64 {
-        let total = self.add_up_to(design, (span.last, span.reached), weight, out);
-        if span.first == 0 && span.skipped == 0.0 {
-            return total;
-        }
-        total + self.add_up_to(design, (span.first, span.skipped), -weight, out)
+    pub fn height(&self, bin: usize) -> f64 {
+        self.heights[bin]
     }
 
+    /// Adds the integrals between the starts of two bins, from the first one's first spline on.
     #[inline(always)]
-    fn add_up_to(
+    pub fn add_between(
         &self,
         design: &Design,
-        (bin, into): (u32, f64),
+        [from, to]: [usize; 2],
         weight: f64,
         out: &mut [f64],
-    ) -> f64 {
-        let ((first, values), inside) =
-            (design.row(bin as usize), into * self.heights[bin as usize]);
-        let before = &self.before[bin as usize * out.len()..][..first + values.len()];
-        axpy(out, weight, before);
-        axpy(&mut out[first..], weight * inside, values);
-        weight * (sum(before) + inside)
+    ) {
+        let (start, end, order) = (design.row(from).0, design.row(to).0, design.basis.order());
+        if from < to {
+            axpy(out, weight, &self.totals[start..end]);
+            axpy(&mut out[end - start..], weight, &self.before[to * order..][..order]);
+            axpy(out, -weight, &self.before[from * order..][..order]);
+        }
+    }
+
+    /// Adds the integrals over a span.
+    #[inline(always)]
+    pub fn add(&self, design: &Design, span: Span, weight: f64, out: &mut [f64]) {
+        let bins = [span.first as usize, span.last as usize];
+        self.add_between(design, bins, weight, &mut out[design.row(bins[0]).0..]);
+        for (bin, time) in bins.into_iter().zip([-span.skipped, span.reached]) {
+            let (first, values) = design.row(bin);
+            axpy(&mut out[first..], weight * time * self.heights[bin], values);
+        }
     }
 }
 

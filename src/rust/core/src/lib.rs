@@ -53,6 +53,7 @@ pub mod basis;
 pub mod bins;
 mod dense;
 pub mod diagnose;
+mod elementary;
 mod error;
 pub mod fit;
 pub mod lateral;

@@ -12,6 +12,8 @@ pub struct Axis {
     points: Vec<f64>,
     /// Bins per unit of time, if they are about equal.
     per_unit: Option<f64>,
+    /// If they are not: by the leading bits of a distance from the start, its earliest bin.
+    guesses: Vec<u32>,
     tolerance: f64,
 }
 
@@ -28,6 +30,15 @@ impl Span {
     #[inline(always)]
     pub fn within(bin: usize, length: f64) -> Self {
         Self { first: bin as u32, last: bin as u32, skipped: 0.0, reached: length }
+    }
+
+    /// What it has of some of its bins, and how long that is.
+    #[inline(always)]
+    pub fn piece(self, axis: &Axis, [from, to]: [usize; 2]) -> (Self, f64) {
+        let skipped = if from == self.first as usize { self.skipped } else { 0.0 };
+        let reached = if to == self.last as usize { self.reached } else { axis.width(to) };
+        let time = axis.breaks()[to] - axis.breaks()[from] + reached - skipped;
+        (Self { first: from as u32, last: to as u32, skipped, reached }, time)
     }
 
     /// Each bin that the span visits, with the time spent in it.
@@ -48,6 +59,20 @@ fn tolerance(width: f64, min: f64, max: f64) -> f64 {
     SNAP * width + ROUNDING * min.abs().max(max.abs())
 }
 
+/// The exponent of a positive number, and seven bits more.
+#[inline(always)]
+fn leading_bits(x: f64) -> usize {
+    (x.to_bits() >> 45) as usize
+}
+
+fn guesses(breaks: &[f64]) -> Vec<u32> {
+    let (first, mut guesses) = (leading_bits(breaks[1] - breaks[0]), Vec::new());
+    for (bin, end) in (0..).zip(&breaks[1..]) {
+        guesses.resize(leading_bits(end - breaks[0]) - first + 1, bin);
+    }
+    guesses
+}
+
 impl Axis {
     pub fn new(breaks: &[f64]) -> Result<Self> {
         require(breaks.len() > 1, "too few breaks")?;
@@ -60,6 +85,7 @@ impl Axis {
             breaks: breaks.to_vec(),
             points: breaks.windows(2).map(|b| (b[0] + b[1]) / 2.0).collect(),
             per_unit: is_even.then_some(per_unit),
+            guesses: if is_even { Vec::new() } else { guesses(breaks) },
             // The rounding error of the longest time can exceed the narrowest of unequal bins.
             tolerance: tolerance(narrowest, min, if is_even { max } else { min }),
         })
@@ -100,7 +126,7 @@ impl Axis {
         self.points.iter().copied()
     }
 
-    /// Arithmetic finds the bin when widths are equal; a search does otherwise.
+    /// Arithmetic finds the bin when widths are equal, and a table a bin close by otherwise.
     #[inline(always)]
     fn find(&self, x: f64) -> usize {
         let last = self.bins() - 1;
@@ -113,6 +139,14 @@ impl Axis {
             }
         } else if x < self.breaks[1] {
             return 0;
+        } else if x < self.breaks[last] {
+            let [ours, first] = [x, self.breaks[1]].map(|x| leading_bits(x - self.breaks[0]));
+            let mut bin = self.guesses[ours - first] as usize;
+            bin += usize::from(self.breaks[bin + 1] <= x);
+            while self.breaks[bin + 1] <= x {
+                bin += 1;
+            }
+            return bin;
         }
         self.breaks[1..=last].partition_point(|&b| b <= x)
     }
@@ -150,7 +184,7 @@ impl Axis {
 }
 
 /// For each bin, the integral of a step function up to its start, and its height there.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Integral(Vec<(f64, f64)>);
 
 impl Integral {
@@ -170,6 +204,13 @@ impl Integral {
         let (first, last) = (self.0[span.first as usize], self.0[span.last as usize]);
         (last.0 - first.0) + (span.reached * last.1 - span.skipped * first.1)
     }
+
+    /// `None` if a huge hazard before the span has taken the digits.
+    #[inline(always)]
+    pub fn surely_over(&self, span: Span) -> Option<f64> {
+        let before = self.0[span.first as usize].0;
+        Some(self.over(span)).filter(|total| total.is_finite() && *total > 1e-7 * before)
+    }
 }
 
 #[cfg(test)]
@@ -183,6 +224,21 @@ mod tests {
         assert_eq!(axis.opening(0.7 - 0.4), 3);
         assert_eq!(axis.opening(0.4), 3);
         assert_eq!(Axis::steps_to_cover(0.0, 0.1 + 0.2, 0.1), 3.0);
+    }
+
+    #[test]
+    fn unequal_bins_are_found_as_by_a_search() {
+        let mut random = crate::testing::Random::new(1);
+        for start in [-3.0, 0.0, 2000.0] {
+            let mut breaks = random.column(300, |r| start + r.powi(3));
+            breaks.sort_by(f64::total_cmp);
+            let axis = Axis::new(&breaks).unwrap();
+            for x in
+                random.column(3000, |r| start + 1.1 * r.powi(3)).into_iter().chain(breaks.clone())
+            {
+                assert_eq!(axis.find(x), breaks[1..299].partition_point(|&b| b <= x));
+            }
+        }
     }
 
     #[test]

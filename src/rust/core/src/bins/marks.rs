@@ -17,18 +17,43 @@ fn flip(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
+/// The distinct keys with their counts, if there are many keys and few distinct ones.
+fn count_ties(keys: &[i64]) -> Option<impl Iterator<Item = (i64, f64)>> {
+    const BITS: usize = 15;
+    let mut table = (keys.len() > 1 << BITS).then(|| vec![(0, 0u64); 1 << BITS])?;
+    let mut distinct = 0;
+    for &key in keys {
+        let mut place = ((key ^ key >> 32) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) as usize
+            >> (usize::BITS as usize - BITS);
+        while table[place].0 != key && table[place].1 > 0 {
+            place = (place + 1) % table.len();
+        }
+        distinct += usize::from(table[place].1 == 0);
+        if 2 * distinct > table.len() {
+            return None;
+        }
+        table[place] = (key, table[place].1 + 1);
+    }
+    Some(table.into_iter().filter(|entry| entry.1 > 0).map(|(key, count)| (key, count as f64)))
+}
+
 impl Marks {
     /// From pairs of value and weight. Those without weight are passed over.
     pub fn new(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
         // Most weights are one, and bare keys sort twice as fast as pairs.
         let (mut single, mut weighted) = (Vec::new(), Vec::new());
-        for (value, weight) in pairs.filter(|pair| pair.1 > 0.0) {
-            let key = flip(value.to_bits() as i64);
-            if weight == 1.0 {
-                single.push(key);
-            } else {
+        for (value, weight) in pairs {
+            // Whether a record has an event cannot be foreseen, so there is no branch on it.
+            let (key, count) = (flip(value.to_bits() as i64), single.len());
+            single.push(key);
+            single.truncate(count + usize::from(weight == 1.0));
+            if weight * (weight - 1.0).abs() > 0.0 {
                 weighted.push((key, weight));
             }
+        }
+        if let Some(counted) = count_ties(&single) {
+            single.clear();
+            weighted.extend(counted);
         }
         single.sort_unstable();
         weighted.sort_unstable_by_key(|pair| (pair.0, pair.1.to_bits()));
@@ -91,6 +116,13 @@ impl Marks {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn many_ties_are_counted() {
+        let marks = Marks::new((0..70_000).map(|i| (f64::from(i % 7 - 3), 1.0)));
+        assert_eq!(marks.values, [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]);
+        assert!((0..7).all(|j| marks.weight(j) == 1e4));
+    }
 
     #[test]
     fn weights_and_near_ties_add_up_in_order() {

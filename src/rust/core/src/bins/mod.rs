@@ -6,6 +6,7 @@ mod marks;
 pub mod region;
 mod scan;
 mod table;
+mod units;
 
 pub use axis::Axis;
 pub(crate) use axis::{Integral, Span};
@@ -15,6 +16,8 @@ pub use region::Region;
 pub use scan::{scan, status_codes, Fault, Scan};
 pub(crate) use table::tabulate_risk;
 pub use table::{person_tables, tabulate, Table};
+pub(crate) use units::Part;
+pub use units::Units;
 
 use crate::error::{require, Result};
 
@@ -73,6 +76,8 @@ pub struct Records<'a> {
     pub offset: Option<&'a [f64]>,
     /// The background rate at the event.
     pub background: Option<&'a [f64]>,
+    /// What the times were rounded to, if records are to be split into [`Part`]s.
+    pub units: Option<Units>,
 }
 
 impl Records<'_> {
@@ -133,6 +138,10 @@ impl Records<'_> {
     #[inline(always)]
     pub(crate) fn events(&self, i: usize) -> f64 {
         self.weight(i) * if self.until(i).is_some() { 1.0 } else { self.event[i] }
+    }
+
+    pub(crate) fn has_exact_events(&self) -> bool {
+        self.event.iter().any(|&events| events > 0.0)
     }
 
     /// The exit, or the end of the window.
@@ -216,4 +225,22 @@ impl Records<'_> {
 /// Cuts `0..count` into consecutive ranges of `size`.
 pub(crate) fn ranges(count: usize, size: usize) -> Vec<std::ops::Range<usize>> {
     (0..count).step_by(size).map(|start| start..count.min(start + size)).collect()
+}
+
+/// Where each of so many `keys` starts, and the last ends; and the indices, sorted by their keys.
+pub(crate) fn sorted_by(
+    indices: std::ops::Range<usize>,
+    keys: usize,
+    key: impl Fn(usize) -> usize,
+) -> (Vec<usize>, Vec<usize>) {
+    let (found, mut starts) = (Vec::from_iter(indices.clone().map(key)), vec![0; keys + 2]);
+    found.iter().for_each(|key| starts[key + 2] += 1);
+    (1..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
+    let mut sorted = vec![0; found.len()];
+    for (i, key) in indices.zip(found) {
+        sorted[starts[key + 1]] = i;
+        starts[key + 1] += 1;
+    }
+    starts.pop();
+    (starts, sorted)
 }

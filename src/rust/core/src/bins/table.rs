@@ -1,6 +1,6 @@
 //! Events and exposure per cell, at a cost that does not depend on a record's length.
 
-use super::{ranges, Grid, Records, Span};
+use super::{ranges, Grid, Part, Records, Span};
 use crate::vector::axpy;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
@@ -79,11 +79,12 @@ pub(crate) fn tabulate_risk(
                 monitor.check()?;
             }
             let row = &mut tallies[records.row(i, grid) * bins..][..bins];
-            let (span, events) = match records.until(i) {
-                Some(until) => (grid.s.span(records.entry(i), until), 1.0),
-                None => (records.span(i, &grid.s), records.event[i]),
-            };
-            add(row, span, records.weight(i) * risk(i), records.weight(i) * events);
+            let (weight, risk) = (records.weight(i), risk(i));
+            records.for_each_part(i, |part| {
+                let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                let events = if part.has_window() { 1.0 } else { records.event[i] };
+                add(row, span, weight * part.share * risk, weight * events);
+            });
         }
         Ok(accumulate(&tallies, grid))
     });

@@ -6,7 +6,7 @@
 use super::stretches::{stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
-use crate::bins::{ranges, tabulate_risk, Axis, Grid, Marks, Records};
+use crate::bins::{tabulate_risk, Axis, Grid, Marks, Records};
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
@@ -93,14 +93,15 @@ pub fn count(
         return fitted.count_regions(monitor);
     }
     // Against a background, an event counts by the excess's share in it.
-    let shares: Option<Vec<f64>> = records.background.map(|_| {
-        let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
-        all.map(|i| records.event[i] * fitted.share(i)).collect()
-    });
+    let shares: Option<Vec<f64>> =
+        records.background.filter(|_| records.has_exact_events()).map(|_| {
+            let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
+            all.map(|i| records.event[i] * fitted.share(i)).collect()
+        });
     let event = shares.as_deref().unwrap_or(records.event);
     let known = Records { until: None, background: None, event, ..*records };
     let table = tabulate_risk(&known, &grid, |i| fitted.risk(i), monitor)?;
-    let (mut observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
+    let (observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
     if covariates.varying.is_empty() {
         for cell in (0..grid.cells()).filter(|&cell| table.visited[cell]) {
             expected[cell] = table.exposure[cell].max(0.0) * fitted.hazard[cell];
@@ -115,23 +116,11 @@ pub fn count(
             *expected *= if *expected > 0.0 { (mean - at_point).exp() } else { 0.0 };
         }
     }
-    let mut in_windows = vec![0.0; grid.cells()];
+    let mut tables = [observed, expected, vec![0.0; grid.cells()]];
     if records.until.is_some() {
-        let size = (records.count() / 8).max(1 << 14);
-        let parts = ranges(records.count(), size).into_par_iter().map(|range| {
-            let mut tables = [(); 3].map(|()| vec![0.0; grid.cells()]);
-            for i in range {
-                monitor.check()?;
-                fitted.add_window(i, &mut tables);
-            }
-            Ok(tables)
-        });
-        for tables in parts.collect::<Result<Vec<_>>>()? {
-            axpy(&mut observed, 1.0, &tables[0]);
-            axpy(&mut expected, 1.0, &tables[1]);
-            axpy(&mut in_windows, 1.0, &tables[2]);
-        }
+        fitted.count_windows(&mut tables, monitor)?;
     }
+    let [observed, expected, in_windows] = tables;
     Ok(Counts { grid, observed, expected, in_windows })
 }
 
@@ -150,27 +139,6 @@ impl Fitted<'_> {
             }
         }
         Ok(Counts { grid: (*grid).clone(), observed, expected, in_windows })
-    }
-
-    /// Within a window, both counts are their expectations given that it holds the event.
-    fn add_window(&self, i: usize, [observed, expected, in_windows]: &mut [Vec<f64>; 3]) {
-        let Self { records, grid, .. } = self;
-        let (row, weight) = (records.row(i, grid), records.weight(i));
-        if let Some(window) = records.window(i, &grid.s) {
-            let delta = self.expected(i, window) + records.background_in_window(i);
-            let mut unplaced = weight / -(-delta).exp_m1();
-            for ((bin, own), (_, time)) in self.pieces(i, window).zip(window.pieces(&grid.s)) {
-                let mu = own + records.background.map_or(0.0, |rates| rates[i] * time);
-                let placed = -unplaced * (-mu).exp_m1();
-                unplaced -= placed;
-                let (cell, due) = (grid.cell(row, bin), placed - weight * mu / delta.exp_m1());
-                if mu > 0.0 {
-                    observed[cell] += placed * own / mu;
-                    expected[cell] += due * own / mu;
-                    in_windows[cell] += time * due / mu;
-                }
-            }
-        }
     }
 }
 

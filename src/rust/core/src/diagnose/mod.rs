@@ -1,22 +1,28 @@
 //! A finished fit against its data: counts by stretch, residuals, and proportional hazards.
 
 mod counts;
+mod product_limit;
 mod proportional;
 mod residuals;
 mod scores;
 mod stretches;
+mod windows;
 
 pub use counts::{count, Counts};
+pub use product_limit::product_limit;
 pub use proportional::test_proportional;
 pub use residuals::residuals;
 pub use stretches::Stretch;
 pub(crate) use stretches::{worst_run, BEYOND_CHANCE};
 
 use crate::basis::{Design, SplineIntegrals};
-use crate::bins::{Grid, Records, Span};
+use crate::bins::{Grid, Integral, Records, Span};
+use crate::elementary::exp;
 use crate::error::{require, Result};
 use crate::lateral::{Bases, Lateral};
 use crate::likelihood::Covariates;
+use crate::vector::{axpy, vectorised};
+use rayon::prelude::*;
 use std::sync::OnceLock;
 
 /// The fitted hazard of each record, as a step function on some grid.
@@ -33,11 +39,14 @@ pub struct Fitted<'a> {
     /// With a covariate like calendar year, `exp(eta)` alone would overflow.
     level: f64,
     hazard: Vec<f64>,
+    /// The factor of `hazard` for each record, without its time-varying effects.
+    risks: Vec<f64>,
     border: &'a [f64],
     /// Each time-varying effect by bin.
     curves: Vec<f64>,
     /// Of `hazard`, for the rows that have been asked for.
     integrals: Vec<OnceLock<SplineIntegrals>>,
+    cumulative: Vec<OnceLock<Integral>>,
 }
 
 impl<'a> Fitted<'a> {
@@ -74,13 +83,38 @@ impl<'a> Fitted<'a> {
             eta,
             level: 0.0,
             hazard,
+            risks: Vec::new(),
             border,
             curves,
             integrals: vec![OnceLock::new(); grid.rows()],
+            cumulative: vec![OnceLock::new(); grid.rows()],
         };
         fitted.level = fitted.linear(0);
         fitted.hazard = fitted.eta.iter().map(|eta| (eta + fitted.level).exp()).collect();
+        fitted.risks = fitted.all_risks();
         Ok(fitted)
+    }
+
+    fn all_risks(&self) -> Vec<f64> {
+        const SIZE: usize = 1 << 12;
+        let Covariates { proportional, group, .. } = self.covariates;
+        let mut risks = vec![0.0; self.records.count()];
+        risks.par_chunks_mut(SIZE).enumerate().for_each(|(k, out)| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    let columns = proportional.iter().zip(self.border);
+                    for (x, beta) in columns.chain(self.records.offset.iter().zip(&[1.0])) {
+                        axpy(out, *beta, &x[k * SIZE..]);
+                    }
+                    for (out, i) in out.iter_mut().zip(k * SIZE..).filter(|_| group.is_some()) {
+                        *out += self.of_group(i, self.border);
+                    }
+                    out.iter_mut().for_each(|out| *out = exp(*out - self.level));
+                },
+            )
+        });
+        risks
     }
 
     /// The number of coefficients.
@@ -101,8 +135,12 @@ impl<'a> Fitted<'a> {
     #[inline(always)]
     fn effect(&self, i: usize, border: &[f64]) -> f64 {
         let terms = self.covariates.proportional.iter().zip(border);
-        terms.map(|(x, beta)| x[i] * beta).sum::<f64>()
-            + self.covariates.group(i).map_or(0.0, |group| border[self.first_group() + group])
+        terms.map(|(x, beta)| x[i] * beta).sum::<f64>() + self.of_group(i, border)
+    }
+
+    #[inline(always)]
+    fn of_group(&self, i: usize, border: &[f64]) -> f64 {
+        self.covariates.group(i).map_or(0.0, |group| border[self.first_group() + group])
     }
 
     #[inline(always)]
@@ -110,17 +148,15 @@ impl<'a> Fitted<'a> {
         self.effect(i, self.border) + self.records.offset(i)
     }
 
-    /// The factor of `hazard` for record `i`, without its time-varying effects.
     #[inline(always)]
     fn risk(&self, i: usize) -> f64 {
-        (self.linear(i) - self.level).exp()
+        self.risks[i]
     }
 
     /// Each bin of a span of record `i`, with the events expected there at a weight of one.
     #[inline(always)]
     fn pieces(&self, i: usize, span: Span) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let (row, linear) = (self.row(i), self.linear(i));
-        let risk = (linear - self.level).exp();
+        let (row, linear, risk) = (self.row(i), self.linear(i), self.risk(i));
         let curves = &self.curves;
         self.records.times(i, span, &self.grid.s).map(move |(bin, time)| {
             let cell = self.grid.cell(row, bin);
@@ -170,6 +206,33 @@ impl<'a> Fitted<'a> {
     }
 
     fn expected(&self, i: usize, span: Span) -> f64 {
+        self.expected_in(i, self.row(i), span)
+    }
+
+    /// Whether each record's hazard is a multiple of its row's, and has the time of its span.
+    #[inline(always)]
+    fn has_running_sums(&self) -> bool {
+        self.covariates.varying.is_empty() && self.records.regions.is_none()
+    }
+
+    /// For a caller that knows the record's `row`.
+    #[inline(always)]
+    fn expected_in(&self, i: usize, row: usize, span: Span) -> f64 {
+        if self.has_running_sums() && self.risk(i).is_normal() {
+            let cumulative = self.cumulative[row].get_or_init(|| {
+                let (mut integral, axis) = (Integral::default(), &self.grid.s);
+                integral.load(axis, axis.bins(), |bin| self.hazard[self.grid.cell(row, bin)]);
+                integral
+            });
+            if let Some(total) = cumulative.surely_over(span) {
+                return self.risk(i) * total;
+            }
+        }
+        self.walk(i, span)
+    }
+
+    #[inline(never)]
+    fn walk(&self, i: usize, span: Span) -> f64 {
         self.pieces(i, span).map(|piece| piece.1).sum()
     }
 }

@@ -6,88 +6,198 @@
 //! is the sum of squares of their shares in `U - C V Σ d (y - μ)`.
 
 use super::Fitted;
-use crate::bins::{ranges, tabulate, Span};
+use crate::bins::{ranges, sorted_by, tabulate, Integral, Part, Span, Table};
 use crate::error::require;
+use crate::likelihood::RiskTable;
 use crate::predict::Covariance;
-use crate::vector::{axpy, dot};
+use crate::vector::{axpy, dot, unrolled};
 use crate::{Monitor, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
+use std::ops::Range;
 
-/// Per tested column: its score, its information with each tested column, then with `d`.
-struct Sums(Vec<Vec<f64>>);
-
-struct Walker<'a> {
+struct Test<'a> {
     fitted: &'a Fitted<'a>,
     g: &'a [f64],
-    columns: &'a [Vec<f64>],
+    visited: &'a [bool],
+    /// The tested columns, with their centres.
+    columns: &'a [(&'a [f64], f64)],
 }
 
-/// Over a span: `Σ μ`, `Σ μ g` and `Σ μ g²`, then the first two times the `s`-splines.
-struct Integrals {
-    totals: [f64; 3],
-    splines: [Vec<f64>; 2],
+/// The sums of some records, which come row by row.
+#[derive(Default)]
+struct Sums {
+    /// For the score, for each tested column and for each coefficient: an entry per tested column.
+    totals: Vec<f64>,
+    /// In the present row, the integrals of the hazard times 1, `g` and `g²`.
+    integrals: [Integral; 3],
+    /// What `C` has by bin: per unit of hazard, the same times `g`, and as it is.
+    tables: [RiskTable; 2],
+    by_bin: Vec<f64>,
+    /// The record's tested columns, and the same times its weight.
+    values: Vec<f64>,
+    weighted: Vec<f64>,
 }
 
-impl Walker<'_> {
-    fn integrate(&self, i: usize, span: Span, out: &mut Integrals) {
-        out.totals = [0.0; 3];
-        out.splines.iter_mut().for_each(|sums| sums.fill(0.0));
+impl Test<'_> {
+    /// The `totals` of some records, and each one's score for a column of ones.
+    fn sum(&self, range: Range<usize>, monitor: &Monitor) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (fitted, count) = (self.fitted, self.columns.len());
+        let (axis, mut scores) = (&fitted.grid.s, vec![0.0; range.len()]);
+        let mut sums = Sums {
+            totals: vec![0.0; count * (1 + count + fitted.size())],
+            values: vec![0.0; count],
+            weighted: vec![0.0; count],
+            ..Sums::default()
+        };
+        let (starts, sorted) = sorted_by(range.clone(), fitted.grid.rows(), |i| fitted.row(i));
+        for (row, ends) in starts.windows(2).enumerate().filter(|x| x.1[0] < x.1[1]) {
+            monitor.check()?;
+            let hazard = |bin: usize| {
+                let cell = fitted.grid.cell(row, bin);
+                if self.visited[cell] {
+                    fitted.hazard[cell]
+                } else {
+                    0.0
+                }
+            };
+            for (integral, power) in sums.integrals.iter_mut().zip(0..) {
+                integral.load(axis, axis.bins(), |bin| hazard(bin) * self.g[bin].powi(power));
+            }
+            sums.tables.iter_mut().for_each(|table| table.clear(axis.bins(), count));
+            sums.by_bin.clear();
+            sums.by_bin.resize(axis.bins() * count, 0.0);
+            unrolled!(count = count, [1 2 4 6], {
+                for &i in &sorted[ends[0]..ends[1]] {
+                    fitted.records.for_each_part(
+                        i,
+                        #[inline(always)]
+                        |part| scores[i - range.start] += self.add_part(count, (i, part), &mut sums),
+                    );
+                }
+            });
+            for (table, power) in
+                sums.tables.iter_mut().zip(0..).filter(|_| fitted.has_running_sums())
+            {
+                table.for_each_bin(axis, count, |bin, totals| {
+                    axpy(
+                        &mut sums.by_bin[bin * count..],
+                        hazard(bin) * self.g[bin].powi(power),
+                        &totals[1..],
+                    );
+                });
+            }
+            let mut curve = vec![0.0; fitted.bases.s.size() * count];
+            for (bin, totals) in sums.by_bin.chunks_exact(count).enumerate() {
+                let (first, splines) = fitted.along_s.row(bin);
+                (first..).zip(splines).for_each(|(l, b)| axpy(&mut curve[l * count..], *b, totals));
+            }
+            for (l, totals) in curve.chunks_exact(count).enumerate() {
+                for &(a, b) in fitted.lateral.row(row) {
+                    axpy(
+                        &mut sums.totals[count * (1 + count + l * fitted.bases.lateral() + a)..],
+                        b,
+                        totals,
+                    );
+                }
+            }
+        }
+        Ok((sums.totals, scores))
+    }
+
+    /// Over a span: `Σ μ`, `Σ μ g` and `Σ μ g²`.
+    #[inline(always)]
+    fn integrate(&self, i: usize, span: Span, sums: &Sums) -> [f64; 3] {
+        if self.fitted.has_running_sums() {
+            return [0, 1, 2].map(|k| self.fitted.risk(i) * sums.integrals[k].over(span));
+        }
+        let mut totals = [0.0; 3];
         for (bin, mu) in self.fitted.pieces(i, span) {
-            let (g, (first, values)) = (self.g[bin], self.fitted.along_s.row(bin));
-            axpy(&mut out.totals, mu, &[1.0, g, g * g]);
-            axpy(&mut out.splines[0][first..], mu, values);
-            axpy(&mut out.splines[1][first..], mu * g, values);
+            axpy(&mut totals, mu, &[1.0, self.g[bin], self.g[bin].powi(2)]);
+        }
+        totals
+    }
+
+    /// Adds `Σ μ (a + b g)` over a span to the curves of `C`.
+    #[inline(always)]
+    fn spread(&self, count: usize, (i, span): (usize, Span), [a, b]: [f64; 2], sums: &mut Sums) {
+        if !self.fitted.has_running_sums() {
+            for (bin, mu) in self.fitted.pieces(i, span) {
+                self.add_in_bin((i, bin), mu * (a + b * self.g[bin]), sums);
+            }
+            return;
+        }
+        for (table, weight) in sums.tables.iter_mut().zip([a, b]).filter(|x| x.1 != 0.0) {
+            table.add(span, weight * self.fitted.risk(i), &sums.weighted[..count]);
         }
     }
 
-    /// Returns the record's score for a column of ones.
-    fn add_record(&self, i: usize, over: &mut Integrals, sums: &mut Sums) -> f64 {
-        let Fitted { records, grid, bases, lateral, .. } = self.fitted;
-        let span = records.span(i, &grid.s);
-        self.integrate(i, span, over);
-        let (share, g) = (self.fitted.share(i), self.g[span.last as usize]);
-        let (mut score, mut own) = (-over.totals[1], over.totals[2]);
-        let mut shared = over.splines[1].clone();
-        // The first derivative, and minus the second, of what events without a time add.
-        let slopes = if let Some(window) = records.window(i, &grid.s) {
-            self.integrate(i, window, over);
-            let odds = self.fitted.odds(i, over.totals[0]);
-            Some([odds, odds * (1.0 + odds)])
+    #[inline(always)]
+    fn add_in_bin(&self, (i, bin): (usize, usize), weight: f64, sums: &mut Sums) {
+        let (Fitted { covariates, bases, along_s, .. }, count) = (self.fitted, self.columns.len());
+        axpy(&mut sums.by_bin[bin * count..], weight, &sums.weighted);
+        let (first, splines) = along_s.row(bin);
+        let start = 1 + count + bases.surface() + covariates.proportional.len() + first;
+        for (effect, z) in covariates.varying.iter().enumerate() {
+            for (l, b) in (start + effect * bases.s.size()..).zip(splines) {
+                axpy(&mut sums.totals[count * l..], weight * z[i] * b, &sums.weighted);
+            }
+        }
+    }
+
+    /// Returns the part's score for a column of ones.
+    #[inline(always)]
+    fn add_part(&self, count: usize, (i, part): (usize, Part), sums: &mut Sums) -> f64 {
+        let (fitted, Fitted { records, grid, covariates, .. }) = (self.fitted, self.fitted);
+        let (span, weight) = (records.span_of(i, &part, &grid.s), records.weight(i) * part.share);
+        for (j, (column, centre)) in self.columns[..count].iter().enumerate() {
+            sums.values[j] = column[i] - centre;
+            sums.weighted[j] = weight * (column[i] - centre);
+        }
+        let over = self.integrate(i, span, sums);
+        let (mut score, mut own, mut shared) = (-over[1], over[2], over[1]);
+        self.spread(count, (i, span), [0.0, 1.0], sums);
+        if part.has_window() || records.regions.is_some() {
+            let span = if part.has_window() { grid.s.span(part.exit, part.until) } else { span };
+            let over = self.integrate(i, span, sums).map(|total| total * part.window_share);
+            // The first derivative, and minus the second, of what events without a time add.
+            let [first, second] = if part.has_window() {
+                let odds = fitted.odds(i, over[0]);
+                [odds, odds * (1.0 + odds)]
+            } else {
+                let ratio = fitted.ratio(i, over[0]);
+                [ratio, ratio * fitted.share(i) / over[0]]
+            };
+            let bend = second * over[1];
+            score += first * over[1];
+            own += bend * over[1] - first * over[2];
+            shared += bend * over[0] - first * over[1];
+            self.spread(count, (i, span), [bend, -first].map(|x| x * part.window_share), sums);
         } else {
-            let ratio = records.regions.map(|_| self.fitted.ratio(i, over.totals[0]));
-            ratio.map(|ratio| [ratio, ratio * share / over.totals[0]])
-        };
-        if let Some([first, second]) = slopes {
-            let bend = second * over.totals[1];
-            score += first * over.totals[1];
-            own += bend * over.totals[1] - first * over.totals[2];
-            axpy(&mut shared, bend, &over.splines[0]);
-            axpy(&mut shared, -first, &over.splines[1]);
-        } else {
-            let (first, splines) = self.fitted.along_s.row(span.last as usize);
+            let (share, g) = (fitted.share(i), self.g[span.last as usize]);
             let bend = records.event[i] * share * (1.0 - share) * g;
             score += records.event[i] * share * g;
-            own -= bend * g;
-            axpy(&mut shared[first..], -bend, splines);
-        }
-        let mut scaled = shared.clone();
-        for (column, sums) in self.columns.iter().zip(&mut sums.0) {
-            let q = records.weight(i) * column[i];
-            sums[0] += q * score;
-            let (tested, rest) = sums[1..].split_at_mut(self.columns.len());
-            tested.iter_mut().zip(self.columns).for_each(|(sum, other)| *sum += q * own * other[i]);
-            let (surface, border) = rest.split_at_mut(bases.surface());
-            scaled.iter_mut().zip(&shared).for_each(|(scaled, shared)| *scaled = q * shared);
-            for (surface, scaled) in surface.chunks_exact_mut(bases.lateral()).zip(&scaled) {
-                lateral.row(self.fitted.row(i)).iter().for_each(|&(a, b)| surface[a] += scaled * b);
+            (own, shared) = (own - bend * g, shared - bend);
+            if bend != 0.0 {
+                self.add_in_bin((i, span.last as usize), -bend, sums);
             }
-            self.fitted.add_to_border(i, &scaled, border);
         }
-        records.weight(i) * score
+        let (weighted, border) = (&sums.weighted[..count], 1 + count + fitted.bases.surface());
+        let mut add = |k: usize, x: f64| axpy(&mut sums.totals[count * k..][..count], x, weighted);
+        add(0, score);
+        sums.values[..count].iter().enumerate().for_each(|(j, q)| add(1 + j, own * q));
+        covariates
+            .proportional
+            .iter()
+            .enumerate()
+            .for_each(|(j, x)| add(border + j, shared * x[i]));
+        if let Some(group) = covariates.group(i) {
+            add(border + fitted.first_group() + group, shared);
+        }
+        weight * score
     }
 
-    /// The lower triangle of the variance by clusters. `scores` is from `add_record`.
+    /// The lower triangle of the variance by clusters. `scores` is from `sum`.
     fn robust_variance(
         &self,
         fitted_parts: &[Vec<f64>],
@@ -98,7 +208,9 @@ impl Walker<'_> {
         let mut shares = self.fitted.projected_scores(&vectors.collect::<Vec<_>>(), monitor)?;
         for (i, score) in scores.iter().enumerate() {
             let out = &mut shares[self.fitted.records.cluster(i) * count..];
-            out.iter_mut().zip(self.columns).for_each(|(out, column)| *out -= score * column[i]);
+            out.iter_mut()
+                .zip(self.columns)
+                .for_each(|(out, (column, centre))| *out -= score * (column[i] - centre));
         }
         let entry = |j: usize, k: usize| shares.chunks_exact(count).map(|x| x[j] * x[k]).sum();
         Ok((0..count).map(|j| (0..=j).map(|k| entry(j, k)).collect()).collect())
@@ -117,7 +229,7 @@ pub fn test_proportional(
     let Fitted { records, grid, .. } = fitted;
     let (count, size) = (columns.len(), fitted.size());
     require(columns.iter().all(|column| column.len() == records.count()), "unequal columns")?;
-    let events = tabulate(records, grid, monitor)?.events;
+    let Table { events, visited, .. } = tabulate(records, grid, monitor)?;
     let total: f64 = events.iter().sum();
     let by_bin = events.chunks_exact(grid.rows()).map(|bin| bin.iter().sum::<f64>() / total);
     let shares = by_bin.scan(-0.5, |before, share| {
@@ -125,35 +237,29 @@ pub fn test_proportional(
         Some(*before - share / 2.0)
     });
     // Uncentred, a column would also test the smoothing of the baseline.
-    let centred = |column: &&[f64]| {
-        let sum: f64 = column.iter().enumerate().map(|(i, x)| x * records.events(i)).sum();
-        column.iter().map(|x| x - sum / total).collect()
-    };
-    let walker = Walker {
+    let weights: Vec<f64> = (0..records.count()).map(|i| records.events(i)).collect();
+    let test = Test {
         fitted,
         g: &shares.collect::<Vec<f64>>(),
-        columns: &columns.iter().map(centred).collect::<Vec<_>>(),
+        visited: &visited,
+        columns: &Vec::from_iter(columns.iter().map(|&x| (x, dot(x, &weights) / total))),
     };
-    let zeros = || Sums(vec![vec![0.0; 1 + count + size]; count]);
-    let parts =
-        ranges(records.count(), (records.count() / 16).max(1 << 12)).into_par_iter().map(|range| {
-            let splines = vec![0.0; fitted.bases.s.size()];
-            let (mut sums, mut over) =
-                (zeros(), Integrals { totals: [0.0; 3], splines: [splines.clone(), splines] });
-            let scores =
-                range.map(|i| monitor.check().map(|()| walker.add_record(i, &mut over, &mut sums)));
-            scores.collect::<Result<Vec<f64>>>().map(|scores| (sums, scores))
-        });
-    let (Sums(mut sums), mut scores) = (zeros(), Vec::new());
-    for (part, more) in parts.collect::<Result<Vec<_>>>()? {
-        sums.iter_mut().zip(&part.0).for_each(|(sums, part)| axpy(sums, 1.0, part));
-        scores.extend(more);
+    let (mut totals, mut scores) = (vec![0.0; count * (1 + count + size)], Vec::new());
+    // Batches bound the memory that waits to be summed in order.
+    for batch in ranges(records.count(), 1 << 15).chunks(16) {
+        let parts = batch.par_iter().map(|range| test.sum(range.clone(), monitor));
+        for (part, more) in parts.collect::<Result<Vec<_>>>()? {
+            axpy(&mut totals, 1.0, &part);
+            scores.extend(more.into_iter().filter(|_| records.cluster.is_some()));
+        }
     }
+    let of_column = |j: usize| totals.iter().skip(j).step_by(count).copied().collect();
+    let sums: Vec<Vec<f64>> = (0..count).map(of_column).collect();
     let solved =
         sums.par_iter().map(|sums| monitor.check().map(|()| covariance.times(&sums[1 + count..])));
     let solved = solved.collect::<Result<Vec<_>>>()?;
     let variance = if records.cluster.is_some() {
-        walker.robust_variance(&solved, &scores, monitor)?
+        test.robust_variance(&solved, &scores, monitor)?
     } else {
         let entry = |j: usize, k: usize| sums[j][1 + k] - dot(&sums[j][1 + count..], &solved[k]);
         (0..count).map(|j| (0..=j).map(|k| entry(j, k)).collect()).collect()

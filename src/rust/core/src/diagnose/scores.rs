@@ -11,7 +11,7 @@ impl Fitted<'_> {
     /// Adds `weight · Σ μ b` over a span.
     #[inline(always)]
     fn add_expected(&self, i: usize, span: Span, weight: f64, out: &mut [f64]) {
-        if self.covariates.varying.is_empty() && self.records.regions.is_none() {
+        if self.has_running_sums() {
             let row = self.row(i);
             let integrals = self.integrals[row].get_or_init(|| {
                 let (mut integrals, axis) = (SplineIntegrals::default(), &self.grid.s);
@@ -33,17 +33,21 @@ impl Fitted<'_> {
     #[inline(always)]
     pub(crate) fn residual_splines(&self, i: usize, out: &mut [f64]) {
         let (records, axis) = (self.records, &self.grid.s);
-        let (span, weight) = (records.span(i, axis), records.weight(i));
         out.fill(0.0);
-        self.add_expected(i, span, -weight, out);
-        if let Some(window) = records.window(i, axis) {
-            self.add_expected(i, window, weight * self.odds(i, self.expected(i, window)), out);
-        } else if records.regions.is_some() {
-            self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
-        } else {
-            let (first, values) = self.along_s.row(span.last as usize);
-            axpy(&mut out[first..], weight * records.event[i] * self.share(i), values);
-        }
+        records.for_each_part(i, |part| {
+            let (span, weight) = (records.span_of(i, &part, axis), records.weight(i) * part.share);
+            self.add_expected(i, span, -weight, out);
+            if part.has_window() {
+                let (window, share) = (axis.span(part.exit, part.until), part.window_share);
+                let odds = self.odds(i, share * self.expected(i, window));
+                self.add_expected(i, window, weight * share * odds, out);
+            } else if records.regions.is_some() {
+                self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
+            } else {
+                let (first, values) = self.along_s.row(span.last as usize);
+                axpy(&mut out[first..], weight * records.event[i] * self.share(i), values);
+            }
+        });
     }
 
     /// Adds a gradient in the curve of record `i` to one in the border.

@@ -67,6 +67,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let regions = [starts, ends, steps.clone(), offset.clone(), weight.clone()].concat();
     let exposure = random.column(n, |r| 1.0 + r);
     let records = Records {
+        units: None,
         regions: (kind & REGIONS > 0).then_some(&regions),
         v: (kind & THIRD > 0).then_some(&v),
         stratum: Some(&stratum),

@@ -33,7 +33,8 @@ impl Data<'_> {
     fn exact_events(&self, grid: &Grid, monitor: &Monitor) -> Result<Option<Vec<f64>>> {
         match self {
             Self::Individual { records, .. }
-                if records.background.or(records.regions).is_some() =>
+                if records.background.or(records.regions).is_some()
+                    || !records.has_exact_events() =>
             {
                 Ok(Some(Vec::new()))
             }

@@ -6,7 +6,7 @@
 //! information agree at that `β`, which hardly moves while the smoothing does.
 //! The effects of groups are held as they are, and are no coefficients of the stand-in.
 
-use super::running::RiskTable;
+use super::risk_table::RiskTable;
 use super::spells::Spell;
 use super::{Curvature, Dimensions, Likelihood, Moments, Spells};
 use crate::bins::Span;

@@ -1,6 +1,6 @@
 //! The diagonal of the hat matrix, summed within cells: `Σ μ d'V d`.
 
-use super::running::RiskTable;
+use super::risk_table::RiskTable;
 use super::{Chunk, Curvature, Likelihood, Row, RowSums, Spells};
 use crate::vector::{dot, unrolled};
 use crate::{Monitor, Result};

@@ -11,28 +11,34 @@
 //! Rows are summed apart and then spread over the lateral splines: the array
 //! arithmetic of a GLAM, restricted to the band.
 
+mod batch;
 mod build;
 mod condense;
 mod dimensions;
 mod excess;
-mod groups;
 mod leverage;
 mod moments;
 mod nodes;
+mod pairs;
 mod patterns;
+mod risk_table;
 mod row;
 mod running;
+mod sort;
 mod spells;
 mod walk;
+mod windows;
 
 pub(crate) use dimensions::Dimensions;
 pub(crate) use moments::Moments;
+pub(crate) use risk_table::RiskTable;
 
 use crate::basis::Design;
 use crate::bins::{Grid, Records, Table};
 use crate::lateral::{Entry, Lateral};
 use crate::vector::{axpy, dot, vectorised};
 use crate::{Monitor, Result};
+use batch::Batch;
 use moments::RowSums;
 use nodes::Nodes;
 use rayon::prelude::*;
@@ -265,11 +271,17 @@ struct Workspace<'a> {
     row: Row<'a>,
     running: Running,
     nodes: Nodes,
+    batch: Batch,
 }
 
 impl<'a> Workspace<'a> {
     fn new(likelihood: &'a Likelihood) -> Self {
-        Self { row: Row::new(likelihood), running: Running::default(), nodes: Nodes::default() }
+        Self {
+            row: Row::new(likelihood),
+            running: Running::default(),
+            nodes: Nodes::default(),
+            batch: Batch::default(),
+        }
     }
 
     fn sum(
@@ -280,18 +292,18 @@ impl<'a> Workspace<'a> {
         monitor: &Monitor,
     ) -> Result<()> {
         monitor.check()?;
-        let Self { row, running, nodes } = self;
+        let Self { row, running, nodes, batch } = self;
         row.load((chunk.row, &spells.patterns.values[chunk.pattern]), at, curvature);
-        let is_summed = match spells.patterns.free.len() {
-            0 => {
-                running.add_spells(row, spells, chunk, sums);
-                true
+        let free = spells.patterns.free.len();
+        if spells.regions || free > 0 && spells.groups > 0 {
+            walk::add_spells(row, (spells, chunk), false, sums, monitor)?;
+        } else if free == 0 {
+            running.add_spells(row, spells, chunk, sums);
+        } else {
+            if free > 1 || !nodes.add_spells(row, spells, chunk, sums) {
+                batch.add_spells(row, (spells, chunk), sums, monitor)?;
             }
-            1 => spells.groups == 0 && nodes.add_spells(row, spells, chunk, sums),
-            _ => false,
-        };
-        if !is_summed || spells.windows {
-            walk::add_spells(row, (spells, chunk), is_summed, sums, monitor)?;
+            walk::add_spells(row, (spells, chunk), true, sums, monitor)?;
         }
         if spells.excess && !row.positive {
             excess::add_deaths(row, spells, chunk, sums);

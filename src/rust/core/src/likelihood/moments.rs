@@ -166,9 +166,16 @@ impl RowSums {
         for l in splines.clone() {
             axpy(self.surface_from(l), scale * x[l], &y[l..splines.end]);
         }
-        for (c, x) in x[s..size].iter().enumerate() {
-            axpy(&mut self.cross(c)[splines.clone()], scale * x, &y[splines.clone()]);
-            axpy(self.corner(c), scale * x, &y[s..]);
+        let (shape, border) = (self.shape, &y[s..]);
+        let curves = (0..shape.free).map(|effect| shape.curve(effect));
+        let used = || curves.clone().map(|first| first + splines.start..first + splines.end);
+        for c in (0..shape.proportional).chain(used().flatten()) {
+            let weight = scale * x[s + c];
+            axpy(&mut self.cross(c)[splines.clone()], weight, &y[splines.clone()]);
+            axpy(self.corner(c), weight, &border[..shape.proportional]);
+            for range in used().filter(|range| range.start <= c) {
+                axpy(&mut self.corner(c)[range.start..], weight, &border[range]);
+            }
         }
         if let Some(group) = group {
             axpy(self.group(group), scale * x[size], y);

@@ -4,7 +4,7 @@
 //! 1e-11. Each spell is then a mixture of spells at the nodes, where the hazard is a curve
 //! that the whole row shares.
 
-use super::running::RiskTable;
+use super::risk_table::RiskTable;
 use super::{Chunk, Row, RowSums, Spells};
 use crate::bins::Span;
 use crate::vector::{axpy, dot, sum, unrolled};

@@ -1,72 +1,19 @@
 //! Spells under proportional hazards, at a cost that does not depend on their length.
 //!
 //! A running sum of the hazard gives a spell's cumulative hazard in two look-ups,
-//! and a difference array spreads its risk over its bins in two updates.
+//! and a [`RiskTable`] takes its risk in two updates.
 
-use super::groups;
+use super::pairs::Pairs;
+use super::risk_table::{refill, RiskTable};
+use super::spells::{Run, Spell};
+use super::windows::{derivatives, Chances};
 use super::{Chunk, Row, RowSums, Spells};
 use crate::basis::SplineIntegrals;
-use crate::bins::{Axis, Integral, Span};
+use crate::bins::{Integral, Span};
+use crate::elementary::exp;
 use crate::vector::{axpy, unrolled};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-
-/// Sums of `exposure · weight · (1, x)` by bin.
-#[derive(Default)]
-pub(super) struct RiskTable {
-    /// By bin: the totals that end there less those that begin there, then the same times the time into it.
-    steps: Vec<f64>,
-    staying: Vec<f64>,
-}
-
-impl RiskTable {
-    pub fn clear(&mut self, bins: usize, columns: usize) {
-        refill(&mut self.steps, bins * 2 * (1 + columns));
-        refill(&mut self.staying, 1 + columns);
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, span: Span, weight: f64, x: &[f64]) {
-        add_step(&mut self.steps, span.last, span.reached, weight, x);
-        if span.first > 0 || span.skipped != 0.0 {
-            add_step(&mut self.steps, span.first, span.skipped, -weight, x);
-        }
-    }
-
-    /// Visits the sums of each bin, and uses them up. It runs backwards, so that
-    /// nothing cancels unless somebody enters late.
-    #[inline(always)]
-    pub fn for_each_bin(
-        &mut self,
-        axis: &Axis,
-        columns: usize,
-        mut visit: impl FnMut(usize, &[f64]),
-    ) {
-        let width = 1 + columns;
-        let staying = &mut self.staying[..width];
-        for bin in (0..self.steps.len() / (2 * width)).rev() {
-            let (whole, part) = self.steps[bin * 2 * width..][..2 * width].split_at_mut(width);
-            axpy(part, axis.width(bin), staying);
-            visit(bin, part);
-            axpy(staying, 1.0, whole);
-        }
-    }
-}
-
-fn refill(values: &mut Vec<f64>, length: usize) {
-    values.clear();
-    values.resize(length, 0.0);
-}
-
-#[inline(always)]
-fn add_step(steps: &mut [f64], bin: u32, into: f64, weight: f64, x: &[f64]) {
-    let width = 1 + x.len();
-    let (whole, part) = steps[bin as usize * 2 * width..][..2 * width].split_at_mut(width);
-    whole[0] += weight;
-    axpy(&mut whole[1..], weight, x);
-    part[0] += weight * into;
-    axpy(&mut part[1..], weight * into, x);
-}
 
 /// Memory that serves one chunk after another. The second of each pair is for a slope.
 #[derive(Default)]
@@ -74,9 +21,14 @@ pub(super) struct Running {
     tables: [RiskTable; 2],
     integrals: [Integral; 2],
     by_spline: [SplineIntegrals; 2],
+    chances: Chances,
+    pairs: Pairs,
     among_x: Vec<f64>,
+    /// For each spell of a run: `exp(x'β + b)`, the change in its logarithm, the spell's weight
+    /// in the information among the `x`, and its covariates times that.
     risks: Vec<f64>,
-    /// Each spell's covariates times its expected events.
+    changes: Vec<f64>,
+    totals: Vec<f64>,
     weighted: Vec<f64>,
 }
 
@@ -86,6 +38,7 @@ fn inner(x: &[f64], y: &[f64]) -> f64 {
 }
 
 impl Running {
+    /// Windows too, unless they are a table's cells.
     pub fn add_spells(
         &mut self,
         row: &mut Row,
@@ -93,96 +46,177 @@ impl Running {
         chunk: &Chunk,
         sums: &mut RowSums,
     ) {
-        unrolled!(p = spells.width, [1 2 3 4 5 6 7 8], self.add_with_width(p, row, spells, chunk, sums));
+        let (axis, p, sloped) = (&row.likelihood.grid.s, spells.width, row.sloped);
+        let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
+        let changing = if sloped { row.end } else { 0 };
+        self.integrals[0].load(axis, row.end, |bin| row.hazard[bin]);
+        self.integrals[1].load(axis, changing, hazard_change);
+        self.tables[0].clear(row.end, p);
+        self.tables[1].clear(changing, p);
+        refill(&mut self.among_x, p * p);
+        if spells.groups > 0 || spells.windows {
+            self.by_spline[0].load((&row.likelihood.s, axis), row.end, |bin| row.hazard[bin]);
+            self.by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
+        }
+        for run in spells.runs(chunk) {
+            unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run(p, row, &run, sums));
+        }
+        self.pairs.finish((&row.likelihood.s, &self.by_spline[..=usize::from(sloped)]), sums);
+        for j in 0..p {
+            axpy(sums.corner(j), 1.0, &self.among_x[j * p..]);
+        }
+        let by_bin = &mut row.by_bin;
+        unrolled!(p = p, [1 2 3 4 5 6 7 8], {
+            for (k, table) in self.tables.iter_mut().enumerate() {
+                table.for_each_bin(
+                    axis,
+                    p,
+                    #[inline(always)]
+                    |bin, totals| {
+                        let factor = if sloped && k == 0 { hazard_change(bin) } else { row.hazard[bin] };
+                        axpy(&mut by_bin[bin * (1 + p)..][..=p], factor, totals);
+                    },
+                );
+            }
+        });
     }
 
     #[inline(always)]
-    fn add_with_width(
+    fn add_run(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
+        let count = run.spells.len();
+        let predictors = [(&mut self.risks, &row.predictor), (&mut self.changes, &row.change)];
+        for (values, of) in predictors.into_iter().take(1 + usize::from(row.sloped)) {
+            values.resize(count, 0.0);
+            for (i, value) in values.iter_mut().enumerate() {
+                *value =
+                    inner(&run.covariates[i * p..][..p], &of.beta[..p]) + of.of_group(run.group(i));
+            }
+        }
+        self.risks.iter_mut().for_each(|risk| *risk = exp(*risk));
+        refill(&mut self.totals, count);
+        for (i, spell) in run.spells.iter().enumerate() {
+            self.add_time(p, row, (run, i), spell, sums);
+        }
+        for stay in run.stays {
+            self.add_time(p, row, (run, stay.owner - run.start), &stay.spell, sums);
+        }
+        self.add_windows(p, row, run, sums);
+        self.weighted.resize(count * p, 0.0);
+        for (i, total) in self.totals.iter().enumerate() {
+            for (out, x) in
+                self.weighted[i * p..][..p].iter_mut().zip(&run.covariates[i * p..][..p])
+            {
+                *out = total * x;
+            }
+        }
+        matmul(
+            MatMut::from_column_major_slice_mut(&mut self.among_x, p, p),
+            Accum::Add,
+            MatRef::from_column_major_slice(&self.weighted, p, count),
+            MatRef::from_row_major_slice(run.covariates, count, p),
+            1.0,
+            Par::Seq,
+        );
+    }
+
+    #[inline(always)]
+    fn add_time(
         &mut self,
         p: usize,
-        row: &mut Row,
-        spells: &Spells,
-        chunk: &Chunk,
+        row: &Row,
+        (run, i): (&Run, usize),
+        spell: &Spell,
         sums: &mut RowSums,
     ) {
-        let Self {
-            tables: [table, table_change],
-            integrals: [cumulative, cumulative_change],
-            by_spline,
-            among_x,
-            risks,
-            weighted,
-        } = self;
-        let (axis, sloped) = (&row.likelihood.grid.s, row.sloped);
-        let (beta, beta_change) = (&row.predictor.beta[..p], &row.change.beta[..p]);
-        let hazard_change = |bin: usize| row.hazard[bin] * row.change.surface(bin);
-        let changing = if sloped { row.end } else { 0 };
-        cumulative.load(axis, row.end, |bin| row.hazard[bin]);
-        cumulative_change.load(axis, changing, hazard_change);
-        table.clear(row.end, p);
-        table_change.clear(changing, p);
-        refill(among_x, p * p);
-        if spells.groups > 0 {
-            by_spline[0].load((&row.likelihood.s, axis), row.end, |bin| row.hazard[bin]);
-            by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
+        let (x, risk) = (&run.covariates[i * p..][..p], spell.risk * self.risks[i]);
+        self.tables[0].add(spell.span, risk, x);
+        let (mut total, mut change) = (risk * self.integrals[0].over(spell.span), 0.0);
+        if row.sloped {
+            change = self.changes[i];
+            self.tables[1].add(spell.span, risk * change, x);
+            total = total * change + risk * self.integrals[1].over(spell.span);
         }
-        for run in spells.runs(chunk) {
-            // Calls to `exp` get a loop of their own: each would empty the vector registers.
-            let count = run.spells.len();
-            risks.resize(count, 0.0);
-            weighted.resize(count * p, 0.0);
-            for (i, risk) in risks.iter_mut().enumerate() {
-                *risk = inner(&run.covariates[i * p..][..p], beta)
-                    + row.predictor.of_group(run.group(i));
-            }
-            for risk in risks.iter_mut() {
-                *risk = risk.exp();
-            }
-            for (i, (spell, risk)) in run.spells.iter().zip(risks.iter()).enumerate() {
-                let (x, risk) = (&run.covariates[i * p..][..p], spell.risk * risk);
-                table.add(spell.span, risk, x);
-                let mut expected = risk * cumulative.over(spell.span);
-                if sloped {
-                    let change = inner(x, beta_change) + row.change.of_group(run.group(i));
-                    table_change.add(spell.span, risk * change, x);
-                    expected = expected * change + risk * cumulative_change.over(spell.span);
-                }
-                for (out, x) in weighted[i * p..][..p].iter_mut().zip(x) {
-                    *out = expected * x;
-                }
-            }
-            if spells.groups > 0 {
-                groups::add_run(row, (&run, risks), by_spline, sums);
-            }
-            matmul(
-                MatMut::from_column_major_slice_mut(among_x, p, p),
-                Accum::Add,
-                MatRef::from_column_major_slice(weighted, p, count),
-                MatRef::from_row_major_slice(run.covariates, count, p),
-                1.0,
-                Par::Seq,
+        self.totals[i] += total;
+        if let Some(group) = run.group(i) {
+            self.add_to_group(
+                row,
+                (spell.span, x),
+                [risk, risk * change],
+                [total, -total],
+                sums.group(group),
             );
         }
-        for j in 0..p {
-            axpy(sums.corner(j), 1.0, &among_x[j * p..]);
+    }
+
+    #[inline(always)]
+    fn add_windows(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
+        let (risks, cumulative) = (&self.risks, &self.integrals[0]);
+        self.chances.load(run.windows, |window| {
+            risks[window.owner - run.start] * window.spell.risk * cumulative.over(window.spell.span)
+        });
+        let (first_x, mut value) = (row.likelihood.dimensions.s, 0.0);
+        for (k, window) in run.windows.iter().enumerate() {
+            let (i, span, own) = (window.owner - run.start, window.spell.span, self.chances.own[k]);
+            let (x, risk) = (&run.covariates[i * p..][..p], window.spell.risk * self.risks[i]);
+            let [g1, g2, g3, positive] =
+                derivatives(self.chances.odds[k], own).map(|g| window.weight * g);
+            // The weights of time at risk, of the outer product, and of time at risk against `x`.
+            let (time, outer) = if row.positive { (0.0, positive) } else { (-g1, -g2) };
+            let both = time + outer * own;
+            self.tables[0].add_apart(span, [risk * time, risk * both], x);
+            let (mut total, mut products, mut moved) = (both * own, [outer, 0.0], 0.0);
+            if row.sloped {
+                let change = self.changes[i];
+                let own_change = own * change + risk * self.integrals[1].over(span);
+                let (time_change, outer_change) = (outer * own_change, -g3 * own_change);
+                let both_change = 2.0 * time_change + outer_change * own;
+                moved = both_change + both * change;
+                self.tables[1].add_apart(
+                    span,
+                    [risk * (time_change + time * change), risk * moved],
+                    x,
+                );
+                total = both_change * own + both * own_change;
+                products = [outer_change + 2.0 * outer * change, outer];
+            } else {
+                // The projection takes all that the table holds for time at risk.
+                value += time * own + window.weight * self.chances.values[k];
+                axpy(&mut sums.score[first_x..][..p], outer * own * own, x);
+            }
+            self.totals[i] += total;
+            let curves = (&row.likelihood.s, &self.by_spline[..=usize::from(row.sloped)]);
+            self.pairs.add(span, products.map(|weight| weight * risk * risk), curves, sums);
+            if let Some(group) = run.group(i) {
+                self.add_to_group(
+                    row,
+                    (span, x),
+                    [risk * both, risk * moved],
+                    [total, -time * own],
+                    sums.group(group),
+                );
+            }
         }
-        let by_bin = &mut row.by_bin;
-        table.for_each_bin(
-            axis,
-            p,
-            #[inline(always)]
-            |bin, totals| {
-                let factor = if sloped { hazard_change(bin) } else { row.hazard[bin] };
-                axpy(&mut by_bin[bin * (1 + p)..][..=p], factor, totals);
-            },
-        );
-        table_change.for_each_bin(
-            axis,
-            p,
-            #[inline(always)]
-            |bin, totals| {
-                axpy(&mut by_bin[bin * (1 + p)..][..=p], row.hazard[bin], totals);
-            },
-        );
+        sums.value += value;
+    }
+
+    /// Adds time at risk with a `weight` and its change to the sums of a group, whose own
+    /// information and score grow by `total` and `score`.
+    #[inline(always)]
+    fn add_to_group(
+        &self,
+        row: &Row,
+        (span, x): (Span, &[f64]),
+        [weight, change]: [f64; 2],
+        [total, score]: [f64; 2],
+        out: &mut [f64],
+    ) {
+        let (splines, rest) = out.split_at_mut(row.likelihood.dimensions.s);
+        if row.sloped {
+            self.by_spline[0].add(&row.likelihood.s, span, change, splines);
+        }
+        self.by_spline[usize::from(row.sloped)].add(&row.likelihood.s, span, weight, splines);
+        axpy(rest, total, x);
+        rest[x.len()] += total;
+        rest[x.len() + 1] += score;
     }
 }

@@ -4,19 +4,11 @@
 //! stays linear. A chunk strings together one row's runs from several blocks.
 
 use super::patterns::Patterns;
-use super::{saturated_term, Covariates};
-use crate::basis::Design;
-use crate::bins::{ranges, Grid, Records, Span};
-use crate::error::require;
-use crate::vector::{axpy, largest_magnitude};
-use crate::{Error, Monitor, Result};
-use rayon::prelude::*;
+use crate::bins::Span;
 use std::ops::Range;
 
-/// With six covariates, a block is about 2.5 MB.
-const BLOCK: usize = 1 << 15;
 /// Enough spells that loading a row, and clearing its tables, costs little beside them.
-const CHUNK: usize = 1 << 13;
+const CHUNK: usize = 1 << 14;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Spell {
@@ -25,9 +17,17 @@ pub(super) struct Spell {
     pub risk: f64,
 }
 
-/// The stretch after a spell in which its event fell. A weight of zero means none.
-#[derive(Clone, Copy, Default)]
+/// More time at risk of the spell that is the `owner`, in its block: a part of a unit.
+#[derive(Clone, Copy)]
+pub(super) struct Stay {
+    pub owner: usize,
+    pub spell: Spell,
+}
+
+/// The stretch after its owner in which an event fell.
+#[derive(Clone, Copy)]
 pub(super) struct Window {
+    pub owner: usize,
     pub spell: Spell,
     pub weight: f64,
     /// The events that a background rate accounts for; in a cell, that rate.
@@ -60,16 +60,17 @@ pub(crate) struct Column {
 }
 
 #[derive(Default)]
-struct Block {
-    spells: Vec<Spell>,
-    windows: Vec<Window>,
-    cells: Vec<Cell>,
-    deaths: Vec<Death>,
+pub(super) struct Block {
+    pub spells: Vec<Spell>,
+    pub stays: Vec<Stay>,
+    pub windows: Vec<Window>,
+    pub cells: Vec<Cell>,
+    pub deaths: Vec<Death>,
     /// The free `z` and the `x` of each spell.
-    covariates: Vec<f64>,
-    groups: Vec<u32>,
+    pub covariates: Vec<f64>,
+    pub groups: Vec<u32>,
     /// By row, and within it by pattern.
-    row_starts: Vec<usize>,
+    pub row_starts: Vec<usize>,
 }
 
 pub(super) struct Chunk {
@@ -80,7 +81,10 @@ pub(super) struct Chunk {
 }
 
 pub(super) struct Run<'a> {
+    /// Where its spells start in their block.
+    pub start: usize,
     pub spells: &'a [Spell],
+    pub stays: &'a [Stay],
     pub windows: &'a [Window],
     pub cells: &'a [Cell],
     pub deaths: &'a [Death],
@@ -112,87 +116,14 @@ pub(super) struct Spells {
     pub width: usize,
     pub groups: usize,
     pub windows: bool,
+    pub regions: bool,
     pub excess: bool,
     pub chunks: Vec<Chunk>,
     pub totals: Totals,
-    blocks: Vec<Block>,
-}
-
-struct Source<'a> {
-    records: &'a Records<'a>,
-    covariates: &'a Covariates<'a>,
-    /// The columns to store, with their centres.
-    stored: Vec<(&'a [f64], f64)>,
-    /// The number of patterns, and each record's.
-    patterns: (usize, Vec<u8>),
-    groups: usize,
-    grid: &'a Grid,
-    design: &'a Design,
-    prior: Option<&'a [f64]>,
+    pub blocks: Vec<Block>,
 }
 
 impl Spells {
-    pub fn new(
-        records: &Records,
-        covariates: &Covariates,
-        grid: &Grid,
-        design: &Design,
-        prior: Option<&[f64]>,
-        monitor: &Monitor,
-    ) -> Result<Self> {
-        let (count, varying) = (records.count(), covariates.varying.len());
-        let values = [&covariates.varying[..], &covariates.proportional[..]].concat();
-        require(
-            count > 0 && values.iter().chain(&covariates.group).all(|column| column.len() == count),
-            "unequal covariates",
-        )?;
-        let columns: Vec<Column> =
-            values.par_iter().enumerate().map(|(j, x)| describe(x, j >= varying)).collect();
-        if let Some(j) = columns.iter().position(|column| !column.variance.is_finite()) {
-            return Err(Error::NotFinite(if j < varying {
-                values.len() - varying + j
-            } else {
-                j - varying
-            }));
-        }
-        let (patterns, numbers) = Patterns::find(&covariates.varying);
-        let stored = patterns.free.iter().copied().chain(varying..values.len());
-        let source = Source {
-            stored: stored.map(|j| (values[j], columns[j].centre)).collect(),
-            patterns: (patterns.values.len(), numbers),
-            groups: covariates.group.map_or(0.0, largest_magnitude) as usize,
-            records,
-            covariates,
-            grid,
-            design,
-            prior,
-        };
-        let sorted = ranges(count, BLOCK)
-            .into_par_iter()
-            .map(|range| monitor.check().map(|()| source.block(range)));
-        let (blocks, parts): (Vec<Block>, Vec<Totals>) =
-            sorted.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let mut totals = parts[0].clone();
-        for part in &parts[1..] {
-            axpy(&mut totals.statistic, 1.0, &part.statistic);
-            totals.offsets += part.offsets;
-            totals.saturated += part.saturated;
-            totals.time_at_risk += part.time_at_risk;
-        }
-        Ok(Self {
-            count,
-            columns,
-            width: source.stored.len(),
-            groups: source.groups,
-            windows: records.until.or(records.regions).is_some(),
-            excess: records.background.is_some(),
-            chunks: chunks(&blocks, patterns.values.len()),
-            patterns,
-            totals,
-            blocks,
-        })
-    }
-
     /// Where a chunk's row and pattern come among all.
     pub fn line_of(&self, chunk: &Chunk) -> usize {
         chunk.row * self.patterns.values.len() + chunk.pattern
@@ -228,8 +159,10 @@ impl Spells {
         chunk.runs.iter().map(move |(block, range)| {
             let block = &self.blocks[*block];
             Run {
+                start: range.start,
                 spells: &block.spells[range.clone()],
-                windows: block.windows.get(range.clone()).unwrap_or(&[]),
+                stays: owned_by(&block.stays, range, |stay| stay.owner),
+                windows: owned_by(&block.windows, range, |window| window.owner),
                 cells: block.cells.get(range.clone()).unwrap_or(&[]),
                 deaths: block.deaths.get(range.clone()).unwrap_or(&[]),
                 groups: block.groups.get(range.clone()).unwrap_or(&[]),
@@ -239,133 +172,13 @@ impl Spells {
     }
 }
 
-fn describe(x: &[f64], centred: bool) -> Column {
-    let n = x.len() as f64;
-    let centre = if centred { x.iter().sum::<f64>() / n } else { 0.0 };
-    let (squares, reach) = x.iter().fold((0.0, 0.0), |(squares, reach): (f64, f64), x| {
-        let distance = (x - centre).abs();
-        (squares + distance * distance, if distance > reach { distance } else { reach })
-    });
-    Column { centre, variance: squares / n, reach }
+#[inline(always)]
+fn owned_by<'a, T>(all: &'a [T], owners: &Range<usize>, owner: impl Fn(&T) -> usize) -> &'a [T] {
+    let [from, to] = [owners.start, owners.end].map(|end| all.partition_point(|x| owner(x) < end));
+    &all[from..to]
 }
 
-impl Source<'_> {
-    fn block(&self, range: Range<usize>) -> (Block, Totals) {
-        let (records, grid, width) = (self.records, self.grid, self.stored.len());
-        let (patterns, numbers) = &self.patterns;
-        let line =
-            |i: usize| records.row(i, grid) * patterns + numbers.get(i).map_or(0, |&k| k.into());
-        let rows: Vec<usize> = range.clone().map(line).collect();
-        let row_starts = starts_of(&rows, grid.rows() * patterns);
-        let mut next = row_starts.clone();
-        let mut block = Block {
-            spells: vec![Spell::default(); rows.len()],
-            windows: vec![
-                Window::default();
-                records.until.or(records.regions).map_or(0, |_| rows.len())
-            ],
-            cells: vec![Cell::default(); records.regions.map_or(0, |_| rows.len())],
-            deaths: vec![Death::default(); records.background.map_or(0, |_| rows.len())],
-            covariates: vec![0.0; rows.len() * width],
-            groups: vec![0; self.covariates.group.map_or(0, |_| rows.len())],
-            row_starts,
-        };
-        let Covariates { proportional, varying, group } = self.covariates;
-        let border = proportional.len() + varying.len() * self.design.basis.size() + self.groups;
-        let mut totals = Totals { statistic: vec![0.0; border], ..Totals::default() };
-        for (i, row) in range.zip(rows) {
-            let slot = next[row];
-            next[row] += 1;
-            let covariates = &mut block.covariates[slot * width..][..width];
-            for (out, (values, centre)) in covariates.iter_mut().zip(&self.stored) {
-                *out = values[i] - centre;
-            }
-            if let Some(group) = group {
-                block.groups[slot] = group[i] as u32;
-            }
-            let (span, weight) = (records.span(i, &grid.s), records.weight(i));
-            let relative_risk = records.offset.map_or(1.0, |offset| offset[i].exp());
-            block.spells[slot] = Spell { span, risk: weight * relative_risk };
-            let mut time =
-                records.exposure.map_or(records.exit[i] - records.entry(i), |exposure| exposure[i]);
-            if let Some(region) = records.region(i) {
-                let (events, exposure) = (records.event[i], records.exposure(i));
-                let shares = records.times(i, span, &grid.s).map(|piece| piece.1 / exposure);
-                let spell = Spell { span: region.span(&grid.s), risk: relative_risk };
-                let background = records.background.map_or(0.0, |rates| rates[i]);
-                block.spells[slot].risk = 0.0;
-                block.windows[slot] = Window { spell, weight, background };
-                block.cells[slot] = Cell { events, exposure, shares: shares.collect() };
-                if events > 0.0 {
-                    totals.saturated += weight * saturated_excess(events, exposure, background);
-                }
-            } else if let Some(span) = records.window(i, &grid.s) {
-                let (spell, background) =
-                    (Spell { span, risk: relative_risk }, records.background_in_window(i));
-                block.windows[slot] = Window { spell, weight, background };
-                time += records.until(i).map_or(0.0, |until| until - records.exit[i]) / 2.0;
-            } else if let Some(rates) = records.background.filter(|_| records.event[i] > 0.0) {
-                let (events, offset) = (records.event[i], records.offset(i));
-                block.deaths[slot] =
-                    Death { weight: weight * events, background: rates[i].ln() - offset };
-                totals.offsets += weight * events * offset;
-                totals.saturated += weight * saturated_excess(events, span.reached, rates[i]);
-            } else if records.event[i] > 0.0 {
-                self.add_event(i, (row / patterns, span), covariates, &mut totals);
-            }
-            totals.time_at_risk += weight * relative_risk * time;
-        }
-        (block, totals)
-    }
-
-    /// Adds the share of record `i` in `Σ y η`, and in the saturated likelihood.
-    #[inline(always)]
-    fn add_event(
-        &self,
-        i: usize,
-        (row, span): (usize, Span),
-        covariates: &[f64],
-        totals: &mut Totals,
-    ) {
-        let (records, bin) = (self.records, span.last as usize);
-        let weight =
-            records.weight(i) * self.prior.map_or(1.0, |prior| prior[self.grid.cell(row, bin)]);
-        let events = weight * records.event[i];
-        totals.offsets += events * records.offset(i);
-        totals.saturated += weight * saturated_term(records.event[i], span.reached);
-        let x = &covariates[covariates.len() - self.covariates.proportional.len()..];
-        axpy(&mut totals.statistic, events, x);
-        for (effect, z) in self.covariates.varying.iter().enumerate() {
-            let (first, values) = self.design.row(bin);
-            let curve = x.len() + effect * self.design.basis.size();
-            axpy(&mut totals.statistic[curve + first..], events * z[i], values);
-        }
-        if let Some(group) = self.covariates.group(i) {
-            let first = totals.statistic.len() - self.groups;
-            totals.statistic[first + group] += events;
-        }
-    }
-}
-
-/// `y log(λ* + λ) - r λ` at its best, for `λ` of zero or more.
-fn saturated_excess(events: f64, exposure: f64, background: f64) -> f64 {
-    let rate = (events / exposure).max(background);
-    events * rate.ln() - exposure * (rate - background)
-}
-
-/// Where each of `count` rows starts, and the last ends, once the records are sorted by row.
-fn starts_of(rows: &[usize], count: usize) -> Vec<usize> {
-    let mut starts = vec![0; count + 1];
-    for row in rows {
-        starts[row + 1] += 1;
-    }
-    for row in 0..count {
-        starts[row + 1] += starts[row];
-    }
-    starts
-}
-
-fn chunks(blocks: &[Block], patterns: usize) -> Vec<Chunk> {
+pub(super) fn chunks(blocks: &[Block], patterns: usize) -> Vec<Chunk> {
     let mut chunks: Vec<Chunk> = Vec::new();
     for line in 0..blocks[0].row_starts.len() - 1 {
         let (row, pattern) = (line / patterns, line % patterns);

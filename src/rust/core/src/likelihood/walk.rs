@@ -1,14 +1,11 @@
-//! What running sums cannot do, bin by bin: windows, and some time-varying effects.
-//!
-//! A window adds `g(Δ) = log(1 - exp(-Δ))` to the likelihood. With `d` the design
-//! row of a bin and `m = Σ μ d`, its score is `g' m` and its information is
-//! `-g' Σ μ d d' - g'' m m'`: time at risk with the weight `-g'`, and one outer product.
-//! A background rate only adds a constant to `Δ`.
+//! What running sums cannot do, bin by bin: a table's cells, and beside time-varying effects
+//! the [windows](super::windows) and the groups.
 //!
 //! A table's cell is a window too, whose `Δ` is the mean hazard over its exposure `r`. With `y`
 //! events it adds `g(Δ) = y log Δ - r Δ`: the composite link.
 
 use super::spells::{Cell, Spell, Window};
+use super::windows::derivatives;
 use super::{Chunk, Row, RowSums, Spells};
 use crate::vector::{axpy, dot, vectorised};
 use crate::{Monitor, Result};
@@ -44,20 +41,29 @@ pub(super) fn add_spells(
         #[inline(always)]
         || {
             for run in spells.runs(chunk) {
-                for (i, spell) in run.spells.iter().enumerate() {
-                    monitor.check()?;
-                    let covariates = &run.covariates[i * width..][..width];
-                    let person = Person { covariates, group: run.group(i) };
-                    if !is_summed {
-                        cut(row, (spell, &[]), person, &mut pieces);
-                        add_time(row, (&pieces, person), [1.0, 0.0], &mut designs[0], sums);
-                    }
-                    if let Some(window) = run.windows.get(i).filter(|window| window.weight > 0.0) {
-                        let cell = run.cells.get(i);
-                        let shares = cell.map_or(&[][..], |cell| &cell.shares);
-                        cut(row, (&window.spell, shares), person, &mut pieces);
-                        add_window(row, (window, cell), (&pieces, person), &mut designs, sums);
-                    }
+                monitor.check()?;
+                let person = |i: usize| Person {
+                    covariates: &run.covariates[i * width..][..width],
+                    group: run.group(i),
+                };
+                let unsummed =
+                    run.spells.iter().enumerate().filter(|x| !is_summed && x.1.risk > 0.0);
+                let stays = run.stays.iter().map(|stay| (stay.owner - run.start, &stay.spell));
+                for (i, spell) in unsummed.chain(stays) {
+                    cut(row, (spell, &[]), person(i), &mut pieces);
+                    add_time(row, (&pieces, person(i)), [1.0, 0.0], &mut designs[0], sums);
+                }
+                for window in run.windows.iter().filter(|window| window.weight > 0.0) {
+                    let i = window.owner - run.start;
+                    let shares = run.cells.get(i).map_or(&[][..], |cell| &cell.shares);
+                    cut(row, (&window.spell, shares), person(i), &mut pieces);
+                    add_window(
+                        row,
+                        (window, run.cells.get(i)),
+                        (&pieces, person(i)),
+                        &mut designs,
+                        sums,
+                    );
                 }
             }
             Ok(())
@@ -177,11 +183,7 @@ fn add_window(
                 exposure * inverse,
             ]
         }
-        None => {
-            let odds = 1.0 / delta.exp_m1();
-            let bend = odds * (1.0 + odds);
-            [odds, -bend, bend * (1.0 + 2.0 * odds), (bend - odds / own).max(0.0)]
-        }
+        None => derivatives(1.0 / delta.exp_m1(), own),
     }
     .map(|x| window.weight * x);
     sum_designs(row, pieces, covariates, |piece| piece.expected, m);

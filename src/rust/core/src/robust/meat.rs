@@ -3,6 +3,7 @@
 //! A small cluster touches few lateral splines. So clusters are sorted by those, and each
 //! batch multiplies its scores in just the coordinates that it uses.
 
+use crate::bins::sorted_by;
 use crate::dense::mirror;
 use crate::diagnose::Fitted;
 use crate::lateral::Entry;
@@ -30,16 +31,8 @@ struct Members {
 
 impl Members {
     fn new(fitted: &Fitted, clusters: usize) -> Self {
-        let count = fitted.records.count();
-        let mut starts = vec![0; clusters + 2];
-        (0..count).for_each(|i| starts[fitted.records.cluster(i) + 2] += 1);
-        (1..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
-        let mut records = vec![0; count];
-        for i in 0..count {
-            let next = &mut starts[fitted.records.cluster(i) + 1];
-            records[*next] = i;
-            *next += 1;
-        }
+        let records = fitted.records;
+        let (starts, records) = sorted_by(0..records.count(), clusters, |i| records.cluster(i));
         Self { starts, records }
     }
 

@@ -1,6 +1,7 @@
 //! Finds the unit to which values were rounded.
 
 use crate::bins::Marks;
+use crate::elementary::nearest;
 
 /// How far from its point, in units, a value may lie. Months that were stored as years
 /// with two decimals are up to 0.06 off, and so is the point from which they are counted.
@@ -25,7 +26,7 @@ pub(crate) struct Lattice {
 /// exact lattice of such values is far finer than the days that they stand for.
 pub(super) fn are_decimal_dates(values: &[f64]) -> bool {
     let are_whole =
-        |times: f64| values.iter().all(|x| (x * times - (x * times).round()).abs() < 1e-2);
+        |times: f64| values.iter().all(|x| (x * times - nearest(x * times)).abs() < 1e-2);
     // Without 73 or 61, a factor of one year's length is missing.
     values.len() >= CONVINCING
         && are_whole(365.0 * 366.0)
@@ -103,7 +104,7 @@ impl Lattice {
     /// The number of units from the origin, if `x` lies on the lattice.
     pub(crate) fn index(&self, x: f64) -> Option<f64> {
         let steps = (x - self.origin) / self.unit;
-        ((steps - steps.round()).abs() <= self.slack).then_some(steps.round())
+        ((steps - nearest(steps)).abs() <= self.slack).then_some(nearest(steps))
     }
 
     /// How far a value may lie from its point.

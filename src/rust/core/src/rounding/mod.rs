@@ -1,11 +1,9 @@
 //! Rounded event times, turned into the windows that hold the events.
 
 mod lattice;
-mod units;
 
 pub(crate) use lattice::Lattice;
 use lattice::{are_decimal_dates, MOST_POINTS, SLACK};
-pub use units::{Part, Units};
 
 use crate::bins::{Marks, Records};
 use crate::error::{require, Result};

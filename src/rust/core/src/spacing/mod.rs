@@ -117,11 +117,13 @@ fn along_time(
     let pilot =
         Pilot::of_time(records, marks, request.range, lattice.filter(|_| is_exact), monitor)?;
     // Splines that resolve a unit would peak at exact ties, and in windows that people leave
-    // (see `rounding::Units`). Elsewhere a few to a unit help, and many leave the fit adrift.
+    // (see `bins::Units`). Elsewhere a few to a unit help, and many leave the fit adrift.
     let leaves_within = |lattice: &Lattice| {
         let is_within =
             |x: f64| lattice.index(x).is_none() && request.first < x && x < request.range[1];
-        !marks.values.iter().any(|&x| is_within(x)) && records.exit.iter().any(|&x| is_within(x))
+        records.units.is_none()
+            && !marks.values.iter().any(|&x| is_within(x))
+            && records.exit.iter().any(|&x| is_within(x))
     };
     let guarded = lattice.filter(|lattice| is_exact || leaves_within(lattice));
     let finest =

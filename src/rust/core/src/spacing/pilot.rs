@@ -1,7 +1,7 @@
 //! The data along one axis, in cells so fine that any spacing can be tried on them.
 
 use crate::basis::Basis;
-use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Records, Region};
+use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Part, Records, Region};
 use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Data, Likelihood};
@@ -238,22 +238,30 @@ impl Pilot {
 /// Merges windows whose ends agree to a quarter of their length, counted in cells. Also gives
 /// the weight of the groups that span many cells, and whose members differ.
 fn group_windows(records: &Records, axis: &Axis) -> (Vec<[f64; 3]>, f64) {
-    let mut groups = BTreeMap::<[u32; 3], ([f64; 3], [f64; 2], bool)>::new();
+    let mut groups = Vec::<([f64; 3], [f64; 2], bool)>::new();
+    // By coarseness and first bin. The last is then at most five further.
+    let mut places = vec![0; 8 * axis.bins() * (1 + axis.bins().ilog2() as usize)];
     for i in 0..records.until.map_or(0, <[f64]>::len) {
-        if let Some(span) = records.window(i, axis) {
-            let coarseness = ((span.last - span.first) / 2).max(1).ilog2();
-            let key = [coarseness, span.first >> coarseness, span.last >> coarseness];
-            let (ends, weight) = ([records.exit[i], records.end(i)], records.weight(i));
-            let (sums, first, differ) = groups.entry(key).or_insert(([0.0; 3], ends, false));
+        if let Some(until) = records.until(i) {
+            let (ends, weight) = ([records.split(i, |_| ()).exit, until], records.weight(i));
+            let span = axis.span(ends[0], ends[1]);
+            let coarseness = ((span.last - span.first) / 2).max(1).ilog2() as usize;
+            let [first, last] = [span.first, span.last].map(|bin| bin as usize >> coarseness);
+            let place = &mut places[8 * (coarseness * axis.bins() + first) + last - first];
+            if *place == 0 {
+                groups.push(([0.0; 3], ends, false));
+                *place = groups.len();
+            }
+            let (sums, first, differ) = &mut groups[*place - 1];
             *sums = [sums[0] + weight * ends[0], sums[1] + weight * ends[1], sums[2] + weight];
             let gap = (ends[0] - first[0]).abs() + (ends[1] - first[1]).abs();
             *differ |= coarseness > 0 && gap > 1e-6 * (ends[1] - ends[0]);
         }
     }
-    let blurred = groups.values().map(|(sums, _, differ)| sums[2] * f64::from(*differ));
+    let groups = places.iter().filter(|&&place| place > 0).map(|place| groups[place - 1]);
+    let blurred = groups.clone().map(|(sums, _, differ)| sums[2] * f64::from(differ));
     let blurred = blurred.fold(0.0, |total, weight| total + weight);
-    let means =
-        groups.into_values().map(|([from, to, weight], ..)| [from / weight, to / weight, weight]);
+    let means = groups.map(|([from, to, weight], ..)| [from / weight, to / weight, weight]);
     (means.filter(|window| window[0] < window[1]).collect(), blurred)
 }
 
@@ -276,12 +284,12 @@ pub(super) fn expected_events(
     let mut integral = Integral::default();
     integral.load(&grid.s, grid.s.bins(), rate);
     let expected = (0..records.count()).into_par_iter().with_min_len(1 << 14).map(|i| {
-        let span = if records.exposure.is_some() {
-            records.span(i, &grid.s)
-        } else {
-            grid.s.span(records.entry(i), records.end(i))
-        };
-        records.weight(i) * integral.over(span)
+        let mut total = 0.0;
+        records.for_each_part(i, |part| {
+            let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+            total += part.share * integral.over(span);
+        });
+        records.weight(i) * total
     });
     Ok(expected.collect())
 }
