@@ -29,6 +29,7 @@ bench: setup-databases install
 	missed=0; \
 	Rscript bench/speed.R || missed=1; \
 	Rscript bench/models.R || missed=1; \
+	Rscript bench/recorded.R || missed=1; \
 	sh tools/with-postgres.sh Rscript bench/registries.R && exit $$missed
 
 studies: setup-test install

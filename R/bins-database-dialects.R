@@ -4,8 +4,8 @@
 # For each dialect: the `classes` of its connections; a column `x` of dates in
 # `days` since 1970, or as a `date` for its functions; a column's `number`
 # without any text; a key that tells text apart `exactly`, where the collation
-# may not; a `one` that makes a product a double; and the `dual` table that a
-# SELECT of constants needs.
+# may not; a `one` that makes a product a double; whether it `is_steered` to a
+# faster plan; and the `dual` table that a SELECT of constants needs.
 dialects <- list(
   sqlite = list(
     classes = "SQLiteConnection",
@@ -28,6 +28,7 @@ dialects <- list(
     ),
     days = quote((x - as.Date("1970-01-01"))),
     exactly = quote(MD5(as.character(x))),
+    is_steered = TRUE,
     one = "CAST(1 AS DOUBLE PRECISION)"
   ),
   spark = list(

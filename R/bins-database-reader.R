@@ -15,9 +15,11 @@ read_database <- function(source, request, spacing) {
     )
   }
   is_told <- !source$rounding %in% c("auto", "exact")
-  bins <- if (!is_told) choose_remote_bins(remote, request, spacing, clocks)
-  is_rounded <- is_told ||
-    (source$rounding == "auto" && isTRUE(bins$is_rounded))
+  choose <- function(is_open) {
+    choose_remote_bins(remote, request, spacing, clocks, is_open)
+  }
+  bins <- if (!is_told) choose(source$rounding == "auto")
+  is_rounded <- is.null(bins)
   followup <- if (is_rounded) read_distinct(remote, source, clocks)
   if (is_rounded && is.null(followup)) {
     (if (is_told) abort else warn)(
@@ -26,7 +28,8 @@ read_database <- function(source, request, spacing) {
       "`u` and the entries too, or set `rounding = \"exact\"`."
     )
   }
-  followup <- followup %||% read_binned_sums(remote, source, clocks, bins)
+  followup <- followup %||%
+    read_binned_sums(remote, source, clocks, bins %||% choose(FALSE))
   warn_remote_omitted(followup$sample)
   if (length(nested_variables(followup$coding$terms)) > 0) {
     check_by_row(followup$coding, list2DF(remote$patterns))

@@ -62,16 +62,30 @@ remote_rows <- function(data, queried, covariates, caller) {
   with_verb(with_verb(data, "transmute", exprs, caller), "mutate", fault)
 }
 
+# A test for equality would make PostgreSQL plan for a few rows.
+sound_rows <- function(rows) {
+  with_verb(rows, "filter", list(call("<", own("fault"), 1L)))
+}
+
 # The `limits` of the sound rows, the `sample`, and the `status` of each of the
 # `codes`. A filter keeps the rows whose status is `known`.
 scan_remote <- function(rows, plan, read_status) {
   times <- lapply(stats::setNames(nm = union(names(plan$times), "entry")), own)
   times$t <- if (!is.null(times$u)) call("+", own("u"), own("exit"))
-  found <- sum_by(
-    rows,
+  # Apart, the many sound rows need no sorting.
+  sums <- c(list(count = quote(n())), ends_of(times))
+  sound <- sum_by(sound_rows(rows), "lexishaz_status", sums)
+  sound$lexishaz_fault <- numeric(length(sound$count))
+  faulty <- sum_by(
+    with_verb(rows, "filter", list(call(">", own("fault"), 0L))),
     c("lexishaz_fault", "lexishaz_status"),
-    c(list(count = quote(n())), ends_of(times))
+    sums
   )
+  parts <- Filter(
+    function(x) length(x$count) > 0,
+    list(sound, faulty[names(sound)])
+  )
+  found <- if (length(parts) > 0) do.call(Map, c(c, parts)) else sound
   status <- read_status(found$lexishaz_status)
   is_unknown <- is.na(status) & found$lexishaz_fault == 0
   found$lexishaz_fault[is_unknown] <- match("missing", remote_faults)
@@ -128,6 +142,17 @@ scan_remote <- function(rows, plan, read_status) {
     limits = c(
       pick_fields(limits, c("u", "v")),
       list(s = c(limits$entry[1], limits$exit[2]))
+    ),
+    events = sum(
+      found$count[is_sound] *
+        Reduce(
+          `+`,
+          event_columns(
+            status[is_sound],
+            as_code(deparse1(plan$status)),
+            status
+          )
+        )
     ),
     empty_events = sum(
       (found$count[is_left] * events)[is_empty[is_left]],

@@ -1,30 +1,31 @@
 # Bins and knots that follow data in a database. A fine histogram of each axis
 # comes back, and is turned into stand-in records for the engine's choice.
 
-# As plan_spacing(), with the `choice`, the `breaks`, and whether the times look
-# rounded. All causes share them.
-choose_remote_bins <- function(remote, request, spacing, clocks) {
+# As plan_spacing(), with the `choice`, and the `breaks`, which all causes
+# share. NULL if the times look rounded, and that `is_open`.
+choose_remote_bins <- function(remote, request, spacing, clocks, is_open) {
   scan <- remote$scan
   limits <- scan$limits
   bins <- plan_spacing(limits, request, spacing, clocks)
   axes <- intersect(names(bins$ranges), names(which(bins$spacing != "equal")))
-  records <- lapply(stats::setNames(nm = axes), function(axis) {
-    stand_ins(
-      sketch_axis(axis, remote$sound, remote$plan, limits),
-      remote$plan,
-      scan
-    )
-  })
-  bins$choice <- lapply(stats::setNames(nm = axes), function(axis) {
-    ranges <- bins$ranges[axis]
-    choose_spacing(records[[axis]], limits, ranges, bins$spacing)[[axis]]
-  })
-  if (!is.null(records$s)) {
+  records_of <- function(axis) {
+    sketch <- sampled_sketch(axis, remote) %||%
+      sketch_axis(axis, remote$sound, remote$plan, limits)
+    stand_ins(sketch, remote$plan, scan)
+  }
+  along_s <- if ("s" %in% axes) records_of("s")
+  if (!is.null(along_s) && is_open) {
     # Events at entry are kept if any rounding explains them.
     rounding <- if (scan$empty_events > 0) "down" else "auto"
-    found <- engine("unround", list(records = records$s, rounding = rounding))
-    bins$is_rounded <- !is.null(found)
+    found <- engine("unround", list(records = along_s, rounding = rounding))
+    if (!is.null(found)) {
+      return(NULL)
+    }
   }
+  bins$choice <- lapply(stats::setNames(nm = axes), function(axis) {
+    records <- if (axis == "s") along_s else records_of(axis)
+    choose_spacing(records, limits, bins$ranges[axis], bins$spacing)[[axis]]
+  })
   bins$breaks <- Map(spaced_breaks, bins$plain, bins$choice[names(bins$plain)])
   # Each cell becomes a row in R.
   if (prod(bin_counts(bins$breaks), max(lengths(remote$patterns), 1)) > 3e5) {
@@ -43,9 +44,49 @@ group_of <- function(time, range, parts, steps) {
   bquote(floor(.(parts) * .(share)) + floor(.(steps) * .(doublings)))
 }
 
+# The sketch of some rows, with about 100,000 events, that the last digits of
+# their times pick. NULL unless those are few, and prove as good as random.
+sampled_sketch <- function(axis, remote) {
+  scan <- remote$scan
+  share <- 1e5 / scan$events
+  if (share > 0.25 || !is.null(remote$plan$weight)) {
+    return(NULL)
+  }
+  times <- intersect(c("u", "exit"), names(remote$plan$times))
+  terms <- Map(
+    times,
+    sqrt(c(2e10, 3e10))[seq_along(times)],
+    f = function(name, scale) {
+      limits <- scan$limits[[if (name == "u") "u" else "s"]]
+      call("*", own(name), signif(scale / max(abs(limits), 1e-9), 12))
+    }
+  )
+  sum <- call("(", Reduce(function(a, b) call("+", a, b), terms))
+  rows <- with_verb(
+    remote$sound,
+    "mutate",
+    list(lexishaz_lot = bquote(.(sum) - floor(.(sum))))
+  )
+  sketch <- sketch_axis(
+    axis,
+    with_verb(rows, "filter", list(call("<", own("lot"), share))),
+    remote$plan,
+    scan$limits,
+    list(lots = call("n_distinct", own("lot")))
+  )
+  found <- sum(as.double(sketch$count))
+  due <- share * scan$sample$records
+  if (
+    abs(found - due) < 4 * sqrt(due) &&
+      sum(as.double(sketch$lots)) > 0.95 * found
+  ) {
+    sketch
+  }
+}
+
 # For groups that are narrow along `axis`: their status, count and weight, and
 # the ends of each time.
-sketch_axis <- function(axis, rows, plan, limits) {
+sketch_axis <- function(axis, rows, plan, limits, more = NULL) {
   times <- intersect(c(axis, "exit", "entry"), names(plan$times))
   keys <- lapply(stats::setNames(nm = times), function(name) {
     range <- limits[[if (name == axis) axis else "s"]]
@@ -59,7 +100,8 @@ sketch_axis <- function(axis, rows, plan, limits) {
     c(names(keys), "lexishaz_status"),
     c(
       list(count = quote(n()), weight = sum_of(own("weight"))),
-      ends_of(lapply(stats::setNames(nm = times), own))
+      ends_of(lapply(stats::setNames(nm = times), own)),
+      more
     )
   )
   # A database returns its groups in any order.

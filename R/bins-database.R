@@ -19,7 +19,7 @@ open_remote <- function(source) {
   rows <- remote_rows(data, found$queried, plan$covariates, env)
   scan <- scan_remote(rows, plan, status$read)
   rows <- with_verb(rows, "filter", c(list(), scan$known))
-  sound <- with_verb(rows, "filter", list(call("==", own("fault"), 0L)))
+  sound <- sound_rows(rows)
   patterns <- remote_patterns(sound, plan$covariates)
   exactly <- found$about$dialect$exactly
   texts <- if (!is.null(exactly)) names(Filter(is.character, patterns))
@@ -60,7 +60,11 @@ warn_remote_omitted <- function(sample) {
   }
 }
 
-# The sums by bin of the exits, and of any entries: `lexishaz_end` is 1 and 0.
+# One key sorts much faster than three. In a `cell`, the end takes the last bit
+# and the bin of `s`, which may be negative, this many values.
+cell_room <- 2^16
+
+# The sums by bin of the exits, and of any entries, whose end is 1 and 0.
 ends_query <- function(rows, keys, breaks, has_entry) {
   bin <- function(axis, time, side) {
     bin_of(own(time), rows, breaks[[axis]], side)
@@ -95,10 +99,24 @@ ends_query <- function(rows, keys, breaks, has_entry) {
   } else {
     columns$end <- 1L
   }
-  columns <- c(keys, own_names(columns))
+  cell <- bquote(
+    2L *
+      (.(as.integer(cell_room)) *
+        (.(columns$bin_u %||% 0L)) +
+        (.(columns$bin_s))) +
+      .(columns[["end"]] %||% own("end"))
+  )
+  is_steered <- isTRUE(dialect_of(rows)$is_steered)
+  if (is_steered && length(breaks$u) < 8000) {
+    cell <- call("as.integer", cell)
+  }
+  columns[c("bin_u", "bin_s", "end")] <- NULL
+  columns <- c(own_names(list(cell = cell)), keys, own_names(columns))
+  rows <- with_verb(rows, "mutate", columns)
   sums_query(
-    with_verb(rows, "mutate", columns),
-    union(setdiff(names(columns), "lexishaz_time"), "lexishaz_end"),
+    # A limit that is never reached makes the planner hash where it would sort.
+    if (is_steered) utils::head(rows, 1e14) else rows,
+    setdiff(names(columns), "lexishaz_time"),
     own_names(list(
       total = sum_of(own("weight")),
       sum = sum_of(call("*", own("weight"), own("time")))
@@ -117,7 +135,10 @@ tabulate_remote <- function(remote, breaks) {
     Filter(length, breaks),
     has_entry
   ))
-  sign <- 2 * as.double(found$lexishaz_end) - 1
+  cell <- as.double(found$lexishaz_cell)
+  sign <- 2 * (cell %% 2) - 1
+  found$lexishaz_bin_u <- round(cell %/% 2 / cell_room)
+  found$lexishaz_bin_s <- cell %/% 2 - cell_room * found$lexishaz_bin_u
   records <- list(
     exit = found$lexishaz_sum / found$lexishaz_total,
     weight = sign * found$lexishaz_total

@@ -38,9 +38,8 @@ test_proportional <- function(fit) {
     at <- term$first:term$last
     c(x[, at, drop = FALSE] %*% fit$estimates$border[at])
   })
-  tested <- c(lapply(seq_len(ncol(linear)), function(j) linear[, j]), curves)
   terms <- c(linear_terms(fit), names(fit$model$smooths))
-  columns <- as.double(seq_along(tested))
+  columns <- as.double(seq_len(ncol(linear) + length(curves)))
   groups <- c(
     split(columns, factor(terms, unique(terms))),
     list(GLOBAL = columns)
@@ -51,7 +50,7 @@ test_proportional <- function(fit) {
       "proportional",
       c(
         checked_fit(fit, covariance = TRUE),
-        list(tested = tested, groups = groups)
+        list(linear = linear, curves = curves, groups = groups)
       )
     )
   }

@@ -365,8 +365,10 @@ fit_outcomes <- function(models, followup, coding, call) {
   }
   fits <- lapply(seq_along(models), function(k) {
     model <- models[[k]]
-    events <- event_indicator(model$data$records)
-    eventless <- eventless_levels(followup$frame, events)
+    eventless <- eventless_levels(
+      followup$frame,
+      event_indicator(model$data$records)
+    )
     fit <- naming_cause(causes[k], {
       check_strata_events(model)
       result <- read_answer(answers[[k]], model)

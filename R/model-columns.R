@@ -23,8 +23,17 @@ code_covariates <- function(columns) {
     unname(Map(coded_columns, columns, levels)),
     recursive = FALSE
   )
-  z <- engine("bind", list(columns = coded, rows = length(coded[[1]])))
-  dim(z) <- c(length(coded[[1]]), length(labels))
-  dimnames(z) <- list(NULL, make.unique(labels))
-  z
+  bind_columns(coded, labels)
+}
+
+# A matrix of double vectors.
+bind_columns <- function(columns, names) {
+  engine(
+    "bind",
+    list(
+      columns = columns,
+      rows = length(columns[[1]]),
+      dimnames = list(NULL, make.unique(names))
+    )
+  )
 }

@@ -20,8 +20,9 @@ learn_design <- function(followup, spacing, orders) {
     split <- split_design(frame, coding, count)
   }
   # Means over events do not change when records are split or repeated.
-  shares <- event_indicator(records) * (records$weight %||% 1)
-  shares <- shares / sum(shares)
+  shares <- if (!is.null(split$smooth %||% split$varying)) {
+    proportions(event_indicator(records) * (records$weight %||% 1))
+  }
   smooths <- list()
   last <- length(colnames(split$linear))
   for (label in colnames(split$smooth)) {
@@ -89,7 +90,7 @@ split_design <- function(frame, coding, count) {
     return(list(offset = offset))
   }
   check_design_size(frame, terms)
-  x <- model_matrix(frame, coding, count)
+  x <- model_columns(frame, coding, count)
   variable <- apply(attr(terms, "factors") > 0, 2, which.max)[attr(x, "assign")]
   kind <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "")[variable]
   is_linear <- !kind %in% c("ps", "tv") & !seq_along(kind) %in% coding$aliased
@@ -102,10 +103,9 @@ split_design <- function(frame, coding, count) {
   )
   pick <- function(wanted, names = colnames(x)[-1]) {
     if (any(wanted)) {
-      structure(
-        x[, 1 + which(wanted), drop = FALSE],
-        dimnames = list(NULL, make.unique(names[wanted]))
-      )
+      at <- which(wanted)
+      columns <- Map(full_column, 1 + at, frame[variable[at]], list(x), count)
+      bind_columns(columns, names[wanted])
     }
   }
   list(
@@ -122,6 +122,37 @@ split_design <- function(frame, coding, count) {
     offset = offset,
     contrasts = attr(x, "contrasts")
   )
+}
+
+# The model matrix. For main effects, a few rows will do, in which each factor
+# runs through its levels.
+model_columns <- function(frame, coding, count) {
+  is_plain <- function(x) is.factor(x) || (is.numeric(x) && is.null(dim(x)))
+  coded <- frame[setdiff(names(frame), coding$indexed)]
+  few <- max(vapply(coded, nlevels, 0L), 1)
+  if (
+    count <= few ||
+      !all(attr(coding$terms, "order") == 1, vapply(frame, is_plain, NA))
+  ) {
+    return(model_matrix(frame, coding, count))
+  }
+  rows <- lapply(frame, function(x) {
+    x <- x[rep(1, few)]
+    x[] <- if (is.factor(x)) rep_len(levels(x), few) else 0
+    x
+  })
+  model_matrix(rows, coding, few)
+}
+
+# Column `j` of what model_columns() gave, for all `count` of the `values`.
+full_column <- function(j, values, x, count) {
+  if (nrow(x) == count) {
+    unname(x[, j])
+  } else if (is.factor(values)) {
+    unname(x[, j])[values]
+  } else {
+    as.double(values)
+  }
 }
 
 # A factor that is stored as an index keeps one column, of zeros, in its place.

@@ -180,12 +180,18 @@ border_design <- function(model, design, s, count) {
 
 # The columns of the linear effects.
 linear_matrix <- function(model, design, count) {
+  at <- linear_columns(model)
+  # A million rows are worth not copying.
+  if (
+    is.null(model$groups) && identical(length(at), ncol(design$proportional))
+  ) {
+    return(design$proportional)
+  }
   x <- cbind(
     matrix(0, count, 0),
     design$proportional,
     level_columns(model, design)
   )
-  at <- linear_columns(model)
   is_level <- at > length(colnames(model$data$proportional))
   x[, at - is_level * length(varying_columns(model)), drop = FALSE]
 }

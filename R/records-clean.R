@@ -111,12 +111,13 @@ record_ends <- function(records) {
 }
 
 count_events <- function(records) {
-  events <- event_indicator(records)
   # Sampling weights have no scale.
   if (!is.null(records$weight) && is.null(records$cluster)) {
-    events <- events * records$weight
+    return(sum(event_indicator(records) * records$weight, na.rm = TRUE))
   }
-  sum(events, na.rm = TRUE)
+  sum(records$event, na.rm = TRUE) +
+    length(records$right) -
+    sum(is.na(records$right))
 }
 
 describe_omitted <- function(omitted) {

@@ -1,17 +1,31 @@
 # Where the records lie in a life table, and how many deaths it expects.
 
-# When each record starts and ends on each axis of the table, in years.
-years_in_table <- function(table, in_table, records) {
-  ends <- list(records$entry %||% 0, record_ends(records))
-  if (!is.null(records$exposure)) {
-    ends[[1]] <- ends[[2]]
-  }
-  lapply(
-    stats::setNames(seq_along(table$axes), names(table$axes)),
-    function(k) {
-      lapply(ends, function(s) (in_table[, k] + s) * table$days / 365.25)
-    }
+# For each axis of the table: the `lowest` and `highest` reading in years; how
+# many records start `before` it, and end `after` it, `far` after it, and past
+# the `oldest` age; and how many are `known`.
+table_extents <- function(table, in_table, records) {
+  year <- 365.25 / table$days
+  bounds <- lapply(table$cuts, function(cuts) {
+    step <- if (length(cuts) > 1) diff(utils::tail(cuts, 2)) else Inf
+    beyond <- c(1.01 * step, if (is.finite(step)) 10 * year else Inf)
+    c(cuts[1] - 1e-8 * year, max(cuts) + beyond, 125 * year, -Inf)
+  })
+  s <- record_ends(records)
+  from <- if (is.null(records$exposure)) records$entry %||% 0 else s
+  found <- engine(
+    "extents",
+    list(
+      life_table = table,
+      in_table = in_table,
+      s = s,
+      from = from,
+      bounds = bounds
+    )
   )
+  keys <- c("lowest", "highest", "before", "after", "far", "oldest", "known")
+  lapply(stats::setNames(found, names(table$axes)), function(x) {
+    as.list(stats::setNames(c(x[1:2] / year, x[-(1:2)]), keys))
+  })
 }
 
 refuse_age_twice <- function(placed, entry) {
@@ -36,17 +50,12 @@ refuse_age_twice <- function(placed, entry) {
 check_places <- function(placed, records) {
   refuse_age_twice(placed, records$entry)
   table <- placed$population$table
-  spans <- years_in_table(table, placed$in_table, records)
+  spans <- table_extents(table, placed$in_table, records)
   for (k in seq_along(spans)) {
-    cuts <- table$cuts[[k]] * table$days / 365.25
-    step <- if (length(cuts) > 1) diff(utils::tail(cuts, 2)) else Inf
-    counts <- c(
-      "start before" = sum(spans[[k]][[1]] < cuts[1] - 1e-8, na.rm = TRUE),
-      "end after" = sum(spans[[k]][[2]] > max(cuts) + 1.01 * step, na.rm = TRUE)
-    )
+    span <- spans[[k]]
+    counts <- c("start before" = span$before, "end after" = span$after)
     counts <- counts[counts > 0]
-    beyond <- stats::median(spans[[k]][[2]] - max(cuts), na.rm = TRUE)
-    if (table$axes[[k]] != "age" && isTRUE(beyond > 10) && is.finite(step)) {
+    if (table$axes[[k]] != "age" && span$far > span$known / 2) {
       warn(
         sprintf(
           "Most records end decades after the life table's last `%s`. ",
@@ -119,10 +128,13 @@ describe_population <- function(population, records, person) {
     return(NULL)
   }
   table <- population$table
-  spans <- years_in_table(table, records$in_table, records)
+  spans <- table_extents(table, records$in_table, records)
   origins <- c(age = 0, year = 0, date = 1970, birthday = 1970)[table$axes]
   ranges <- Map(spans, origins, f = function(span, origin) {
-    paste(floor(range(unlist(span)) + origin + 1e-8), collapse = " to ")
+    paste(
+      floor(c(span$lowest, span$highest) + origin + 1e-8),
+      collapse = " to "
+    )
   })
   deaths <- count_deaths(table, records$in_table, records)
   counts <- sprintf(

@@ -85,7 +85,7 @@ usual_age_unit <- function(age, unit, is_long, tell = TRUE) {
 # Whether people could live as long, and die as seldom, as a reading has it.
 suits_table <- function(placed, records) {
   table <- placed$population$table
-  ends <- years_in_table(table, placed$in_table, records)[["age"]][[2]]
-  mean(c(ends > 125, FALSE), na.rm = TRUE) < 0.01 &&
+  ages <- table_extents(table, placed$in_table, records)[["age"]]
+  sum(ages$oldest) < 0.01 * (sum(ages$known) + 1) &&
     !are_too_few(count_deaths(table, placed$in_table, records))
 }

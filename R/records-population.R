@@ -61,7 +61,7 @@ read_population <- function(response, source) {
     do.call(substitute, list(x, clocks$running))
   })
   # Rows that are left out need not suit the table.
-  is_out <- !seq_len(count) %in% (response$rows %||% seq_len(count))
+  is_out <- if (!is.null(response$rows)) !seq_len(count) %in% response$rows
   values <- Map(
     variables,
     paste0("rmap$", names(variables)),

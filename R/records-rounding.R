@@ -28,8 +28,11 @@ unround_records <- function(records, rounding, incomplete, unit) {
     }
     return(NULL)
   }
-  records[c("entry", "exit", "right")] <- found[c("entry", "exit", "right")]
-  records$event[!is.na(found$right)] <- 0
+  moved <- c("entry", "exit", "right", "event")
+  if (length(incomplete) > 0) {
+    found$event[incomplete] <- records$event[incomplete]
+  }
+  records[moved] <- found[moved]
   # With lighter ties, no other way of rounding moves survival by 0.01.
   matters <- found$heaviest > 0.01 || found$instant + found$early > 0
   if (all(rounding == "auto", matters)) {

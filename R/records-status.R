@@ -78,21 +78,20 @@ split_causes <- function(records, cause) {
     )
   }
   outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
-    cause_records(records, cause == level)
+    cause_records(records, unclass(cause) == match(level, levels(cause)))
   })
   Filter(function(records) count_events(records) > 0, outcomes)
 }
 
 # The records as one cause sees them. `ours` marks the rows of that cause.
 cause_records <- function(records, ours) {
-  ours <- as.double(ours)
   if (!is.null(records$right)) {
     records$exit <- engine(
       "censor_others",
-      list(records = records, ours = ours)
+      list(records = records, ours = as.double(ours))
     )
-    records$right[ours == 0] <- NA
+    records$right[!ours] <- NA
   }
-  records$event <- records$event * ours
+  records$event <- records$event * c(ours)
   records
 }

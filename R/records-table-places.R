@@ -38,7 +38,12 @@ place_in_table <- function(population, values, count, anchor) {
     kind <- kind * length(levels) + level - 1
   }
   columns <- lapply(moved_back(days, population, anchor), `/`, table$days)
-  do.call(cbind, lapply(c(columns, list(kind + 1)), rep_len, count))
+  columns <- c(columns, list(kind + 1))
+  is_short <- lengths(columns) != count
+  do.call(
+    cbind,
+    replace(columns, is_short, lapply(columns[is_short], rep_len, count))
+  )
 }
 
 moved_back <- function(days, population, anchor) {
@@ -66,8 +71,10 @@ as_table_days <- function(x, label, days) {
 new_year <- function(year) first_days()[year]
 
 year_of <- function(day) {
-  years <- findInterval(day, first_days())
-  replace(years, years == 0, NA)
+  # Arithmetic is a year off at most.
+  years <- as.integer(day / 365.2425 + 1970.5)
+  years[years < 1L] <- NA
+  years - (day < new_year(years))
 }
 
 # From year 1. Looking a million years up is quicker than dividing them.

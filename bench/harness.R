@@ -131,3 +131,25 @@ report_cost <- function(case, run, plain, at_most) {
     note = sprintf("%.3g s against %.3g s", time$ours, time$plain)
   )
 }
+
+# With weights, even of one, the search takes every step on all records. Their
+# fit is the `other`.
+report_unsketched <- function(fit, other) {
+  at <- expand.grid(age = c(40, 55, 70, 89), s = c(0.01, 0.1, 0.5, 0.9))
+  at$s <- at$s * max(stats::model.frame(fit)[[1]][, 1], na.rm = TRUE)
+  at[paste0("x", 1:6)] <- 1
+  found <- lapply(
+    list(fit, other),
+    stats::predict,
+    at[c("age", paste0("x", 1:6))],
+    s = at$s
+  )
+  hazards <- grep("^hazard(_[0-9])?$", names(found[[1]]), value = TRUE)
+  gaps <- (found[[1]][hazards] - found[[2]][hazards]) /
+    found[[2]][paste0("se_", hazards)]
+  report(
+    "  hazard: gap to the full search, in s.e.",
+    max(abs(gaps)),
+    at_most = 0.05
+  )
+}

@@ -18,6 +18,7 @@ invisible(DBI::dbExecute(
                  4 * random() * (i % 3 / 2) AS entry
                FROM generate_series(1, 10000000) AS i) AS starts) AS lives"
 ))
+invisible(DBI::dbExecute(connection, "VACUUM ANALYZE people"))
 remote <- dplyr::tbl(connection, "people")
 fits <- new.env()
 time <- system.time(
@@ -32,6 +33,24 @@ report(
   note = sprintf("%.3g s", time[["elapsed"]])
 )
 report("  error of beta", abs(coef(fits$remote) - 0.1), at_most = 0.002)
+time <- race(
+  ours = function() lexishaz(Surv(entry, exit, status) ~ arm, remote, u = u),
+  # Equal bins, as many along `u` as ours, and no account of entries.
+  peer = function() {
+    DBI::dbGetQuery(
+      connection,
+      "SELECT arm, status, floor(u / 0.2), floor(exit / 0.2), count(*),
+         sum(exit - entry) FROM people GROUP BY 1, 2, 3, 4"
+    )
+  },
+  turns = 1
+)
+report(
+  "  times one GROUP BY",
+  time$ours / time$peer,
+  at_most = 5,
+  note = sprintf("%.3g s against %.3g s", time$ours, time$peer)
+)
 invisible(DBI::dbDisconnect(connection))
 
 set.seed(1)

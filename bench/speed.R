@@ -53,8 +53,26 @@ by_formula <- function(formula, data = lexishaz::reccolon2ts, ...) {
   lexishaz::lexishaz(formula, data, u = "timer", ...)
 }
 
+set.seed(1)
+table <- expand.grid(age = 60:89 + 0.5, year = 2000:2014 + 0.5, years = 2e4)
+table$deaths <- with(
+  table,
+  rpois(450, 200 * exp(0.09 * (age - 60) - 0.02 * (year - 2000)))
+)
+
 fits <- new.env()
 time <- race(
+  default = function() by_formula(Surv(timesr, status) ~ 1),
+  table = function() {
+    fits$table <- lexishaz(cbind(deaths, years) ~ 1, table, s = age, t = year)
+  },
+  # It takes no more splines than there are years.
+  bam_table = function() {
+    fits$bam_table <- bam(
+      deaths ~ te(age, year, k = c(23, 15)) + offset(log(years)),
+      table
+    )
+  },
   bam = function() fits$bam <- bam(surface, cells),
   aic = function() fits$aic <- fit2ts(bin_colon(), Bbases_spec = segments()),
   reml = function() {
@@ -88,6 +106,17 @@ time <- race(
       prepare_data_args = list(u = "age", s_out = "years", ds = 1)
     )
   }
+)
+report_speed("Colon, by default: times bam", time$default, time$bam, 30)
+report_speed("A 30 x 15 table: times bam", time$table, time$bam_table, 1)
+at <- predict(fits$table, table)
+report(
+  "  mean gap to bam's rates, in s.e.",
+  mean(
+    abs(fitted(fits$table) - fitted(fits$bam_table) / table$years) /
+      at$se_hazard
+  ),
+  at_most = 0.5
 )
 report_speed("Colon, AIC: times bam", time$aic, time$bam, 50)
 report_speed("Colon, six covariates: times bam", time$ph, time$bam_ph, 45)

@@ -21,6 +21,14 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
     let Some(found) = workers.run(|_| rounding::unround(&records, direction))? else {
         return Ok(().into());
     };
+    let lengths =
+        [records.entry.map_or(0, <[f64]>::len), records.count(), records.count(), records.count()];
+    let [entry, exit, right, event] = outputs::all_written(lengths, |columns| {
+        workers.run(|_| {
+            found.write(&records, columns);
+            Ok(())
+        })
+    })?;
     let name = DIRECTIONS.iter().find(|pair| pair.1 == Some(found.direction)).map(|pair| pair.0);
     Ok(list!(
         origin = found.origin,
@@ -31,16 +39,19 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
         following = found.next,
         strays = found.strays,
         heaviest = found.heaviest,
-        entry = outputs::optional(found.entry.as_deref()),
-        exit = numbers(&found.exit),
-        right = numbers(&found.until)
+        entry = if records.entry.is_some() { entry } else { ().into() },
+        exit = exit,
+        right = right,
+        event = event
     )
     .into())
 }
 
 pub fn censor_others(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, ours) = (inputs::records(&input.list("records")?)?, input.numbers("ours")?);
-    Ok(numbers(&workers.run(|_| rounding::censor_others(&records, ours))?))
+    outputs::written(ours.len(), |out| {
+        workers.run(|_| rounding::censor_others(&records, ours, out))
+    })
 }
 
 pub fn spacing(input: &Fields, workers: &Workers) -> Result<Robj> {

@@ -82,7 +82,8 @@ pub fn proportional(input: &Fields, workers: &Workers) -> Result<Robj> {
     let checked = Checked::new(input)?;
     let (fitted, hazard) = (checked.binned(input)?, &checked.cause.hazard);
     let covariance = hazard.covariance.as_ref().ok_or(Error::Invalid("no covariance".into()))?;
-    let columns = input.vectors("tested")?;
+    let linear = input.numbers("linear")?.chunks(checked.records.count());
+    let columns: Vec<&[f64]> = linear.chain(input.vectors("curves")?).collect();
     let from_zero = |group: &[f64]| group.iter().map(|&j| j as usize - 1).collect();
     let groups: Vec<Vec<usize>> = input.vectors("groups")?.into_iter().map(from_zero).collect();
     Ok(numbers(&workers.run(|monitor| {

@@ -52,6 +52,10 @@ impl<'call> Fields<'call> {
         Ok(list.map_or(Vec::new(), |list| list.values().collect()))
     }
 
+    pub fn as_given(&self, name: &str) -> Result<Robj> {
+        self.find(name).cloned().ok_or_else(|| invalid(name))
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.find(name).is_some()
     }

@@ -9,6 +9,8 @@ mod checks;
 mod fields;
 mod fits;
 mod inputs;
+#[cfg(target_os = "linux")]
+mod memory;
 mod outputs;
 mod predictions;
 mod workers;
@@ -54,6 +56,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "predict" => predictions::predict(&input, &workers),
             "quantiles" => predictions::quantiles(&input, &workers),
             "rates" => predictions::rates(&input, &workers),
+            "extents" => predictions::extents(&input, &workers),
             "incidence" => incidence(&input),
             "summarise" => summarise(&input, &workers),
             "nodes" => Ok(numbers(&simulate::nodes())),
@@ -91,14 +94,18 @@ fn person_tables(input: &Fields) -> Result<Robj> {
 /// Joins columns of one length. Touching fresh memory is slow enough to share among threads.
 fn bind(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (columns, rows) = (input.vectors("columns")?, input.count("rows")?);
-    outputs::written(rows * columns.len(), |out| {
+    let joined = outputs::written(rows * columns.len(), |out| {
         workers.run(|_| {
-            out.par_chunks_mut(rows)
+            out.par_chunks_mut(rows.max(1))
                 .zip(&columns)
                 .for_each(|(out, column)| out.copy_from_slice(column));
             Ok(())
         })
-    })
+    })?;
+    // In R, setting these would copy the matrix.
+    let mut matrix = outputs::with_dimensions(joined, rows, columns.len());
+    let named = matrix.set_attrib("dimnames", input.as_given("dimnames")?).is_ok();
+    named.then_some(matrix).ok_or_else(|| Error::Invalid("names that do not fit".into()))
 }
 
 fn basis(input: &Fields) -> Result<Robj> {

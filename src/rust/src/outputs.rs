@@ -32,6 +32,15 @@ pub fn written<T>(length: usize, write: impl FnOnce(&mut [f64]) -> Result<T>) ->
     Ok(vector)
 }
 
+pub fn all_written<const N: usize>(
+    lengths: [usize; N],
+    write: impl FnOnce([&mut [f64]; N]) -> Result<()>,
+) -> Result<[Robj; N]> {
+    let mut vectors = lengths.map(allocate);
+    write(vectors.each_mut().map(contents))?;
+    Ok(vectors)
+}
+
 fn allocate(length: usize) -> Robj {
     Robj::alloc_vector(extendr_ffi::SEXPTYPE::REALSXP, length)
 }
@@ -50,7 +59,7 @@ pub fn numbers(values: &[f64]) -> Robj {
     vector
 }
 
-fn with_dimensions(mut vector: Robj, rows: usize, columns: usize) -> Robj {
+pub fn with_dimensions(mut vector: Robj, rows: usize, columns: usize) -> Robj {
     vector.set_attrib("dim", [rows as i32, columns as i32]).expect("dimensions that fit");
     vector
 }

@@ -90,13 +90,24 @@ pub fn rates(input: &Fields, workers: &Workers) -> Result<Robj> {
     written(s.len(), |out| {
         workers.run(|_| {
             let people = out.par_iter_mut().with_min_len(1 << 12).enumerate();
-            people.for_each(|(i, out)| {
+            people.for_each_init(Vec::new, |places, (i, out)| {
                 *out = match from {
-                    Some(from) => population.cumulative(i, from[i], s[i]),
+                    Some(from) => population.cumulative(i, from[i], s[i], places),
                     None => population.rate(i, s[i], -1.0).0,
                 }
             });
             Ok(())
         })
     })
+}
+
+/// A vector for each axis of a life table. Each of the `bounds` has the lowest first.
+pub fn extents(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let (times, bounds) = ([input.numbers("from")?, input.numbers("s")?], input.vectors("bounds")?);
+    let population = inputs::population(input, times[1].len())?;
+    let of_axis =
+        |(axis, bounds): (usize, &&[f64])| population.extent(axis, times, bounds[0], &bounds[1..]);
+    let found: Vec<_> =
+        workers.run(|_| Ok(bounds.par_iter().enumerate().map(of_axis).collect()))?;
+    Ok(List::from_values(found.iter().map(|x| crate::outputs::numbers(x))).into())
 }

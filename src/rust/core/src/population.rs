@@ -34,7 +34,7 @@ impl<'a> Population<'a> {
         let (mut cell, mut until) = (self.people[self.cuts.len()][i] as usize - 1, f64::INFINITY);
         for (cuts, start) in self.cuts.iter().zip(&self.people).rev() {
             let reading = start[i] + s + side * SLACK * (start[i].abs() + s.abs() + 1.0);
-            let next = cuts.partition_point(|&cut| cut <= reading).max(1);
+            let next = next_cut(cuts, reading);
             cell = cell * cuts.len() + next - 1;
             until = cuts.get(next).map_or(until, |cut| until.min(cut - start[i]));
         }
@@ -42,13 +42,71 @@ impl<'a> Population<'a> {
     }
 
     /// The integral of person `i`'s rate.
-    pub fn cumulative(&self, i: usize, mut from: f64, to: f64) -> f64 {
-        let mut total = if (from + to).is_finite() { 0.0 } else { f64::NAN };
-        while from < to && total.is_finite() {
-            let (rate, until) = self.rate(i, from, 1.0);
-            total += rate * (until.min(to) - from);
+    pub fn cumulative(&self, i: usize, mut from: f64, to: f64, axes: &mut Vec<Place>) -> f64 {
+        if !(self.person(i).sum::<f64>() + from + to).is_finite() {
+            return f64::NAN;
+        }
+        let (mut cell, mut stride) = (0, 1);
+        axes.clear();
+        for (cuts, start) in self.cuts.iter().zip(&self.people) {
+            let next = next_cut(cuts, start[i] + from);
+            axes.push(Place { next, stride });
+            (cell, stride) = (cell + (next - 1) * stride, stride * cuts.len());
+        }
+        cell += (self.people[self.cuts.len()][i] as usize - 1) * stride;
+        let mut total = 0.0;
+        while from < to {
+            let (mut until, mut first) = (to, 0);
+            for (k, place) in axes.iter().enumerate() {
+                let end = self.cuts[k].get(place.next).map_or(to, |cut| cut - self.people[k][i]);
+                (until, first) = if end < until { (end, k) } else { (until, first) };
+            }
+            total += self.rates[cell] * (until - from);
             from = until;
+            if let Some(place) = axes.get_mut(first) {
+                (place.next, cell) = (place.next + 1, cell + place.stride);
+            }
         }
         total
     }
+
+    /// For one axis, given when people's follow-up starts and ends: the lowest and the highest
+    /// reading, how many start below `lowest`, and how many end above each of the `bounds`.
+    pub fn extent(
+        &self,
+        axis: usize,
+        [from, to]: [&[f64]; 2],
+        lowest: f64,
+        bounds: &[f64],
+    ) -> Vec<f64> {
+        let starts = self.people[axis].iter().zip(from.iter().cycle()).map(|(x, s)| x + s);
+        let ends = || self.people[axis].iter().zip(to).map(|(x, s)| x + s);
+        let counts = bounds.iter().map(|&bound| ends().filter(|&x| x > bound).count() as f64);
+        let found = [
+            starts.clone().fold(f64::INFINITY, |low, x| if x < low { x } else { low }),
+            ends().fold(f64::NEG_INFINITY, |high, x| if x > high { x } else { high }),
+            starts.filter(|&x| x < lowest).count() as f64,
+        ];
+        found.into_iter().chain(counts).collect()
+    }
+}
+
+/// Where a life line is along one axis: its next cut, and what a step adds to its cell.
+pub struct Place {
+    next: usize,
+    stride: usize,
+}
+
+/// The first cut above a reading, other than the first of all. Cuts are mostly equally spaced.
+#[inline(always)]
+fn next_cut(cuts: &[f64], reading: f64) -> usize {
+    let (first, last) = (cuts[0], cuts[cuts.len() - 1]);
+    let guess = ((reading - first) / (last - first) * (cuts.len() - 1) as f64) as usize;
+    if cuts
+        .get(guess..)
+        .is_some_and(|rest| rest.len() > 1 && rest[0] <= reading && reading < rest[1])
+    {
+        return guess + 1;
+    }
+    cuts.partition_point(|&cut| cut <= reading).max(1)
 }

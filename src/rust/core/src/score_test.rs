@@ -99,7 +99,7 @@ struct Scores {
 
 fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
     let Sample { likelihood, model, .. } = null.sample;
-    let mut solver = Solver::new(likelihood, model, null.control, monitor)?;
+    let mut solver = Solver::new((likelihood, model, null.control, monitor))?;
     let rho = solver.fit(null.smoothing)?;
     let (dims, moments, factor) =
         (&likelihood.dimensions, &solver.position.moments, &solver.factor);

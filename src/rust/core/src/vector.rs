@@ -26,6 +26,24 @@ pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {
     }
 }
 
+/// `axpy` for a few values, whose count is known when it is compiled. Each group is read before
+/// it is written, or the compiler would take the values one by one, in case the two overlap.
+#[inline(always)]
+pub(crate) fn axpy_few(y: &mut [f64], a: f64, x: &[f64]) {
+    #[inline(always)]
+    fn groups<const N: usize>(y: &mut [f64], a: f64, x: &[f64]) -> usize {
+        for (y, x) in y.chunks_exact_mut(N).zip(x.chunks_exact(N)) {
+            let sums: [f64; N] = std::array::from_fn(|k| y[k] + a * x[k]);
+            y.copy_from_slice(&sums);
+        }
+        x.len() / N * N
+    }
+    let y = &mut y[..x.len()];
+    let done = groups::<4>(y, a, x);
+    let done = done + groups::<2>(&mut y[done..], a, &x[done..]);
+    groups::<1>(&mut y[done..], a, &x[done..]);
+}
+
 /// The inner product, over the shorter of the two.
 #[inline(always)]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {

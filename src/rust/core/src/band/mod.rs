@@ -62,6 +62,10 @@ impl Shape {
         self.band_len() + self.border * self.head()
     }
 
+    fn length(&self) -> usize {
+        self.tail_start() + self.tail * (self.head() + 1)
+    }
+
     fn stride(&self) -> usize {
         (self.bands + 1) * self.block
     }
@@ -105,7 +109,13 @@ struct Step<'a> {
 
 impl Bordered {
     pub fn zeros(shape: Shape) -> Self {
-        Self { shape, values: vec![0.0; shape.tail_start() + shape.tail * (shape.head() + 1)] }
+        Self { shape, values: vec![0.0; shape.length()] }
+    }
+
+    /// Zeros, also if the memory was given back.
+    pub fn clear(&mut self) {
+        self.values.clear();
+        self.values.resize(self.shape.length(), 0.0);
     }
 
     pub fn get(&self, i: usize, j: usize) -> f64 {

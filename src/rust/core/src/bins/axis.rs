@@ -170,15 +170,16 @@ impl Axis {
 
     #[inline(always)]
     pub(crate) fn span(&self, entry: f64, exit: f64) -> Span {
-        let (first, last) = (self.opening(entry), self.closing(exit));
-        if last <= first {
-            return Span::within(first, exit - entry);
-        }
+        let first = self.opening(entry);
+        let last = self.closing(exit).max(first);
+        // Within one bin nothing is skipped. A branch on that could not be foreseen.
+        let starts = [entry, self.breaks[first], self.breaks[last]];
+        let is_long = usize::from(last > first);
         Span {
             first: first as u32,
             last: last as u32,
-            skipped: entry - self.breaks[first],
-            reached: exit - self.breaks[last],
+            skipped: entry - starts[is_long],
+            reached: exit - starts[2 * is_long],
         }
     }
 }

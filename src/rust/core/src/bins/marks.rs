@@ -17,16 +17,63 @@ fn flip(bits: i64) -> i64 {
     bits ^ ((bits >> 63) as u64 >> 1) as i64
 }
 
+/// A place for a key in a table of `2^bits` entries.
+#[inline(always)]
+pub(crate) fn scatter(key: u64, bits: u32) -> usize {
+    ((key ^ key >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - bits)) as usize
+}
+
+/// Sorted keys: most have a weight of one, and bare keys sort twice as fast as pairs.
+struct Keys {
+    single: Vec<i64>,
+    weighted: Vec<(i64, f64)>,
+}
+
+impl Keys {
+    #[inline(always)]
+    fn new(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (mut single, mut weighted, mut count) = (vec![0; pairs.size_hint().0], Vec::new(), 0);
+        for (value, weight) in pairs {
+            // Whether a record has an event cannot be foreseen, so there is no branch on it.
+            let key = flip(value.to_bits() as i64);
+            match single.get_mut(count) {
+                Some(place) => *place = key,
+                None => single.push(key),
+            }
+            count += usize::from(weight == 1.0);
+            if weight * (weight - 1.0).abs() > 0.0 {
+                weighted.push((key, weight));
+            }
+        }
+        single.truncate(count);
+        if let Some(counted) = count_ties(&single) {
+            single.clear();
+            weighted.extend(counted);
+        }
+        single.sort_unstable();
+        weighted.sort_unstable_by_key(|pair| (pair.0, pair.1.to_bits()));
+        Self { single, weighted }
+    }
+
+    /// A stable sort finds the two runs, and merges them.
+    fn merge(mut self, other: Self) -> Self {
+        self.single.extend(other.single);
+        self.single.sort();
+        self.weighted.extend(other.weighted);
+        self.weighted.sort_by_key(|pair| (pair.0, pair.1.to_bits()));
+        self
+    }
+}
+
 /// The distinct keys with their counts, if there are many keys and few distinct ones.
 fn count_ties(keys: &[i64]) -> Option<impl Iterator<Item = (i64, f64)>> {
-    const BITS: usize = 15;
+    const BITS: u32 = 15;
     let mut table = (keys.len() > 1 << BITS).then(|| vec![(0, 0u64); 1 << BITS])?;
     let mut distinct = 0;
     for &key in keys {
-        let mut place = ((key ^ key >> 32) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) as usize
-            >> (usize::BITS as usize - BITS);
+        let mut place = scatter(key as u64, BITS);
         while table[place].0 != key && table[place].1 > 0 {
-            place = (place + 1) % table.len();
+            place = (place + 1) % (1 << BITS);
         }
         distinct += usize::from(table[place].1 == 0);
         if 2 * distinct > table.len() {
@@ -40,24 +87,23 @@ fn count_ties(keys: &[i64]) -> Option<impl Iterator<Item = (i64, f64)>> {
 impl Marks {
     /// From pairs of value and weight. Those without weight are passed over.
     pub fn new(pairs: impl Iterator<Item = (f64, f64)>) -> Self {
-        // Most weights are one, and bare keys sort twice as fast as pairs.
-        let (mut single, mut weighted) = (Vec::new(), Vec::new());
-        for (value, weight) in pairs {
-            // Whether a record has an event cannot be foreseen, so there is no branch on it.
-            let (key, count) = (flip(value.to_bits() as i64), single.len());
-            single.push(key);
-            single.truncate(count + usize::from(weight == 1.0));
-            if weight * (weight - 1.0).abs() > 0.0 {
-                weighted.push((key, weight));
-            }
+        Self::from_keys(Keys::new(pairs))
+    }
+
+    /// The same for the `pair` of each of `count` records, on two threads if they are many.
+    pub fn of(count: usize, pair: impl Fn(usize) -> (f64, f64) + Sync) -> Self {
+        let keys = |range: std::ops::Range<usize>| Keys::new(range.map(&pair));
+        if count < 1 << 17 {
+            return Self::from_keys(keys(0..count));
         }
-        if let Some(counted) = count_ties(&single) {
-            single.clear();
-            weighted.extend(counted);
-        }
-        single.sort_unstable();
-        weighted.sort_unstable_by_key(|pair| (pair.0, pair.1.to_bits()));
-        let mut marks = Self { values: Vec::new(), cumulative: Vec::new() };
+        let (first, second) = rayon::join(|| keys(0..count / 2), || keys(count / 2..count));
+        Self::from_keys(first.merge(second))
+    }
+
+    fn from_keys(Keys { single, weighted }: Keys) -> Self {
+        let [values, cumulative] =
+            [(); 2].map(|()| Vec::with_capacity(single.len() + weighted.len()));
+        let mut marks = Self { values, cumulative };
         let mut weighted = weighted.into_iter().peekable();
         for key in single {
             while let Some((key, weight)) = weighted.next_if(|pair| pair.0 < key) {
@@ -119,9 +165,9 @@ mod tests {
 
     #[test]
     fn many_ties_are_counted() {
-        let marks = Marks::new((0..70_000).map(|i| (f64::from(i % 7 - 3), 1.0)));
+        let marks = Marks::of(140_000, |i| ((i % 7) as f64 - 3.0, 1.0));
         assert_eq!(marks.values, [-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0]);
-        assert!((0..7).all(|j| marks.weight(j) == 1e4));
+        assert!((0..7).all(|j| marks.weight(j) == 2e4));
     }
 
     #[test]

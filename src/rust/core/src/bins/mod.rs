@@ -1,6 +1,7 @@
 //! From follow-up records to events and exposure in bins.
 
 mod axis;
+mod distinct;
 mod lexis;
 mod marks;
 pub mod region;
@@ -10,8 +11,9 @@ mod units;
 
 pub use axis::Axis;
 pub(crate) use axis::{Integral, Span};
+pub(crate) use distinct::Distinct;
 pub use lexis::tabulate_lexis;
-pub(crate) use marks::Marks;
+pub(crate) use marks::{scatter, Marks};
 pub use region::Region;
 pub use scan::{scan, status_codes, Fault, Scan};
 pub(crate) use table::tabulate_risk;
@@ -137,7 +139,8 @@ impl Records<'_> {
     /// The weighted events of a record, at a known time or not.
     #[inline(always)]
     pub(crate) fn events(&self, i: usize) -> f64 {
-        self.weight(i) * if self.until(i).is_some() { 1.0 } else { self.event[i] }
+        let has_window = self.until.map_or(0.0, |until| f64::from(until[i] > self.exit[i]));
+        self.weight(i) * (self.event[i] * (1.0 - has_window) + has_window)
     }
 
     pub(crate) fn has_exact_events(&self) -> bool {
@@ -147,14 +150,15 @@ impl Records<'_> {
     /// The exit, or the end of the window.
     #[inline(always)]
     pub(crate) fn end(&self, i: usize) -> f64 {
-        self.until(i).unwrap_or(self.exit[i])
+        // Without a branch, which could not be foreseen.
+        self.until.map_or(self.exit[i], |until| until[i].max(self.exit[i]))
     }
 
     #[inline(always)]
     pub(crate) fn row(&self, i: usize, grid: &Grid) -> usize {
         let stratum = self.stratum.filter(|_| grid.strata > 1).map_or(0, |x| x[i] as usize - 1);
-        let outer = stratum * grid.v.bins() + self.v.map_or(0, |v| grid.v.opening(v[i]));
-        outer * grid.u.bins() + self.u.map_or(0, |u| grid.u.opening(u[i]))
+        (stratum * grid.v.bins() + bin_of(self.v, i, &grid.v)) * grid.u.bins()
+            + bin_of(self.u, i, &grid.u)
     }
 
     #[inline(always)]
@@ -181,10 +185,7 @@ impl Records<'_> {
     /// The time known to be spent at risk.
     #[inline(always)]
     pub(crate) fn span(&self, i: usize, axis: &Axis) -> Span {
-        match self.exposure {
-            Some(exposure) => Span::within(axis.closing(self.exit[i]), exposure[i]),
-            None => axis.span(self.entry(i), self.exit[i]),
-        }
+        self.span_of(i, &Part { entry: self.entry(i), exit: self.exit[i], ..Part::default() }, axis)
     }
 
     #[inline(always)]
@@ -220,6 +221,12 @@ impl Records<'_> {
     pub(crate) fn window(&self, i: usize, axis: &Axis) -> Option<Span> {
         self.until(i).map(|until| axis.span(self.exit[i], until))
     }
+}
+
+#[inline(always)]
+fn bin_of(column: Option<&[f64]>, i: usize, axis: &Axis) -> usize {
+    let Some(column) = column else { return 0 };
+    axis.opening(column[i])
 }
 
 /// Cuts `0..count` into consecutive ranges of `size`.

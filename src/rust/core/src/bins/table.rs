@@ -80,11 +80,16 @@ pub(crate) fn tabulate_risk(
             }
             let row = &mut tallies[records.row(i, grid) * bins..][..bins];
             let (weight, risk) = (records.weight(i), risk(i));
-            records.for_each_part(i, |part| {
-                let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                let events = if part.has_window() { 1.0 } else { records.event[i] };
-                add(row, span, weight * part.share * risk, weight * events);
-            });
+            records.for_each_part(
+                i,
+                #[inline(always)]
+                |part| {
+                    let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                    let events =
+                        records.event[i] + f64::from(part.has_window()) * (1.0 - records.event[i]);
+                    add(row, span, weight * part.share * risk, weight * events);
+                },
+            );
         }
         Ok(accumulate(&tallies, grid))
     });

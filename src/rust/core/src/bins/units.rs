@@ -12,7 +12,7 @@ const ON_EDGE: f64 = 1e-6;
 
 /// A stretch of a record. Its time at risk counts `share` times, and the hazard in its
 /// window, if it has one, `window_share` times.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Part {
     pub entry: f64,
     pub exit: f64,
@@ -33,7 +33,7 @@ impl Units {
     /// The unit that `x` lies inside; `None` on an edge.
     #[inline(always)]
     fn around(&self, x: f64) -> Option<[f64; 2]> {
-        let below = self.origin + nearest((x - self.origin) / self.unit - 0.5) * self.unit;
+        let below = self.origin + nearest((x - self.origin) * self.unit.recip() - 0.5) * self.unit;
         let [from, to] = [below.max(self.range[0]), (below + self.unit).min(self.range[1])];
         (x - from > ON_EDGE * self.unit && to - x > ON_EDGE * self.unit).then_some([from, to])
     }
@@ -47,11 +47,7 @@ impl Part {
 
     #[inline(always)]
     pub fn end(&self) -> f64 {
-        if self.has_window() {
-            self.until
-        } else {
-            self.exit
-        }
+        self.until.max(self.exit)
     }
 }
 
@@ -79,7 +75,12 @@ impl Records<'_> {
             }
             [Some(first), Some(last)] if first == last => rest = partial(first),
             [first, last] => {
-                first.into_iter().chain(last).for_each(|unit| visit(partial(unit)));
+                if let Some(unit) = first {
+                    visit(partial(unit));
+                }
+                if let Some(unit) = last {
+                    visit(partial(unit));
+                }
                 rest.entry = first.map_or(entry, |unit| unit[1]);
                 rest.exit = last.map_or(exit, |unit| unit[0]).max(rest.entry);
             }
@@ -93,9 +94,12 @@ impl Records<'_> {
     /// Visits all parts of record `i`.
     #[inline(always)]
     pub(crate) fn for_each_part(&self, i: usize, mut visit: impl FnMut(Part)) {
-        let rest = self.split(i, &mut visit);
-        if rest.share > 0.0 {
-            visit(rest);
+        // One call in a loop keeps `visit` inlined once.
+        let (mut parts, mut count) = ([Part::default(); 3], 0);
+        let rest = self.split(i, |part| (parts[count], count) = (part, count + 1));
+        (parts[count], count) = (rest, count + usize::from(rest.share > 0.0));
+        for part in &parts[..count] {
+            visit(*part);
         }
     }
 

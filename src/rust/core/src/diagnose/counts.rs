@@ -6,7 +6,7 @@
 use super::stretches::{stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
-use crate::bins::{tabulate_risk, Axis, Grid, Marks, Records};
+use crate::bins::{tabulate_risk, Axis, Distinct, Grid, Marks, Records};
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
@@ -170,19 +170,25 @@ fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
 
 /// Adds cuts at the percentiles of the events, and puts each row at its records' mean `u`.
 fn refined(records: &Records, grid: &Grid) -> Result<Grid> {
-    let marks = |value: &(dyn Fn(usize) -> f64 + Sync)| {
-        Marks::new((0..records.count()).map(|i| (value(i), records.events(i))))
-    };
+    if let Some(few) = Distinct::new(records, records.u.as_slice()) {
+        return refined(
+            &Records { u: records.u.map(|_| few.more(0)), ..few.records(records) },
+            grid,
+        );
+    }
+    let marks = |i: usize, value: f64| (value, records.events(i));
     let along_u = || {
         // With strata or `v`, finer rows would make the table large.
         let Some(u) = records.u.filter(|_| grid.rows() == grid.u.bins()) else {
             return Ok(grid.u.clone());
         };
-        let axis = with_percentiles(&grid.u, &marks(&|i| u[i]))?;
+        let axis = with_percentiles(&grid.u, &Marks::of(u.len(), |i| marks(i, u[i])))?;
         let means = records.mean_points(u, &axis);
         Ok(axis.with_points(means))
     };
-    let (u, s) = rayon::join(along_u, || with_percentiles(&grid.s, &marks(&|i| records.end(i))));
+    let (u, s) = rayon::join(along_u, || {
+        with_percentiles(&grid.s, &Marks::of(records.count(), |i| marks(i, records.end(i))))
+    });
     Ok(Grid { u: u?, s: s?, ..grid.clone() })
 }
 

@@ -10,7 +10,7 @@ use crate::bins::{ranges, sorted_by, tabulate, Integral, Part, Span, Table};
 use crate::error::require;
 use crate::likelihood::RiskTable;
 use crate::predict::Covariance;
-use crate::vector::{axpy, dot, unrolled};
+use crate::vector::{axpy, axpy_few, dot, unrolled};
 use crate::{Monitor, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
@@ -183,7 +183,7 @@ impl Test<'_> {
             }
         }
         let (weighted, border) = (&sums.weighted[..count], 1 + count + fitted.bases.surface());
-        let mut add = |k: usize, x: f64| axpy(&mut sums.totals[count * k..][..count], x, weighted);
+        let mut add = |k: usize, x: f64| axpy_few(&mut sums.totals[count * k..], x, weighted);
         add(0, score);
         sums.values[..count].iter().enumerate().for_each(|(j, q)| add(1 + j, own * q));
         covariates

@@ -14,7 +14,7 @@
 use super::descent::Point;
 use super::newton::{Outcome, Solver};
 use crate::band::Cholesky;
-use crate::likelihood::{Curvature, Moments};
+use crate::likelihood::{Curvature, Likelihood, Moments};
 use crate::model::Penalty;
 use crate::vector::{axpy, dot};
 use crate::Result;
@@ -47,7 +47,13 @@ pub(super) fn motion(factor: &Cholesky, penalty: &Penalty, rho: f64, theta: &[f6
     motion
 }
 
-impl Solver<'_> {
+impl<'a> Solver<'a> {
+    /// The default search of a large sample takes its start from a sketch, and the slope of the
+    /// information too. That is a small part of the gradient, and would cost the most passes.
+    pub fn sketch(&self, criterion: Criterion) -> Option<&'a Likelihood> {
+        self.likelihood.sketch.as_deref().filter(|_| criterion == Criterion::Bayes)
+    }
+
     /// What one effective dimension costs.
     pub fn price(&self, criterion: Criterion) -> f64 {
         match criterion {
@@ -150,7 +156,8 @@ impl Solver<'_> {
         if !criterion.is_marginal() {
             self.load_information();
         }
-        let Self { likelihood, monitor, factor, inverse, information, position, .. } = self;
+        let likelihood = self.sketch(criterion).unwrap_or(self.likelihood);
+        let Self { held, monitor, factor, inverse, information, position, .. } = self;
         let at = model.expansion.apply(&position.theta);
         let (inverted, slopes) = rayon::join(
             || match criterion {
@@ -158,20 +165,21 @@ impl Solver<'_> {
                 _ => inverse.invert_with_sandwich(factor, information, monitor),
             },
             || {
-                let slopes = model.penalties.iter().zip(&rho).map(|(penalty, rho)| {
-                    let motion = motion(factor, penalty, *rho, &theta);
-                    if rough {
-                        return Ok((motion, Vec::new()));
-                    }
-                    let mut slope = Moments::new(&likelihood.dimensions);
-                    likelihood.evaluate(
-                        &at,
-                        Curvature::Slope(&model.expansion.apply(&motion)),
-                        &mut slope,
-                        monitor,
-                    )?;
-                    Ok((motion, slope.information))
-                });
+                let slopes =
+                    model.penalties.iter().zip(&rho).enumerate().map(|(k, (penalty, rho))| {
+                        let motion = motion(factor, penalty, *rho, &theta);
+                        if rough || k < *held {
+                            return Ok((motion, Vec::new()));
+                        }
+                        let mut slope = Moments::new(&likelihood.dimensions);
+                        likelihood.evaluate(
+                            &at,
+                            Curvature::Slope(&model.expansion.apply(&motion)),
+                            &mut slope,
+                            monitor,
+                        )?;
+                        Ok((motion, slope.information))
+                    });
                 slopes.collect::<Result<Vec<_>>>()
             },
         );

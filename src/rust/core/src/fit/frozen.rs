@@ -5,7 +5,9 @@
 
 use super::criterion::{powers, Criterion};
 use super::descent::{descend, Objective, Point};
+use super::guided;
 use super::newton::Solver;
+use crate::vector::{axpy, dot};
 use crate::Result;
 use faer::Mat;
 
@@ -16,16 +18,27 @@ const CLOSE: f64 = 0.1;
 /// A guard against cycles. Three or four rounds are the rule.
 const MOST_ROUNDS: usize = 8;
 
-struct Frozen<'s, 'a>(&'s mut Solver<'a>, Criterion);
+struct Frozen<'s, 'a> {
+    solver: &'s mut Solver<'a>,
+    criterion: Criterion,
+    /// What the change in the information adds to the gradient, as far as it is known.
+    tilt: Vec<f64>,
+}
 
 impl Frozen<'_, '_> {
     /// The criterion allows for the pending step, which is exact for a quadratic.
     fn at(&mut self, lrho: &[f64]) -> Result<Option<Point<()>>> {
-        if !self.0.aim(&powers(lrho))? {
+        if !self.solver.aim(&powers(lrho))? {
             return Ok(None);
         }
-        self.0.point(self.1, lrho, true)
+        Ok(self.solver.point(self.criterion, lrho, true)?.map(|point| tilted(point, &self.tilt)))
     }
+}
+
+fn tilted(mut point: Point<()>, tilt: &[f64]) -> Point<()> {
+    point.value += dot(tilt, &point.at);
+    axpy(&mut point.gradient, 1.0, tilt);
+    point
 }
 
 impl Objective for Frozen<'_, '_> {
@@ -43,17 +56,29 @@ pub(super) fn approach(
     lrho: &mut [f64],
 ) -> Result<Option<Mat<f64>>> {
     let (bounds, cold, mut curvature) = (solver.bounds(), solver.position.clone(), None);
-    if !solver.settle(lrho, 1.0)? {
+    // A sketch has brought the solver close enough for the expansion.
+    let is_sketched = solver.sketch(criterion).is_some();
+    if !solver.settle(lrho, if is_sketched { 0.01 * solver.likelihood.events } else { 1.0 })? {
         solver.position = cold;
         return Ok(None);
     }
     for _ in 0..MOST_ROUNDS {
         let Some(here) = solver.point(criterion, lrho, true)? else { break };
-        let (before, anchor, steps) = (here.value, solver.position.clone(), solver.iterations);
+        let (anchor, steps) = (solver.position.clone(), solver.iterations);
+        let before = here.value + if is_sketched { 1.0 + 0.1 * solver.decrement } else { 0.0 };
+        let exact = if is_sketched { solver.point(criterion, lrho, false)? } else { None };
+        let mut tilt = exact.map_or(Vec::new(), |exact| exact.gradient);
+        axpy(&mut tilt, -1.0, &here.gradient);
+        let here = tilted(here, &tilt);
         let near = lrho.iter().zip(&bounds).map(|(at, ends)| [ends[0].max(at - REACH), ends[1]]);
         let near: Vec<[f64; 2]> = near.collect();
         let found =
-            descend(&mut Frozen(solver, criterion), here, &near, 0.01, &mut curvature)?.0.at;
+            descend(&mut Frozen { solver, criterion, tilt }, here, &near, 0.01, &mut curvature)?
+                .0
+                .at;
+        if is_sketched && solver.aim(&powers(&found))? && solver.decrement > 10.0 {
+            guided::follow(solver, &powers(&found))?;
+        }
         // Without a step, the expansion held all the way.
         let is_settled = solver.settle(&found, CLOSE)?;
         let has_held = solver.iterations == steps;

@@ -5,6 +5,8 @@ mod descent;
 mod frailty;
 mod frozen;
 mod grid;
+mod guided;
+mod many_groups;
 mod newton;
 mod search;
 #[cfg(test)]
@@ -137,7 +139,18 @@ pub fn fit(
         Smoothing::Grid(_, axes) => axes.iter().filter(|axis| !axis.is_empty()).count(),
     };
     require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
-    let mut solver = Solver::new(likelihood, model, control, monitor)?;
+    let (problem, mut warm) = ((likelihood, model, control, monitor), None);
+    if let Smoothing::Search(Criterion::Bayes, start) = smoothing {
+        if let Some(found) = many_groups::search(problem, start)? {
+            let mut fit =
+                finish(&mut Solver::from(&found.theta, problem)?, found.choice, smoothing)?;
+            fit.frailty.iter_mut().for_each(|frailty| frailty.limits = found.limits);
+            return Ok(fit);
+        }
+        warm = guided::start(problem, &model.starts(start, likelihood));
+    }
+    let mut solver =
+        warm.map_or_else(|| Solver::new(problem), |theta| Solver::from(&theta, problem))?;
     let choice = Choice::new(&mut solver, smoothing)?;
     let mut fit = finish(&mut solver, choice, smoothing)?;
     if let (Some(frailty), Smoothing::Search(..)) = (&mut fit.frailty, smoothing) {
@@ -152,6 +165,9 @@ impl Fit {
         self.doubts.iter().map(|doubt| self.coefficients.back_transform.values(doubt))
     }
 }
+
+/// Where steps are dear, one that is shorter than the root of this, in standard errors, is spared.
+const EXACT: f64 = 1e-12;
 
 /// A variance of a quarter.
 const FRAILTY_START: f64 = 0.6;
@@ -193,21 +209,8 @@ impl Choice {
         Ok(Self { converged: best.is_some(), profile, ..choice })
     }
 
-    /// A start that is not given is ten times as smooth as the balance: smooth fits converge fastest.
     fn by_search(solver: &mut Solver, criterion: Criterion, start: &[f64]) -> Result<Self> {
-        let events = solver.events_per_coefficient();
-        let starts = start.iter().zip(&solver.model.penalties);
-        let mut start: Vec<f64> = starts
-            .map(
-                |(&start, penalty)| {
-                    if start.is_nan() {
-                        penalty.balance(events) + 1.0
-                    } else {
-                        start
-                    }
-                },
-            )
-            .collect();
+        let mut start = solver.model.starts(start, solver.likelihood);
         if solver.model.structure.frailty {
             *start.last_mut().expect("the frailty's own") = FRAILTY_START;
         }
@@ -269,7 +272,8 @@ impl Solver<'_> {
         let outcome = self.maximise(&rho, self.control.tolerance.powi(2))?;
         let converged = outcome == Outcome::Converged;
         // Convergence is quadratic, so one more step doubles the digits.
-        if outcome == Outcome::Failed || converged && self.advance(&rho)? && !self.aim(&rho)? {
+        let goes_on = converged && !(self.likelihood.is_large() && self.decrement < EXACT);
+        if outcome == Outcome::Failed || goes_on && self.advance(&rho)? && !self.aim(&rho)? {
             return Err(Error::Diverged);
         }
         Ok((rho, converged))
@@ -292,6 +296,7 @@ impl Solver<'_> {
 
     /// Inverts. Gives each parameter's effective dimension, and the border's degrees of freedom.
     fn dimensions(&mut self) -> Result<(Vec<f64>, Vec<f64>)> {
+        self.release_spare();
         self.load_information();
         let has_curves = self.model.has_penalised_effects();
         if has_curves {
@@ -314,6 +319,7 @@ fn finish(solver: &mut Solver, choice: Choice, smoothing: &Smoothing) -> Result<
     let (likelihood, model, monitor) = (solver.likelihood, solver.model, solver.monitor);
     let (rho, newton_converged) = solver.polish(&choice.lrho)?;
     let (shares, border_df) = solver.dimensions()?;
+    solver.information.values = Vec::new();
     let Solver { inverse, position, factor, .. } = &*solver;
     let theta = &position.theta;
     let (covariance, leverage) = rayon::join(

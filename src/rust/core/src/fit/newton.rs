@@ -2,7 +2,7 @@
 
 use super::Control;
 use crate::band::{Bordered, Cholesky, Inverse};
-use crate::likelihood::{Curvature, Likelihood, Moments};
+use crate::likelihood::{Correction, Curvature, Likelihood, Moments};
 use crate::model::{Model, Penalty, Quadratic};
 use crate::vector::{axpy, dot};
 use crate::{Error, Monitor, Result};
@@ -14,7 +14,7 @@ pub(crate) struct Position {
     pub moments: Moments,
 }
 
-type Problem<'a> = (&'a Likelihood, &'a Model, &'a Control, &'a Monitor);
+pub(crate) type Problem<'a> = (&'a Likelihood, &'a Model, &'a Control, &'a Monitor);
 
 /// One fit in progress, with all the memory that it needs.
 pub(crate) struct Solver<'a> {
@@ -33,6 +33,9 @@ pub(crate) struct Solver<'a> {
     pub step: Vec<f64>,
     pub decrement: f64,
     pub iterations: usize,
+    pub correction: Option<Correction>,
+    /// So many of the first smoothing parameters are held, and need no exact gradient.
+    pub held: usize,
 }
 
 /// A step that promises less than this is taken untested: the test would measure rounding error.
@@ -44,12 +47,8 @@ const MOST_HALVINGS: i32 = 40;
 
 impl<'a> Solver<'a> {
     /// Starts from crude rates, and checks that the data identify the model.
-    pub fn new(
-        likelihood: &'a Likelihood,
-        model: &'a Model,
-        control: &'a Control,
-        monitor: &'a Monitor,
-    ) -> Result<Self> {
+    pub fn new(problem: Problem<'a>) -> Result<Self> {
+        let (likelihood, model, ..) = problem;
         let mut theta = vec![0.0; model.shape.order()];
         for (k, start) in likelihood.crude_start().into_iter().enumerate() {
             for &(j, _) in
@@ -58,11 +57,15 @@ impl<'a> Solver<'a> {
                 theta[j] = start;
             }
         }
-        let position =
-            Position { theta: theta.clone(), moments: Moments::new(&likelihood.dimensions) };
-        let mut solver = Self::at(position, (likelihood, model, control, monitor));
-        solver.move_to(&theta)?;
+        let mut solver = Self::from(&theta, problem)?;
         solver.check_identified()?;
+        Ok(solver)
+    }
+
+    pub fn from(theta: &[f64], problem: Problem<'a>) -> Result<Self> {
+        let moments = Moments::new(&problem.0.dimensions);
+        let mut solver = Self::at(Position { theta: theta.to_vec(), moments }, problem);
+        solver.move_to(theta)?;
         Ok(solver)
     }
 
@@ -77,7 +80,10 @@ impl<'a> Solver<'a> {
             model,
             control,
             monitor,
-            spare: position.clone(),
+            spare: Position {
+                theta: position.theta.clone(),
+                moments: Moments::new(&likelihood.dimensions),
+            },
             position,
             factor: Cholesky::new(model.shape),
             inverse: Inverse::new(model.shape),
@@ -85,6 +91,8 @@ impl<'a> Solver<'a> {
             step: Vec::new(),
             decrement: 0.0,
             iterations: 0,
+            correction: None,
+            held: 0,
         }
     }
 
@@ -100,7 +108,7 @@ impl<'a> Solver<'a> {
     }
 
     pub fn events_per_coefficient(&self) -> f64 {
-        self.likelihood.events / self.likelihood.dimensions.surface() as f64
+        self.likelihood.events_per_coefficient()
     }
 
     /// Past this cap the fit no longer changes, and rounding would begin to spoil it.
@@ -114,8 +122,7 @@ impl<'a> Solver<'a> {
 
     /// The bounds of the search.
     pub fn bounds(&self) -> Vec<[f64; 2]> {
-        let bounds = |penalty: &Penalty| penalty.bounds(self.events_per_coefficient());
-        self.model.penalties.iter().map(bounds).collect()
+        self.model.bounds(self.likelihood)
     }
 
     fn check_identified(&mut self) -> Result<()> {
@@ -176,9 +183,14 @@ impl<'a> Solver<'a> {
         Ok(())
     }
 
+    /// With many groups, each matrix is large enough to be worth giving back.
+    pub fn release_spare(&mut self) {
+        self.spare.moments.information = Vec::new();
+    }
+
     /// The unpenalised information of `θ`, into `information`.
     pub fn load_information(&mut self) {
-        self.information.values.fill(0.0);
+        self.information.clear();
         self.model.assembly.add_to(&mut self.information, &self.position.moments.information);
     }
 
@@ -240,6 +252,9 @@ impl<'a> Solver<'a> {
                 &mut self.spare.moments,
                 self.monitor,
             )?;
+            if let Some(correction) = &self.correction {
+                correction.add_to(&self.likelihood.dimensions, &at, &mut self.spare.moments);
+            }
             let after = self.objective(rho, &self.spare);
             let slack = if self.decrement < TRUSTED_DECREMENT { TRUSTED_DECREMENT } else { 0.0 };
             if after.is_finite() && after >= before - slack {

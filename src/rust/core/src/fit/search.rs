@@ -15,6 +15,7 @@ use rayon::prelude::*;
 pub(super) struct Search<'s, 'a> {
     solver: &'s mut Solver<'a>,
     criterion: Criterion,
+    bounds: Vec<[f64; 2]>,
     /// Each `lrho` that was fitted, followed by the criterion there.
     pub trace: Vec<f64>,
     /// The criterion's second derivatives at the best minimum, as the descent estimated them.
@@ -58,7 +59,7 @@ struct Probe {
 
 impl<'s, 'a> Search<'s, 'a> {
     pub fn new(solver: &'s mut Solver<'a>, criterion: Criterion) -> Self {
-        Self { solver, criterion, trace: Vec::new(), curvature: None }
+        Self { bounds: solver.bounds(), solver, criterion, trace: Vec::new(), curvature: None }
     }
 
     fn fit_from(
@@ -80,7 +81,7 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// The largest squared slope. One that leads into a bound is no guide.
     fn steepness(&self, point: &Point<Position>) -> f64 {
-        let bounds = self.solver.bounds();
+        let bounds = self.bounds.clone();
         let free = (0..bounds.len()).filter(|&k| !point.is_pinned(k, bounds[k]));
         free.fold(0.0, |most: f64, k| most.max(point.gradient[k].powi(2)))
     }
@@ -108,7 +109,7 @@ impl<'s, 'a> Search<'s, 'a> {
         start: &Position,
         curvature: &mut Option<Mat<f64>>,
     ) -> Result<Option<(Point<Position>, bool)>> {
-        let (bounds, step) = (self.solver.bounds(), self.solver.control.step_tolerance);
+        let (bounds, step) = (self.bounds.clone(), self.solver.control.step_tolerance);
         // A known curvature means that the start is close to the minimum.
         self.fit_as_needed(at, start, if curvature.is_some() { FINE } else { COARSE })?
             .map(|first| descend(self, first, &bounds, step, curvature))
@@ -117,14 +118,15 @@ impl<'s, 'a> Search<'s, 'a> {
 
     /// The best `lrho` and whether it is a minimum. Leaves the solver near that fit.
     pub fn run(&mut self, start: &[f64]) -> Result<(Vec<f64>, bool)> {
-        let bounds = self.solver.bounds();
+        let bounds = self.bounds.clone();
         let mut start: Vec<f64> = start
             .iter()
             .zip(&bounds)
             .map(|(start, bounds)| start.clamp(bounds[0], bounds[1]))
             .collect();
-        let is_condensed =
-            self.solver.likelihood.can_condense() && self.search_condensed(&mut start)?;
+        let is_condensed = self.solver.sketch(self.criterion).is_none()
+            && self.solver.likelihood.can_condense()
+            && self.search_condensed(&mut start)?;
         if !is_condensed && self.criterion.is_marginal() && self.solver.likelihood.is_large() {
             self.curvature = approach(self.solver, self.criterion, &mut start)?;
         }
@@ -155,6 +157,29 @@ impl<'s, 'a> Search<'s, 'a> {
         }
         (self.solver.position, self.curvature) = (best.state, curvature);
         Ok((best.at, converged))
+    }
+
+    /// Moves the variance of a frailty, which is the last of `at`, to its best. Says whether that
+    /// is a minimum, unless no fit converged. A `rough` move is to a guess.
+    pub fn run_last(&mut self, at: &mut [f64], rough: bool) -> Result<Option<bool>> {
+        let last = at.len() - 1;
+        self.solver.held = last;
+        self.bounds.iter_mut().zip(&at[..last]).for_each(|(bounds, &at)| *bounds = [at; 2]);
+        if !self.solver.settle(at, 1.0)? {
+            return Ok(None);
+        }
+        let (guess, own) = self.solver.guess_frailty();
+        at[last] = guess;
+        if rough {
+            return Ok(self.solver.settle(at, 1.0)?.then_some(false));
+        }
+        let (start, curvature) =
+            (self.solver.position.clone(), Mat::<f64>::identity(at.len(), at.len()) * own);
+        Ok(self.descend_from(at, &start, &mut Some(curvature))?.map(|(best, converged)| {
+            at.copy_from_slice(&best.at);
+            self.solver.position = best.state;
+            converged
+        }))
     }
 
     /// Searches on a stand-in for a large sample, and moves `start` and the solver to

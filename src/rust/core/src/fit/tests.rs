@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::basis::Basis;
-use crate::bins::{tabulate, Axis, Grid, Records};
+use crate::bins::{tabulate, Axis, Grid, Records, Units};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Curvature, Data, Moments};
 use crate::model::{Smooth, Strata, Structure, Surface};
@@ -24,7 +24,15 @@ const EXCESS: Kind = 128;
 
 const REGIONS: Kind = 256;
 
-const KINDS: [Kind; 15] = [
+/// Late entries and exits lie inside units.
+const UNITS: Kind = 512;
+
+const KINDS: [Kind; 20] = [
+    RECORDS | WINDOWS | GROUPS | EXCESS,
+    RECORDS | VARYING | WINDOWS | EXCESS,
+    RECORDS | NODES | WINDOWS,
+    RECORDS | UNITS | GROUPS,
+    RECORDS | UNITS | VARYING,
     RECORDS | REGIONS,
     RECORDS | REGIONS | NODES | STRATA,
     RECORDS | REGIONS | EXCESS | VARYING | GROUPS,
@@ -67,7 +75,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let regions = [starts, ends, steps.clone(), offset.clone(), weight.clone()].concat();
     let exposure = random.column(n, |r| 1.0 + r);
     let records = Records {
-        units: None,
+        units: (kind & UNITS > 0).then_some(Units { origin: 0.0, unit: 0.7, range: [0.0, 10.0] }),
         regions: (kind & REGIONS > 0).then_some(&regions),
         v: (kind & THIRD > 0).then_some(&v),
         stratum: Some(&stratum),
@@ -162,7 +170,7 @@ fn gradients_of_the_criteria_agree_with_differences() {
                 continue;
             }
             let model = model(surface, &likelihood);
-            let mut solver = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
+            let mut solver = Solver::new((&likelihood, &model, &CONTROL, &monitor)).unwrap();
             let lrho = random.column(model.smoothing_parameters(), |r| 2.0 * r);
             for criterion in [Criterion::Aic, Criterion::Bic, Criterion::Reml, Criterion::Bayes] {
                 assert!(solver.polish(&lrho).unwrap().1);
@@ -207,7 +215,7 @@ fn threads_change_no_bit() {
 fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
     let (likelihood, monitor) = (likelihood(RECORDS, 30_000), Monitor::default());
     let model = model(Surface::Tensor, &likelihood);
-    let mut exact = Solver::new(&likelihood, &model, &CONTROL, &monitor).unwrap();
+    let mut exact = Solver::new((&likelihood, &model, &CONTROL, &monitor)).unwrap();
     exact.polish(&[0.0, 0.0]).unwrap();
     let anchor = exact.position.clone();
     assert!(likelihood.can_condense());
@@ -215,7 +223,7 @@ fn the_stand_in_for_a_large_sample_agrees_at_its_anchor_and_stays_close() {
         .condense(&model.expansion.apply(&anchor.theta), &anchor.moments, &monitor)
         .unwrap()
         .unwrap();
-    let mut rough = Solver::new(&small, &model, &CONTROL, &monitor).unwrap();
+    let mut rough = Solver::new((&small, &model, &CONTROL, &monitor)).unwrap();
     rough.move_to(&anchor.theta).unwrap();
     assert_close(rough.position.moments.value, anchor.moments.value, 1e-12);
     for (ours, theirs) in rough.position.moments.information.iter().zip(&anchor.moments.information)

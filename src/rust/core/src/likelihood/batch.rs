@@ -1,6 +1,7 @@
 //! Spells with any time-varying effects, but no groups. The expected events of a batch form a matrix of bins
 //! by spells, and one product with their covariates gives all sums by bin.
 
+use super::row::Predictor;
 use super::spells::Run;
 use super::{Chunk, Row, RowSums, Spells};
 use crate::elementary::exp;
@@ -105,21 +106,22 @@ impl Batch {
         let (z, x) = covariates.split_at(shape.free);
         let (first, last) = (spell.span.first as usize, spell.span.last as usize);
         let masses = &mut self.masses[k * (to - from) + first - from..][..=last - first];
-        let curve = |c: usize| &self.curves[c * row.end + first..];
-        let predict = |of: &super::row::Predictor, c: usize, out: &mut [f64]| {
-            let linear = dot(x, &of.beta);
-            out.iter_mut().zip(curve(c)).for_each(|(out, surface)| *out = linear + surface);
-            z.iter().enumerate().for_each(|(effect, z)| axpy(out, *z, curve(c + 1 + effect)));
-        };
+        let (plain, sloped) = self.curves.split_at((1 + z.len()) * row.end);
+        let linear = |of: &Predictor| dot(x, &of.beta);
         // Curves can cancel between huge values, so they share one exponential.
-        predict(&row.predictor, 0, masses);
+        predict(linear(&row.predictor), z, (&plain[first..], row.end), masses);
         for (mass, width) in masses.iter_mut().zip(&self.widths[first..]) {
             *mass = spell.risk * width * exp(*mass);
         }
         masses[last - first] *= spell.span.reached / axis.width(last);
         masses[0] *= 1.0 - spell.span.skipped / axis.width(first);
         if row.sloped {
-            predict(&row.change, 1 + z.len(), &mut self.changes[..masses.len()]);
+            predict(
+                linear(&row.change),
+                z,
+                (&sloped[first..], row.end),
+                &mut self.changes[..masses.len()],
+            );
             masses.iter_mut().zip(&self.changes).for_each(|(mass, change)| *mass *= change);
         }
         let total = sum(masses);
@@ -130,4 +132,11 @@ impl Batch {
             out[1..].iter_mut().zip(covariates).for_each(|(out, x)| *out = z * x);
         }
     }
+}
+
+/// The first of some `curves`, which start a `stride` apart, and the others times `z`.
+#[inline(always)]
+fn predict(linear: f64, z: &[f64], (curves, stride): (&[f64], usize), out: &mut [f64]) {
+    out.iter_mut().zip(curves).for_each(|(out, surface)| *out = linear + surface);
+    z.iter().zip(1..).for_each(|(z, effect)| axpy(out, *z, &curves[effect * stride..]));
 }

@@ -1,10 +1,12 @@
 //! From data to a likelihood: all that does not depend on the coefficients.
 
+use super::sort::Source;
 use super::{saturated_term, Data, Dimensions, Likelihood, Spells};
 use crate::basis::Design;
 use crate::bins::{tabulate, Grid, Records, Table};
 use crate::error::require;
 use crate::lateral::{Bases, Lateral};
+use crate::vector::sum;
 use crate::{Monitor, Result};
 
 impl Data<'_> {
@@ -63,10 +65,11 @@ impl Likelihood {
         require(bases.strata == grid.strata, "unequal strata")?;
         let (lateral, s) = (Lateral::new(&bases, &grid), Design::new(bases.s, grid.s.points()));
         let table = data.table(&grid, monitor)?;
-        let spells = match data {
-            Data::Pooled { .. } => None,
+        let (spells, sketch) = match data {
+            Data::Pooled { .. } => (None, None),
             Data::Individual { records, covariates } => {
-                Some(Spells::new(records, covariates, &grid, &s, prior, monitor)?)
+                let source = Source::new(records, covariates, (&grid, &s), prior)?;
+                (Some(source.spells(monitor)?), source.sketch(sum(&table.events)))
             }
         };
         let exact_events =
@@ -83,6 +86,8 @@ impl Likelihood {
             constant: 0.0,
             saturated: 0.0,
             within_cells: None,
+            sketch: None,
+            exact_events: Vec::new(),
             grid,
             lateral,
             s,
@@ -92,7 +97,9 @@ impl Likelihood {
         likelihood.mark_visited(weight);
         likelihood.add_events(&exact_events, weight);
         likelihood.take_totals_from_spells();
-        Ok(likelihood)
+        let sketch =
+            sketch.map(|(spells, events)| Box::new(likelihood.with_spells(spells, events)));
+        Ok(Self { sketch, exact_events, ..likelihood })
     }
 
     /// Spreads some events, which no background accounts for, evenly over the visited cells.
@@ -102,7 +109,7 @@ impl Likelihood {
         let events: Vec<f64> = self.table.visited.iter().map(|&x| each * f64::from(x)).collect();
         let saturated = self.saturated;
         self.add_events(&events, |_| 1.0);
-        self.saturated = saturated;
+        (self.saturated, self.sketch) = (saturated, None);
     }
 
     /// Fills `scale` and `row_ends`. Spells bring their own exposure.
@@ -122,7 +129,7 @@ impl Likelihood {
     }
 
     /// Adds `B'y` to the statistic, and each cell's share to the saturated likelihood.
-    fn add_events(&mut self, events: &[f64], weight: impl Fn(usize) -> f64) {
+    pub(super) fn add_events(&mut self, events: &[f64], weight: impl Fn(usize) -> f64) {
         for (cell, &y) in events.iter().enumerate().filter(|cell| *cell.1 > 0.0) {
             self.saturated += weight(cell) * saturated_term(y, self.table.exposure[cell]);
             let (rows, size) = (self.grid.rows(), self.dimensions.bases.lateral());
@@ -136,7 +143,7 @@ impl Likelihood {
     }
 
     /// With records, the border has a statistic too, and each person's bins are saturated.
-    fn take_totals_from_spells(&mut self) {
+    pub(super) fn take_totals_from_spells(&mut self) {
         if let Some(Spells { totals, .. }) = &self.spells {
             self.statistic.extend_from_slice(&totals.statistic);
             self.constant = totals.offsets;

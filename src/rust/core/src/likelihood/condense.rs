@@ -125,7 +125,7 @@ impl Likelihood {
         Ok(rows)
     }
 
-    fn without_spells(&self) -> Self {
+    pub(super) fn without_spells(&self) -> Self {
         Self {
             grid: self.grid.clone(),
             lateral: self.lateral.clone(),
@@ -137,6 +137,8 @@ impl Likelihood {
             statistic: self.statistic.clone(),
             spells: None,
             within_cells: None,
+            sketch: None,
+            exact_events: Vec::new(),
             ..*self
         }
     }

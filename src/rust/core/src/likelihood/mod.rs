@@ -26,11 +26,12 @@ mod row;
 mod running;
 mod sort;
 mod spells;
+mod stand_ins;
 mod walk;
 mod windows;
 
 pub(crate) use dimensions::Dimensions;
-pub(crate) use moments::Moments;
+pub(crate) use moments::{Correction, Moments};
 pub(crate) use risk_table::RiskTable;
 
 use crate::basis::Design;
@@ -93,6 +94,10 @@ pub struct Likelihood {
     row_ends: Vec<usize>,
     spells: Option<Spells>,
     within_cells: Option<condense::WithinCells>,
+    /// Of a large sample: a part of its records, weighted to stand for all.
+    pub(crate) sketch: Option<Box<Likelihood>>,
+    /// By cell, the events that are in `statistic`.
+    exact_events: Vec<f64>,
     /// `Σ y η` is `constant` plus the inner product of the coefficients with this.
     statistic: Vec<f64>,
     constant: f64,
@@ -110,6 +115,10 @@ impl Likelihood {
     /// The centre and spread of each covariate column: the varying ones, then the others.
     pub(crate) fn columns(&self) -> &[Column] {
         self.spells.as_ref().map_or(&[], |spells| &spells.columns)
+    }
+
+    pub(crate) fn events_per_coefficient(&self) -> f64 {
+        self.events / self.dimensions.surface() as f64
     }
 
     /// The share of the events under each spline of `u`, of `v`, in each stratum, and of `s`.
@@ -166,7 +175,10 @@ impl Likelihood {
     ) -> Result<()> {
         out.value = self.constant + dot(&self.statistic, at);
         out.score.copy_from_slice(&self.statistic);
-        out.information.fill(0.0);
+        risk_table::refill(
+            &mut out.information,
+            self.dimensions.group_start(self.dimensions.groups),
+        );
         if let (Some(within_cells), Curvature::Observed) = (&self.within_cells, curvature) {
             within_cells.add_to(&self.dimensions, at, out);
         }

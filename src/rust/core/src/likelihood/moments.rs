@@ -2,7 +2,7 @@
 
 use super::dimensions::{Dimensions, RowShape};
 use crate::lateral::Entry;
-use crate::vector::{axpy, vectorised};
+use crate::vector::{axpy, dot, vectorised};
 
 #[derive(Clone)]
 pub(crate) struct Moments {
@@ -180,5 +180,23 @@ impl RowSums {
         if let Some(group) = group {
             axpy(self.group(group), scale * x[size], y);
         }
+    }
+}
+
+/// A quadratic function, by its moments at an `anchor`.
+pub(crate) struct Correction {
+    pub anchor: Vec<f64>,
+    pub moments: Moments,
+}
+
+impl Correction {
+    pub fn add_to(&self, dims: &Dimensions, at: &[f64], out: &mut Moments) {
+        let Moments { value, score, information } = &self.moments;
+        let moved: Vec<f64> = at.iter().zip(&self.anchor).map(|(at, anchor)| at - anchor).collect();
+        let pull = dims.times(information, &moved);
+        out.value += value + dot(score, &moved) - dot(&pull, &moved) / 2.0;
+        axpy(&mut out.score, 1.0, score);
+        axpy(&mut out.score, -1.0, &pull);
+        axpy(&mut out.information, 1.0, information);
     }
 }

@@ -7,7 +7,7 @@
 use super::RowSums;
 use crate::basis::{Design, SplineIntegrals};
 use crate::bins::Span;
-use crate::vector::axpy;
+use crate::vector::{axpy, axpy_few};
 
 /// The second set of moments is for a slope: it weighs an integral against its change.
 #[derive(Clone, Copy, Default)]
@@ -40,13 +40,14 @@ impl Pairs {
         if self.places[place].bins != bins {
             if self.places[place].bins.is_none() {
                 self.used.push(place);
+            } else {
+                self.expand(place, curves, sums);
             }
-            self.expand(place, curves, sums);
             self.places[place].bins = bins;
         }
         let (a, b) = (-span.skipped, span.reached);
         let moments = self.places[place].moments.iter_mut().zip(weights).take(curves.1.len());
-        moments.for_each(|(out, weight)| axpy(out, weight, &[1.0, a, b, a * a, a * b, b * b]));
+        moments.for_each(|(out, weight)| axpy_few(out, weight, &[1.0, a, b, a * a, a * b, b * b]));
     }
 
     pub fn finish(&mut self, curves: Curves, sums: &mut RowSums) {
@@ -74,11 +75,15 @@ impl Pairs {
                 axpy(&mut vector[first - start..], integrals.height(bin), values);
             }
         }
+        // Within one bin, only the last vector counts.
+        let skipped = if bins[0] == bins[1] { 2 } else { 0 };
         let used = [0..count, 0..order, count - order..count];
         for (left, right, set) in
             [(0, 0, 0), (0, 1, 1), (1, 0, 1)].into_iter().take(2 * integrals.len() - 1)
         {
-            for (j, places) in [[0, 1, 2], [1, 3, 4], [2, 4, 5]].into_iter().enumerate() {
+            for (j, places) in
+                [[0, 1, 2], [1, 3, 4], [2, 4, 5]].into_iter().enumerate().skip(skipped)
+            {
                 let ([a, b, c], [x, y, z]) =
                     (places.map(|k| moments[set][k]), &self.vectors[right]);
                 self.mixed.clear();

@@ -1,7 +1,7 @@
 //! A difference array, which spreads a spell's risk over its bins in two updates.
 
 use crate::bins::{Axis, Span};
-use crate::vector::axpy;
+use crate::vector::{axpy, axpy_few};
 
 /// Sums of `exposure · weight · (1, x)` by bin.
 #[derive(Default)]
@@ -61,7 +61,7 @@ fn add_step(steps: &mut [f64], bin: u32, into: f64, [level, weight]: [f64; 2], x
     let width = 1 + x.len();
     let (whole, part) = steps[bin as usize * 2 * width..][..2 * width].split_at_mut(width);
     whole[0] += level;
-    axpy(&mut whole[1..], weight, x);
+    axpy_few(&mut whole[1..], weight, x);
     part[0] += level * into;
-    axpy(&mut part[1..], weight * into, x);
+    axpy_few(&mut part[1..], weight * into, x);
 }

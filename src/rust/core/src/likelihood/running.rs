@@ -11,7 +11,7 @@ use super::{Chunk, Row, RowSums, Spells};
 use crate::basis::SplineIntegrals;
 use crate::bins::{Integral, Span};
 use crate::elementary::exp;
-use crate::vector::{axpy, unrolled};
+use crate::vector::{axpy, axpy_few, unrolled};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -59,7 +59,11 @@ impl Running {
             self.by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
         }
         for run in spells.runs(chunk) {
-            unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run(p, row, &run, sums));
+            if sloped || row.positive || spells.groups > 0 {
+                unrolled!(p = p, [1 2 3 4 6], self.add_run::<false>(p, row, &run, sums));
+            } else {
+                unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run::<true>(p, row, &run, sums));
+            }
         }
         self.pairs.finish((&row.likelihood.s, &self.by_spline[..=usize::from(sloped)]), sums);
         for j in 0..p {
@@ -81,33 +85,30 @@ impl Running {
         });
     }
 
+    /// Most passes are `PLAIN`: for the observed information, without groups.
     #[inline(always)]
-    fn add_run(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
+    fn add_run<const PLAIN: bool>(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
         let count = run.spells.len();
         let predictors = [(&mut self.risks, &row.predictor), (&mut self.changes, &row.change)];
-        for (values, of) in predictors.into_iter().take(1 + usize::from(row.sloped)) {
+        for (values, of) in predictors.into_iter().take(1 + usize::from(!PLAIN && row.sloped)) {
             values.resize(count, 0.0);
             for (i, value) in values.iter_mut().enumerate() {
-                *value =
-                    inner(&run.covariates[i * p..][..p], &of.beta[..p]) + of.of_group(run.group(i));
+                *value = inner(&run.covariates[i * p..][..p], &of.beta[..p])
+                    + of.of_group(run.group(i).filter(|_| !PLAIN));
             }
         }
         self.risks.iter_mut().for_each(|risk| *risk = exp(*risk));
         refill(&mut self.totals, count);
         for (i, spell) in run.spells.iter().enumerate() {
-            self.add_time(p, row, (run, i), spell, sums);
+            self.add_time::<PLAIN>(p, row, (run, i), spell, sums);
         }
         for stay in run.stays {
-            self.add_time(p, row, (run, stay.owner - run.start), &stay.spell, sums);
+            self.add_time::<PLAIN>(p, row, (run, stay.owner - run.start), &stay.spell, sums);
         }
-        self.add_windows(p, row, run, sums);
-        self.weighted.resize(count * p, 0.0);
+        self.add_windows::<PLAIN>(p, row, run, sums);
+        refill(&mut self.weighted, count * p);
         for (i, total) in self.totals.iter().enumerate() {
-            for (out, x) in
-                self.weighted[i * p..][..p].iter_mut().zip(&run.covariates[i * p..][..p])
-            {
-                *out = total * x;
-            }
+            axpy_few(&mut self.weighted[i * p..], *total, &run.covariates[i * p..][..p]);
         }
         matmul(
             MatMut::from_column_major_slice_mut(&mut self.among_x, p, p),
@@ -120,7 +121,7 @@ impl Running {
     }
 
     #[inline(always)]
-    fn add_time(
+    fn add_time<const PLAIN: bool>(
         &mut self,
         p: usize,
         row: &Row,
@@ -131,13 +132,13 @@ impl Running {
         let (x, risk) = (&run.covariates[i * p..][..p], spell.risk * self.risks[i]);
         self.tables[0].add(spell.span, risk, x);
         let (mut total, mut change) = (risk * self.integrals[0].over(spell.span), 0.0);
-        if row.sloped {
+        if !PLAIN && row.sloped {
             change = self.changes[i];
             self.tables[1].add(spell.span, risk * change, x);
             total = total * change + risk * self.integrals[1].over(spell.span);
         }
         self.totals[i] += total;
-        if let Some(group) = run.group(i) {
+        if let Some(group) = run.group(i).filter(|_| !PLAIN) {
             self.add_to_group(
                 row,
                 (spell.span, x),
@@ -149,23 +150,31 @@ impl Running {
     }
 
     #[inline(always)]
-    fn add_windows(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
+    fn add_windows<const PLAIN: bool>(
+        &mut self,
+        p: usize,
+        row: &Row,
+        run: &Run,
+        sums: &mut RowSums,
+    ) {
         let (risks, cumulative) = (&self.risks, &self.integrals[0]);
         self.chances.load(run.windows, |window| {
             risks[window.owner - run.start] * window.spell.risk * cumulative.over(window.spell.span)
         });
-        let (first_x, mut value) = (row.likelihood.dimensions.s, 0.0);
+        let (mut few, mut many, mut value) = ([0.0; 8], vec![0.0; if p > 8 { p } else { 0 }], 0.0);
+        // A short array stays in registers.
+        let surplus = if p > 8 { &mut many[..] } else { &mut few[..p] };
         for (k, window) in run.windows.iter().enumerate() {
             let (i, span, own) = (window.owner - run.start, window.spell.span, self.chances.own[k]);
             let (x, risk) = (&run.covariates[i * p..][..p], window.spell.risk * self.risks[i]);
             let [g1, g2, g3, positive] =
                 derivatives(self.chances.odds[k], own).map(|g| window.weight * g);
             // The weights of time at risk, of the outer product, and of time at risk against `x`.
-            let (time, outer) = if row.positive { (0.0, positive) } else { (-g1, -g2) };
+            let (time, outer) = if !PLAIN && row.positive { (0.0, positive) } else { (-g1, -g2) };
             let both = time + outer * own;
             self.tables[0].add_apart(span, [risk * time, risk * both], x);
             let (mut total, mut products, mut moved) = (both * own, [outer, 0.0], 0.0);
-            if row.sloped {
+            if !PLAIN && row.sloped {
                 let change = self.changes[i];
                 let own_change = own * change + risk * self.integrals[1].over(span);
                 let (time_change, outer_change) = (outer * own_change, -g3 * own_change);
@@ -181,12 +190,12 @@ impl Running {
             } else {
                 // The projection takes all that the table holds for time at risk.
                 value += time * own + window.weight * self.chances.values[k];
-                axpy(&mut sums.score[first_x..][..p], outer * own * own, x);
+                axpy_few(&mut surplus[..p], outer * own * own, x);
             }
             self.totals[i] += total;
-            let curves = (&row.likelihood.s, &self.by_spline[..=usize::from(row.sloped)]);
+            let curves = (&row.likelihood.s, &self.by_spline[..=usize::from(!PLAIN && row.sloped)]);
             self.pairs.add(span, products.map(|weight| weight * risk * risk), curves, sums);
-            if let Some(group) = run.group(i) {
+            if let Some(group) = run.group(i).filter(|_| !PLAIN) {
                 self.add_to_group(
                     row,
                     (span, x),
@@ -197,6 +206,7 @@ impl Running {
             }
         }
         sums.value += value;
+        axpy(&mut sums.score[row.likelihood.dimensions.s..], 1.0, surplus);
     }
 
     /// Adds time at risk with a `weight` and its change to the sums of a group, whose own

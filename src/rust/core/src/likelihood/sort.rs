@@ -4,23 +4,27 @@ use super::patterns::Patterns;
 use super::spells::{chunks, Block, Cell, Column, Death, Spell, Spells, Stay, Totals, Window};
 use super::{saturated_term, Covariates};
 use crate::basis::Design;
-use crate::bins::{ranges, sorted_by, Grid, Records, Span};
+use crate::bins::{ranges, scatter, sorted_by, Grid, Records, Span};
 use crate::error::require;
-use crate::vector::{axpy, largest_magnitude, sum, vectorised};
+use crate::vector::{axpy, dot, largest_magnitude, sum, vectorised};
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
-use std::ops::Range;
 
 /// With six covariates, a block is about 2.5 MB.
 const BLOCK: usize = 1 << 15;
 
-struct Source<'a> {
+/// A sketch keeps this many records and events or more, and between a 4th and a 64th of all.
+const SKETCH: [usize; 2] = [1 << 14, 1 << 12];
+
+pub(super) struct Source<'a> {
     records: &'a Records<'a>,
     covariates: &'a Covariates<'a>,
+    columns: Vec<Column>,
     /// The columns to store, with their centres.
     stored: Vec<(&'a [f64], f64)>,
-    /// The number of patterns, and each record's.
-    patterns: (usize, Vec<u8>),
+    patterns: Patterns,
+    /// Each record's pattern.
+    numbers: Vec<u8>,
     groups: usize,
     /// Whether any event has a known time.
     has_exact: bool,
@@ -29,14 +33,12 @@ struct Source<'a> {
     prior: Option<&'a [f64]>,
 }
 
-impl Spells {
+impl<'a> Source<'a> {
     pub fn new(
-        records: &Records,
-        covariates: &Covariates,
-        grid: &Grid,
-        design: &Design,
-        prior: Option<&[f64]>,
-        monitor: &Monitor,
+        records: &'a Records,
+        covariates: &'a Covariates,
+        (grid, design): (&'a Grid, &'a Design),
+        prior: Option<&'a [f64]>,
     ) -> Result<Self> {
         let (count, varying) = (records.count(), covariates.varying.len());
         let values = [&covariates.varying[..], &covariates.proportional[..]].concat();
@@ -55,22 +57,54 @@ impl Spells {
         }
         let (patterns, numbers) = Patterns::find(&covariates.varying);
         let stored = patterns.free.iter().copied().chain(varying..values.len());
-        let source = Source {
+        Ok(Self {
             stored: stored.map(|j| (values[j], columns[j].centre)).collect(),
-            patterns: (patterns.values.len(), numbers),
             groups: covariates.group.map_or(0.0, largest_magnitude) as usize,
             has_exact: records.has_exact_events(),
+            columns,
+            patterns,
+            numbers,
             records,
             covariates,
             grid,
             design,
             prior,
-        };
-        let sorted = ranges(count, BLOCK)
+        })
+    }
+
+    pub fn spells(&self, monitor: &Monitor) -> Result<Spells> {
+        let sorted = ranges(self.records.count(), BLOCK)
             .into_par_iter()
-            .map(|range| monitor.check().map(|()| source.block(range)));
-        let (blocks, parts): (Vec<Block>, Vec<Totals>) =
-            sorted.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+            .map(|range| monitor.check().map(|()| self.block(&Vec::from_iter(range), 1.0)));
+        Ok(self.join(sorted.collect::<Result<_>>()?))
+    }
+
+    /// Records from all over a large sample with so many `events`, weighted to stand for all; and
+    /// their events at known times, by cell.
+    pub fn sketch(&self, events: f64) -> Option<(Spells, Vec<f64>)> {
+        let (records, count) = (self.records, self.records.count());
+        let step = (count / SKETCH[0]).min(events as usize / SKETCH[1]).min(64);
+        // Weights would leave it to chance how much the sketch knows.
+        if step < 4 || self.groups > 0 || self.prior.or(records.weight).is_some() {
+            return None;
+        }
+        let kept =
+            Vec::from_iter((0..count / step).map(|k| k * step + scatter(k as u64, 16) % step));
+        let mut events = vec![0.0; self.grid.cells()];
+        for &i in kept.iter().filter(|_| records.background.or(records.regions).is_none()) {
+            let bin = records.span(i, &self.grid.s).last as usize;
+            events[self.grid.cell(records.row(i, self.grid), bin)] +=
+                step as f64 * records.event[i];
+        }
+        Some((
+            self.join(kept.par_chunks(BLOCK).map(|kept| self.block(kept, step as f64)).collect()),
+            events,
+        ))
+    }
+
+    fn join(&self, sorted: Vec<(Block, Totals)>) -> Spells {
+        let (records, (blocks, parts)): (_, (Vec<Block>, Vec<Totals>)) =
+            (self.records, sorted.into_iter().unzip());
         let mut totals = parts[0].clone();
         for part in &parts[1..] {
             axpy(&mut totals.statistic, 1.0, &part.statistic);
@@ -78,19 +112,19 @@ impl Spells {
             totals.saturated += part.saturated;
             totals.time_at_risk += part.time_at_risk;
         }
-        Ok(Self {
-            count,
-            columns,
-            width: source.stored.len(),
-            groups: source.groups,
+        Spells {
+            count: blocks.iter().map(|block| block.spells.len()).sum(),
+            columns: self.columns.clone(),
+            width: self.stored.len(),
+            groups: self.groups,
             windows: records.until.or(records.regions).is_some(),
             regions: records.regions.is_some(),
             excess: records.background.is_some(),
-            chunks: chunks(&blocks, patterns.values.len()),
-            patterns,
+            chunks: chunks(&blocks, self.patterns.values.len()),
+            patterns: self.patterns.clone(),
             totals,
             blocks,
-        })
+        }
     }
 }
 
@@ -111,51 +145,95 @@ fn describe(x: &[f64], centred: bool) -> Column {
 }
 
 impl Source<'_> {
-    fn block(&self, range: Range<usize>) -> (Block, Totals) {
+    /// Some records, each weighted so many `times`.
+    fn block(&self, kept: &[usize], times: f64) -> (Block, Totals) {
         let (records, grid, width) = (self.records, self.grid, self.stored.len());
-        let (patterns, numbers) = &self.patterns;
-        let line =
-            |i: usize| records.row(i, grid) * patterns + numbers.get(i).map_or(0, |&k| k.into());
-        let (row_starts, sorted) = sorted_by(range.clone(), grid.rows() * patterns, line);
-        let has_window = |&i: &usize| records.until(i).is_some();
+        let patterns = self.patterns.values.len();
+        // Within a line, records with events come together, which makes branches easy to foresee.
+        let (starts, sorted) = sorted_by(0..kept.len(), 2 * grid.rows() * patterns, |k| {
+            let (i, pattern) = (kept[k], self.numbers.get(kept[k]).map_or(0, |&k| k.into()));
+            2 * (records.row(i, grid) * patterns + pattern) + usize::from(records.events(i) > 0.0)
+        });
+        let events: usize = starts[1..].chunks_exact(2).map(|ends| ends[1] - ends[0]).sum();
         let mut block = Block {
             spells: Vec::with_capacity(sorted.len()),
-            windows: Vec::with_capacity(range.filter(has_window).count()),
+            windows: Vec::with_capacity(records.until.map_or(0, |_| events)),
             deaths: vec![
                 Death::default();
                 records.background.filter(|_| self.has_exact).map_or(0, |_| sorted.len())
             ],
             covariates: vec![0.0; sorted.len() * width],
-            row_starts,
+            row_starts: starts.into_iter().step_by(2).collect(),
             ..Block::default()
         };
-        for (j, (values, centre)) in self.stored.iter().enumerate() {
-            for (out, &i) in block.covariates.chunks_exact_mut(width).zip(&sorted) {
-                out[j] = values[i] - centre;
-            }
-        }
         let Covariates { proportional, varying, group } = self.covariates;
-        block.groups.extend(group.iter().flat_map(|group| sorted.iter().map(|&i| group[i] as u32)));
+        block
+            .groups
+            .extend(group.iter().flat_map(|group| sorted.iter().map(|&k| group[kept[k]] as u32)));
         let border = proportional.len() + varying.len() * self.design.basis.size() + self.groups;
         let mut totals = Totals { statistic: vec![0.0; border], ..Totals::default() };
         vectorised(
             #[inline(always)]
-            || sorted.iter().for_each(|&i| self.add_record(i, &mut block, &mut totals)),
+            || {
+                for i in sorted.iter().map(|&k| kept[k]) {
+                    self.add_record((i, times * records.weight(i)), &mut block, &mut totals);
+                }
+            },
         );
+        // Each column is read in its own order, which is the fast one.
+        let mut slots = vec![0; kept.len()];
+        sorted.iter().enumerate().for_each(|(slot, &k)| slots[k] = slot * width);
+        let events =
+            kept.iter().filter(|_| self.has_exact).map(|&i| times * self.counted_events(i));
+        let (events, free) = (Vec::from_iter(events), width - proportional.len());
+        let mut column = Vec::new();
+        for (j, (values, centre)) in self.stored.iter().enumerate() {
+            column.clear();
+            column.extend(kept.iter().map(|&i| values[i] - centre));
+            slots.iter().zip(&column).for_each(|(slot, x)| block.covariates[slot + j] = *x);
+            if j >= free {
+                totals.statistic[j - free] = dot(&events, &column);
+            }
+        }
         (block, totals)
     }
 
+    /// The weight of record `i` in the cell where it ends.
     #[inline(always)]
-    fn add_record(&self, i: usize, block: &mut Block, totals: &mut Totals) {
+    fn prior(&self, i: usize) -> f64 {
+        let (Some(prior), records) = (self.prior, self.records) else { return 1.0 };
+        prior
+            [self.grid.cell(records.row(i, self.grid), records.span(i, &self.grid.s).last as usize)]
+    }
+
+    /// The `y` of record `i` in `Σ y η`.
+    #[inline(always)]
+    fn counted_events(&self, i: usize) -> f64 {
+        let records = self.records;
+        if records.background.or(records.regions).is_some() {
+            return 0.0;
+        }
+        records.weight(i) * self.prior(i) * records.event[i] * f64::from(records.until(i).is_none())
+    }
+
+    #[inline(always)]
+    fn add_record(&self, (i, weight): (usize, f64), block: &mut Block, totals: &mut Totals) {
         let (records, axis, owner) = (self.records, &self.grid.s, block.spells.len());
-        let (weight, rate) = (records.weight(i), records.background.map_or(0.0, |rates| rates[i]));
-        let (risk, mut time) = (records.offset.map_or(1.0, |offset| offset[i].exp()), 0.0);
-        let part = records.split(i, |part| {
-            let spell =
-                Spell { span: axis.span(part.entry, part.exit), risk: weight * part.share * risk };
-            block.stays.push(Stay { owner, spell });
-            time += part.share * (part.exit - part.entry);
-        });
+        let rate = records.background.map_or(0.0, |rates| rates[i]);
+        let (risk, mut time) =
+            (if records.offset.is_some() { records.offset(i).exp() } else { 1.0 }, 0.0);
+        let part = records.split(
+            i,
+            #[inline(always)]
+            |part| {
+                let spell = Spell {
+                    span: axis.span(part.entry, part.exit),
+                    risk: weight * part.share * risk,
+                };
+                block.stays.push(Stay { owner, spell });
+                time += part.share * (part.exit - part.entry);
+            },
+        );
         let span = records.span_of(i, &part, axis);
         // A part without a share may lie where nobody is at risk.
         let held = if part.share > 0.0 { span } else { Span::within(0, 0.0) };
@@ -184,26 +262,22 @@ impl Source<'_> {
             totals.offsets += weight * events * offset;
             totals.saturated += weight * saturated_excess(events, span.reached, rate);
         } else if records.event[i] > 0.0 {
-            let covariates = &block.covariates[owner * self.stored.len()..][..self.stored.len()];
-            self.add_event(i, span, covariates, totals);
+            self.add_event((i, weight), span, totals);
         }
         totals.time_at_risk += weight * risk * time;
     }
 
-    /// Adds the share of record `i` in `Σ y η`, and in the saturated likelihood.
+    /// Adds the share of record `i` in `Σ y η`, but for `x`, and in the saturated likelihood.
     #[inline(always)]
-    fn add_event(&self, i: usize, span: Span, covariates: &[f64], totals: &mut Totals) {
+    fn add_event(&self, (i, weight): (usize, f64), span: Span, totals: &mut Totals) {
         let (records, bin) = (self.records, span.last as usize);
-        let weight = records.weight(i)
-            * self.prior.map_or(1.0, |prior| prior[self.grid.cell(records.row(i, self.grid), bin)]);
+        let weight = weight * self.prior(i);
         let events = weight * records.event[i];
         totals.offsets += events * records.offset(i);
         totals.saturated += weight * saturated_term(records.event[i], span.reached);
-        let x = &covariates[covariates.len() - self.covariates.proportional.len()..];
-        axpy(&mut totals.statistic, events, x);
         for (effect, z) in self.covariates.varying.iter().enumerate() {
             let (first, values) = self.design.row(bin);
-            let curve = x.len() + effect * self.design.basis.size();
+            let curve = self.covariates.proportional.len() + effect * self.design.basis.size();
             axpy(&mut totals.statistic[curve + first..], events * z[i], values);
         }
         if let Some(group) = self.covariates.group(i) {

@@ -59,7 +59,7 @@ pub(crate) struct Column {
     pub reach: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Block {
     pub spells: Vec<Spell>,
     pub stays: Vec<Stay>,
@@ -73,10 +73,12 @@ pub(super) struct Block {
     pub row_starts: Vec<usize>,
 }
 
+#[derive(Clone)]
 pub(super) struct Chunk {
     pub row: usize,
     pub pattern: usize,
-    runs: Vec<(usize, Range<usize>)>,
+    /// A block, and in it some spells, their stays and their windows.
+    runs: Vec<(usize, [Range<usize>; 3])>,
     pub size: usize,
 }
 
@@ -108,6 +110,7 @@ pub(super) struct Totals {
     pub time_at_risk: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Spells {
     pub count: usize,
     pub columns: Vec<Column>,
@@ -153,16 +156,33 @@ impl Spells {
         }
     }
 
+    /// The same without groups, whose `effects` become offsets.
+    pub fn with_groups_held(&self, effects: &[f64]) -> Self {
+        let mut held = Self { groups: 0, ..self.clone() };
+        held.totals.statistic.truncate(self.totals.statistic.len() - self.groups);
+        for Block { spells, stays, windows, deaths, groups, .. } in &mut held.blocks {
+            let groups = std::mem::take(groups);
+            let effect = |i: usize| groups[i].checked_sub(1).map_or(0.0, |k| effects[k as usize]);
+            let stays = stays.iter_mut().map(|stay| (stay.owner, &mut stay.spell));
+            let windows = windows.iter_mut().map(|window| (window.owner, &mut window.spell));
+            for (i, spell) in spells.iter_mut().enumerate().chain(stays).chain(windows) {
+                spell.risk *= effect(i).exp();
+            }
+            deaths.iter_mut().enumerate().for_each(|(i, death)| death.background -= effect(i));
+        }
+        held
+    }
+
     #[inline(always)]
     pub fn runs<'a>(&'a self, chunk: &'a Chunk) -> impl Iterator<Item = Run<'a>> {
         let width = self.width;
-        chunk.runs.iter().map(move |(block, range)| {
+        chunk.runs.iter().map(move |(block, [range, stays, windows])| {
             let block = &self.blocks[*block];
             Run {
                 start: range.start,
                 spells: &block.spells[range.clone()],
-                stays: owned_by(&block.stays, range, |stay| stay.owner),
-                windows: owned_by(&block.windows, range, |window| window.owner),
+                stays: &block.stays[stays.clone()],
+                windows: &block.windows[windows.clone()],
                 cells: block.cells.get(range.clone()).unwrap_or(&[]),
                 deaths: block.deaths.get(range.clone()).unwrap_or(&[]),
                 groups: block.groups.get(range.clone()).unwrap_or(&[]),
@@ -172,10 +192,9 @@ impl Spells {
     }
 }
 
-#[inline(always)]
-fn owned_by<'a, T>(all: &'a [T], owners: &Range<usize>, owner: impl Fn(&T) -> usize) -> &'a [T] {
+fn owned_by<T>(all: &[T], owners: &Range<usize>, owner: impl Fn(&T) -> usize) -> Range<usize> {
     let [from, to] = [owners.start, owners.end].map(|end| all.partition_point(|x| owner(x) < end));
-    &all[from..to]
+    from..to
 }
 
 pub(super) fn chunks(blocks: &[Block], patterns: usize) -> Vec<Chunk> {
@@ -186,19 +205,17 @@ pub(super) fn chunks(blocks: &[Block], patterns: usize) -> Vec<Chunk> {
             let (start, end) = (block.row_starts[line], block.row_starts[line + 1]);
             for from in (start..end).step_by(CHUNK) {
                 let run = from..end.min(from + CHUNK);
+                let stays = owned_by(&block.stays, &run, |stay| stay.owner);
+                let windows = owned_by(&block.windows, &run, |window| window.owner);
+                let (size, run) = (run.len(), [run, stays, windows]);
                 match chunks.last_mut() {
                     Some(chunk)
                         if (chunk.row, chunk.pattern) == (row, pattern) && chunk.size < CHUNK =>
                     {
-                        chunk.size += run.len();
+                        chunk.size += size;
                         chunk.runs.push((index, run));
                     }
-                    _ => chunks.push(Chunk {
-                        row,
-                        pattern,
-                        size: run.len(),
-                        runs: vec![(index, run)],
-                    }),
+                    _ => chunks.push(Chunk { row, pattern, size, runs: vec![(index, run)] }),
                 }
             }
         }

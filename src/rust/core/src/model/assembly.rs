@@ -4,6 +4,7 @@ use crate::band::{Bordered, Shape};
 use crate::likelihood::Dimensions;
 use crate::sparse::Sparse;
 use crate::vector::dot;
+use rayon::prelude::*;
 use std::borrow::Cow;
 
 struct Route {
@@ -127,10 +128,11 @@ impl Assembly {
         self.stages[self.stages.len() - 1].add_to(&mut matrix.values, &values);
         let Some(map) = &self.of_groups else { return };
         let groups = source[self.stages[0].sources..].chunks_exact(map.rows() + 1);
-        for (out, source) in matrix.groups_mut().zip(groups) {
+        let pairs: Vec<_> = matrix.groups_mut().zip(groups).collect();
+        pairs.into_par_iter().with_min_len(512).for_each(|(out, source)| {
             map.add_transposed(source, out);
             out[map.columns] += source[map.rows()];
-        }
+        });
     }
 
     /// The weights on the sources whose inner product with them is `trace`.

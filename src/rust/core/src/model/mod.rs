@@ -18,7 +18,7 @@ pub(crate) use penalty::{Penalty, Quadratic};
 pub use surface::{Strata, Surface};
 
 use crate::band::Shape;
-use crate::likelihood::Dimensions;
+use crate::likelihood::{Dimensions, Likelihood};
 use crate::sparse::Sparse;
 use std::ops::Range;
 
@@ -99,6 +99,19 @@ impl Model {
     /// The number of smoothing parameters.
     pub fn smoothing_parameters(&self) -> usize {
         self.penalties.len()
+    }
+
+    /// The bounds of the search for them.
+    pub(crate) fn bounds(&self, likelihood: &Likelihood) -> Vec<[f64; 2]> {
+        self.penalties.iter().map(|x| x.bounds(likelihood.events_per_coefficient())).collect()
+    }
+
+    /// Where that search starts, in place of each NaN: ten times as smooth as the balance, since
+    /// smooth fits converge fastest.
+    pub(crate) fn starts(&self, given: &[f64], likelihood: &Likelihood) -> Vec<f64> {
+        let own = |penalty: &Penalty| penalty.balance(likelihood.events_per_coefficient()) + 1.0;
+        let starts = given.iter().zip(&self.penalties);
+        starts.map(|(&start, penalty)| if start.is_nan() { own(penalty) } else { start }).collect()
     }
 
     pub(crate) fn has_penalised_effects(&self) -> bool {

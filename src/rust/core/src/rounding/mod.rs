@@ -1,12 +1,15 @@
 //! Rounded event times, turned into the windows that hold the events.
 
+mod causes;
 mod lattice;
 
+pub use causes::censor_others;
 pub(crate) use lattice::Lattice;
 use lattice::{are_decimal_dates, MOST_POINTS, SLACK};
 
-use crate::bins::{Marks, Records};
+use crate::bins::{ranges, Marks, Records};
 use crate::error::{require, Result};
+use rayon::prelude::*;
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Direction {
@@ -26,7 +29,7 @@ impl Direction {
     }
 }
 
-/// The times of the records, with a window for each event.
+/// How the times were rounded.
 pub struct Unrounded {
     /// An edge of a window.
     pub origin: f64,
@@ -42,12 +45,14 @@ pub struct Unrounded {
     pub strays: f64,
     /// The largest share of the events that one time has.
     pub heaviest: f64,
-    pub entry: Option<Vec<f64>>,
-    pub exit: Vec<f64>,
-    pub until: Vec<f64>,
+    lattice: Lattice,
+    are_dates: bool,
+    /// The exact time at which follow-up starts, if there is one, and the last event.
+    observed: [f64; 2],
 }
 
 /// Records with a missing or impossible value are left for the scan to report.
+#[inline(always)]
 fn is_sound(records: &Records, i: usize) -> bool {
     let (entry, exit) = (records.entry(i), records.exit[i]);
     entry <= exit && (entry + exit + records.u(i) + records.events(i)).is_finite()
@@ -58,36 +63,26 @@ fn is_sound(records: &Records, i: usize) -> bool {
 pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option<Unrounded>> {
     records.check()?;
     require(records.until.is_none(), "rounding of windows")?;
-    let sound = || (0..records.count()).filter(|&i| is_sound(records, i));
-    let events =
-        || sound().map(|i| (records.exit[i], records.events(i))).filter(|pair| pair.1 > 0.0);
+    let all = || 0..records.count();
+    let event = |i: usize| (records.exit[i], records.events(i) * f64::from(is_sound(records, i)));
     // In a large sample of exact times, the first few show that there is no lattice.
-    let first = Marks::new(events().take(2 * MOST_POINTS));
+    let first = Marks::new(all().map(event).filter(|pair| pair.1 > 0.0).take(2 * MOST_POINTS));
     let are_dates = are_decimal_dates(&first.values);
     if first.values.len() > MOST_POINTS && !are_dates {
         return Ok(None);
     }
-    let start = sound().map(|i| records.entry(i)).fold(f64::INFINITY, f64::min);
+    let entries = || all().filter(|&i| is_sound(records, i)).map(|i| records.entry(i));
+    let [start, latest] = records.entry.map_or([0.0; 2], |_| {
+        entries().fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], x| [a.min(x), b.max(x)])
+    });
     let days = are_dates.then(|| Lattice::of_days(start));
-    let marks = Marks::new(events().map(|(x, w)| (days.map_or(x, |days| days.snap(x, 0.0)), w)));
+    let marks = Marks::of(records.count(), |i| {
+        let (time, events) = event(i);
+        (days.map_or(time, |days| days.snap(time, 0.0)), events)
+    });
     let Some(lattice) = days.or_else(|| Lattice::find(&marks, start)) else { return Ok(None) };
-    let events_after = |units: f64| -> f64 {
-        let lasted = |i: usize| {
-            let (entry, exit) = (records.entry(i), records.exit[i]);
-            let (from, to) = (lattice.index(entry)?, lattice.index(exit)?);
-            // An exact entry that happens to come just before a rounded exit is not its time.
-            let off = |time: f64| (time - lattice.point(to)).abs();
-            (from < to || off(entry) <= off(exit)).then_some(to - from)
-        };
-        sound().filter(|&i| lasted(i) == Some(units)).map(|i| records.events(i)).sum()
-    };
-    let strays =
-        sound().filter(|&i| records.events(i) > 0.0 && lattice.index(records.exit[i]).is_none());
-    let strays = Marks::new(
-        strays.map(|i| ((records.exit[i] - records.entry(i)) / lattice.unit, records.events(i))),
-    );
+    let ([instant, next], strays) = survey(records, &lattice);
     let early = first_unit_events(&strays);
-    let instant = events_after(0.0);
     // Without them, the cumulative hazard at the second percentile is half an error off.
     let would_be_missed = instant > 0.5 * (0.02 * marks.total()).sqrt();
     let direction = match direction {
@@ -98,33 +93,52 @@ pub fn unround(records: &Records, direction: Option<Direction>) -> Result<Option
         None if lattice.index(start + lattice.unit / 2.0).is_some() => Direction::Nearest,
         None => Direction::Up,
     };
-    let mut times = Unrounded {
+    // Time 0 is exact, and so is a landmark at which all enter. The youngest of many ages is not.
+    let is_exact = start == 0.0 || latest == start;
+    let observed =
+        [if is_exact { start } else { f64::NEG_INFINITY }, marks.values[marks.values.len() - 1]];
+    Ok(Some(Unrounded {
         origin: lattice.point(-direction.lead()),
         unit: lattice.unit,
         direction,
         instant,
         early,
-        next: events_after(1.0),
+        next,
         strays: strays.total(),
         heaviest: (0..marks.values.len()).map(|j| marks.weight(j)).fold(0.0, f64::max)
             / marks.total(),
-        entry: records.entry.map(<[f64]>::to_vec),
-        exit: records.exit.to_vec(),
-        until: vec![f64::NAN; records.count()],
-    };
-    // Time 0 is exact, and so is a landmark at which all enter. The youngest of many ages is not.
-    let is_exact = start == 0.0 || sound().all(|i| records.entry(i) == start);
-    let observed =
-        [if is_exact { start } else { f64::NEG_INFINITY }, marks.values[marks.values.len() - 1]];
-    for i in sound() {
-        times.move_record(records, i, &lattice, observed);
-        // Dates of censoring are whole days too.
-        let day = days.map(|days| days.snap(records.exit[i], 0.0));
-        if let Some(day) = day.filter(|&day| records.event[i] == 0.0 && day > records.entry(i)) {
-            times.exit[i] = (times.exit[i] - records.exit[i] + day).max(times.entry(i));
+        lattice,
+        are_dates,
+        observed,
+    }))
+}
+
+/// The events at the time of entry and one unit later; and those off the lattice, by the units
+/// that they lasted.
+fn survey(records: &Records, lattice: &Lattice) -> ([f64; 2], Marks) {
+    let parts = ranges(records.count(), 1 << 16).into_par_iter().map(|range| {
+        let (mut first, mut strays) = ([0.0; 2], Vec::new());
+        for i in range.filter(|&i| is_sound(records, i)) {
+            let (entry, exit, events) = (records.entry(i), records.exit[i], records.events(i));
+            match (lattice.index(entry), lattice.index(exit)) {
+                (_, None) if events > 0.0 => strays.push(((exit - entry) / lattice.unit, events)),
+                (Some(from), Some(to)) if to - from < 2.0 => {
+                    // An exact entry that happens to come just before a rounded exit is not its time.
+                    let off = |time: f64| (time - lattice.point(to)).abs();
+                    if from < to || off(entry) <= off(exit) {
+                        first[usize::from(from < to)] += events;
+                    }
+                }
+                _ => {}
+            }
         }
-    }
-    Ok(Some(times))
+        (first, strays)
+    });
+    let (firsts, strays): (Vec<_>, Vec<_>) = parts.unzip();
+    (
+        [0, 1].map(|k| firsts.iter().map(|first| first[k]).sum()),
+        Marks::new(strays.into_iter().flatten()),
+    )
 }
 
 /// Of events off the lattice, by the units that they lasted, those that stand in for the zeros
@@ -141,18 +155,33 @@ fn first_unit_events(strays: &Marks) -> f64 {
 }
 
 impl Unrounded {
-    fn entry(&self, i: usize) -> f64 {
-        self.entry.as_ref().map_or(0.0, |entry| entry[i])
+    /// Writes the entries, exits and ends of windows, and the events that stay exact. The first
+    /// is empty if the records have no entries.
+    pub fn write(&self, records: &Records, columns: [&mut [f64]; 4]) {
+        const SIZE: usize = 1 << 14;
+        let mut chunks = columns.map(|column| column.chunks_mut(SIZE));
+        let parts = (0..records.count())
+            .step_by(SIZE)
+            .map(|start| (start, chunks.each_mut().map(|x| x.next().unwrap_or(&mut []))));
+        parts.collect::<Vec<_>>().into_par_iter().for_each(
+            |(start, [entries, exits, ends, events])| {
+                for (k, i) in (0..exits.len()).zip(start..) {
+                    let [entry, exit, until] = if is_sound(records, i) {
+                        self.moved(records, i)
+                    } else {
+                        [records.entry(i), records.exit[i], f64::NAN]
+                    };
+                    entries.get_mut(k).into_iter().for_each(|out| *out = entry);
+                    (exits[k], ends[k]) = (exit, until);
+                    events[k] = if until.is_nan() { records.event[i] } else { 0.0 };
+                }
+            },
+        );
     }
 
-    /// `start` is the exact time at which follow-up starts, if there is one, and `last` the last event.
-    fn move_record(
-        &mut self,
-        records: &Records,
-        i: usize,
-        lattice: &Lattice,
-        [start, last]: [f64; 2],
-    ) {
+    #[inline(always)]
+    fn moved(&self, records: &Records, i: usize) -> [f64; 3] {
+        let (lattice, [start, last]) = (&self.lattice, self.observed);
         // Whoever entered or left in a completed unit did so, on average, in its middle.
         // The two ends of follow-up are set by the study, and are exact.
         let middle = |time: f64, is_inner: bool| {
@@ -162,12 +191,18 @@ impl Unrounded {
         let (entry, exit) = (records.entry(i), records.exit[i]);
         let entry = middle(entry, entry > start && entry <= last);
         let (exit, until) = if records.event[i] == 0.0 {
-            (middle(exit, exit <= last).max(entry), f64::NAN)
+            // Dates of censoring are whole days too.
+            let day = self
+                .are_dates
+                .then(|| lattice.snap(exit, 0.0))
+                .filter(|&day| day > records.entry(i));
+            let moved = middle(exit, exit <= last).max(entry);
+            (day.map_or(moved, |day| (moved - exit + day).max(entry)), f64::NAN)
         } else {
             // A stray time off the lattice belongs to the window that holds it.
             let lead = self.direction.lead();
             let steps = (exit - lattice.origin) / lattice.unit;
-            let first = lattice.index(exit).unwrap_or((steps + lead).floor()) - lead;
+            let first = lattice.index(exit).unwrap_or_else(|| (steps + lead).floor()) - lead;
             // Whatever the rounding, an event at entry lies in the first unit at risk.
             let has_no_time = lattice.point(first + 1.0) < entry + 1e-9 * lattice.unit;
             let first = first + f64::from(has_no_time);
@@ -181,63 +216,6 @@ impl Unrounded {
             // An event that this still leaves no time for is reported by the scan.
             (from, if from < until { until } else { f64::NAN })
         };
-        (self.exit[i], self.until[i]) = (exit, until);
-        if let Some(entries) = &mut self.entry {
-            entries[i] = entry;
-        }
-    }
-}
-
-/// The exits of all records as one cause sees them, when competing events lie in windows.
-///
-/// The other causes censor part of the way through their windows: so far that, under
-/// hazards that are constant there, this cause's estimate is that of the joint likelihood.
-/// `ours` is positive for the events of this cause.
-pub fn censor_others(records: &Records, ours: &[f64]) -> Result<Vec<f64>> {
-    records.check()?;
-    require(ours.len() == records.count(), "unequal columns")?;
-    let all = || 0..records.count();
-    let at_end =
-        |weight: &dyn Fn(usize) -> f64| Marks::new(all().map(|i| (records.end(i), weight(i))));
-    let in_window = |i: usize| records.until(i).map_or(0.0, |_| records.weight(i));
-    let (events, own) = (at_end(&in_window), at_end(&|i| in_window(i) * ours[i]));
-    let (left, entered) = (
-        at_end(&|i| records.weight(i)),
-        Marks::new(all().map(|i| (records.entry(i), records.weight(i)))),
-    );
-    let exit = |i: usize| {
-        let Some(until) = records.until(i).filter(|_| ours[i] == 0.0) else {
-            return records.exit[i];
-        };
-        let [below, above] = [-1e-6, 1e-6].map(|nudge| until + nudge * (until - records.exit[i]));
-        let ending = |marks: &Marks| marks.up_to(above) - marks.up_to(below);
-        let at_risk = entered.up_to(below) - left.up_to(below);
-        let share = share_at_risk(ending(&events) / at_risk, ending(&own) / ending(&events));
-        records.exit[i] + share * (until - records.exit[i])
-    };
-    Ok(all().map(exit).collect())
-}
-
-/// `fall` is the chance of any event in the window, and `own` the share of this cause.
-fn share_at_risk(fall: f64, own: f64) -> f64 {
-    // The limits keep the formula from 0 / 0, and from an infinite hazard.
-    let (fall, own) = (fall.clamp(1e-4, 0.99), own.clamp(1e-4, 0.9999));
-    let total = -(-fall).ln_1p();
-    (own * fall / (own * total).exp_m1() - (1.0 - fall)) / ((1.0 - own) * fall)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::assert_close;
-
-    #[test]
-    fn other_causes_censor_where_the_score_of_the_true_hazard_is_zero() {
-        for (ours, others) in [(0.001, 0.002), (0.5, 0.5), (0.1, 2.0)] {
-            let (fall, own) = (1.0 - f64::exp(-ours - others), ours / (ours + others));
-            let at_risk = 1.0 - fall + (1.0 - own) * fall * share_at_risk(fall, own);
-            assert_close(own * fall / f64::exp_m1(ours), at_risk, 1e-12);
-        }
-        assert_close(share_at_risk(1e-3, 0.5), 0.5, 1e-3);
+        [entry, exit, until]
     }
 }

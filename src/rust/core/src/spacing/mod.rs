@@ -8,7 +8,7 @@ mod pilot;
 mod search;
 
 use crate::basis::Basis;
-use crate::bins::{Marks, Records};
+use crate::bins::{Distinct, Marks, Records};
 use crate::error::require;
 use crate::rounding::Lattice;
 use crate::{Monitor, Result};
@@ -67,7 +67,12 @@ pub fn choose(
 ) -> Result<(Option<Spacing>, Vec<Option<Spacing>>)> {
     records.check()?;
     require(covariates.iter().all(|x| x.0.len() == records.count()), "unequal covariates")?;
-    let marks = Marks::new((0..records.count()).map(|i| (records.end(i), records.events(i))));
+    if let Some(few) = Distinct::new(records, &Vec::from_iter(covariates.iter().map(|x| x.0))) {
+        let covariates =
+            Vec::from_iter(covariates.iter().enumerate().map(|(k, x)| (few.more(k), x.1)));
+        return choose(&few.records(records), (range, time), &covariates, monitor);
+    }
+    let marks = Marks::of(records.count(), |i| (records.end(i), records.events(i)));
     let (time, covariates) = rayon::join(
         || time.map_or(Ok(None), |request| along_time(records, &marks, &request, monitor)),
         || {
@@ -87,7 +92,7 @@ pub fn choose(
 /// Each record's weighted events under the crude hazard of all. `range` covers the times.
 pub fn crude_events(records: &Records, range: [f64; 2], monitor: &Monitor) -> Result<Vec<f64>> {
     records.check()?;
-    let marks = Marks::new((0..records.count()).map(|i| (records.end(i), records.events(i))));
+    let marks = Marks::of(records.count(), |i| (records.end(i), records.events(i)));
     pilot::expected_events(records, &marks, range, monitor)
 }
 
@@ -106,9 +111,8 @@ fn along_time(
         return Ok(search.choose()?.map(|trial| search.bins(&trial, &TIME)));
     }
     let exact = records.until.map(|_| {
-        Marks::new(
-            (0..records.count()).map(|i| (records.exit[i], records.weight(i) * records.event[i])),
-        )
+        let count = if records.has_exact_events() { records.count() } else { 0 };
+        Marks::of(count, |i| (records.exit[i], records.weight(i) * records.event[i]))
     });
     let exact = exact.as_ref().unwrap_or(marks);
     let is_exact = 2.0 * exact.total() > marks.total();
@@ -145,7 +149,7 @@ fn along_covariate(
     if request.range[0] == request.range[1] {
         return Ok(None);
     }
-    let marks = Marks::new(x.iter().enumerate().map(|(i, &x)| (x, records.events(i))));
+    let marks = Marks::of(x.len(), |i| (x[i], records.events(i)));
     let pilot = Pilot::of_covariate(records, (x, expected), &marks, request.range)?;
     let most_segments = COVARIATE.segments;
     let search = Search {

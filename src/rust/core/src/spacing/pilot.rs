@@ -84,9 +84,11 @@ impl Pilot {
             breaks.splice(1..1, (1..8).rev().map(|k| range[0] + first * GROWTH.powi(-k)));
         }
         let grid = Grid::along(Axis::new(&breaks)?)?;
-        let table =
-            tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor)?;
-        let (windows, blurred) = group_windows(records, &grid.s);
+        let (table, (windows, blurred)) = rayon::join(
+            || tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor),
+            || group_windows(records, &grid.s),
+        );
+        let table = table?;
         let trust = (MOST_BLURRED / blurred).min(1.0);
         Ok(Self {
             axis: grid.s,
@@ -285,10 +287,14 @@ pub(super) fn expected_events(
     integral.load(&grid.s, grid.s.bins(), rate);
     let expected = (0..records.count()).into_par_iter().with_min_len(1 << 14).map(|i| {
         let mut total = 0.0;
-        records.for_each_part(i, |part| {
-            let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-            total += part.share * integral.over(span);
-        });
+        records.for_each_part(
+            i,
+            #[inline(always)]
+            |part| {
+                let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                total += part.share * integral.over(span);
+            },
+        );
         records.weight(i) * total
     });
     Ok(expected.collect())
