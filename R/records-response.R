@@ -180,25 +180,33 @@ unpack_surv <- function(y) {
 
 # From (left, right] to time at risk, then an event or a window that holds one.
 read_intervals <- function(records, labels) {
-  left <- replace(records$exit, records$exit == -Inf, NA)
-  right <- replace(records$right, records$right == Inf, NA)
+  records$exit[which(records$exit == -Inf)] <- NA
+  ended <- which(records$right < Inf)
+  left <- records$exit[ended]
+  right <- records$right[ended]
+  slack <- 1e-12 * abs(left)
   refuse_rows(
-    right < left - 1e-12 * abs(left),
+    right < left - slack,
     "The interval ends before it starts",
     paste0(
       labels$right,
       " is below ",
       labels$exit,
       ". Correct or remove such rows."
-    )
+    ),
+    ended
   )
-  ended <- !is.na(right)
-  exact <- ended & !is.na(left) & right <= left + 1e-12 * abs(left)
   # Whoever entered was free of the event then, whatever `left` says.
-  start <- pmin(pmax(left, records$entry %||% 0, na.rm = TRUE), right)
-  window <- ended & !exact & start < right
-  records$exit <- ifelse(ended, start, left)
-  records$event <- as.double(ended & !window)
-  records["right"] <- list(if (any(window)) ifelse(window, right, NA_real_))
+  start <- pmin(pmax(left, records$entry[ended] %||% 0, na.rm = TRUE), right)
+  exact <- which(right <= left + slack | start == right)
+  right[exact] <- NA
+  count <- length(records$exit)
+  records$exit[ended] <- start
+  records$event <- replace(numeric(count), ended[exact], 1)
+  records["right"] <- list(
+    if (length(exact) < length(ended)) {
+      replace(rep(NA_real_, count), ended, right)
+    }
+  )
   records
 }

@@ -78,20 +78,19 @@ split_causes <- function(records, cause) {
     )
   }
   outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
-    cause_records(records, unclass(cause) == match(level, levels(cause)))
+    cause_records(records, as.double(levels(cause) == level)[cause])
   })
   Filter(function(records) count_events(records) > 0, outcomes)
 }
 
-# The records as one cause sees them. `ours` marks the rows of that cause.
+# The records as one cause sees them. `ours` is 1 in the rows of that cause.
 cause_records <- function(records, ours) {
   if (!is.null(records$right)) {
-    records$exit <- engine(
+    records[c("exit", "right")] <- engine(
       "censor_others",
-      list(records = records, ours = as.double(ours))
+      list(records = records, ours = ours)
     )
-    records$right[!ours] <- NA
   }
-  records$event <- records$event * c(ours)
+  records$event <- records$event * ours
   records
 }

@@ -49,9 +49,10 @@ pub fn unround(input: &Fields, workers: &Workers) -> Result<Robj> {
 
 pub fn censor_others(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, ours) = (inputs::records(&input.list("records")?)?, input.numbers("ours")?);
-    outputs::written(ours.len(), |out| {
-        workers.run(|_| rounding::censor_others(&records, ours, out))
-    })
+    let columns = outputs::all_written([ours.len(); 2], |columns| {
+        workers.run(|_| rounding::censor_others(&records, ours, columns))
+    })?;
+    Ok(List::from_values(columns).into())
 }
 
 pub fn spacing(input: &Fields, workers: &Workers) -> Result<Robj> {

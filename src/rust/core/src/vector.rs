@@ -18,6 +18,19 @@ macro_rules! unrolled {
 }
 pub(crate) use unrolled;
 
+/// Asks for a value to be brought into the cache, if there is any.
+#[inline(always)]
+pub(crate) fn prefetch<T>(value: Option<&T>) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(value) = value {
+        use std::arch::x86_64::{_mm_prefetch, _MM_HINT_T1};
+        // SAFETY: a hint reads nothing, and every such processor knows it.
+        unsafe { _mm_prefetch(std::ptr::from_ref(value).cast(), _MM_HINT_T1) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}
+
 /// `y += a x`, over the shorter of the two.
 #[inline(always)]
 pub(crate) fn axpy(y: &mut [f64], a: f64, x: &[f64]) {

@@ -1,72 +1,77 @@
 //! Rounded times have few distinct values. Whatever ignores the covariates can then be done on a
 //! few weighted records.
 
-use super::{ranges, scatter, Records};
+use super::{ranges, Records};
 use rayon::prelude::*;
 
-/// The table has `2^BITS` places, of which half may be taken.
-const BITS: u32 = 16;
-/// Entry, exit, the end of the window, events, and two more columns.
-type Key = [u64; 6];
+/// The table has `2^BITS` places, of which a quarter may be taken.
+const BITS: u32 = 17;
 
+/// Records are told apart by a print of 64 bits, which two of so few share once in 1e10 samples.
+#[derive(Default)]
 struct Tally {
-    places: Vec<u32>,
-    found: Vec<(Key, f64)>,
+    prints: Vec<(u64, f64)>,
+    /// The first record with each print.
+    firsts: Vec<usize>,
 }
 
 impl Tally {
-    /// `None` once there are too many.
+    /// From the index, print and weight of each record; `None` once there are too many.
     #[inline(always)]
-    fn of(records: impl Iterator<Item = (Key, f64)>) -> Option<Vec<(Key, f64)>> {
-        let mut tally = Self { places: vec![0; 1 << BITS], found: Vec::new() };
-        for (key, weight) in records {
-            tally.add(key, weight)?;
-        }
-        Some(tally.found)
-    }
-
-    #[inline(always)]
-    fn add(&mut self, key: Key, weight: f64) -> Option<()> {
-        let mixed = key.iter().fold(0u64, |mixed, bits| {
-            (mixed ^ mixed >> 29).wrapping_mul(0x2545_f491_4f6c_dd1d) ^ bits
-        });
-        let mut place = scatter(mixed, BITS);
-        while let Some(k) = (self.places[place] as usize).checked_sub(1) {
-            if self.found[k].0.iter().zip(&key).fold(0, |differ, (a, b)| differ | (a ^ b)) == 0 {
-                self.found[k].1 += weight;
-                return Some(());
+    fn of(records: impl Iterator<Item = (usize, (u64, f64))>) -> Option<Self> {
+        let (mut tally, mut places) = (Self::default(), vec![0u16; 1 << BITS]);
+        for (i, (print, weight)) in records {
+            let mut place = (print >> (64 - BITS)) as usize;
+            while places[place] > 0 && tally.prints[usize::from(places[place]) - 1].0 != print {
+                place = (place + 1) % (1 << BITS);
             }
-            place = (place + 1) % (1 << BITS);
+            if places[place] == 0 {
+                tally.prints.push((print, 0.0));
+                tally.firsts.push(i);
+                places[place] = Some(tally.firsts.len() as u16).filter(|&count| count < 1 << 15)?;
+            }
+            tally.prints[usize::from(places[place]) - 1].1 += weight;
         }
-        self.found.push((key, weight));
-        self.places[place] = self.found.len() as u32;
-        (self.found.len() < 1 << (BITS - 1)).then_some(())
+        Some(tally)
     }
 }
 
-/// The columns of the key, then the weights.
+/// Every bit of `x` and of the print so far changes all bits of the next.
+#[inline(always)]
+fn stir(print: u64, x: f64) -> u64 {
+    let product = u128::from(print ^ x.to_bits() ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
+    (product ^ product >> 64) as u64
+}
+
+/// Entries, exits, ends, events, two more columns, and weights.
 pub(crate) struct Distinct([Vec<f64>; 7]);
 
 impl Distinct {
     /// Of the times and of up to two `more` columns; `None` unless they are much fewer.
     pub fn new(records: &Records, more: &[&[f64]]) -> Option<Self> {
         let count = records.count();
-        if count < 1 << (BITS + 1) || more.len() > 2 || records.exposure.is_some() {
+        if count < 1 << BITS || more.len() > 2 || records.exposure.is_some() {
             return None;
         }
-        let record = |i: usize| {
-            let [a, b] = [0, 1].map(|k| more.get(k).map_or(0.0, |x| x[i]));
-            let key = [records.entry(i), records.exit[i], records.end(i), records.event[i], a, b];
-            (key.map(f64::to_bits), records.weight(i))
+        #[inline(always)]
+        fn key(records: &Records, more: &[&[f64]], i: usize) -> [f64; 6] {
+            let more = |k: usize| if k < more.len() { more[k][i] } else { 0.0 };
+            [records.entry(i), records.exit[i], records.end(i), records.event[i], more(0), more(1)]
+        }
+        let halves = ranges(count, count.div_ceil(2)).into_par_iter().map(|half| {
+            Tally::of(half.map(
+                #[inline(always)]
+                |i| (i, (key(records, more, i).into_iter().fold(0, stir), records.weight(i))),
+            ))
+        });
+        let halves = halves.collect::<Option<Vec<_>>>()?.into_iter();
+        let found = Tally::of(halves.flat_map(|half| half.firsts.into_iter().zip(half.prints)))?;
+        let field = |k: usize, (&i, print): (&usize, &(u64, f64))| {
+            key(records, more, i).get(k).map_or(print.1, |x| *x)
         };
-        let halves = ranges(count, count.div_ceil(2))
-            .into_par_iter()
-            .map(|half| Tally::of(half.map(record)));
-        let found = Tally::of(halves.collect::<Option<Vec<_>>>()?.into_iter().flatten())?;
-        let field = |k: usize, (key, weight): &(Key, f64)| {
-            key.get(k).map_or(*weight, |&x| f64::from_bits(x))
-        };
-        Some(Self(std::array::from_fn(|k| found.iter().map(|x| field(k, x)).collect())))
+        Some(Self(std::array::from_fn(|k| {
+            found.firsts.iter().zip(&found.prints).map(|x| field(k, x)).collect()
+        })))
     }
 
     /// In the place of the records that they came from.

@@ -58,8 +58,11 @@ impl Records<'_> {
     pub(crate) fn split(&self, i: usize, mut visit: impl FnMut(Part)) -> Part {
         let (entry, exit) = (self.entry(i), self.exit[i]);
         let until = self.until.map_or(f64::NAN, |until| until[i]);
+        let until = if until > exit { until } else { f64::NAN };
         let mut rest = Part { entry, exit, until, share: 1.0, window_share: 1.0 };
-        let Some(units) = &self.units else { return rest };
+        // An event at an exact time was not rounded.
+        let is_rounded = |_: &&Units| rest.has_window() || self.event[i] == 0.0;
+        let Some(units) = self.units.as_ref().filter(is_rounded) else { return rest };
         let partial = |[from, to]: [f64; 2]| Part {
             entry: from,
             exit: to,

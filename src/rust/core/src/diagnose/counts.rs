@@ -6,7 +6,7 @@
 use super::stretches::{stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
-use crate::bins::{tabulate_risk, Axis, Distinct, Grid, Marks, Records};
+use crate::bins::{tabulate_risk, Axis, Grid, Marks, Records};
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
@@ -170,12 +170,6 @@ fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
 
 /// Adds cuts at the percentiles of the events, and puts each row at its records' mean `u`.
 fn refined(records: &Records, grid: &Grid) -> Result<Grid> {
-    if let Some(few) = Distinct::new(records, records.u.as_slice()) {
-        return refined(
-            &Records { u: records.u.map(|_| few.more(0)), ..few.records(records) },
-            grid,
-        );
-    }
     let marks = |i: usize, value: f64| (value, records.events(i));
     let along_u = || {
         // With strata or `v`, finer rows would make the table large.

@@ -36,9 +36,18 @@ impl Fitted<'_> {
             vectorised(
                 #[inline(always)]
                 || {
-                    for i in range.filter(|&i| self.records.until(i).is_some()) {
+                    // Found without a branch, which could not be foreseen.
+                    let mut found = [0; 1 << 10];
+                    for start in range.clone().step_by(found.len()) {
                         monitor.check()?;
-                        self.add_window(i, &mut sums);
+                        let mut count = 0;
+                        for i in start..range.end.min(start + found.len()) {
+                            found[count] = i;
+                            count += usize::from(self.records.end(i) > self.records.exit[i]);
+                        }
+                        for &i in &found[..count] {
+                            self.add_window(i, &mut sums);
+                        }
                     }
                     Ok(())
                 },

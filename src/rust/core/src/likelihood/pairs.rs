@@ -7,7 +7,7 @@
 use super::RowSums;
 use crate::basis::{Design, SplineIntegrals};
 use crate::bins::Span;
-use crate::vector::{axpy, axpy_few};
+use crate::vector::{axpy, axpy_few, unrolled};
 
 /// The second set of moments is for a slope: it weighs an integral against its change.
 #[derive(Clone, Copy, Default)]
@@ -63,12 +63,30 @@ impl Pairs {
         };
         let (bins, order) = (bins.map(|bin| bin as usize), design.basis.order());
         let start = design.row(bins[0]).0;
-        let count = design.row(bins[1]).0 + order - start;
+        unrolled!(
+            count = design.row(bins[1]).0 + order - start,
+            [4 5],
+            self.add_products((start, count), (bins, &moments), (design, integrals), sums)
+        );
+    }
+
+    /// For `count` splines from `start` on.
+    #[inline(always)]
+    fn add_products(
+        &mut self,
+        (start, count): (usize, usize),
+        (bins, moments): ([usize; 2], &[[f64; 6]; 2]),
+        (design, integrals): Curves,
+        sums: &mut RowSums,
+    ) {
+        let order = design.basis.order();
+        for vector in
+            self.vectors.iter_mut().flatten().chain([&mut self.mixed]).filter(|x| x.len() < count)
+        {
+            vector.resize(count, 0.0);
+        }
         for (vectors, integrals) in self.vectors.iter_mut().zip(integrals) {
-            for vector in vectors.iter_mut() {
-                vector.clear();
-                vector.resize(count, 0.0);
-            }
+            vectors.iter_mut().for_each(|vector| vector[..count].fill(0.0));
             integrals.add_between(design, bins, 1.0, &mut vectors[0]);
             for (vector, bin) in vectors[1..].iter_mut().zip(bins) {
                 let (first, values) = design.row(bin);
@@ -86,10 +104,15 @@ impl Pairs {
             {
                 let ([a, b, c], [x, y, z]) =
                     (places.map(|k| moments[set][k]), &self.vectors[right]);
-                self.mixed.clear();
-                self.mixed.extend(x.iter().zip(y).zip(z).map(|((x, y), z)| a * x + b * y + c * z));
+                for (l, mixed) in self.mixed[..count].iter_mut().enumerate() {
+                    *mixed = a * x[l] + b * y[l] + c * z[l];
+                }
                 for l in used[j].clone() {
-                    axpy(sums.surface_from(start + l), self.vectors[left][j][l], &self.mixed[l..]);
+                    axpy(
+                        sums.surface_from(start + l),
+                        self.vectors[left][j][l],
+                        &self.mixed[l..count],
+                    );
                 }
             }
         }

@@ -11,7 +11,7 @@ use super::{Chunk, Row, RowSums, Spells};
 use crate::basis::SplineIntegrals;
 use crate::bins::{Integral, Span};
 use crate::elementary::exp;
-use crate::vector::{axpy, axpy_few, unrolled};
+use crate::vector::{axpy, axpy_few, prefetch, unrolled};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -58,11 +58,13 @@ impl Running {
             self.by_spline[0].load((&row.likelihood.s, axis), row.end, |bin| row.hazard[bin]);
             self.by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
         }
-        for run in spells.runs(chunk) {
+        let mut runs = spells.runs(chunk).peekable();
+        while let Some(run) = runs.next() {
+            let run = (&run, runs.peek().unwrap_or(&run));
             if sloped || row.positive || spells.groups > 0 {
-                unrolled!(p = p, [1 2 3 4 6], self.add_run::<false>(p, row, &run, sums));
+                unrolled!(p = p, [1 2 3 4 6], self.add_run::<false>(p, row, run, sums));
             } else {
-                unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run::<true>(p, row, &run, sums));
+                unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run::<true>(p, row, run, sums));
             }
         }
         self.pairs.finish((&row.likelihood.s, &self.by_spline[..=usize::from(sloped)]), sums);
@@ -87,7 +89,13 @@ impl Running {
 
     /// Most passes are `PLAIN`: for the observed information, without groups.
     #[inline(always)]
-    fn add_run<const PLAIN: bool>(&mut self, p: usize, row: &Row, run: &Run, sums: &mut RowSums) {
+    fn add_run<const PLAIN: bool>(
+        &mut self,
+        p: usize,
+        row: &Row,
+        (run, next): (&Run, &Run),
+        sums: &mut RowSums,
+    ) {
         let count = run.spells.len();
         let predictors = [(&mut self.risks, &row.predictor), (&mut self.changes, &row.change)];
         for (values, of) in predictors.into_iter().take(1 + usize::from(!PLAIN && row.sloped)) {
@@ -100,6 +108,11 @@ impl Running {
         self.risks.iter_mut().for_each(|risk| *risk = exp(*risk));
         refill(&mut self.totals, count);
         for (i, spell) in run.spells.iter().enumerate() {
+            // Runs are too short for the processor to see the next one coming.
+            prefetch(next.covariates.get(i * p));
+            prefetch(next.spells.get(i));
+            prefetch(run.windows.get(i));
+            prefetch(run.stays.get(i));
             self.add_time::<PLAIN>(p, row, (run, i), spell, sums);
         }
         for stay in run.stays {

@@ -4,37 +4,45 @@ use crate::bins::{scatter, Distinct, Marks, Records};
 use crate::error::{require, Result};
 use rayon::prelude::*;
 
-/// The exits of all records as one cause sees them, when competing events lie in windows.
+/// The exits of all records, and the ends of their windows, as one cause sees them, when competing events lie in windows.
 ///
 /// The other causes censor part of the way through their windows: so far that, under
 /// hazards that are constant there, this cause's estimate is that of the joint likelihood.
 /// `ours` is positive for the events of this cause.
-pub fn censor_others(records: &Records, ours: &[f64], exits: &mut [f64]) -> Result<()> {
+pub fn censor_others(
+    records: &Records,
+    ours: &[f64],
+    [exits, ends]: [&mut [f64]; 2],
+) -> Result<()> {
     records.check()?;
     let count = records.count();
-    require(ours.len() == count && exits.len() == count, "unequal columns")?;
+    require([ours.len(), exits.len(), ends.len()] == [count; 3], "unequal columns")?;
     let few = Distinct::new(records, &[ours]);
     let [events, own, left, entered] = match &few {
         Some(few) => flows(&few.records(records), few.more(0)),
         None => flows(records, ours),
     };
     // Rounded times have few windows, so the latest shares are remembered.
-    exits.par_chunks_mut(1 << 16).enumerate().for_each(|(k, exits)| {
-        let mut known = vec![[f64::NAN; 3]; 1 << 13];
-        for (out, i) in exits.iter_mut().zip(k << 16..) {
-            *out = records.exit[i];
-            let Some(until) = records.until(i).filter(|_| ours[i] == 0.0) else { continue };
-            let known = &mut known[scatter(until.to_bits(), 13)];
-            if known[..2] != [*out, until] {
-                let [below, above] = [-1e-6, 1e-6].map(|nudge| until + nudge * (until - *out));
-                let ending = |marks: &Marks| marks.up_to(above) - marks.up_to(below);
-                let at_risk = entered.up_to(below) - left.up_to(below);
-                let all = ending(&events);
-                *known = [*out, until, share_at_risk(all / at_risk, ending(&own) / all)];
+    exits.par_chunks_mut(1 << 16).zip(ends.par_chunks_mut(1 << 16)).enumerate().for_each(
+        |(k, (exits, ends))| {
+            let mut known = vec![[f64::NAN; 3]; 1 << 13];
+            for ((out, end), i) in exits.iter_mut().zip(ends).zip(k << 16..) {
+                *end =
+                    if ours[i] > 0.0 { records.until.map_or(f64::NAN, |x| x[i]) } else { f64::NAN };
+                *out = records.exit[i];
+                let Some(until) = records.until(i).filter(|_| ours[i] == 0.0) else { continue };
+                let known = &mut known[scatter(until.to_bits(), 13)];
+                if known[..2] != [*out, until] {
+                    let [below, above] = [-1e-6, 1e-6].map(|nudge| until + nudge * (until - *out));
+                    let ending = |marks: &Marks| marks.up_to(above) - marks.up_to(below);
+                    let at_risk = entered.up_to(below) - left.up_to(below);
+                    let all = ending(&events);
+                    *known = [*out, until, share_at_risk(all / at_risk, ending(&own) / all)];
+                }
+                *out += known[2] * (until - *out);
             }
-            *out += known[2] * (until - *out);
-        }
-    });
+        },
+    );
     Ok(())
 }
 
