@@ -10,7 +10,7 @@ use crate::bins::{ranges, sorted_by, tabulate, Integral, Part, Span, Table};
 use crate::error::require;
 use crate::likelihood::RiskTable;
 use crate::predict::Covariance;
-use crate::vector::{axpy, axpy_few, dot, unrolled};
+use crate::vector::{axpy, axpy_few, dot, prefetch, unrolled};
 use crate::{Monitor, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
@@ -68,7 +68,12 @@ impl Test<'_> {
             sums.by_bin.clear();
             sums.by_bin.resize(axis.bins() * count, 0.0);
             unrolled!(count = count, [1 2 4 6], {
-                for &i in &sorted[ends[0]..ends[1]] {
+                for (k, &i) in (ends[0]..).zip(&sorted[ends[0]..ends[1]]) {
+                    if let Some(&next) = sorted.get(k + 6) {
+                        let own = [fitted.records.exit, fitted.records.event, &fitted.risks];
+                        let columns = self.columns[..count].iter().map(|column| column.0);
+                        columns.chain(own).for_each(|column| prefetch(column.get(next)));
+                    }
                     fitted.records.for_each_part(
                         i,
                         #[inline(always)]

@@ -296,7 +296,7 @@ impl Solver<'_> {
 
     /// Inverts. Gives each parameter's effective dimension, and the border's degrees of freedom.
     fn dimensions(&mut self) -> Result<(Vec<f64>, Vec<f64>)> {
-        self.release_spare();
+        self.reuse_spare();
         self.load_information();
         let has_curves = self.model.has_penalised_effects();
         if has_curves {

@@ -183,9 +183,9 @@ impl<'a> Solver<'a> {
         Ok(())
     }
 
-    /// With many groups, each matrix is large enough to be worth giving back.
-    pub fn release_spare(&mut self) {
-        self.spare.moments.information = Vec::new();
+    /// With many groups, each matrix is large enough to be worth using twice.
+    pub fn reuse_spare(&mut self) {
+        self.information.values = std::mem::take(&mut self.spare.moments.information);
     }
 
     /// The unpenalised information of `θ`, into `information`.

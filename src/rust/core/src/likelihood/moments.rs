@@ -2,7 +2,7 @@
 
 use super::dimensions::{Dimensions, RowShape};
 use crate::lateral::Entry;
-use crate::vector::{axpy, dot, vectorised};
+use crate::vector::{axpy, dot, prefetch, vectorised};
 
 #[derive(Clone)]
 pub(crate) struct Moments {
@@ -66,7 +66,20 @@ impl Moments {
     fn absorb_groups(&mut self, dims: &Dimensions, channels: &[Entry], row: &mut RowSums) {
         let (size, border) = (row.score.len(), dims.row.border());
         let (start, width) = (dims.group_start(0), dims.shared() + 1);
-        for (&group, sums) in row.met.iter().zip(row.by_group.chunks_exact(size + 2)) {
+        let met = row.met.iter().zip(row.by_group.chunks_exact(size + 2));
+        for (k, (&group, sums)) in met.enumerate() {
+            // The groups of a row lie all over a table that no cache holds.
+            if let Some(next) = row.met.get(k + 4) {
+                let ahead = &self.information[start + next * width..][..width];
+                for &(a, _) in channels {
+                    ahead[a * dims.s..]
+                        .iter()
+                        .take(dims.s)
+                        .step_by(8)
+                        .for_each(|x| prefetch(Some(x)));
+                }
+                prefetch(ahead.last());
+            }
             let out = &mut self.information[start + group * width..][..width];
             for &(a, b) in channels {
                 axpy(&mut out[a * dims.s..], b, &sums[..dims.s]);
