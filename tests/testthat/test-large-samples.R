@@ -117,3 +117,27 @@ test_that("a large table in a database is sketched from some of its rows", {
   # The digits of rounded times pick whole months.
   expect_null(sketch_of(Surv(months, status) ~ 1))
 })
+
+test_that("the curve of a rare covariate gets the full search", {
+  many$rare <- +(seq_len(nrow(many)) %in% withr::with_seed(2, sample(1e5, 15)))
+  model <- Surv(years, status) ~ x + tv(rare)
+  fit <- lexishaz(model, many, u = age)
+  expect_true(fit$converged)
+  expect_same_answers(
+    fit,
+    lexishaz(model, many, u = age, weights = 0 * x + 1),
+    data.frame(age = 60, s = c(0.2, 2), x = 0, rare = 1)
+  )
+})
+
+test_that("Newton's method gets past the saddles of a rough fit of windows", {
+  stacked <- survival::nafld1[rep(seq_len(nrow(survival::nafld1)), 4), ]
+  fit <- suppressMessages(lexishaz(
+    Surv(ceiling(futime / 365.25), status) ~ male,
+    stacked,
+    u = age,
+    spacing = "auto",
+    lrho = c(-1.55, -1.38)
+  ))
+  expect_true(fit$converged)
+})

@@ -145,10 +145,11 @@ impl<'a> Solver<'a> {
     }
 
     /// The shares of the positive curvature to try, in turn, where the observed one is not
-    /// positive. With a small excess, all of it would make the steps tiny.
+    /// positive. With a small excess, or close to a saddle, all of it would make the steps tiny.
     fn remedies(&self) -> &'static [f64] {
         match (self.likelihood.dimensions.excess, self.likelihood.dimensions.windows) {
             (true, _) => &[0.02, 0.15, 1.0],
+            (_, true) if self.iterations > 0 && self.decrement < 10.0 => &[0.003, 0.03, 0.2, 1.0],
             (_, true) => &[1.0],
             _ => &[],
         }

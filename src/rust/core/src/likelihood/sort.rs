@@ -16,6 +16,9 @@ const BLOCK: usize = 1 << 15;
 /// A sketch keeps this many records and events or more, and between a 4th and a 64th of all.
 const SKETCH: [usize; 2] = [1 << 14, 1 << 12];
 
+/// With fewer, a sketch would misjudge how the information on a curve changes.
+const EVENTS_PER_CURVE: f64 = 300.0;
+
 pub(super) struct Source<'a> {
     records: &'a Records<'a>,
     covariates: &'a Covariates<'a>,
@@ -90,6 +93,9 @@ impl<'a> Source<'a> {
         }
         let kept =
             Vec::from_iter((0..count / step).map(|k| k * step + scatter(k as u64, 16) % step));
+        if !self.knows_curves(&kept) {
+            return None;
+        }
         let mut events = vec![0.0; self.grid.cells()];
         for &i in kept.iter().filter(|_| records.background.or(records.regions).is_none()) {
             let bin = records.span(i, &self.grid.s).last as usize;
@@ -100,6 +106,23 @@ impl<'a> Source<'a> {
             self.join(kept.par_chunks(BLOCK).map(|kept| self.block(kept, step as f64)).collect()),
             events,
         ))
+    }
+
+    /// Whether some records have enough events for each curve with a smoothing of its own: in
+    /// each stratum, and among those who carry a varying effect.
+    fn knows_curves(&self, kept: &[usize]) -> bool {
+        let ended = Vec::from_iter(kept.iter().copied().filter(|&i| self.records.events(i) > 0.0));
+        let carriers = |x: &[f64]| {
+            let mean = ended.iter().map(|&i| x[i]).sum::<f64>() / ended.len() as f64;
+            let [second, fourth] =
+                [2, 4].map(|k| ended.iter().map(|&i| (x[i] - mean).powi(k)).sum::<f64>());
+            second * second / fourth
+        };
+        let mut by_stratum = vec![0.0; self.grid.strata];
+        let size = self.grid.rows() / self.grid.strata;
+        ended.iter().for_each(|&i| by_stratum[self.records.row(i, self.grid) / size] += 1.0);
+        let of_columns = self.covariates.varying.iter().map(|x| carriers(x));
+        of_columns.chain(by_stratum).all(|events| events >= EVENTS_PER_CURVE)
     }
 
     fn join(&self, sorted: Vec<(Block, Totals)>) -> Spells {
