@@ -56,19 +56,25 @@ pub fn residuals(input: &Fields, workers: &Workers) -> Result<Robj> {
 pub fn counts(input: &Fields, workers: &Workers) -> Result<Robj> {
     let Checked { records, cause, grid } = Checked::new(input)?;
     let (refine, prior) = (input.flag("refine"), input.optional("prior")?);
-    let (counts, [along_u, along_v, along_s]) = workers.run(|monitor| {
+    let clocks = input.each("clocks", |x| x.array("clock"))?;
+    let (counts, [along_u, along_v, along_s], along_clocks) = workers.run(|monitor| {
         let data = (&records, &cause.covariates);
         let counts = diagnose::count(data, &cause.hazard, (&grid, refine), monitor)?;
         let stretches = counts.stretches(prior);
-        Ok((counts, stretches))
+        let along_clocks = Vec::from_iter(clocks.iter().map(|&x| counts.along_clock(x, prior)));
+        Ok((counts, stretches, along_clocks))
     })?;
     let Grid { u, v, s, .. } = &counts.grid;
+    let along_clocks = along_clocks
+        .iter()
+        .map(|found| found.as_ref().map_or(().into(), |(axis, x)| outputs::stretches(x, axis)));
     Ok(list!(
         breaks = list!(u = numbers(u.breaks()), s = numbers(s.breaks())),
         observed = matrix(&counts.in_plane(&counts.observed), u.bins()),
         expected = matrix(&counts.in_plane(&counts.expected), u.bins()),
         in_windows = matrix(&counts.in_plane(&counts.in_windows), u.bins()),
         strata = List::from_values(counts.by_stratum().iter().map(|x| outputs::stretches(x, s))),
+        clocks = List::from_values(along_clocks),
         stretches = list!(
             u = outputs::stretches(&along_u, u),
             v = outputs::stretches(&along_v, v),

@@ -6,11 +6,12 @@ use lexishaz_core::bins::{Axis, Grid, Records, Units};
 use lexishaz_core::fit::{Control, Criterion, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
-use lexishaz_core::model::{Model, Smooth, Strata, Structure, Surface, Tested};
+use lexishaz_core::model::{Model, Role, Smooth, Smoothness, Strata, Structure, Surface, Tested};
 use lexishaz_core::population::Population;
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
 use lexishaz_core::robust::Sample;
 use lexishaz_core::spacing::Request;
+use lexishaz_core::terms::Term;
 use lexishaz_core::warp::{Bend, Warp};
 use lexishaz_core::{Error, Monitor, Result};
 
@@ -73,6 +74,7 @@ pub fn request(fields: &Fields) -> Result<Request> {
         first: fields.number("first")?,
         log: fields.flag("log"),
         keep_line: fields.flag("keep_line"),
+        only_shocks: fields.flag("only_shocks"),
     })
 }
 
@@ -84,12 +86,26 @@ fn bases(fields: &Fields, strata: usize) -> Result<Bases> {
     Ok(Bases { u: lateral("u")?, v: lateral("v")?, strata, ..along_s })
 }
 
+/// A term has its bases, its `clock`, and perhaps the number of a `column` among the varying ones.
 pub fn covariates<'a>(fields: &Fields<'a>, rows: usize) -> Result<Covariates<'a>> {
-    let columns =
-        |name: &str| Ok(fields.optional(name)?.unwrap_or(&[]).chunks(rows.max(1)).collect());
+    let columns = |name: &str| -> Result<Vec<&'a [f64]>> {
+        Ok(fields.optional(name)?.unwrap_or(&[]).chunks(rows.max(1)).collect())
+    };
+    let all = columns("varying")?;
+    let taken = fields.each("terms", |x| x.has("column").then(|| x.count("column")).transpose())?;
+    let term = |term: &Fields| {
+        let column = |number: usize| all.get(number - 1).copied().unwrap_or(&[]);
+        Ok(Term {
+            bases: bases(term, strata(term)?)?,
+            clock: term.array("clock")?,
+            column: term.has("column").then(|| term.count("column").map(column)).transpose()?,
+        })
+    };
+    let varying = all.iter().zip(1..).filter(|(_, number)| !taken.contains(&Some(*number)));
     Ok(Covariates {
         proportional: columns("proportional")?,
-        varying: columns("varying")?,
+        varying: varying.map(|pair| *pair.0).collect(),
+        terms: fields.each("terms", term)?,
         group: fields.optional("group")?,
     })
 }
@@ -160,6 +176,7 @@ impl<'a> Problem<'a> {
             Data::Pooled {
                 events: pooled.numbers("events")?,
                 exposure: pooled.numbers("exposure")?,
+                terms: covariates.terms.clone(),
             }
         } else {
             Data::Individual { covariates: covariates.clone(), records }
@@ -207,7 +224,25 @@ fn structure(fields: &Fields) -> Result<Structure> {
         ("additive", Surface::Additive),
         ("varying", Surface::Varying),
         ("anova", Surface::Anova),
+        ("parts", Surface::Listed),
     ];
+    let role = |code: f64| [Role::Flat, Role::Free, Role::Centred][(code as usize).min(2)];
+    let threes = |fields: &Fields, name: &str| -> Result<Vec<[f64; 3]>> {
+        Ok(fields
+            .optional(name)?
+            .unwrap_or(&[])
+            .chunks_exact(3)
+            .map(|x| [x[0], x[1], x[2]])
+            .collect())
+    };
+    let smoothness = |term: &Fields| {
+        Ok(Smoothness {
+            orders: term.array("pord")?.map(|x| x as usize),
+            shared: term.count("shared")?,
+        })
+    };
+    let waves =
+        |term: &Fields| Ok(term.vectors("waves")?.into_iter().map(<[f64]>::to_vec).collect());
     let smooth = |term: &Fields| {
         Ok(Smooth {
             columns: term.count("first")? - 1..term.count("last")?,
@@ -217,6 +252,8 @@ fn structure(fields: &Fields) -> Result<Structure> {
     let tested = || {
         let tested = fields.list("tested")?;
         Ok(Tested {
+            parts: threes(&tested, "parts")?.into_iter().map(|x| x.map(|x| x > 0.0)).collect(),
+            terms: tested.each("terms", waves)?,
             proportional: tested.count("proportional")?,
             varying: tested.count("varying")?,
             curves: tested.vectors("curves")?.into_iter().map(<[f64]>::to_vec).collect(),
@@ -231,6 +268,8 @@ fn structure(fields: &Fields) -> Result<Structure> {
     let orders = fields.numbers("pord")?;
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
+        listed: threes(fields, "roles")?.into_iter().map(|codes| codes.map(role)).collect(),
+        terms: fields.list("data")?.each("terms", smoothness)?,
         strata: fields
             .has("sharing")
             .then(|| fields.choice("sharing", &relations))

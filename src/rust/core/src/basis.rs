@@ -129,10 +129,12 @@ impl Basis {
     }
 }
 
-/// A basis evaluated at the midpoints of one axis, without its zeros.
+/// Splines evaluated at the midpoints of one axis. Each bin has a run of `order` of them, and no
+/// run starts before that of an earlier bin unless the points fall.
 #[derive(Clone)]
 pub(crate) struct Design {
-    pub basis: Basis,
+    size: usize,
+    order: usize,
     first: Vec<usize>,
     values: Vec<f64>,
 }
@@ -145,7 +147,32 @@ impl Design {
             first.push(index);
             values.extend_from_slice(&local[..basis.order()]);
         }
-        Self { basis, first, values }
+        Self { size: basis.size(), order: basis.order(), first, values }
+    }
+
+    /// From each bin's splines and their values, which must fit in a run.
+    pub fn from_entries(
+        [size, order]: [usize; 2],
+        bins: impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone>,
+    ) -> Self {
+        let (mut first, mut values) = (Vec::new(), Vec::new());
+        for entries in bins {
+            let lowest = entries.clone().fold(size - order, |lowest, entry| lowest.min(entry.0));
+            let start = values.len();
+            values.resize(start + order, 0.0);
+            entries.for_each(|(k, value)| values[start + k - lowest] = value);
+            first.push(lowest);
+        }
+        Self { size, order, first, values }
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    #[inline(always)]
+    pub fn order(&self) -> usize {
+        self.order
     }
 
     pub fn bins(&self) -> usize {
@@ -154,7 +181,7 @@ impl Design {
 
     #[inline(always)]
     pub fn row(&self, bin: usize) -> (usize, &[f64]) {
-        self.row_of_order(bin, self.basis.order())
+        self.row_of_order(bin, self.order)
     }
 
     /// `row`, for callers that know the order at compile time.
@@ -167,7 +194,7 @@ impl Design {
     #[inline(always)]
     pub fn curve(&self, bin: usize, coefficients: &[f64]) -> f64 {
         // Cubic splines are the rule, and a known length unrolls the product.
-        if self.basis.order() == 4 {
+        if self.order == 4 {
             let (first, values) = self.row_of_order(bin, 4);
             return dot(values, &coefficients[first..][..4]);
         }
@@ -197,7 +224,7 @@ impl SplineIntegrals {
         self.heights.extend((0..bins).map(height));
         self.before.clear();
         self.totals.clear();
-        self.totals.resize(design.basis.size(), 0.0);
+        self.totals.resize(design.size, 0.0);
         for (bin, height) in self.heights.iter().enumerate() {
             let (first, values) = design.row(bin);
             self.before.extend_from_slice(&self.totals[first..][..values.len()]);
@@ -219,7 +246,7 @@ impl SplineIntegrals {
         weight: f64,
         out: &mut [f64],
     ) {
-        let (start, end, order) = (design.row(from).0, design.row(to).0, design.basis.order());
+        let (start, end, order) = (design.row(from).0, design.row(to).0, design.order);
         if from < to {
             axpy(out, weight, &self.totals[start..end]);
             axpy(&mut out[end - start..], weight, &self.before[to * order..][..order]);

@@ -78,7 +78,7 @@ impl Lateral {
         for stratum in 0..grid.strata {
             for v in grid.v.points().map(|v| place(&bases.v, v)) {
                 for u in grid.u.points().map(|u| place(&bases.u, u)) {
-                    bases.push_lateral([u, v], stratum, &mut entries);
+                    bases.push_lateral([u, v], stratum.min(bases.strata - 1), &mut entries);
                 }
             }
         }

@@ -36,6 +36,7 @@
 //! | border | The coefficients of covariates, which border the band |
 //! | parameters | `θ`, which is free of constraints; the *expansion* `T` gives the coefficients |
 //! | part | A term of the surface: a curve along one axis, or a tensor product |
+//! | term | A smooth function that `A` cannot hold, such as a curve in `u + s`. Its coefficients lie in the border |
 //! | root | The `D` of a penalty `D'D` |
 //! | assembly | The precomputed additions that put `T'G T`, or a penalty, into the band |
 //! | back-transform | From `θ` to coefficients for covariates as given, which the fit centres |
@@ -70,6 +71,7 @@ pub mod score_test;
 pub mod simulate;
 pub mod spacing;
 mod sparse;
+pub mod terms;
 #[cfg(test)]
 mod testing;
 mod vector;

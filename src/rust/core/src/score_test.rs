@@ -39,8 +39,8 @@ pub struct Null<'a> {
     pub control: &'a Control,
 }
 
-/// The surfaces of the `w`, as coefficients.
-fn waves(likelihood: &Likelihood, strata: Strata) -> Vec<Vec<f64>> {
+/// The surfaces of the `w`, as coefficients: along the sets of axes in `parts`, if there are any.
+fn waves(likelihood: &Likelihood, strata: Strata, parts: &[[bool; 3]]) -> Vec<Vec<f64>> {
     let bases = &likelihood.dimensions.bases;
     let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
     let of_strata = matches!(strata, Strata::Proportional | Strata::Equal);
@@ -50,8 +50,12 @@ fn waves(likelihood: &Likelihood, strata: Strata) -> Vec<Vec<f64>> {
         let mut counts = sizes.map(|size| size.min(most + 1));
         counts[2] = bases.strata;
         let all = (0..counts.iter().product()).map(|k| place_of(k, counts));
-        all.filter(|at| [at[0], at[1], at[3]].iter().filter(|&&k| k > 0).count() >= fewest)
-            .collect::<Vec<_>>()
+        let is_new = |at: &[usize; 4]| {
+            let along = [at[0], at[1], at[3]].map(|k| k > 0);
+            parts.contains(&along)
+                || parts.is_empty() && along.iter().filter(|&&x| x).count() >= fewest
+        };
+        all.filter(is_new).collect::<Vec<_>>()
     };
     let chosen = (2..=FREQUENCIES).rev().map(up_to).find(|all| all.len() <= MOST_WAVES);
     // The waves of strata run with the events. Along the knots, a difference in the early
@@ -81,9 +85,14 @@ fn waves(likelihood: &Likelihood, strata: Strata) -> Vec<Vec<f64>> {
 fn curves(likelihood: &Likelihood, tested: &Tested) -> Vec<Vec<f64>> {
     let dims = &likelihood.dimensions;
     let at = |place: usize, values: &[f64]| [&vec![0.0; dims.surface() + place], values].concat();
-    let [proportional, varying] = tested.places(dims);
+    let [proportional, varying, mut terms] = tested.places(dims);
     let varying = varying.step_by(dims.s).flat_map(|j| tested.curves.iter().map(move |x| at(j, x)));
-    proportional.map(|j| at(j, &[1.0])).chain(varying).collect()
+    let mut all: Vec<_> = proportional.map(|j| at(j, &[1.0])).chain(varying).collect();
+    for waves in &tested.terms {
+        all.extend(waves.iter().map(|wave| at(terms.start, wave)));
+        terms.start += waves[0].len();
+    }
+    all
 }
 
 /// The scores of one cause.
@@ -103,10 +112,11 @@ fn scores(null: &Null, monitor: &Monitor) -> Result<Scores> {
     let rho = solver.fit(null.smoothing)?;
     let (dims, moments, factor) =
         (&likelihood.dimensions, &solver.position.moments, &solver.factor);
-    let alternatives = match model.pin {
-        Some(_) => curves(likelihood, &model.structure.tested),
-        None => waves(likelihood, model.structure.strata),
-    };
+    let tested = &model.structure.tested;
+    let mut alternatives = curves(likelihood, tested);
+    if alternatives.is_empty() || !tested.parts.is_empty() {
+        alternatives.extend(waves(likelihood, model.structure.strata, &tested.parts));
+    }
     let columns = alternatives.into_par_iter().map(|mut wave| {
         monitor.check()?;
         wave.resize(moments.score.len(), 0.0);

@@ -3,19 +3,23 @@
 //! A binned fit can match every bin and still be far off inside them. So records are
 //! counted on a finer grid, cut at the percentiles of the events too.
 
-use super::stretches::{stratum_stretches, stretches, Stretch};
+use super::stretches::{diagonal_stretches, stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
 use crate::bins::{tabulate_risk, Axis, Grid, Marks, Records};
+use crate::error::require;
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::predict::Hazard;
+use crate::terms::{add_baseline, Tabled};
 use crate::vector::{axpy, sum};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
 /// As many cuts as the search for a misfit has pieces.
 const PERCENTILES: usize = 100;
+/// Enough to find those percentiles along a running clock.
+const CLOCK_BINS: usize = 1000;
 
 /// Tables over the grid, with `u` running fastest.
 pub struct Counts {
@@ -46,6 +50,34 @@ impl Counts {
             margins
         });
         [0, 1, 2].map(|axis| stretches(&observed[axis], &expected[axis]))
+    }
+
+    /// Along a running clock, which has these weights of `u`, `v` and `s`. Each cell counts where
+    /// its point is. `None` if all are at one reading.
+    pub fn along_clock(
+        &self,
+        clock: [f64; 3],
+        prior: Option<&[f64]>,
+    ) -> Option<(Axis, Vec<Stretch>)> {
+        let Grid { u, v, s, .. } = &self.grid;
+        let rows = v.points().flat_map(|v| u.points().map(move |u| clock[0] * u + clock[1] * v));
+        let rows = Vec::from_iter(rows).repeat(self.grid.strata);
+        let readings = s.points().flat_map(|s| rows.iter().map(move |row| row + clock[2] * s));
+        let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
+        let used =
+            readings.enumerate().filter(|&(k, _)| self.expected[k] != 0.0 && weight(k) > 0.0);
+        let used: Vec<(usize, f64)> = used.collect();
+        let [low, high] =
+            used.iter().fold([f64::MAX, f64::MIN], |[a, b], x| [x.1.min(a), x.1.max(b)]);
+        let breaks = (0..=CLOCK_BINS).map(|k| low + (high - low) * k as f64 / CLOCK_BINS as f64);
+        let axis = Axis::new(&Vec::from_iter(breaks)).ok()?;
+        let mut sums = [(); 2].map(|()| vec![0.0; CLOCK_BINS]);
+        for (cell, reading) in used {
+            let bin = axis.opening(reading);
+            sums[0][bin] += weight(cell) * self.observed[cell];
+            sums[1][bin] += weight(cell) * self.expected[cell];
+        }
+        Some((axis, diagonal_stretches(&sums[0], &sums[1])))
     }
 
     /// Along `s` in each stratum, if there are several. A small one is lost in the sum of all.
@@ -87,7 +119,8 @@ pub fn count(
     records.check()?;
     let grid = if refine { refined(records, grid)? } else { grid.clone() };
     let border = &hazard.coefficients[hazard.bases.surface()..];
-    let eta = mean_surface(hazard, &grid);
+    require(border.len() >= covariates.first_group(&hazard.bases), "wrong coefficients")?;
+    let eta = mean_surface(hazard, covariates, &grid);
     let fitted = Fitted::new((records, covariates), (&grid, hazard.bases), (eta, border))?;
     if records.regions.is_some() {
         return fitted.count_regions(monitor);
@@ -102,7 +135,7 @@ pub fn count(
     let known = Records { until: None, background: None, event, ..*records };
     let table = tabulate_risk(&known, &grid, |i| fitted.risk(i), monitor)?;
     let (observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
-    if covariates.varying.is_empty() {
+    if covariates.are_proportional() {
         for cell in (0..grid.cells()).filter(|&cell| table.visited[cell]) {
             expected[cell] = table.exposure[cell].max(0.0) * fitted.hazard[cell];
         }
@@ -144,28 +177,36 @@ impl Fitted<'_> {
 
 /// The log of the mean hazard over each bin of `s`, by two Gauss-Legendre nodes.
 /// In a table that was saved with its `cells`, each has one rate throughout.
-fn mean_surface(hazard: &Hazard, grid: &Grid) -> Vec<f64> {
+fn mean_surface(hazard: &Hazard, covariates: &Covariates, grid: &Grid) -> Vec<f64> {
     let (s, lateral) = (hazard.bases.s, Lateral::at(&hazard.bases, grid, Basis::clamp));
-    let nodes = if hazard.cells.is_empty() { [-0.5, 0.5] } else { [0.0; 2] }.map(|side: f64| {
+    let of_terms =
+        &hazard.coefficients[hazard.bases.surface() + covariates.first_term(&hazard.bases)..];
+    let [a, b] = if hazard.cells.is_empty() { [-0.5, 0.5] } else { [0.0; 2] }.map(|side: f64| {
         let points = grid.s.points().enumerate();
-        Design::new(s, points.map(|(bin, x)| s.clamp(x + side * grid.s.width(bin) / 3f64.sqrt())))
-    });
-    let (mut eta, mut curve) = (vec![0.0; grid.cells()], vec![0.0; s.size()]);
-    for row in 0..grid.rows() {
-        hazard.bases.along_s(lateral.row(row), &hazard.coefficients, &mut curve);
-        for bin in 0..grid.s.bins() {
-            let [a, b] = nodes.each_ref().map(|node| node.curve(bin, &curve));
-            // log cosh, by its series where that is exact enough, which is nearly everywhere.
-            let half = (a - b).abs() / 2.0;
-            let excess = if half < 0.05 {
-                half * half / 2.0
-            } else {
-                half + ((-2.0 * half).exp() / 2.0 + 0.5).ln()
-            };
-            eta[grid.cell(row, bin)] = (a + b) / 2.0 + excess;
+        let nodes = Vec::from_iter(
+            points.map(|(bin, x)| s.clamp(x + side * grid.s.width(bin) / 3f64.sqrt())),
+        );
+        let design = Design::new(s, nodes.iter().copied());
+        let (mut eta, mut curve) = (vec![0.0; grid.cells()], vec![0.0; s.size()]);
+        for row in 0..grid.rows() {
+            hazard.bases.along_s(lateral.row(row), &hazard.coefficients, &mut curve);
+            (0..grid.s.bins()).for_each(|bin| eta[grid.cell(row, bin)] = design.curve(bin, &curve));
         }
-    }
-    eta
+        let moved = Grid { s: grid.s.clone().with_points(nodes), ..grid.clone() };
+        add_baseline(&Tabled::all(&covariates.terms, &moved), grid, of_terms, &mut eta);
+        eta
+    });
+    let mean = |(a, b): (f64, f64)| {
+        // log cosh, by its series where that is exact enough, which is nearly everywhere.
+        let half = (a - b).abs() / 2.0;
+        let excess = if half < 0.05 {
+            half * half / 2.0
+        } else {
+            half + ((-2.0 * half).exp() / 2.0 + 0.5).ln()
+        };
+        (a + b) / 2.0 + excess
+    };
+    a.into_iter().zip(b).map(mean).collect()
 }
 
 /// Adds cuts at the percentiles of the events, and puts each row at its records' mean `u`.

@@ -21,6 +21,7 @@ use crate::elementary::exp;
 use crate::error::{require, Result};
 use crate::lateral::{Bases, Lateral};
 use crate::likelihood::Covariates;
+use crate::terms::Tabled;
 use crate::vector::{axpy, vectorised};
 use rayon::prelude::*;
 use std::sync::OnceLock;
@@ -44,6 +45,9 @@ pub struct Fitted<'a> {
     border: &'a [f64],
     /// Each time-varying effect by bin.
     curves: Vec<f64>,
+    terms: Vec<Tabled>,
+    /// Each column of a term, with its effect by cell.
+    by_cell: Vec<(&'a [f64], Vec<f64>)>,
     /// Of `hazard`, for the rows that have been asked for.
     integrals: Vec<OnceLock<SplineIntegrals>>,
     cumulative: Vec<OnceLock<Integral>>,
@@ -60,11 +64,16 @@ impl<'a> Fitted<'a> {
         require(records.count() > 0, "no records")?;
         let (x, z) = (&covariates.proportional, &covariates.varying);
         require(
-            x.iter().chain(z).chain(&covariates.group).all(|x| x.len() == records.count()),
+            x.iter()
+                .chain(z)
+                .chain(&covariates.group)
+                .copied()
+                .chain(covariates.of_terms())
+                .all(|x| x.len() == records.count()),
             "unequal covariates",
         )?;
         require(
-            eta.len() == grid.cells() && border.len() >= x.len() + z.len() * bases.s.size(),
+            eta.len() == grid.cells() && border.len() >= covariates.first_group(&bases),
             "wrong coefficients",
         )?;
         let (along_s, hazard) = (Design::new(bases.s, grid.s.points()), Vec::new());
@@ -73,7 +82,15 @@ impl<'a> Fitted<'a> {
         let by_bin =
             |effect| (0..grid.s.bins()).map(|bin| along_s.curve(bin, effect)).collect::<Vec<_>>();
         let curves = effects.flat_map(by_bin).collect();
+        let terms = Tabled::all(&covariates.terms, grid);
+        let by_cell = covariates.terms.iter().zip(&terms).filter_map(|(term, tabled)| {
+            let (column, mut effect) = (term.column?, vec![0.0; grid.cells()]);
+            tabled.add_to(grid, &border[covariates.first_term(&bases)..], &mut effect);
+            Some((column, effect))
+        });
         let mut fitted = Self {
+            by_cell: by_cell.collect(),
+            terms,
             records,
             covariates,
             grid,
@@ -123,7 +140,16 @@ impl<'a> Fitted<'a> {
     }
 
     fn first_group(&self) -> usize {
-        self.covariates.proportional.len() + self.covariates.varying.len() * self.bases.s.size()
+        self.covariates.first_group(&self.bases)
+    }
+
+    /// Visits the coefficients of the terms that are not zero for record `i` in a cell.
+    #[inline(always)]
+    fn for_each_term(&self, i: usize, cell: (usize, usize), mut visit: impl FnMut(usize, f64)) {
+        for (term, tabled) in self.covariates.terms.iter().zip(&self.terms) {
+            let z = term.column.map_or(1.0, |z| z[i]);
+            tabled.for_each(cell, |k, b| visit(k, z * b));
+        }
     }
 
     #[inline(always)]
@@ -161,15 +187,13 @@ impl<'a> Fitted<'a> {
         self.records.times(i, span, &self.grid.s).map(move |(bin, time)| {
             let cell = self.grid.cell(row, bin);
             // A runaway fit can overflow in one factor and underflow in the other.
-            if self.covariates.varying.is_empty()
-                && risk.is_normal()
-                && self.hazard[cell].is_normal()
-            {
+            if self.is_proportional() && risk.is_normal() && self.hazard[cell].is_normal() {
                 return (bin, time * risk * self.hazard[cell]);
             }
             let curves =
                 self.covariates.varying.iter().zip(curves.chunks_exact(self.grid.s.bins()));
-            let varying: f64 = curves.map(|(z, curve)| z[i] * curve[bin]).sum();
+            let terms = self.by_cell.iter().map(|(z, effect)| z[i] * effect[cell]);
+            let varying: f64 = curves.map(|(z, curve)| z[i] * curve[bin]).chain(terms).sum();
             (bin, time * (self.eta[cell] + linear + varying).exp())
         })
     }
@@ -212,7 +236,12 @@ impl<'a> Fitted<'a> {
     /// Whether each record's hazard is a multiple of its row's, and has the time of its span.
     #[inline(always)]
     fn has_running_sums(&self) -> bool {
-        self.covariates.varying.is_empty() && self.records.regions.is_none()
+        self.is_proportional() && self.records.regions.is_none()
+    }
+
+    #[inline(always)]
+    fn is_proportional(&self) -> bool {
+        self.covariates.varying.is_empty() && self.by_cell.is_empty()
     }
 
     /// For a caller that knows the record's `row`.

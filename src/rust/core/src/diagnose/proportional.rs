@@ -94,6 +94,10 @@ impl Test<'_> {
             }
             let mut curve = vec![0.0; fitted.bases.s.size() * count];
             for (bin, totals) in sums.by_bin.chunks_exact(count).enumerate() {
+                let out = &mut sums.totals[self.first_term()..];
+                for term in fitted.terms.iter().filter(|term| term.column.is_none()) {
+                    term.for_each((row, bin), |k, b| axpy(&mut out[k * count..], b, totals));
+                }
                 let (first, splines) = fitted.along_s.row(bin);
                 (first..).zip(splines).for_each(|(l, b)| axpy(&mut curve[l * count..], *b, totals));
             }
@@ -108,6 +112,12 @@ impl Test<'_> {
             }
         }
         Ok((sums.totals, scores))
+    }
+
+    /// Where the terms start in the `totals`.
+    fn first_term(&self) -> usize {
+        let (Fitted { bases, covariates, .. }, count) = (self.fitted, self.columns.len());
+        count * (1 + count + bases.surface() + covariates.first_term(bases))
     }
 
     /// Over a span: `Σ μ`, `Σ μ g` and `Σ μ g²`.
@@ -147,6 +157,14 @@ impl Test<'_> {
             for (l, b) in (start + effect * bases.s.size()..).zip(splines) {
                 axpy(&mut sums.totals[count * l..], weight * z[i] * b, &sums.weighted);
             }
+        }
+        for (term, tabled) in covariates.terms.iter().zip(&self.fitted.terms) {
+            let (Some(z), out) = (term.column, &mut sums.totals[self.first_term()..]) else {
+                continue;
+            };
+            tabled.for_each((self.fitted.row(i), bin), |k, b| {
+                axpy(&mut out[k * count..], weight * z[i] * b, &sums.weighted)
+            });
         }
     }
 

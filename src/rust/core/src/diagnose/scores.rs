@@ -8,10 +8,24 @@ use crate::{Monitor, Result};
 use rayon::prelude::*;
 
 impl Fitted<'_> {
+    /// The length of a record's score: over its own curve along `s`, then over the terms.
+    pub(crate) fn line_size(&self) -> usize {
+        self.bases.s.size() + self.first_group() - self.covariates.first_term(&self.bases)
+    }
+
+    #[inline(always)]
+    fn add_in_bin(&self, (i, bin): (usize, usize), weight: f64, out: &mut [f64]) {
+        let ((first, values), size) = (self.along_s.row(bin), self.bases.s.size());
+        axpy(&mut out[first..], weight, values);
+        if !self.terms.is_empty() {
+            self.for_each_term(i, (self.row(i), bin), |k, b| out[size + k] += weight * b);
+        }
+    }
+
     /// Adds `weight · Σ μ b` over a span.
     #[inline(always)]
     fn add_expected(&self, i: usize, span: Span, weight: f64, out: &mut [f64]) {
-        if self.has_running_sums() {
+        if self.has_running_sums() && self.terms.is_empty() {
             let row = self.row(i);
             let integrals = self.integrals[row].get_or_init(|| {
                 let (mut integrals, axis) = (SplineIntegrals::default(), &self.grid.s);
@@ -24,12 +38,11 @@ impl Fitted<'_> {
             return;
         }
         for (bin, mu) in self.pieces(i, span) {
-            let (first, values) = self.along_s.row(bin);
-            axpy(&mut out[first..], weight * mu, values);
+            self.add_in_bin((i, bin), weight * mu, out);
         }
     }
 
-    /// The weighted score of record `i` in its own curve along `s`.
+    /// The weighted score of record `i` in its own curve along `s`, and in the terms.
     #[inline(always)]
     pub(crate) fn residual_splines(&self, i: usize, out: &mut [f64]) {
         let (records, axis) = (self.records, &self.grid.s);
@@ -44,15 +57,20 @@ impl Fitted<'_> {
             } else if records.regions.is_some() {
                 self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
             } else {
-                let (first, values) = self.along_s.row(span.last as usize);
-                axpy(&mut out[first..], weight * records.event[i] * self.share(i), values);
+                self.add_in_bin(
+                    (i, span.last as usize),
+                    weight * records.event[i] * self.share(i),
+                    out,
+                );
             }
         });
     }
 
-    /// Adds a gradient in the curve of record `i` to one in the border.
+    /// Adds such a score of record `i` to one in the border.
     #[inline(always)]
-    pub(crate) fn add_to_border(&self, i: usize, curve: &[f64], out: &mut [f64]) {
+    pub(crate) fn add_to_border(&self, i: usize, score: &[f64], out: &mut [f64]) {
+        let (curve, of_terms) = score.split_at(self.bases.s.size());
+        axpy(&mut out[self.covariates.first_term(&self.bases)..], 1.0, of_terms);
         let (x, total) = (&self.covariates.proportional, sum(curve));
         out.iter_mut().zip(x).for_each(|(out, x)| *out += total * x[i]);
         for (effect, z) in self.covariates.varying.iter().enumerate() {
@@ -67,7 +85,7 @@ impl Fitted<'_> {
     pub fn projected_scores(&self, vectors: &[&[f64]], monitor: &Monitor) -> Result<Vec<f64>> {
         let (count, size) = (vectors.len(), self.bases.s.size());
         let parts = ranges(self.records.count(), 1 << 12).into_par_iter().map(|range| {
-            let (mut residuals, mut curve) = (vec![0.0; size], vec![0.0; size]);
+            let (mut residuals, mut curve) = (vec![0.0; self.line_size()], vec![0.0; size]);
             let mut found = Vec::with_capacity(range.len() * count);
             for i in range {
                 monitor.check()?;
@@ -81,7 +99,9 @@ impl Fitted<'_> {
                         .iter()
                         .zip(curves)
                         .for_each(|(z, x)| axpy(&mut curve, z[i], x));
-                    found.push(dot(&curve, &residuals) + self.effect(i, border) * sum(&residuals));
+                    let (own, of_terms) = residuals.split_at(size);
+                    let terms = dot(of_terms, &border[self.covariates.first_term(&self.bases)..]);
+                    found.push(dot(&curve, own) + self.effect(i, border) * sum(own) + terms);
                 }
             }
             Ok(found)

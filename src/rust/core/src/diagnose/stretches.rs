@@ -10,6 +10,8 @@ const FEWEST_EVENTS: f64 = 10.0;
 pub(crate) const BEYOND_CHANCE: f64 = 4.4;
 /// A count that is off by less than this factor moves no conclusion.
 const MATTERS: f64 = 1.1;
+/// A surface hides most of a ridge along a diagonal, and distorts its surroundings to do so.
+const MATTERS_ON_DIAGONAL: f64 = 1.05;
 /// Where the stretches of the table end, as shares of the events.
 const SHARES: [f64; 13] = [0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98];
 
@@ -28,10 +30,6 @@ fn deviate(observed: f64, expected: f64) -> f64 {
     // An expected count that overflowed is as wrong as can be.
     let half = if expected.is_finite() { gain - (observed - expected) } else { f64::INFINITY };
     (2.0 * half.max(0.0)).sqrt().copysign(observed - expected)
-}
-
-fn matters(observed: f64, expected: f64) -> bool {
-    observed > MATTERS * expected || expected > MATTERS * observed
 }
 
 /// The run of neighbours with the largest deviate, among those whose two counts `qualify`.
@@ -80,19 +78,30 @@ fn edges(observed: &[f64], totals: impl Iterator<Item = f64>) -> Vec<usize> {
 
 /// From counts by bin. At most one stretch is a `misfit`: both beyond chance, and large.
 pub fn stretches(observed: &[f64], expected: &[f64]) -> Vec<Stretch> {
-    gather(observed, expected, |_| BEYOND_CHANCE)
+    gather(observed, expected, MATTERS, |_| BEYOND_CHANCE)
+}
+
+/// The same along a running clock.
+pub fn diagonal_stretches(observed: &[f64], expected: &[f64]) -> Vec<Stretch> {
+    gather(observed, expected, MATTERS_ON_DIAGONAL, |_| BEYOND_CHANCE)
 }
 
 /// The same within a small one of so many `strata`, which has fewer runs for chance to pick from.
 pub fn stratum_stretches(observed: &[f64], expected: &[f64], strata: usize) -> Vec<Stretch> {
-    gather(observed, expected, |pieces| {
+    gather(observed, expected, MATTERS, |pieces| {
         let chances = 3.0 * (pieces.max(5.0) / PIECES).ln() + 2.0 * (strata as f64 / 2.0).ln();
         (BEYOND_CHANCE.powi(2) + chances).sqrt()
     })
 }
 
-/// `bar` is the deviate that a misfit must pass, given the number of pieces.
-fn gather(observed: &[f64], expected: &[f64], bar: impl Fn(f64) -> f64) -> Vec<Stretch> {
+/// A misfit is off by a `factor`, and passes the deviate that `bar` gives for the number of pieces.
+fn gather(
+    observed: &[f64],
+    expected: &[f64],
+    factor: f64,
+    bar: impl Fn(f64) -> f64,
+) -> Vec<Stretch> {
+    let matters = |a: f64, b: f64| a > factor * b || b > factor * a;
     let all: f64 = observed.iter().sum();
     let sums = |values: &[f64], edges: &[usize]| -> Vec<f64> {
         edges.windows(2).map(|ends| values[ends[0]..ends[1]].iter().sum()).collect()

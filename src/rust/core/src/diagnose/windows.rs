@@ -27,7 +27,7 @@ impl Fitted<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         let (grid, count) = (self.grid, self.records.count());
-        let is_coarse = count > MANY && self.covariates.varying.is_empty();
+        let is_coarse = count > MANY && self.is_proportional();
         let parts = ranges(count, (count / 4 + 1).max(1 << 14)).into_par_iter().map(|range| {
             let mut sums = Sums {
                 counts: vec![[0.0; 3]; grid.cells()],

@@ -250,7 +250,10 @@ fn undetermined(likelihood: &Likelihood, theta: &[f64], covariance: &Mat<f64>) -
         let error = covariance[(first_border + j, first_border + j)].sqrt();
         error * reach > VAGUE && error > theta[first_border + j].abs()
     };
-    let reaches = columns.map(|column| column.reach).chain(std::iter::repeat(1.0));
+    let of_terms = likelihood.terms.iter().flat_map(|term| {
+        std::iter::repeat_n(likelihood.column_of(term).reach, term.bases.surface())
+    });
+    let reaches = columns.map(|column| column.reach).chain(of_terms).chain(std::iter::repeat(1.0));
     reaches
         .take(covariance.nrows() - first_border)
         .enumerate()

@@ -134,7 +134,7 @@ impl<'a> Solver<'a> {
         let rho: Vec<f64> = balanced.collect();
         // Ridges stay out of it: they would hide what the data leave open.
         let forms = rho.into_iter().zip(self.model.penalties.iter().map(|penalty| &penalty.form));
-        let forms = forms.chain(self.model.pin.iter().map(|pin| (1.0, pin)));
+        let forms = forms.chain(self.model.constraints().map(|form| (1.0, form)));
         self.load(forms, self.remedies().last().copied().unwrap_or(0.0))?;
         let first_border = self.model.shape.order() - self.likelihood.dimensions.border();
         match self.factor.check_rank(NEGLIGIBLE_PIVOT, self.monitor)? {

@@ -5,7 +5,8 @@ use crate::basis::Basis;
 use crate::bins::{tabulate, Axis, Grid, Records, Units};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Curvature, Data, Moments};
-use crate::model::{Smooth, Strata, Structure, Surface};
+use crate::model::{Smooth, Smoothness, Strata, Structure, Surface};
+use crate::terms::{Tabled, Term};
 use crate::testing::{assert_close, Random};
 use crate::vector::{axpy, dot};
 
@@ -27,7 +28,15 @@ const REGIONS: Kind = 256;
 /// Late entries and exits lie inside units.
 const UNITS: Kind = 512;
 
-const KINDS: [Kind; 20] = [
+/// A curve in `u + s`, and with records effects along `u - s`, along `u` and over both scales.
+const TERMS: Kind = 1024;
+
+const KINDS: [Kind; 25] = [
+    TERMS | STRATA,
+    RECORDS | TERMS,
+    RECORDS | TERMS | NODES | WINDOWS | UNITS,
+    RECORDS | TERMS | VARYING | EXCESS | GROUPS | THIRD,
+    RECORDS | TERMS | REGIONS,
     RECORDS | WINDOWS | GROUPS | EXCESS,
     RECORDS | VARYING | WINDOWS | EXCESS,
     RECORDS | NODES | WINDOWS,
@@ -105,18 +114,33 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
         NODES => vec![&steps, columns[0]],
         _ => Vec::new(),
     };
+    let along = |from: f64, to: f64| Bases::along(Basis::equal(from, to, 3, 2).unwrap()).unwrap();
+    let over_both = Bases { u: Basis::equal(0.0, 6.0, 2, 1).unwrap(), ..along(0.0, 10.0) };
+    let [halves, thirds, noise] =
+        [2.0, 3.0, 1e3].map(|k| random.column(n, |r| (k * r).floor() / k));
+    let mut terms = vec![
+        Term { bases: Bases { strata, ..along(0.0, 16.0) }, clock: [1.0, 0.0, 1.0], column: None },
+        Term { bases: along(-10.0, 6.0), clock: [1.0, 0.0, -1.0], column: Some(&halves) },
+        Term { bases: along(0.0, 6.0), clock: [1.0, 0.0, 0.0], column: Some(&noise) },
+        Term { bases: over_both, clock: [0.0, 0.0, 1.0], column: Some(&thirds) },
+    ];
+    terms.truncate(usize::from(kind & TERMS > 0) * if kind & RECORDS > 0 { 4 } else { 1 });
     let data = if kind & RECORDS == 0 {
-        Data::Pooled { events: &table.events, exposure: &table.exposure }
+        Data::Pooled { events: &table.events, exposure: &table.exposure, terms }
     } else {
         let (proportional, group) =
             (columns[2..].to_vec(), (kind & GROUPS > 0).then_some(&group[..]));
-        Data::Individual { records, covariates: Covariates { varying, proportional, group } }
+        Data::Individual { records, covariates: Covariates { varying, proportional, terms, group } }
     };
     Likelihood::new(&data, grid, bases, None, &monitor).unwrap()
 }
 
 fn model(surface: Surface, likelihood: &Likelihood) -> Model {
     let smooths = (likelihood.dimensions.varying > 0).then_some(Smooth { columns: 1..4, order: 2 });
+    let smoothness = |term: &Tabled| Smoothness {
+        orders: [2; 2],
+        shared: 2 * usize::from(term.column.is_none()),
+    };
     let structure = Structure {
         surface,
         strata: if surface == Surface::Additive {
@@ -126,6 +150,7 @@ fn model(surface: Surface, likelihood: &Likelihood) -> Model {
         },
         frailty: surface != Surface::Varying,
         orders: [2; 3],
+        terms: likelihood.terms.iter().map(smoothness).collect(),
         smooths: smooths.into_iter().collect(),
         ..Structure::default()
     };

@@ -100,7 +100,7 @@ impl Batch {
         (k, [from, to]): (usize, [usize; 2]),
         sums: &mut RowSums,
     ) {
-        let (shape, axis) = (row.likelihood.dimensions.row, &row.likelihood.grid.s);
+        let (shape, axis) = (row.shape, &row.likelihood.grid.s);
         let width = shape.free + shape.proportional;
         let (spell, covariates) = (run.spells[i], &run.covariates[i * width..][..width]);
         let (z, x) = covariates.split_at(shape.free);

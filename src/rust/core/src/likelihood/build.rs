@@ -1,20 +1,31 @@
 //! From data to a likelihood: all that does not depend on the coefficients.
 
+use super::lines::Lines;
 use super::sort::Source;
 use super::{saturated_term, Data, Dimensions, Likelihood, Spells};
 use crate::basis::Design;
 use crate::bins::{tabulate, Grid, Records, Table};
 use crate::error::require;
 use crate::lateral::{Bases, Lateral};
-use crate::vector::sum;
+use crate::terms::{Tabled, Term};
+use crate::vector::{axpy, sum};
 use crate::{Monitor, Result};
+use std::sync::Arc;
 
 impl Data<'_> {
+    fn terms(&self) -> &[Term<'_>] {
+        match self {
+            Self::Individual { covariates, .. } => &covariates.terms,
+            Self::Pooled { terms, .. } => terms,
+        }
+    }
+
     /// All events and all time at risk by cell, windows included.
     fn table(&self, grid: &Grid, monitor: &Monitor) -> Result<Table> {
         match self {
             Self::Individual { records, .. } => tabulate(records, grid, monitor),
-            Self::Pooled { events, exposure } => {
+            Self::Pooled { events, exposure, terms } => {
+                require(terms.iter().all(|x| x.column.is_none()), "pooled covariates")?;
                 require(
                     [events.len(), exposure.len()] == [grid.cells(); 2],
                     "table of the wrong size",
@@ -65,29 +76,37 @@ impl Likelihood {
         require(bases.strata == grid.strata, "unequal strata")?;
         let (lateral, s) = (Lateral::new(&bases, &grid), Design::new(bases.s, grid.s.points()));
         let table = data.table(&grid, monitor)?;
+        let terms: Arc<[Tabled]> = Tabled::all(data.terms(), &grid).into();
         let (spells, sketch) = match data {
             Data::Pooled { .. } => (None, None),
             Data::Individual { records, covariates } => {
-                let source = Source::new(records, covariates, (&grid, &s), prior)?;
+                let source = Source::new(records, covariates, (&grid, &s, &terms), prior)?;
                 (Some(source.spells(monitor)?), source.sketch(sum(&table.events)))
             }
         };
         let exact_events =
             data.exact_events(&grid, monitor)?.unwrap_or_else(|| table.events.clone());
         let counted = (0..cells).filter(|&cell| weight(cell) > 0.0);
+        let dimensions = Dimensions::new(bases, &terms, spells.as_ref());
+        let lines = (!terms.is_empty()).then(|| {
+            let patterns = spells.as_ref().map(|spells| spells.patterns.clone());
+            Arc::new(Lines::new((&s, &terms), (&grid, &dimensions), patterns.unwrap_or_default()))
+        });
         let mut likelihood = Self {
-            dimensions: Dimensions::new(bases, spells.as_ref()),
             observations: counted.map(|cell| table.visitors[cell]).sum(),
             events: weighted(&table.events),
             time_at_risk: weighted(&table.exposure),
             scale: vec![0.0; cells],
             row_ends: vec![0; grid.rows()],
-            statistic: vec![0.0; bases.surface()],
+            statistic: vec![0.0; dimensions.surface() + dimensions.border()],
             constant: 0.0,
             saturated: 0.0,
             within_cells: None,
             sketch: None,
             exact_events: Vec::new(),
+            dimensions,
+            terms,
+            lines,
             grid,
             lateral,
             s,
@@ -139,13 +158,18 @@ impl Likelihood {
                     self.statistic[(first + l) * size + a] += weight(cell) * y * b * value;
                 }
             }
+            let out =
+                &mut self.statistic[self.dimensions.surface() + self.dimensions.first_term()..];
+            for term in self.terms.iter().filter(|term| term.column.is_none()) {
+                term.for_each((cell % rows, cell / rows), |k, b| out[k] += weight(cell) * y * b);
+            }
         }
     }
 
     /// With records, the border has a statistic too, and each person's bins are saturated.
     pub(super) fn take_totals_from_spells(&mut self) {
         if let Some(Spells { totals, .. }) = &self.spells {
-            self.statistic.extend_from_slice(&totals.statistic);
+            axpy(&mut self.statistic[self.dimensions.surface()..], 1.0, &totals.statistic);
             self.constant = totals.offsets;
             self.saturated = totals.saturated;
             self.time_at_risk = totals.time_at_risk;

@@ -31,7 +31,10 @@ impl WithinCells {
             out.value -= moved(j) * pull / 2.0;
             out.score[first + j] -= pull;
         }
-        axpy(&mut out.information[dims.corner_start()..], 1.0, &self.information);
+        for j in 0..p {
+            let row = &mut out.information[dims.corner_start() + j * dims.row.border()..];
+            axpy(row, 1.0, &self.information[j * p..][..p]);
+        }
     }
 }
 
@@ -50,7 +53,7 @@ impl Likelihood {
         let cells = if spells.groups > 0 { 0 } else { cells * spells.patterns.values.len() };
         spells.count > 5 * cells.max(2000)
             && self.within_cells.is_none()
-            && self.dimensions.free.is_empty()
+            && spells.patterns.free.is_empty()
             && !(self.dimensions.windows || self.dimensions.excess)
     }
 
@@ -84,9 +87,8 @@ impl Likelihood {
         condensed.constant += dot(&condensed.statistic.split_off(shared.len()), effects);
         let mut moments = Moments::new(&condensed.dimensions);
         condensed.evaluate(shared, Curvature::Observed, &mut moments, monitor)?;
-        let corner = dims.corner_start();
-        let mut information = exact.information[corner..][..p * p].to_vec();
-        axpy(&mut information, -1.0, &moments.information[corner..]);
+        let corner = (0..p * p).map(|k| dims.corner_start() + k / p * dims.row.border() + k % p);
+        let information = corner.map(|k| exact.information[k] - moments.information[k]).collect();
         condensed.within_cells = Some(WithinCells { anchor: beta.to_vec(), information });
         Ok(Some(condensed))
     }
@@ -131,6 +133,8 @@ impl Likelihood {
             lateral: self.lateral.clone(),
             dimensions: self.dimensions.clone(),
             s: self.s.clone(),
+            terms: self.terms.clone(),
+            lines: self.lines.clone(),
             table: self.table.clone(),
             scale: self.scale.clone(),
             row_ends: self.row_ends.clone(),

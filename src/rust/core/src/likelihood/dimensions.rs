@@ -7,10 +7,11 @@
 
 use super::Spells;
 use crate::lateral::{Bases, Overlaps};
+use crate::terms::Tabled;
 use std::sync::Arc;
 
 /// The coefficients that one row sees: the `s`-splines, then `β`, then the `free` curves of
-/// the effects whose columns vary within the row.
+/// the effects whose columns vary within the row, then those of the `terms`.
 #[derive(Clone, Copy)]
 pub(super) struct RowShape {
     pub s: usize,
@@ -18,11 +19,12 @@ pub(super) struct RowShape {
     pub reach: usize,
     pub proportional: usize,
     pub free: usize,
+    pub terms: usize,
 }
 
 impl RowShape {
     pub fn border(&self) -> usize {
-        self.proportional + self.free * self.s
+        self.curve(self.free) + self.terms
     }
 
     /// Where a free curve starts, within the border.
@@ -37,6 +39,8 @@ pub(crate) struct Dimensions {
     pub s: usize,
     pub proportional: usize,
     pub varying: usize,
+    /// The number of coefficients of all terms.
+    pub terms: usize,
     pub groups: usize,
     /// Windows tie together `s`-splines that do not overlap.
     pub windows: bool,
@@ -49,11 +53,16 @@ pub(crate) struct Dimensions {
 }
 
 impl Dimensions {
-    pub(super) fn new(bases: Bases, spells: Option<&Spells>) -> Self {
+    pub(super) fn new(bases: Bases, terms: &[Tabled], spells: Option<&Spells>) -> Self {
         let windows = spells.is_some_and(|spells| spells.windows);
-        let (stepped, free) = spells
-            .map(|spells| (spells.patterns.stepped.clone(), spells.patterns.free.clone()))
-            .unwrap_or_default();
+        // The columns of terms come last, and have no curve along `s`.
+        let with_curves = |x: &Spells| {
+            let count = x.patterns.stepped.len() + x.patterns.free.len() - x.term_columns.len();
+            [&x.patterns.stepped, &x.patterns.free]
+                .map(|all| Vec::from_iter(all.iter().copied().filter(|&j| j < count)))
+        };
+        let [stepped, free] = spells.map(with_curves).unwrap_or_default();
+        let terms = terms.iter().map(|term| term.bases.surface()).sum();
         let (s, varying) = (bases.s.size(), stepped.len() + free.len());
         let proportional = spells.map_or(0, |spells| spells.columns.len()) - varying;
         let reach = if windows { s } else { bases.s.order() };
@@ -62,10 +71,11 @@ impl Dimensions {
             s,
             proportional,
             varying,
+            terms,
             groups: spells.map_or(0, |spells| spells.groups),
             windows,
             excess: spells.is_some_and(|spells| spells.excess),
-            row: RowShape { s, reach, proportional, free: free.len() },
+            row: RowShape { s, reach, proportional, free: free.len(), terms },
             overlaps: Arc::new(Overlaps::new(&bases, stepped.len())),
             stepped,
             free,
@@ -76,9 +86,18 @@ impl Dimensions {
         self.bases.surface()
     }
 
-    /// `β`, the curves of all time-varying effects, and the groups.
+    /// `β`, the curves of the effects that vary along `s`, the terms, and the groups.
     pub fn border(&self) -> usize {
-        self.curve(self.varying) + self.groups
+        self.first_group() + self.groups
+    }
+
+    /// Within the border, like the next two.
+    pub fn first_term(&self) -> usize {
+        self.curve(self.varying)
+    }
+
+    pub fn first_group(&self) -> usize {
+        self.first_term() + self.terms
     }
 
     /// Where the curve of a varying effect starts, within the border.
@@ -88,7 +107,7 @@ impl Dimensions {
 
     /// The coefficients before those of the groups.
     pub fn shared(&self) -> usize {
-        self.surface() + self.curve(self.varying)
+        self.surface() + self.first_group()
     }
 
     fn channels(&self) -> usize {
@@ -106,6 +125,9 @@ impl Dimensions {
 
     /// The coefficient that is number `c` in a row's border.
     pub(super) fn in_border(&self, c: usize) -> usize {
+        if let Some(k) = c.checked_sub(self.row.curve(self.row.free)) {
+            return self.surface() + self.first_term() + k;
+        }
         let curve = |k: usize| self.curve(self.free[k / self.s]) + k % self.s;
         self.surface() + c.checked_sub(self.proportional).map_or(c, curve)
     }

@@ -8,7 +8,7 @@ use super::{Chunk, Row, RowSums, Spells};
 use crate::vector::{axpy, dot, unrolled};
 
 pub(super) fn add_deaths(row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &mut RowSums) {
-    let (shape, mut design) = (row.likelihood.dimensions.row, vec![0.0; sums.score.len() + 1]);
+    let (shape, mut design) = (row.shape, vec![0.0; sums.score.len() + 1]);
     unrolled!(width = spells.width, [1 2 3 4 5 6], {
         for run in spells.runs(chunk) {
             for (i, death) in run.deaths.iter().enumerate().filter(|pair| pair.1.weight > 0.0) {
@@ -29,7 +29,7 @@ pub(super) fn add_deaths(row: &mut Row, spells: &Spells, chunk: &Chunk, sums: &m
                 }
                 // As time at risk, that has added `bend` to the value and to the score.
                 sums.value += death.weight * (eta.max(death.background) + (1.0 + smaller).ln()) - bend;
-                let (rest, (first, splines)) = (death.weight * share - bend, row.likelihood.s.row(bin));
+                let (rest, (first, splines)) = (death.weight * share - bend, row.design.row(bin));
                 axpy(&mut sums.score[first..], rest, splines);
                 axpy(&mut sums.score[shape.s..], rest, x);
                 for (effect, z) in z.iter().enumerate() {

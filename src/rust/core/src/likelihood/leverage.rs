@@ -18,7 +18,7 @@ impl Likelihood {
         let dims = &self.dimensions;
         if dims.windows
             || dims.excess
-            || dims.varying + dims.groups > 0
+            || dims.varying + dims.terms + dims.groups > 0
             || self.grid.rows() > self.grid.u.bins()
         {
             return Ok(None);

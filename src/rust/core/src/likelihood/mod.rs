@@ -1,5 +1,6 @@
 //! The log-likelihood and its derivatives in the coefficients: the
-//! matrix `A`, then `β`, then one curve along `s` per time-varying effect, then the groups.
+//! matrix `A`, then `β`, then one curve along `s` per time-varying effect, then any
+//! [terms](crate::terms), then the groups.
 //!
 //! ```text
 //! η = b_u' A b_s + x'β + Σ z_c b_s'γ_c + b_group + offset      μ = exposure · exp(η)
@@ -17,6 +18,7 @@ mod condense;
 mod dimensions;
 mod excess;
 mod leverage;
+mod lines;
 mod moments;
 mod nodes;
 mod pairs;
@@ -36,7 +38,8 @@ pub(crate) use risk_table::RiskTable;
 
 use crate::basis::Design;
 use crate::bins::{Grid, Records, Table};
-use crate::lateral::{Entry, Lateral};
+use crate::lateral::{Bases, Entry, Lateral};
+use crate::terms::{add_baseline, Tabled, Term};
 use crate::vector::{axpy, dot, vectorised};
 use crate::{Monitor, Result};
 use batch::Batch;
@@ -47,6 +50,7 @@ use row::Row;
 use running::Running;
 pub(crate) use spells::Column;
 use spells::{Chunk, Spells};
+use std::sync::Arc;
 
 /// Covariate columns, one value per record.
 #[derive(Clone, Default)]
@@ -54,11 +58,31 @@ pub struct Covariates<'a> {
     pub proportional: Vec<&'a [f64]>,
     /// Columns whose effect is a curve along `s`.
     pub varying: Vec<&'a [f64]>,
+    pub terms: Vec<Term<'a>>,
     /// A factor as an index: the number of each record's group, or 0 for none.
     pub group: Option<&'a [f64]>,
 }
 
-impl Covariates<'_> {
+impl<'a> Covariates<'a> {
+    /// The columns that terms multiply.
+    pub(crate) fn of_terms(&self) -> impl Iterator<Item = &'a [f64]> + '_ {
+        self.terms.iter().filter_map(|term| term.column)
+    }
+
+    /// Whether any effect changes along a life line, or from row to row.
+    pub(crate) fn are_proportional(&self) -> bool {
+        self.varying.is_empty() && self.of_terms().next().is_none()
+    }
+
+    /// Where the terms start in the border, and where the groups do.
+    pub(crate) fn first_term(&self, bases: &Bases) -> usize {
+        self.proportional.len() + self.varying.len() * bases.s.size()
+    }
+
+    pub(crate) fn first_group(&self, bases: &Bases) -> usize {
+        self.first_term(bases) + self.terms.iter().map(Term::size).sum::<usize>()
+    }
+
     #[inline(always)]
     pub(crate) fn group(&self, i: usize) -> Option<usize> {
         self.group.and_then(|group| (group[i] as usize).checked_sub(1))
@@ -68,7 +92,7 @@ impl Covariates<'_> {
 // There is one for each fit.
 #[allow(clippy::large_enum_variant)]
 pub enum Data<'a> {
-    Pooled { events: &'a [f64], exposure: &'a [f64] },
+    Pooled { events: &'a [f64], exposure: &'a [f64], terms: Vec<Term<'a>> },
     Individual { records: Records<'a>, covariates: Covariates<'a> },
 }
 
@@ -86,6 +110,8 @@ pub struct Likelihood {
     pub(crate) grid: Grid,
     lateral: Lateral,
     pub(crate) s: Design,
+    pub(crate) terms: Arc<[Tabled]>,
+    lines: Option<Arc<lines::Lines>>,
     pub(crate) dimensions: Dimensions,
     pub(crate) table: Table,
     /// The factor of `exp(η)` in each cell, by rows; zero where nobody is at risk.
@@ -117,6 +143,17 @@ impl Likelihood {
         self.spells.as_ref().map_or(&[], |spells| &spells.columns)
     }
 
+    /// The spread of what a term multiplies.
+    pub(crate) fn column_of(&self, term: &Tabled) -> Column {
+        let own = self.spells.as_ref().zip(term.column).map(|(x, j)| x.term_columns[j]);
+        own.unwrap_or(Column { centre: 0.0, variance: 1.0, reach: 1.0 })
+    }
+
+    /// The coefficients over which a row's records are summed.
+    fn local_shape(&self) -> dimensions::RowShape {
+        self.lines.as_ref().map_or(self.dimensions.row, |lines| lines.shape)
+    }
+
     pub(crate) fn events_per_coefficient(&self) -> f64 {
         self.events / self.dimensions.surface() as f64
     }
@@ -142,7 +179,7 @@ impl Likelihood {
     pub(crate) fn crude_start(&self) -> Vec<f64> {
         let overall = self.events / self.time_at_risk;
         let mut rates = vec![overall; self.dimensions.s];
-        if !self.s.basis.warp.is_straight() {
+        if !self.dimensions.bases.s.warp.is_straight() {
             let [events, exposure] = [&self.table.events, &self.table.exposure].map(|table| {
                 let (mut sums, total) = (vec![0.0; rates.len()], table.iter().sum::<f64>());
                 for (bin, cells) in table.chunks_exact(self.grid.rows()).enumerate() {
@@ -184,7 +221,8 @@ impl Likelihood {
         }
         let dims = &self.dimensions;
         let Some(spells) = &self.spells else {
-            let (mut row, mut sums) = (Row::new(self), RowSums::new(dims));
+            let (Workspace { mut row, mut local, .. }, mut sums) =
+                (Workspace::new(self), RowSums::new(dims));
             return vectorised(
                 #[inline(always)]
                 || {
@@ -192,7 +230,8 @@ impl Likelihood {
                         monitor.check()?;
                         row.load((index, &[]), at, curvature);
                         row.add_cells();
-                        row.project(&mut sums);
+                        row.project(local.as_mut().unwrap_or(&mut sums));
+                        local.iter_mut().for_each(|local| sums.take(local, &row.links));
                         out.absorb(dims, self.lateral.row(index), &mut sums);
                     }
                     Ok(())
@@ -260,11 +299,14 @@ impl Likelihood {
     /// The lateral splines of a chunk's row, then the time-varying effects of its pattern.
     fn channels(&self, spells: &Spells, chunk: &Chunk) -> Vec<Entry> {
         let first = self.dimensions.bases.lateral();
-        let stepped = spells.patterns.values[chunk.pattern].iter().map(|&(k, z)| (first + k, z));
+        let pattern = spells.patterns.values[chunk.pattern].iter();
+        let stepped = pattern
+            .filter(|entry| entry.0 < self.dimensions.stepped.len())
+            .map(|&(k, z)| (first + k, z));
         self.lateral.row(chunk.row).iter().copied().chain(stepped).collect()
     }
 
-    /// The log-hazard in every cell, for the coefficient matrix that starts `coefficients`.
+    /// The baseline's log-hazard in every cell.
     pub(crate) fn surface(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut eta = vec![0.0; self.grid.cells()];
         let mut along_s = vec![0.0; self.dimensions.s];
@@ -274,6 +316,8 @@ impl Likelihood {
                 eta[self.grid.cell(row, bin)] = self.s.curve(bin, &along_s);
             }
         }
+        let of_terms = coefficients.get(self.dimensions.surface() + self.dimensions.first_term()..);
+        add_baseline(&self.terms, &self.grid, of_terms.unwrap_or(&[]), &mut eta);
         eta
     }
 }
@@ -284,6 +328,8 @@ struct Workspace<'a> {
     running: Running,
     nodes: Nodes,
     batch: Batch,
+    /// With terms, the sums over the row's local basis.
+    local: Option<RowSums>,
 }
 
 impl<'a> Workspace<'a> {
@@ -293,6 +339,10 @@ impl<'a> Workspace<'a> {
             running: Running::default(),
             nodes: Nodes::default(),
             batch: Batch::default(),
+            local: likelihood
+                .lines
+                .as_ref()
+                .map(|x| RowSums::shaped(x.shape, likelihood.dimensions.groups)),
         }
     }
 
@@ -300,11 +350,12 @@ impl<'a> Workspace<'a> {
         &mut self,
         (spells, chunk): (&Spells, &Chunk),
         (at, curvature): (&'a [f64], Curvature<'a>),
-        sums: &mut RowSums,
+        out: &mut RowSums,
         monitor: &Monitor,
     ) -> Result<()> {
         monitor.check()?;
-        let Self { row, running, nodes, batch } = self;
+        let Self { row, running, nodes, batch, local } = self;
+        let sums = local.as_mut().unwrap_or(out);
         row.load((chunk.row, &spells.patterns.values[chunk.pattern]), at, curvature);
         let free = spells.patterns.free.len();
         if spells.regions || free > 0 && spells.groups > 0 {
@@ -321,6 +372,7 @@ impl<'a> Workspace<'a> {
             excess::add_deaths(row, spells, chunk, sums);
         }
         row.project(sums);
+        local.iter_mut().for_each(|local| out.take(local, &row.links));
         Ok(())
     }
 }

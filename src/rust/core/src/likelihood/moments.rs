@@ -1,6 +1,7 @@
 //! The score and the information: of one row, and of all rows.
 
 use super::dimensions::{Dimensions, RowShape};
+use super::lines::Link;
 use crate::lateral::Entry;
 use crate::vector::{axpy, dot, prefetch, vectorised};
 
@@ -56,14 +57,11 @@ impl Moments {
                 self.absorb_groups(dims, channels, row);
             },
         );
-        row.value = 0.0;
-        for part in [&mut row.score, &mut row.surface, &mut row.cross, &mut row.corner] {
-            part.fill(0.0);
-        }
+        row.clear();
     }
 
     #[inline(always)]
-    fn absorb_groups(&mut self, dims: &Dimensions, channels: &[Entry], row: &mut RowSums) {
+    fn absorb_groups(&mut self, dims: &Dimensions, channels: &[Entry], row: &RowSums) {
         let (size, border) = (row.score.len(), dims.row.border());
         let (start, width) = (dims.group_start(0), dims.shared() + 1);
         let met = row.met.iter().zip(row.by_group.chunks_exact(size + 2));
@@ -86,10 +84,7 @@ impl Moments {
             }
             axpy(&mut out[width - 1 - border..], 1.0, &sums[dims.s..]);
             self.score[width - 1 + group] += sums[size + 1];
-            row.slots[group] = 0;
         }
-        row.met.clear();
-        row.by_group.clear();
     }
 }
 
@@ -109,18 +104,63 @@ pub(super) struct RowSums {
 
 impl RowSums {
     pub fn new(dims: &Dimensions) -> Self {
-        let (s, border) = (dims.s, dims.row.border());
+        Self::shaped(dims.row, dims.groups)
+    }
+
+    pub fn shaped(shape: RowShape, groups: usize) -> Self {
+        let (s, border) = (shape.s, shape.border());
         Self {
-            shape: dims.row,
+            shape,
             value: 0.0,
             score: vec![0.0; s + border],
-            surface: vec![0.0; s * dims.row.reach],
+            surface: vec![0.0; s * shape.reach],
             cross: vec![0.0; border * s],
             corner: vec![0.0; border * border],
             met: Vec::new(),
-            slots: vec![0; dims.groups],
+            slots: vec![0; groups],
             by_group: Vec::new(),
         }
+    }
+
+    fn clear(&mut self) {
+        self.value = 0.0;
+        for part in [&mut self.score, &mut self.surface, &mut self.cross, &mut self.corner] {
+            part.fill(0.0);
+        }
+        self.met.drain(..).for_each(|group| self.slots[group] = 0);
+        self.by_group.clear();
+    }
+
+    /// Where the information of two coefficients is stored, unless it is zero by design.
+    #[inline(always)]
+    fn entry(&mut self, i: usize, j: usize) -> Option<&mut f64> {
+        let ((low, high), RowShape { s, reach, .. }) = ((i.min(j), i.max(j)), self.shape);
+        match (low.checked_sub(s), high.checked_sub(s)) {
+            (_, None) => (high - low < reach).then(|| &mut self.surface[low * reach + high - low]),
+            (None, Some(c)) => Some(&mut self.cross[c * s + low]),
+            (Some(k), Some(c)) => Some(&mut self.corner[c * self.shape.border() + k]),
+        }
+    }
+
+    /// Adds the sums over a `local` basis, and clears them.
+    pub fn take(&mut self, local: &mut Self, links: &[Link]) {
+        self.value += local.value;
+        for (k, a) in links.iter().enumerate() {
+            self.score[a.own] += a.factor * local.score[a.local];
+            for b in &links[..=k] {
+                let found = local.entry(a.local, b.local).map_or(0.0, |x| *x);
+                if let Some(entry) = self.entry(a.own, b.own).filter(|_| found != 0.0) {
+                    *entry += a.factor * b.factor * found;
+                }
+            }
+        }
+        let (ours, theirs) = (self.score.len(), local.score.len());
+        for (&group, sums) in local.met.iter().zip(local.by_group.chunks_exact(theirs + 2)) {
+            let out = self.group(group);
+            links.iter().for_each(|link| out[link.own] += link.factor * sums[link.local]);
+            axpy(&mut out[ours..], 1.0, &sums[theirs..]);
+        }
+        local.clear();
     }
 
     /// The transpose of `Moments::absorb`: what `weights` on the information mean for one row.

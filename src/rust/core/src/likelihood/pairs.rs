@@ -61,7 +61,7 @@ impl Pairs {
         let Pair { bins: Some(bins), moments } = std::mem::take(&mut self.places[place]) else {
             return;
         };
-        let (bins, order) = (bins.map(|bin| bin as usize), design.basis.order());
+        let (bins, order) = (bins.map(|bin| bin as usize), design.order());
         let start = design.row(bins[0]).0;
         unrolled!(
             count = design.row(bins[1]).0 + order - start,
@@ -79,7 +79,7 @@ impl Pairs {
         (design, integrals): Curves,
         sums: &mut RowSums,
     ) {
-        let order = design.basis.order();
+        let order = design.order();
         for vector in
             self.vectors.iter_mut().flatten().chain([&mut self.mixed]).filter(|x| x.len() < count)
         {
@@ -107,7 +107,7 @@ impl Pairs {
                 for (l, mixed) in self.mixed[..count].iter_mut().enumerate() {
                     *mixed = a * x[l] + b * y[l] + c * z[l];
                 }
-                for l in used[j].clone() {
+                for l in used[j].clone().filter(|&l| count < 8 || self.vectors[left][j][l] != 0.0) {
                     axpy(
                         sums.surface_from(start + l),
                         self.vectors[left][j][l],

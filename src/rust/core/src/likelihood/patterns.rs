@@ -16,11 +16,16 @@ pub(super) struct Patterns {
     pub values: Vec<Vec<Entry>>,
 }
 
+impl Default for Patterns {
+    fn default() -> Self {
+        Self { stepped: Vec::new(), free: Vec::new(), values: vec![Vec::new()] }
+    }
+}
+
 impl Patterns {
     /// With the pattern of each record; none if all have the same.
     pub fn find(columns: &[&[f64]]) -> (Self, Vec<u8>) {
-        let mut patterns = Self { stepped: Vec::new(), free: Vec::new(), values: vec![Vec::new()] };
-        let mut numbers = Vec::new();
+        let (mut patterns, mut numbers) = (Self::default(), Vec::new());
         for (j, column) in columns.iter().enumerate() {
             if let Some(divided) = patterns.divided_by(column, &numbers) {
                 (patterns.values, numbers) = divided;

@@ -1,6 +1,9 @@
 //! One row: its hazard by bin, sums of `μ` by bin, and their projection on the splines.
 
+use super::dimensions::RowShape;
+use super::lines::Link;
 use super::{Curvature, Likelihood, RowSums};
+use crate::basis::Design;
 use crate::lateral::Entry;
 use crate::vector::{axpy, dot, unrolled};
 
@@ -15,7 +18,7 @@ pub(super) struct Predictor<'a> {
 
 impl<'a> Predictor<'a> {
     fn new(likelihood: &Likelihood) -> Self {
-        let dims = likelihood.dimensions.row;
+        let dims = likelihood.local_shape();
         let channels = 1 + dims.free;
         Self {
             curves: vec![0.0; likelihood.s.bins() * channels],
@@ -31,17 +34,33 @@ impl<'a> Predictor<'a> {
         likelihood: &Likelihood,
         (row, pattern): (usize, &[Entry]),
         coefficients: &'a [f64],
-        along_s: &mut [f64],
+        (links, [along_s, local]): (&[Link], &mut [Vec<f64>; 2]),
     ) {
         let dims = &likelihood.dimensions;
         let border = &coefficients[dims.surface()..];
         self.beta.copy_from_slice(&border[..dims.proportional]);
         self.groups = &coefficients[dims.shared()..];
         dims.bases.along_s(likelihood.lateral.row(row), coefficients, along_s);
-        for &(k, z) in pattern {
+        for &(k, z) in pattern.iter().filter(|entry| entry.0 < dims.stepped.len()) {
             axpy(along_s, z, &border[dims.curve(dims.stepped[k])..]);
         }
         let bins = self.curves.chunks_exact_mut(self.channels).take(likelihood.row_ends[row]);
+        if let Some(lines) = &likelihood.lines {
+            local.fill(0.0);
+            for link in links {
+                let in_border =
+                    link.own.checked_sub(dims.s).map(|c| coefficients[dims.in_border(c)]);
+                local[link.local] += link.factor * in_border.unwrap_or_else(|| along_s[link.own]);
+            }
+            let (design, shape) = (lines.design(row), lines.shape);
+            for (bin, curves) in bins.enumerate() {
+                curves[0] = design.curve(bin, local);
+                for (effect, curve) in curves[1..].iter_mut().enumerate() {
+                    *curve = design.curve(bin, &local[shape.s + shape.curve(effect)..]);
+                }
+            }
+            return;
+        }
         for (bin, curves) in bins.enumerate() {
             curves[0] = likelihood.s.curve(bin, along_s);
             for (curve, &effect) in curves[1..].iter_mut().zip(&dims.free) {
@@ -74,6 +93,10 @@ impl<'a> Predictor<'a> {
 
 pub(super) struct Row<'a> {
     pub likelihood: &'a Likelihood,
+    /// The splines that the sums are over, and with terms their links.
+    pub design: &'a Design,
+    pub shape: RowShape,
+    pub links: Vec<Link>,
     /// Nobody is at risk from this bin on, and nothing is loaded there.
     pub end: usize,
     pub predictor: Predictor<'a>,
@@ -86,15 +109,19 @@ pub(super) struct Row<'a> {
     pub hazard: Vec<f64>,
     /// By bin, for each of `(1, z)`, the sum of `μ` times that times `(1, z, x)`.
     pub by_bin: Vec<f64>,
-    along_s: Vec<f64>,
+    /// Scratch: the coefficients along `s`, and those of the local basis.
+    coefficients: [Vec<f64>; 2],
 }
 
 impl<'a> Row<'a> {
     pub fn new(likelihood: &'a Likelihood) -> Self {
-        let (dims, bins) = (likelihood.dimensions.row, likelihood.s.bins());
+        let (dims, bins) = (likelihood.local_shape(), likelihood.s.bins());
         let channels = 1 + dims.free;
         Self {
             likelihood,
+            design: &likelihood.s,
+            shape: dims,
+            links: Vec::new(),
             end: 0,
             predictor: Predictor::new(likelihood),
             change: Predictor::new(likelihood),
@@ -103,7 +130,8 @@ impl<'a> Row<'a> {
             scale: &[],
             hazard: vec![0.0; bins],
             by_bin: vec![0.0; bins * channels * (channels + dims.proportional)],
-            along_s: vec![0.0; dims.s],
+            coefficients: [likelihood.dimensions.s, dims.s + dims.border()]
+                .map(|size| vec![0.0; size]),
         }
     }
 
@@ -113,9 +141,13 @@ impl<'a> Row<'a> {
         self.end = likelihood.row_ends[row];
         self.positive = matches!(curvature, Curvature::Positive);
         self.sloped = matches!(curvature, Curvature::Slope(_));
-        self.predictor.load(likelihood, line, at, &mut self.along_s);
+        if let Some(lines) = &likelihood.lines {
+            self.design = lines.design(row);
+            lines.link((&likelihood.dimensions, &likelihood.terms), line, &mut self.links);
+        }
+        self.predictor.load(likelihood, line, at, (&self.links, &mut self.coefficients));
         if let Curvature::Slope(direction) = curvature {
-            self.change.load(likelihood, line, direction, &mut self.along_s);
+            self.change.load(likelihood, line, direction, (&self.links, &mut self.coefficients));
         }
         self.scale = &likelihood.scale[row * self.hazard.len()..];
         for (bin, (hazard, &scale)) in
@@ -138,24 +170,20 @@ impl<'a> Row<'a> {
 
     /// Adds all but the information among the `x`, which has no need of bins.
     pub fn project(&self, sums: &mut RowSums) {
-        unrolled!(
-            order = self.likelihood.s.basis.order(),
-            [4],
-            self.project_with_order(order, sums)
-        );
+        unrolled!(order = self.design.order(), [4], self.project_with_order(order, sums));
     }
 
     #[inline(always)]
     fn project_with_order(&self, order: usize, sums: &mut RowSums) {
-        let dims = self.likelihood.dimensions.row;
+        let dims = self.shape;
         let channels = 1 + dims.free;
         let width = channels + dims.proportional;
         for bin in (0..self.end).filter(|&bin| self.scale[bin] > 0.0) {
             let table = &self.by_bin[bin * channels * width..][..channels * width];
-            let (first, splines) = self.likelihood.s.row_of_order(bin, order);
+            let (first, splines) = self.design.row_of_order(bin, order);
             sums.value -= table[0];
             axpy(&mut sums.score[first..][..order], -table[0], splines);
-            for l in 0..order {
+            for l in (0..order).filter(|&l| order <= 4 || splines[l] != 0.0) {
                 axpy(
                     &mut sums.surface_from(first + l)[..order - l],
                     table[0] * splines[l],
@@ -168,7 +196,7 @@ impl<'a> Row<'a> {
             }
             for effect in 0..dims.free {
                 let table = &table[(1 + effect) * width..][..width];
-                for (l, b) in splines.iter().enumerate() {
+                for (l, b) in splines.iter().enumerate().filter(|x| order <= 4 || *x.1 != 0.0) {
                     let c = dims.curve(effect) + first + l;
                     sums.score[dims.s + c] -= table[0] * b;
                     axpy(&mut sums.cross(c)[first..][..order], table[0] * b, splines);

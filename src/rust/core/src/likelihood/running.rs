@@ -55,8 +55,8 @@ impl Running {
         self.tables[1].clear(changing, p);
         refill(&mut self.among_x, p * p);
         if spells.groups > 0 || spells.windows {
-            self.by_spline[0].load((&row.likelihood.s, axis), row.end, |bin| row.hazard[bin]);
-            self.by_spline[1].load((&row.likelihood.s, axis), changing, hazard_change);
+            self.by_spline[0].load((row.design, axis), row.end, |bin| row.hazard[bin]);
+            self.by_spline[1].load((row.design, axis), changing, hazard_change);
         }
         let mut runs = spells.runs(chunk).peekable();
         while let Some(run) = runs.next() {
@@ -67,7 +67,7 @@ impl Running {
                 unrolled!(p = p, [1 2 3 4 5 6 7 8], self.add_run::<true>(p, row, run, sums));
             }
         }
-        self.pairs.finish((&row.likelihood.s, &self.by_spline[..=usize::from(sloped)]), sums);
+        self.pairs.finish((row.design, &self.by_spline[..=usize::from(sloped)]), sums);
         for j in 0..p {
             axpy(sums.corner(j), 1.0, &self.among_x[j * p..]);
         }
@@ -206,7 +206,7 @@ impl Running {
                 axpy_few(&mut surplus[..p], outer * own * own, x);
             }
             self.totals[i] += total;
-            let curves = (&row.likelihood.s, &self.by_spline[..=usize::from(!PLAIN && row.sloped)]);
+            let curves = (row.design, &self.by_spline[..=usize::from(!PLAIN && row.sloped)]);
             self.pairs.add(span, products.map(|weight| weight * risk * risk), curves, sums);
             if let Some(group) = run.group(i).filter(|_| !PLAIN) {
                 self.add_to_group(
@@ -219,7 +219,7 @@ impl Running {
             }
         }
         sums.value += value;
-        axpy(&mut sums.score[row.likelihood.dimensions.s..], 1.0, surplus);
+        axpy(&mut sums.score[row.shape.s..], 1.0, surplus);
     }
 
     /// Adds time at risk with a `weight` and its change to the sums of a group, whose own
@@ -233,11 +233,11 @@ impl Running {
         [total, score]: [f64; 2],
         out: &mut [f64],
     ) {
-        let (splines, rest) = out.split_at_mut(row.likelihood.dimensions.s);
+        let (splines, rest) = out.split_at_mut(row.shape.s);
         if row.sloped {
-            self.by_spline[0].add(&row.likelihood.s, span, change, splines);
+            self.by_spline[0].add(row.design, span, change, splines);
         }
-        self.by_spline[usize::from(row.sloped)].add(&row.likelihood.s, span, weight, splines);
+        self.by_spline[usize::from(row.sloped)].add(row.design, span, weight, splines);
         axpy(rest, total, x);
         rest[x.len()] += total;
         rest[x.len() + 1] += score;

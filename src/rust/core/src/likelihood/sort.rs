@@ -6,6 +6,7 @@ use super::{saturated_term, Covariates};
 use crate::basis::Design;
 use crate::bins::{ranges, scatter, sorted_by, Grid, Records, Span};
 use crate::error::require;
+use crate::terms::{Tabled, Term};
 use crate::vector::{axpy, dot, largest_magnitude, sum, vectorised};
 use crate::{Error, Monitor, Result};
 use rayon::prelude::*;
@@ -23,6 +24,7 @@ pub(super) struct Source<'a> {
     records: &'a Records<'a>,
     covariates: &'a Covariates<'a>,
     columns: Vec<Column>,
+    term_columns: Vec<Column>,
     /// The columns to store, with their centres.
     stored: Vec<(&'a [f64], f64)>,
     patterns: Patterns,
@@ -33,6 +35,7 @@ pub(super) struct Source<'a> {
     has_exact: bool,
     grid: &'a Grid,
     design: &'a Design,
+    terms: &'a [Tabled],
     prior: Option<&'a [f64]>,
 }
 
@@ -40,16 +43,18 @@ impl<'a> Source<'a> {
     pub fn new(
         records: &'a Records,
         covariates: &'a Covariates,
-        (grid, design): (&'a Grid, &'a Design),
+        (grid, design, terms): (&'a Grid, &'a Design, &'a [Tabled]),
         prior: Option<&'a [f64]>,
     ) -> Result<Self> {
-        let (count, varying) = (records.count(), covariates.varying.len());
-        let values = [&covariates.varying[..], &covariates.proportional[..]].concat();
+        let changing =
+            Vec::from_iter(covariates.varying.iter().copied().chain(covariates.of_terms()));
+        let (count, varying) = (records.count(), changing.len());
+        let values = [&changing[..], &covariates.proportional[..]].concat();
         require(
             count > 0 && values.iter().chain(&covariates.group).all(|column| column.len() == count),
             "unequal covariates",
         )?;
-        let columns: Vec<Column> =
+        let mut columns: Vec<Column> =
             values.par_iter().enumerate().map(|(j, x)| describe(x, j >= varying)).collect();
         if let Some(j) = columns.iter().position(|column| !column.variance.is_finite()) {
             return Err(Error::NotFinite(if j < varying {
@@ -58,12 +63,20 @@ impl<'a> Source<'a> {
                 j - varying
             }));
         }
-        let (patterns, numbers) = Patterns::find(&covariates.varying);
+        // This sets the scale of a curve's prior, which must not tell weights from repeated rows.
+        for (column, z) in columns.iter_mut().zip(&changing) {
+            if let Some(weights) = records.weight {
+                let squares: f64 = weights.iter().zip(*z).map(|(w, z)| w * z * z).sum();
+                column.variance = squares / sum(weights);
+            }
+        }
+        let (patterns, numbers) = Patterns::find(&changing);
         let stored = patterns.free.iter().copied().chain(varying..values.len());
         Ok(Self {
             stored: stored.map(|j| (values[j], columns[j].centre)).collect(),
             groups: covariates.group.map_or(0.0, largest_magnitude) as usize,
             has_exact: records.has_exact_events(),
+            term_columns: columns.drain(covariates.varying.len()..varying).collect(),
             columns,
             patterns,
             numbers,
@@ -71,6 +84,7 @@ impl<'a> Source<'a> {
             covariates,
             grid,
             design,
+            terms,
             prior,
         })
     }
@@ -121,7 +135,8 @@ impl<'a> Source<'a> {
         let mut by_stratum = vec![0.0; self.grid.strata];
         let size = self.grid.rows() / self.grid.strata;
         ended.iter().for_each(|&i| by_stratum[self.records.row(i, self.grid) / size] += 1.0);
-        let of_columns = self.covariates.varying.iter().map(|x| carriers(x));
+        let columns = self.covariates.varying.iter().copied().chain(self.covariates.of_terms());
+        let of_columns = columns.map(carriers);
         of_columns.chain(by_stratum).all(|events| events >= EVENTS_PER_CURVE)
     }
 
@@ -138,6 +153,7 @@ impl<'a> Source<'a> {
         Spells {
             count: blocks.iter().map(|block| block.spells.len()).sum(),
             columns: self.columns.clone(),
+            term_columns: self.term_columns.clone(),
             width: self.stored.len(),
             groups: self.groups,
             windows: records.until.or(records.regions).is_some(),
@@ -189,11 +205,13 @@ impl Source<'_> {
             row_starts: starts.into_iter().step_by(2).collect(),
             ..Block::default()
         };
-        let Covariates { proportional, varying, group } = self.covariates;
+        let Covariates { proportional, varying, terms, group } = self.covariates;
         block
             .groups
             .extend(group.iter().flat_map(|group| sorted.iter().map(|&k| group[kept[k]] as u32)));
-        let border = proportional.len() + varying.len() * self.design.basis.size() + self.groups;
+        let of_terms: usize = terms.iter().map(Term::size).sum();
+        let border =
+            proportional.len() + varying.len() * self.design.size() + of_terms + self.groups;
         let mut totals = Totals { statistic: vec![0.0; border], ..Totals::default() };
         vectorised(
             #[inline(always)]
@@ -300,8 +318,15 @@ impl Source<'_> {
         totals.saturated += weight * saturated_term(records.event[i], span.reached);
         for (effect, z) in self.covariates.varying.iter().enumerate() {
             let (first, values) = self.design.row(bin);
-            let curve = self.covariates.proportional.len() + effect * self.design.basis.size();
+            let curve = self.covariates.proportional.len() + effect * self.design.size();
             axpy(&mut totals.statistic[curve + first..], events * z[i], values);
+        }
+        for (term, tabled) in self.covariates.terms.iter().zip(self.terms) {
+            let Some(z) = term.column else { continue };
+            let Covariates { proportional, varying, .. } = self.covariates;
+            let out =
+                &mut totals.statistic[proportional.len() + varying.len() * self.design.size()..];
+            tabled.for_each((records.row(i, self.grid), bin), |k, b| out[k] += events * z[i] * b);
         }
         if let Some(group) = self.covariates.group(i) {
             let first = totals.statistic.len() - self.groups;

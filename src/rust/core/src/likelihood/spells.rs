@@ -114,6 +114,7 @@ pub(super) struct Totals {
 pub(super) struct Spells {
     pub count: usize,
     pub columns: Vec<Column>,
+    pub term_columns: Vec<Column>,
     pub patterns: Patterns,
     /// The number of covariates that are stored with each spell.
     pub width: usize,
@@ -147,6 +148,7 @@ impl Spells {
         Self {
             count,
             columns: self.columns.clone(),
+            term_columns: self.term_columns.clone(),
             patterns: self.patterns.clone(),
             groups: 0,
             chunks: chunks(&blocks, self.patterns.values.len()),

@@ -15,11 +15,12 @@ impl Likelihood {
     }
 
     fn rebuilt(&self, spells: Spells, bases: Bases, events: Vec<f64>) -> Self {
+        let dimensions = Dimensions::new(bases, &self.terms, Some(&spells));
         let mut other = Self {
-            dimensions: Dimensions::new(bases, Some(&spells)),
             lateral: Lateral::new(&bases, &self.grid),
             s: Design::new(bases.s, self.grid.s.points()),
-            statistic: vec![0.0; bases.surface()],
+            statistic: vec![0.0; dimensions.surface() + dimensions.border()],
+            dimensions,
             spells: Some(spells),
             ..self.without_spells()
         };
@@ -35,10 +36,11 @@ impl Likelihood {
     }
 
     /// With the surface that starts `coefficients` as an offset, and a few splines to correct it.
-    /// Time-varying effects and deaths against a background would overlook that offset.
+    /// Time-varying effects, terms and deaths against a background would overlook that offset.
     pub(crate) fn coarse(&self, coefficients: &[f64]) -> Result<Option<Self>> {
         let (dims, bases) = (&self.dimensions, self.dimensions.bases);
-        let Some(spells) = self.spells.as_ref().filter(|_| dims.varying == 0 && !dims.excess)
+        let Some(spells) =
+            self.spells.as_ref().filter(|_| dims.varying + dims.terms == 0 && !dims.excess)
         else {
             return Ok(None);
         };

@@ -74,7 +74,7 @@ pub(super) fn add_spells(
 /// Any `shares` take the place of the time in each bin.
 #[inline(always)]
 fn cut(row: &Row, (spell, shares): (&Spell, &[f64]), person: Person, pieces: &mut Vec<Piece>) {
-    let (z, x) = person.covariates.split_at(row.likelihood.dimensions.row.free);
+    let (z, x) = person.covariates.split_at(row.shape.free);
     let [linear, risk_change] =
         [&row.predictor, &row.change].map(|of| dot(x, &of.beta) + of.of_group(person.group));
     let risk = linear.exp();
@@ -104,7 +104,7 @@ pub(super) fn add_time(
     design: &mut [f64],
     sums: &mut RowSums,
 ) -> f64 {
-    let (z, x) = covariates.split_at(row.likelihood.dimensions.row.free);
+    let (z, x) = covariates.split_at(row.shape.free);
     let (channels, width, sloped) = (1 + z.len(), 1 + covariates.len(), row.sloped);
     let mass = |piece: &Piece| {
         piece.expected * if sloped { weight * piece.change + weight_change } else { weight }
@@ -141,12 +141,12 @@ fn sum_designs(
     mass: impl Fn(&Piece) -> f64,
     out: &mut [f64],
 ) {
-    let dims = row.likelihood.dimensions.row;
+    let dims = row.shape;
     let (z, x) = covariates.split_at(dims.free);
     out.fill(0.0);
     let (splines, border) = out.split_at_mut(dims.s);
     for piece in pieces {
-        let (first, values) = row.likelihood.s.row(piece.bin);
+        let (first, values) = row.design.row(piece.bin);
         axpy(&mut splines[first..], mass(piece), values);
     }
     let total = pieces.iter().map(mass).sum();
@@ -165,9 +165,9 @@ fn add_window(
     [m, m_change, design]: &mut [Vec<f64>; 3],
     sums: &mut RowSums,
 ) {
-    let (along_s, span, covariates) = (&row.likelihood.s, window.spell.span, person.covariates);
+    let (along_s, span, covariates) = (row.design, window.spell.span, person.covariates);
     let [first, last] = [span.first, span.last].map(|bin| along_s.row(bin as usize).0);
-    let used = || (first..last + along_s.basis.order(), person.group);
+    let used = || (first..last + along_s.order(), person.group);
     let own: f64 = pieces.iter().map(|piece| piece.expected).sum();
     let delta = own + window.background;
     // The weight times g', g'' and g''', and a positive stand-in for -g''.

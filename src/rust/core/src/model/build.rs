@@ -2,11 +2,16 @@
 
 use super::part::{Factor, Part, STRATA};
 use super::surface::{self, Placement};
-use super::{Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Structure, Tested};
+use super::{
+    Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Smoothness, Strata, Structure,
+    Tested,
+};
 use crate::band::Shape;
 use crate::error::require;
 use crate::likelihood::{Column, Dimensions, Likelihood};
 use crate::sparse::Sparse;
+use crate::terms::Tabled;
+use crate::vector::sum;
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -17,19 +22,32 @@ const TETHER: f64 = 1e-12;
 /// A covariate that varies by less than this share of its mean differs by rounding error alone.
 const CONSTANT: f64 = 1e-13;
 
+/// The terms that are not tested.
+fn fitted_terms<'a>(
+    structure: &'a Structure,
+    likelihood: &'a Likelihood,
+) -> impl Iterator<Item = (&'a Tabled, &'a Smoothness)> {
+    let count = likelihood.terms.len().saturating_sub(structure.tested.terms.len());
+    likelihood.terms[..count].iter().zip(&structure.terms)
+}
+
 /// The parts of the surface, and where they lie in `θ`.
 struct Layout<'a> {
     parts: Vec<Part>,
     placements: Vec<Placement>,
     shape: Shape,
     dims: &'a Dimensions,
+    /// The coefficients of the terms that belong to the baseline, unless they are tested.
+    of_clocks: Vec<usize>,
 }
 
 impl<'a> Layout<'a> {
     fn new(structure: &Structure, likelihood: &'a Likelihood) -> Result<Self> {
         let (parts, dims) = (surface::parts(structure, likelihood)?, &likelihood.dimensions);
         let (shape, placements) = surface::place(&parts, dims);
-        Ok(Self { parts, placements, shape: shape.with_tail(dims.groups), dims })
+        let clocks = fitted_terms(structure, likelihood).filter(|term| term.0.column.is_none());
+        let of_clocks = clocks.flat_map(|(x, _)| x.first..x.first + x.bases.surface()).collect();
+        Ok(Self { parts, placements, shape: shape.with_tail(dims.groups), dims, of_clocks })
     }
 
     fn placed(&self) -> impl Iterator<Item = (&Part, &Placement)> {
@@ -62,14 +80,15 @@ impl<'a> Layout<'a> {
         let sizes = [bases.u.size(), bases.v.size(), bases.strata, bases.s.size()];
         let change = |along: usize| {
             let mut factors = self.parts.iter().map(|part| &part.factors[along]);
+            if factors.clone().any(|factor| factor.order() > 0 && !factor.is_constrained()) {
+                return None;
+            }
             let centred = factors.find(|factor| factor.is_constrained())?.in_basis();
             let rows =
                 centred.iter().map(|row| row.iter().map(|&(j, a)| (j + 1, a)).chain([(0, 1.0)]));
             let mut maps = sizes.map(Sparse::identity);
             maps[along] = Sparse::from_rows(sizes[along], rows);
-            Some(
-                Sparse::product(maps.into_iter()).with_identity(self.dims.curve(self.dims.varying)),
-            )
+            Some(Sparse::product(maps.into_iter()).with_identity(self.dims.first_group()))
         };
         let changes = [change(0)?, change(1)?];
         let rest = self.expansion(|axis, factor| {
@@ -84,16 +103,18 @@ impl<'a> Layout<'a> {
         Some(changes.into_iter().chain([rest]).collect())
     }
 
-    /// From `θ` to the spline coefficients of each part in turn.
+    /// From `θ` to the spline coefficients of the clocks, and of each part in turn.
     fn part_splines(&self) -> Sparse {
-        let maps: Vec<Sparse> =
-            self.placed().map(|(part, at)| part.splines().after(&at.map)).collect();
-        Sparse::stack(self.shape.order(), maps.iter())
+        let (order, first) = (self.shape.order(), self.first_border() + self.dims.first_term());
+        let clocks = Sparse::from_rows(order, self.of_clocks.iter().map(|k| [(first + k, 1.0)]));
+        let parts = self.placed().map(|(part, at)| part.splines().after(&at.map));
+        Sparse::stack(order, Vec::from_iter([clocks].into_iter().chain(parts)).iter())
     }
 
     /// Where the spline coefficients of a part lie among those of all.
     fn splines_of(&self, part: usize) -> Range<usize> {
-        let start = self.parts[..part].iter().map(Part::spline_count).sum();
+        let before: usize = self.parts[..part].iter().map(Part::spline_count).sum();
+        let start = self.of_clocks.len() + before;
         start..start + self.parts[part].spline_count()
     }
 
@@ -120,13 +141,45 @@ impl<'a> Layout<'a> {
         (root.rows() > 0).then(|| Quadratic::new(root, self.shape))
     }
 
+    /// Keeps out of each term what other parts hold too. Neither the likelihood nor a penalty
+    /// sees those directions, so this moves no prediction and no error of one.
+    fn unaliasing(&self, structure: &Structure, likelihood: &Likelihood) -> Option<Quadratic> {
+        let mut roots: Vec<Vec<(usize, f64)>> = Vec::new();
+        for (term, smoothness) in fitted_terms(structure, likelihood).filter(|x| x.1.shared > 0) {
+            let (first, strata) =
+                (self.first_border() + self.dims.first_term() + term.first, term.bases.strata);
+            let shares = term.shares(&likelihood.grid, &likelihood.table.events);
+            for stratum in 0..strata {
+                let own = Vec::from_iter(shares.iter().skip(stratum).step_by(strata).copied());
+                let (size, total) = (own.len() as f64, sum(&own).max(f64::MIN_POSITIVE));
+                let weights = Vec::from_iter(own.iter().map(|x| 0.99 * x / total + 0.01 / size));
+                let centre: f64 = weights.iter().zip(0..).map(|(w, l)| w * f64::from(l)).sum();
+                for power in 0..smoothness.shared as i32 {
+                    let entry = |(l, w): (usize, &f64)| {
+                        let x = 4.0 * (l as f64 - centre) / size;
+                        (first + l * strata + stratum, likelihood.events.sqrt() * w * x.powi(power))
+                    };
+                    roots.push(weights.iter().enumerate().map(entry).collect());
+                }
+            }
+        }
+        let root = Sparse::from_rows(self.shape.order(), roots.into_iter());
+        (root.rows() > 0).then(|| Quadratic::new(root, self.shape))
+    }
+
     fn tether(&self, likelihood: &Likelihood) -> Quadratic {
         let (varying, proportional) = likelihood.columns().split_at(self.dims.varying);
         let splines = self.dims.s;
         let of_curves =
             varying.iter().flat_map(|column| vec![column.variance / splines as f64; splines]);
         let variances = proportional.iter().map(|column| column.variance).chain(of_curves);
-        let variances = variances.chain(vec![(self.dims.groups as f64).recip(); self.dims.groups]);
+        let of_terms = likelihood.terms.iter().flat_map(|term| {
+            let size = term.bases.surface();
+            vec![likelihood.column_of(term).variance / size as f64; size]
+        });
+        let variances = variances
+            .chain(of_terms)
+            .chain(vec![(self.dims.groups as f64).recip(); self.dims.groups]);
         let roots = variances
             .zip(self.first_border()..)
             .map(|(variance, i)| [(i, (TETHER * likelihood.events * variance).sqrt())]);
@@ -148,20 +201,50 @@ impl Penalties {
         for (k, part) in layout.parts.iter().enumerate() {
             let of_part =
                 Sparse::select(layout.splines_of(k).start, part.spline_count(), splines.rows());
-            self.eigenvalues.extend(part.spectrum(self.list.len())?);
-            for (axis, stratum) in part.penalties() {
-                let root = part.root((axis, stratum)).after(&of_part);
-                let penalty = Penalty::new(
-                    root.after(splines),
-                    layout.shape,
-                    part.log_scale,
-                    part.lost_digits(),
-                );
-                let (along, count) = (&part.factors[axis], part.spline_count());
-                let count = count / part.factors[STRATA].sizes().0;
-                self.list.push(penalty.with_prior(along.order(), along.sizes().0, count));
-                self.part_roots.push(root);
+            let roots = self.add_part(part, &of_part.after(splines), layout.shape)?;
+            self.part_roots.extend(roots.iter().map(|root| root.after(&of_part)));
+        }
+        Ok(())
+    }
+
+    /// `splines` maps `θ` to the part's spline coefficients. Returns the roots on those.
+    fn add_part(&mut self, part: &Part, splines: &Sparse, shape: Shape) -> Result<Vec<Sparse>> {
+        self.eigenvalues.extend(part.spectrum(self.list.len())?);
+        let add = |(axis, stratum): (usize, Option<usize>)| {
+            let (root, along) = (part.root((axis, stratum)), &part.factors[axis]);
+            let penalty =
+                Penalty::new(root.after(splines), shape, part.log_scale, part.lost_digits());
+            let count = part.spline_count() / part.factors[STRATA].sizes().0;
+            self.list.push(penalty.with_prior(along.order(), along.sizes().0, count));
+            root
+        };
+        Ok(part.penalties().into_iter().map(add).collect())
+    }
+
+    /// The terms that multiply a column, or those that do not.
+    fn add_terms(
+        &mut self,
+        layout: &Layout,
+        (structure, likelihood): (&Structure, &Likelihood),
+        with_column: bool,
+    ) -> Result<()> {
+        let terms = fitted_terms(structure, likelihood);
+        for (term, Smoothness { orders, .. }) in
+            terms.filter(|x| x.0.column.is_some() == with_column)
+        {
+            let (first, bases) = (layout.dims.first_term() + term.first, &term.bases);
+            let variance = likelihood.column_of(term).variance;
+            if variance == 0.0 {
+                return Err(Error::Collinear(first));
             }
+            let has_room = |size: usize, order: usize| size == 1 || (1..size).contains(&order);
+            require(
+                has_room(bases.u.size(), orders[0]) && has_room(bases.s.size(), orders[1]),
+                "bad term",
+            )?;
+            let separate = structure.strata == Strata::SeparateSmoothing;
+            let part = surface::of_term(bases, *orders, variance.log10(), separate);
+            self.add_part(&part, &layout.border(first, bases.surface()), layout.shape)?;
         }
         Ok(())
     }
@@ -240,6 +323,14 @@ impl Model {
             tested.proportional <= dims.proportional && tested.varying <= dims.varying,
             "too many tested columns",
         )?;
+        let mut of_terms = likelihood.terms.iter().rev().zip(tested.terms.iter().rev());
+        require(
+            structure.terms.len() == likelihood.terms.len()
+                && tested.terms.len() <= likelihood.terms.len()
+                && of_terms
+                    .all(|(x, waves)| waves.first().is_some_and(|w| w.len() == x.bases.surface())),
+            "unequal terms",
+        )?;
         refuse_constants(
             &proportional[..dims.proportional - tested.proportional],
             &structure.smooths,
@@ -250,14 +341,16 @@ impl Model {
             (layout.expansion(|_, factor| factor.in_basis()), layout.part_splines());
         let mut penalties = Penalties::default();
         penalties.add_surface(&layout, &splines)?;
+        penalties.add_terms(&layout, (structure, likelihood), false)?;
         structure.smooths.iter().try_for_each(|smooth| penalties.add_smooth(&layout, smooth))?;
         penalties.add_varying(&layout, varying, structure.orders[2])?;
+        penalties.add_terms(&layout, (structure, likelihood), true)?;
         let frailty = structure.frailty && dims.groups > 0;
         if frailty {
             penalties.add_effect(
                 &layout,
                 (Sparse::identity(dims.groups), 0),
-                dims.curve(dims.varying),
+                dims.first_group(),
                 0.0,
             );
         }
@@ -278,15 +371,17 @@ impl Model {
             penalties: penalties.list,
             fixed: [layout.tether(likelihood)].into_iter().chain(ridge).collect(),
             pin: layout.pin(tested, likelihood.events),
+            unaliasing: layout.unaliasing(structure, likelihood),
             level: layout.placements[level].range.clone(),
             parts: layout.placements.iter().map(|at| at.range.clone()).collect(),
             part_splines,
             curves: layout
                 .parts
                 .iter()
-                .filter(|part| part.axes().len() == 1)
+                .filter(|part| part.axes().len() <= 1)
                 .map(Part::spline_count)
-                .sum(),
+                .sum::<usize>()
+                + layout.of_clocks.len(),
             part_roots: penalties.part_roots,
             ridge: structure.ridge,
             linear: (0..dims.proportional)

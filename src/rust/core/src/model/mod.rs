@@ -15,7 +15,7 @@ pub(crate) use assembly::Assembly;
 pub(crate) use back_transform::BackTransform;
 pub(crate) use part::place_of;
 pub(crate) use penalty::{Penalty, Quadratic};
-pub use surface::{Strata, Surface};
+pub use surface::{Role, Strata, Surface};
 
 use crate::band::Shape;
 use crate::likelihood::{Dimensions, Likelihood};
@@ -29,9 +29,23 @@ pub struct Smooth {
     pub order: usize,
 }
 
-/// The last columns of each kind, whose effects are held at zero for a score test.
+/// How a [term](crate::terms) is penalised.
+#[derive(Clone, Copy)]
+pub struct Smoothness {
+    /// The order of its differences, across and along.
+    pub orders: [usize; 2],
+    /// So many powers of its clock, from 0 up, are held by other parts too. They are kept out of it.
+    pub shared: usize,
+}
+
+/// The alternative of a score test. The last columns of each kind, and the last terms, have their
+/// effects held at zero.
 #[derive(Clone, Default)]
 pub struct Tested {
+    /// The sets among `u`, `v` and `s` along which the surface may vary, beyond what it does.
+    pub parts: Vec<[bool; 3]>,
+    /// For each tested term, the functions against which it is tested, as coefficients.
+    pub terms: Vec<Vec<Vec<f64>>>,
     pub proportional: usize,
     pub varying: usize,
     /// The curves along `s` against which each varying one is tested, as coefficients.
@@ -39,11 +53,13 @@ pub struct Tested {
 }
 
 impl Tested {
-    /// Their coefficients in the border: the proportional ones, and those of the curves.
-    pub(crate) fn places(&self, dims: &Dimensions) -> [Range<usize>; 2] {
+    /// Their coefficients in the border: the proportional ones, those of the curves and of the terms.
+    pub(crate) fn places(&self, dims: &Dimensions) -> [Range<usize>; 3] {
+        let of_terms: usize = self.terms.iter().map(|waves| waves[0].len()).sum();
         [
             dims.proportional - self.proportional..dims.proportional,
-            dims.curve(dims.varying - self.varying)..dims.curve(dims.varying),
+            dims.curve(dims.varying - self.varying)..dims.first_term(),
+            dims.first_group() - of_terms..dims.first_group(),
         ]
     }
 }
@@ -51,6 +67,9 @@ impl Tested {
 #[derive(Clone, Default)]
 pub struct Structure {
     pub surface: Surface,
+    /// The parts of a listed surface, curves first: how each depends on `u`, `v` and `s`.
+    pub listed: Vec<[Role; 3]>,
+    pub terms: Vec<Smoothness>,
     pub strata: Strata,
     /// Whether the effects of the groups are random.
     pub frailty: bool,
@@ -69,12 +88,14 @@ pub struct Model {
     pub(crate) expansion: Sparse,
     /// From the information of the likelihood to that of `θ`.
     pub(crate) assembly: Assembly,
-    /// Those of the surface's parts, the smooth and the time-varying effects, and the frailty.
+    /// Those of the surface's parts and terms, the smooth and the time-varying effects, and the frailty.
     pub(crate) penalties: Vec<Penalty>,
     /// The penalties that have no smoothing parameter.
     pub(crate) fixed: Vec<Quadratic>,
     /// What holds the tested effects at zero.
     pub(crate) pin: Option<Quadratic>,
+    /// What tells terms apart from the parts that hold some of them too.
+    pub(crate) unaliasing: Option<Quadratic>,
     /// Maps `ρ` to the non-zero eigenvalues of the penalty, up to constant factors.
     pub(crate) spectrum: Sparse,
     /// The parameters that together raise the whole surface.
@@ -83,7 +104,7 @@ pub struct Model {
     pub(crate) parts: Vec<Range<usize>>,
     /// The coefficients, for covariates as given.
     pub(crate) coefficients: BackTransform,
-    /// The spline coefficients of the parts, one after another.
+    /// The spline coefficients of the baseline's terms and of the parts, one after another.
     pub(crate) part_splines: BackTransform,
     /// The number of leading `part_splines` that belong to curves.
     pub(crate) curves: usize,
@@ -124,7 +145,11 @@ impl Model {
         rho: &'a [f64],
     ) -> impl Iterator<Item = (f64, &'a Quadratic)> {
         let smoothing = rho.iter().zip(&self.penalties).map(|(rho, penalty)| (*rho, &penalty.form));
-        smoothing.chain(self.fixed.iter().chain(&self.pin).map(|form| (1.0, form)))
+        smoothing.chain(self.fixed.iter().chain(self.constraints()).map(|form| (1.0, form)))
+    }
+
+    pub(crate) fn constraints(&self) -> impl Iterator<Item = &Quadratic> {
+        self.pin.iter().chain(&self.unaliasing)
     }
 
     /// The penalty on the parts' spline coefficients, ridge included, as terms `(i, j, value)` to add up.

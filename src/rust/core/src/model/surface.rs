@@ -4,6 +4,7 @@ use super::part::{place_of, Factor, Part, S, STRATA};
 use super::Structure;
 use crate::band::Shape;
 use crate::error::require;
+use crate::lateral::Bases;
 use crate::likelihood::{Dimensions, Likelihood};
 use crate::sparse::Sparse;
 use crate::vector::dot;
@@ -21,6 +22,17 @@ pub enum Surface {
     Varying,
     /// A curve for each, and an interaction for each set of them.
     Anova,
+    /// Any sum of such parts.
+    Listed,
+}
+
+/// What a listed part is along one axis.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Role {
+    Flat,
+    Free,
+    /// Another part holds its mean along this axis.
+    Centred,
 }
 
 /// How the surfaces of strata are related. The last two are hypotheses to test.
@@ -40,7 +52,10 @@ pub(super) fn parts(structure: &Structure, likelihood: &Likelihood) -> Result<Ve
     let orders = [structure.orders[0], structure.orders[1], 0, structure.orders[2]];
     let axes: Vec<usize> = [0, 1, S].into_iter().filter(|&axis| sizes[axis] > 1).collect();
     let is_penalised = |&axis: &usize| {
-        (1..sizes[axis]).contains(&orders[axis]) || (axis == 0 && *surface == Surface::Varying)
+        let is_flat = |roles: &[Role; 3]| roles[axis.min(2)] == Role::Flat;
+        (1..sizes[axis]).contains(&orders[axis])
+            || (axis == 0 && *surface == Surface::Varying)
+            || (*surface == Surface::Listed && structure.listed.iter().all(is_flat))
     };
     require(sizes[S] > 1 && axes.iter().all(is_penalised), "too few splines for the penalty")?;
     let flat = || sizes.map(|size| Factor::Fixed(vec![1.0; size]));
@@ -66,6 +81,18 @@ pub(super) fn parts(structure: &Structure, likelihood: &Likelihood) -> Result<Ve
             slope.factors[0] = Factor::Fixed(line);
             vec![part(&[S], &free), slope]
         }
+        Surface::Listed => {
+            let shares = likelihood.event_shares();
+            let listed = |roles: &[Role; 3]| {
+                let role = |axis: usize| roles[axis.min(2)];
+                let along = Vec::from_iter(axes.iter().copied().filter(|&k| role(k) != Role::Flat));
+                part(&along, &|axis| match role(axis) {
+                    Role::Centred => Factor::constrained(&shares[axis], orders[axis]),
+                    _ => free(axis),
+                })
+            };
+            structure.listed.iter().map(listed).collect()
+        }
         Surface::Additive | Surface::Anova => {
             let shares = likelihood.event_shares();
             let centred = |axis: usize| Factor::constrained(&shares[axis], orders[axis]);
@@ -85,6 +112,21 @@ pub(super) fn parts(structure: &Structure, likelihood: &Likelihood) -> Result<Ve
         parts.push(Part { factors, log_scale: 0.0, separate });
     }
     Ok(parts)
+}
+
+/// A term as a part, with its clock in the place of `s`.
+pub(super) fn of_term(bases: &Bases, orders: [usize; 2], log_scale: f64, separate: bool) -> Part {
+    let spline = |size: usize, order: usize| match size {
+        1 => Factor::Fixed(vec![1.0]),
+        _ => Factor::Spline { free: Sparse::identity(size), order },
+    };
+    let factors = [
+        spline(bases.u.size(), orders[0]),
+        Factor::Fixed(vec![1.0]),
+        Factor::Levels(Sparse::identity(bases.strata)),
+        spline(bases.s.size(), orders[1]),
+    ];
+    Part { factors, log_scale, separate: separate && bases.strata > 1 }
 }
 
 /// Where a part's parameters lie in `θ`.

@@ -1,5 +1,6 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
+use super::beside::{Beside, Course};
 use super::diagonal::Diagonal;
 use super::{Cause, Covariance, Points};
 use crate::basis::Basis;
@@ -37,6 +38,7 @@ pub(super) struct Prepared<'a> {
     pub s: Basis,
     /// Where the groups start in the border.
     first_group: usize,
+    courses: Vec<Course>,
     overlaps: Overlaps,
     /// For each pair of overlapping lateral splines, their share of the covariance along `s`, as a packed triangle.
     pairs: Vec<f64>,
@@ -53,9 +55,12 @@ impl<'a> Prepared<'a> {
             ..
         } = cause;
         let (x, z, s) = (&covariates.proportional, &covariates.varying, bases.s);
-        let (surface, first_group) = (bases.surface(), x.len() + z.len() * s.size());
+        let (surface, first_group) = (bases.surface(), covariates.first_group(bases));
         let columns = x.iter().chain(z).chain(offset).chain(&covariates.group);
-        require(columns.into_iter().all(|column| column.len() == points), "unequal covariates")?;
+        require(
+            columns.copied().chain(covariates.of_terms()).all(|column| column.len() == points),
+            "unequal covariates",
+        )?;
         require(coefficients.len() >= surface + first_group, "wrong coefficients")?;
         let (overlaps, mut pairs) = (Overlaps::new(bases, 0), Vec::new());
         if let Some(covariance) = covariance {
@@ -74,11 +79,18 @@ impl<'a> Prepared<'a> {
             }
         }
         let of_groups = vec![OnceLock::new(); coefficients.len() - surface - first_group];
-        Ok(Self { cause, s, first_group, overlaps, pairs, of_groups })
+        let courses = covariates.terms.iter().map(Course::new).collect();
+        Ok(Self { cause, s, first_group, courses, overlaps, pairs, of_groups })
     }
 
     /// The length of a gradient along a life line.
     pub fn room(&self) -> usize {
+        self.first_term() + self.first_group
+            - self.cause.covariates.first_term(&self.cause.hazard.bases)
+    }
+
+    /// Where the terms start in that gradient.
+    pub fn first_term(&self) -> usize {
         self.s.size() * if self.cause.is_diagonal { self.cause.hazard.bases.u.size() } else { 1 }
     }
 
@@ -96,6 +108,7 @@ pub(super) struct Curve<'a> {
     lateral: Vec<Entry>,
     /// On a diagonal, the surface is left out of the `coefficients`.
     pub diagonal: Option<Diagonal<'a>>,
+    pub beside: Option<Beside<'a>>,
     pub coefficients: Vec<f64>,
     /// The covariance of the first `covered` coefficients, as a packed triangle.
     covariance: Vec<f64>,
@@ -118,6 +131,8 @@ impl<'a> Curve<'a> {
             ],
             lateral: Vec::new(),
             diagonal: None,
+            beside: (!covariates.terms.is_empty())
+                .then(|| Beside::new(shared.cause, &shared.courses)),
             coefficients: vec![0.0; size],
             covariance: Vec::new(),
             covered: 0,
@@ -132,6 +147,7 @@ impl<'a> Curve<'a> {
 
     pub fn is_known(&self) -> bool {
         self.person.iter().all(|value| value.is_finite())
+            && self.beside.as_ref().is_none_or(Beside::is_known)
     }
 
     pub fn coefficient_count(&self) -> usize {
@@ -146,7 +162,7 @@ impl<'a> Curve<'a> {
         let own = own.map(|column| column.map_or(0.0, |column| column[i]));
         let columns =
             covariates.proportional.iter().chain(&covariates.varying).map(|column| column[i]);
-        let mut changed = false;
+        let mut changed = self.beside.as_mut().is_some_and(|x| x.load(i, [own[0], own[1], own[2]]));
         for (kept, value) in self.person.iter_mut().zip(own.into_iter().chain(columns)) {
             changed |= *kept != value;
             *kept = value;
@@ -243,6 +259,13 @@ impl<'a> Curve<'a> {
     /// Adds a gradient along the life line, from spline `first` on, to one over the coefficients.
     #[inline(always)]
     pub fn add_to_coefficients(&self, first: usize, gradient: &[f64], out: &mut [f64]) {
+        if gradient.is_empty() {
+            return;
+        }
+        let (gradient, of_terms) =
+            gradient.split_at(gradient.len().min(self.shared.first_term() - first));
+        let Cause { hazard: Hazard { bases, .. }, covariates, .. } = self.shared.cause;
+        axpy(&mut out[bases.surface() + covariates.first_term(bases)..], 1.0, of_terms);
         let Some(diagonal) = self.diagonal else { return self.add_curve(first, gradient, out) };
         let columns = gradient.chunks_exact(diagonal.width());
         for (l, column) in (first..).zip(columns.clone()) {

@@ -33,6 +33,18 @@ pub(super) fn splines_at_nodes(
     POINTS.map(|point| basis.shape(basis.position(from + (to - from) * point) - segment as f64))
 }
 
+/// Ascending `knots` without repeats, and more cuts where a warp's `radius` asks for them.
+pub(super) fn divided(knots: Vec<f64>, radius: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut cuts = vec![knots[0]];
+    for knot in knots {
+        while let Some(&here) = cuts.last().filter(|&&here| here < knot) {
+            let next = here + SHARE_OF_RADIUS * radius(here);
+            cuts.push(if here < next && next < knot { next } else { knot });
+        }
+    }
+    cuts
+}
+
 impl Piece {
     fn new(cause: &Prepared, ends: [f64; 2]) -> Self {
         let (basis, middle) = (&cause.s, (ends[0] + ends[1]) / 2.0);
@@ -67,14 +79,8 @@ impl Mesh {
         let knots = bases().flat_map(Basis::knots).chain(more);
         let mut knots: Vec<f64> = knots.filter(|&x| x <= end).collect();
         knots.sort_by(f64::total_cmp);
-        let mut cuts = vec![knots[0]];
-        for knot in knots {
-            while let Some(&here) = cuts.last().filter(|&&here| here < knot) {
-                let radius = bases().map(|s| s.warp.radius(here)).fold(f64::INFINITY, f64::min);
-                let next = here + SHARE_OF_RADIUS * radius;
-                cuts.push(if here < next && next < knot { next } else { knot });
-            }
-        }
+        let cuts =
+            divided(knots, |x| bases().map(|s| s.warp.radius(x)).fold(f64::INFINITY, f64::min));
         let pieces =
             |ends: &[f64]| causes.iter().map(|c| Piece::new(c, [ends[0], ends[1]])).collect();
         Self { pieces: cuts.windows(2).map(pieces).collect(), cuts }

@@ -4,6 +4,7 @@
 //! with gradients over the `s`-splines alone. Whatever joins several paths (an average, a
 //! life in pieces, a comparison) is arithmetic on an [`Outcome`], whose gradients are whole.
 
+mod beside;
 mod covariance;
 mod curve;
 mod diagonal;

@@ -79,15 +79,10 @@ impl Frame {
         frame
     }
 
-    /// Adds the score of record `i`, whose residuals under the `s`-splines are `residuals`.
+    /// Adds the `score` of record `i`, which starts with its residuals under the `s`-splines.
     #[inline(always)]
-    fn add(
-        &self,
-        Scored { fitted, centres }: &Scored,
-        i: usize,
-        residuals: &[f64],
-        out: &mut [f64],
-    ) {
+    fn add(&self, Scored { fitted, centres }: &Scored, i: usize, score: &[f64], out: &mut [f64]) {
+        let residuals = &score[..fitted.bases.s.size()];
         let (curves, border) = out[self.start..].split_at_mut(self.curves.len() * residuals.len());
         let alone = [(fitted.row(i), 1.0)];
         for &(a, b) in if self.by_row { &alone } else { fitted.lateral.row(alone[0].0) } {
@@ -97,7 +92,7 @@ impl Frame {
                 residuals,
             );
         }
-        fitted.add_to_border(i, residuals, border);
+        fitted.add_to_border(i, score, border);
         axpy(border, -sum(residuals), centres);
     }
 }
@@ -148,7 +143,7 @@ fn add_batch(
     }
     let mut scores = vec![0.0; map.len() * batch.len()];
     for ((cause, members), frame) in causes.iter().zip(members).zip(&frames) {
-        let mut residuals = vec![0.0; cause.fitted.bases.s.size()];
+        let mut residuals = vec![0.0; cause.fitted.line_size()];
         vectorised(
             #[inline(always)]
             || {

@@ -34,6 +34,9 @@ pub struct Request {
     pub log: bool,
     /// Whether equal spacing may stay however the events crowd, for its unpenalised line.
     pub keep_line: bool,
+    /// Whether knots are equal but for bends at misfits. Along a running clock, what `s` and `u`
+    /// explain would otherwise draw them.
+    pub only_shocks: bool,
 }
 
 pub struct Spacing {

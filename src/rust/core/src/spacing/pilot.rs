@@ -196,7 +196,7 @@ impl Pilot {
         let regions: Vec<f64> =
             (0..5).flat_map(|k| self.regions.iter().map(move |x| fields(&x.0)[k])).collect();
         let data = if self.windows.is_empty() {
-            Data::Pooled { events: &self.events, exposure: &self.exposure }
+            Data::Pooled { events: &self.events, exposure: &self.exposure, terms: Vec::new() }
         } else {
             let records = Records {
                 entry: Some(exit),

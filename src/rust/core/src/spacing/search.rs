@@ -61,7 +61,8 @@ impl Search<'_> {
         let bulk = self.marks.quantile(0.75) - self.marks.quantile(0.25);
         let is_crowded = !keep_line && bulk > 0.0 && bulk * (SEGMENTS as f64) < max - min;
         let equal = || Vec::from_iter((!log).then(|| self.candidate(&[])));
-        let start = if log || is_early || is_crowded { self.logarithm() } else { equal() };
+        let is_bent = !self.request.only_shocks && (log || is_early || is_crowded);
+        let start = if is_bent { self.logarithm() } else { equal() };
         let start = self.best_of(start, None)?;
         let mut others = if is_crowded { Vec::new() } else { equal() };
         others.extend(self.bends().into_iter().map(|bend| self.candidate(&[bend])));
@@ -160,6 +161,9 @@ impl Search<'_> {
     fn bends(&self) -> Vec<Bend> {
         let (first, quantile) = (self.request.first, |share| self.marks.quantile(share));
         let mut bends = Vec::new();
+        if self.request.only_shocks {
+            return bends;
+        }
         let mut add = |centre: f64, near: f64, reach: f64, weights: &[f64]| {
             for &weight in weights {
                 let bend = Bend { centre, near, far: near * reach, weight };

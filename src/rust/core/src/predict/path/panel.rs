@@ -50,6 +50,9 @@ impl Path<'_> {
             if let Some(diagonal) = &curve.diagonal {
                 end = diagonal.panel_end([self.reached, end]);
             }
+            if let Some(beside) = &curve.beside {
+                end = beside.panel_end([self.reached, end]);
+            }
         }
         if let Some(population) = &self.causes[0].cause.population {
             let (rate, until) = population.rate(self.point, self.reached, 1.0);
@@ -110,6 +113,11 @@ impl Path<'_> {
                     eta[j] += diagonal.value(from + width * POINTS[j], (panel.segment, splines));
                 }
             }
+            if let Some(beside) = &curve.beside {
+                eta.iter_mut()
+                    .zip(POINTS)
+                    .for_each(|(eta, x)| *eta += beside.value(from + width * x));
+            }
             for j in 0..NODES {
                 panel.mass[j] = width * WEIGHTS[j] * eta[j].exp();
             }
@@ -126,6 +134,12 @@ impl Path<'_> {
         let out =
             &mut self.state.gradients[(c * (1 + self.occupied.len()) + slot) * self.splines..];
         let (splines, [from, to]) = (panel.splines(), self.sampled);
+        if let Some(beside) = &self.curves[c].beside {
+            let out = &mut out[self.causes[c].first_term()..];
+            for j in 0..NODES {
+                beside.add_gradient(from + (to - from) * POINTS[j], panel.mass[j] * weight[j], out);
+            }
+        }
         if let Some(diagonal) = &self.curves[c].diagonal {
             for j in 0..NODES {
                 let s = from + (to - from) * POINTS[j];

@@ -14,6 +14,7 @@ impl Path<'_> {
                     + self.curves[c]
                         .diagonal
                         .map_or(0.0, |x| x.value(self.spot.s, (*first, splines)))
+                    + self.curves[c].beside.as_ref().map_or(0.0, |x| x.value(self.spot.s))
             }
             Quantity::Cumulative(c) => self.state.cumulative[c],
             Quantity::Total => self.state.cumulative.iter().sum(),
@@ -30,7 +31,12 @@ impl Path<'_> {
         let Prepared { cause, s, .. } = &self.causes[c];
         // A table's cell may have been fitted beyond the spot.
         let reach = if cause.hazard.cells.is_empty() { first + s.order() } else { s.size() };
-        let count = reach * diagonal.map_or(1, |x| x.width());
+        let beside = &self.curves[c].beside;
+        let count = if beside.is_some() {
+            self.causes[c].room()
+        } else {
+            reach * diagonal.map_or(1, |x| x.width())
+        };
         let stored = |slot: usize| {
             &self.state.gradients[(c * (1 + self.occupied.len()) + slot) * self.splines..][..count]
         };
@@ -40,11 +46,18 @@ impl Path<'_> {
             start = start.min(match quantity {
                 Quantity::LogHazard(k) | Quantity::Cumulative(k) if k != c => count,
                 Quantity::LogHazard(_) => {
+                    if let Some(beside) = beside {
+                        beside.add_gradient(
+                            self.spot.s,
+                            weight,
+                            &mut out[self.causes[c].first_term()..],
+                        );
+                    }
                     if let Some(diagonal) = diagonal {
                         diagonal.add_gradient(self.spot.s, (*first, splines), weight, out);
                         0
                     } else {
-                        axpy(&mut out[*first..], weight, splines);
+                        axpy(&mut out[*first..], weight, &splines[..s.order()]);
                         *first
                     }
                 }
