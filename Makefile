@@ -30,6 +30,7 @@ bench: setup-databases install
 	Rscript bench/speed.R || missed=1; \
 	Rscript bench/models.R || missed=1; \
 	Rscript bench/recorded.R || missed=1; \
+	Rscript bench/parts.R || missed=1; \
 	sh tools/with-postgres.sh Rscript bench/registries.R && exit $$missed
 
 studies: setup-test install
@@ -39,6 +40,7 @@ studies: setup-test install
 	Rscript bench/hazards.R
 	Rscript bench/levels.R
 	Rscript bench/tables.R
+	Rscript bench/clocks.R
 
 setup-demo setup-test setup-databases setup-servers:
 	sh tools/setup.sh $(@:setup-%=%)

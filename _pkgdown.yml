@@ -3,11 +3,11 @@ template:
 
 reference:
 - title: Fit a model
-  contents: [lexishaz, ps, lexishaz-groups, lexishaz-fit]
+  contents: [lexishaz, ps, lexishaz-parts, lexishaz-groups, lexishaz-fit]
 - title: Registries
   contents: [lexishaz-registries, tabulate_followup, without_records]
 - title: Read a fit
-  contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr]
+  contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr, get_drift]
 - title: Predict
   contents: [predict.lexishaz, quantile.lexishaz, get_hazard_2d, make_grid]
 - title: Plot
@@ -29,4 +29,4 @@ reference:
 articles:
 - title: Guides
   navbar: ~
-  contents: [lexishaz, results, models, registries, switching, paper, methods, performance]
+  contents: [lexishaz, results, models, clocks, registries, switching, paper, methods, performance]

@@ -150,3 +150,26 @@ describe_breaks <- function(breaks) {
     row.names = NULL
   )
 }
+
+# Divides the bins that are wider than a step of a running clock, unless the
+# user gave their width. Across life lines the parts are odd, which keeps a
+# bin's middle.
+finer_breaks <- function(breaks, limits, request) {
+  if (is.null(request$steps) || is.null(breaks$u)) {
+    return(breaks)
+  }
+  spans <- vapply(limits[c("u", "s")], diff, 0)
+  reach <- min(diff(limits$t %||% c(0, Inf)), sum(spans))
+  width <- max(reach, 0.6 * spans) / request$steps
+  for (axis in c("u", "s")[lengths(request[c("du", "ds")]) == 0]) {
+    edges <- breaks[[axis]]
+    parts <- pmax(round(diff(edges) / width + 1e-6), 1)
+    parts <- parts + (axis == "u" & parts %% 2 == 0)
+    breaks[[axis]] <- c(
+      edges[1],
+      rep(edges[-1], parts) -
+        (rep(parts, parts) - sequence(parts)) * rep(diff(edges) / parts, parts)
+    )
+  }
+  breaks
+}

@@ -64,9 +64,8 @@ plan_cells <- function(followup, request, spacing) {
   is_equal <- c(u = is_diagonal(followup$clocks), s = plain$s[1] < edges$s[1])
   spacing[names(which(is_equal))] <- "equal"
   lateral <- setdiff(names(Filter(length, plain)), "s")
-  points <- Map(records[lateral], plain[lateral], f = function(x, breaks) {
-    engine("mean_points", list(records = records, x = x, breaks = breaks))
-  })
+  points <- Map(mean_points, list(records), lateral, plain[lateral])
+  names(points) <- lateral
   list(plain = plain, points = points, spacing = spacing)
 }
 

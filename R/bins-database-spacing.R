@@ -31,6 +31,7 @@ choose_remote_bins <- function(remote, request, spacing, clocks, is_open) {
   if (prod(bin_counts(bins$breaks), max(lengths(remote$patterns), 1)) > 3e5) {
     bins$breaks <- Map(thin_breaks, bins$breaks, lengths(bins$plain) - 1)
   }
+  bins$breaks <- finer_breaks(bins$breaks, limits, request)
   bins
 }
 

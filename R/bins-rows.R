@@ -19,10 +19,7 @@ thin_rows <- function(breaks, records, fixed) {
   for (axis in thinned) {
     cuts <- thin_breaks(breaks[[axis]], most)
     breaks[[axis]] <- cuts
-    points[[axis]] <- engine(
-      "mean_points",
-      list(records = records, x = records[[axis]], breaks = cuts)
-    )
+    points[[axis]] <- mean_points(records, axis, cuts)
   }
   check_size(
     prod(bin_counts(breaks)) * count_strata(records),
@@ -31,6 +28,14 @@ thin_rows <- function(breaks, records, fixed) {
     "Choose wider bins, or fewer strata."
   )
   list(breaks = breaks, points = points)
+}
+
+# The mean of an axis over the time at risk in each of its bins.
+mean_points <- function(records, axis, breaks) {
+  engine(
+    "mean_points",
+    list(records = records, x = records[[axis]], breaks = breaks)
+  )
 }
 
 # A table of a fit, summed over all of its rows' axes but those in `keep`. With

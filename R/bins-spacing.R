@@ -50,7 +50,12 @@ bin_outcomes <- function(followup, request, spacing) {
     whole <- c(records, list(units = units))
     choice <- choose_spacing(whole, followup$limits, plan$ranges, plan$spacing)
     breaks <- Map(spaced_breaks, plain, choice[names(plain)])
+    breaks <- finer_breaks(breaks, followup$limits, request)
     rows <- thin_rows(breaks, records, if (!is.null(request$du)) c("u", "v"))
+    # A row's reading of a running clock must be that of its people.
+    if (!is.null(request$steps) && !is.null(records$u)) {
+      rows$points$u <- mean_points(records, "u", rows$breaks$u)
+    }
     pool <- length(followup$frame) == 0 &&
       is.null(records$right %||% records$group %||% records$background)
     list(

@@ -72,7 +72,8 @@ has_one_surface <- function(pair) {
   spacings <- lapply(pair, function(fit) fit$model$spacing)
   is_respaced <- all(lengths(spacings) > 0, length(unique(spacings)) == 2)
   agree_in(pair, function(x) {
-    pick_fields(x, c("surface", "pord", "sharing", if (!is_respaced) "bases"))
+    keys <- c("surface", "pord", "sharing", if (!is_respaced) "bases")
+    c(pick_fields(x, keys), list(part_names(x)))
   })
 }
 
@@ -87,24 +88,50 @@ test_pair <- function(first, second) {
     return(test_grouping(first, second))
   }
   if (has_one_surface(pair)) {
-    sizes <- vapply(pair, function(fit) length(fit$estimates$border), 0)
+    sizes <- vapply(pair, function(fit) length(covariate_columns(fit$model)), 0)
     sorted <- list(first, second)[order(sizes)]
     return(test_nested(sorted[[1]], sorted[[2]]))
   }
+  is_smaller <- unlist(Map(
+    lacks_parts_of,
+    lapply(pair, `[[`, "model"),
+    lapply(rev(pair), `[[`, "model")
+  ))
   if (
-    sum(surfaces == "additive") != 1 ||
-      any(surfaces == "varying") ||
-      !agree_in(pair, function(model) unique(sort(border_names(model))))
+    !any(is_smaller) ||
+      !agree_in(pair, function(model) unique(sort(covariate_columns(model))))
   ) {
     abort(
-      "Neighbouring models must differ either in their covariates, or in an ",
-      "additive against a \"tensor\" or \"anova\" surface. Compare others ",
-      "with AIC()."
+      "Neighbouring models must differ either in their covariates, or in their ",
+      "surfaces, of which one must hold the other and more, as a \"tensor\" ",
+      "holds an additive one. Compare others with AIC()."
     )
   }
-  nulls <- list(first, second)[[match("additive", surfaces)]]
-  larger <- list(first, second)[[3 - match("additive", surfaces)]]
-  score_test(Map(null_model, nulls, larger))
+  sorted <- list(first, second)[order(!is_smaller)]
+  if (!"parts" %in% surfaces) {
+    return(score_test(Map(null_model, sorted[[1]], sorted[[2]])))
+  }
+  score_test(Map(null_of_parts, sorted[[1]], sorted[[2]]))
+}
+
+# The `small` fit's model, with what the surface of the `large` one adds to be
+# tested.
+null_of_parts <- function(small, large, model = small$model) {
+  model <- on_axes_of(model, large$model)
+  with_tested_parts(null_model(small, large, model), large$model)
+}
+
+# That one part of the surface is absent.
+test_part <- function(fits, name) {
+  score_test(lapply(fits, function(fit) {
+    model <- with_smoothing(
+      without_part(fit$model, name),
+      "search",
+      "reml",
+      NULL
+    )
+    with_tested_parts(model, fit$model)
+  }))
 }
 
 # Tests lose their level under other smoothing than REML's: BIC's bias looks
@@ -149,7 +176,8 @@ test_grouping <- function(first, second) {
   more <- setdiff(terms[[1]], terms[[2]])
   is_alike <- all(
     terms[[2]] %in% terms[[1]],
-    small$model$surface == large$model$surface
+    small$model$surface == large$model$surface,
+    identical(part_names(small$model), part_names(large$model))
   )
   kind <- if (is_alike) toString(added)
   if (identical(kind, "stratum") && length(more) == 0) {
@@ -224,13 +252,19 @@ as_anova <- function(table, heading) {
 }
 
 on_axes_of <- function(model, other) {
-  if (!identical(model$data$breaks, other$data$breaks)) {
+  # A running clock needs the finer bins that it has.
+  is_finer <- length(clock_terms(model)) > length(clock_terms(other))
+  if (!is_finer && !identical(model$data$breaks, other$data$breaks)) {
     pool <- !is.null(model$data$pooled)
     moved <- bin_records(model$data$records, other$data$breaks, pool)
     model$data[c("breaks", "pooled")] <- moved[c("breaks", "pooled")]
     model$data$points <- other$data$points
   }
   model[c("bases", "origin")] <- other[c("bases", "origin")]
+  labels <- vapply(other$terms, `[[`, "", "label")
+  model$terms <- lapply(model$terms, function(term) {
+    c(other$terms[labels == term$label], list(term))[[1]]
+  })
   model
 }
 
@@ -249,8 +283,25 @@ test_covariates <- function(small, large) {
   c(max(gain, 0), length(full$border) - length(null$border))
 }
 
+# Whether each varying effect of the `small` model is in the `large` one, as it
+# is or within a surface.
+holds_curves <- function(large, small) {
+  sheets <- Filter(function(term) length(term$axes) == 2, effect_terms(large))
+  sheets <- large$data$varying[,
+    vapply(sheets, `[[`, "", "column"),
+    drop = FALSE
+  ]
+  is_held <- function(label) {
+    label %in%
+      colnames(large$data$varying) ||
+      (NROW(sheets) == nrow(small$data$varying) &&
+        any(colSums(abs(sheets - small$data$varying[, label]) > 1e-10) == 0))
+  }
+  all(vapply(colnames(small$data$varying), is_held, NA))
+}
+
 check_nested <- function(small, large) {
-  names <- lapply(list(small, large), border_names)
+  names <- lapply(list(small, large), covariate_columns)
   if (
     length(names[[1]]) < length(names[[2]]) && all(names[[1]] %in% names[[2]])
   ) {
@@ -262,8 +313,8 @@ check_nested <- function(small, large) {
     large$data$varying,
     level_columns(large, large$data)
   )
-  nested <- length(border_names(small)) < length(border_names(large)) &&
-    all(colnames(small$data$varying) %in% colnames(large$data$varying))
+  nested <- length(names[[1]]) < length(names[[2]]) &&
+    holds_curves(large, small)
   # With unequal knots, a spline holds the line in `x` only nearly.
   warped <- names(Filter(function(x) is_warped(x$basis), large$smooths))
   held <- vapply(warped, function(label) deparse1(str2lang(label)[[2]]), "")

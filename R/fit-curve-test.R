@@ -19,23 +19,71 @@ with_tested <- function(small, large) {
     cbind,
     c(list(new_columns(linear_matrix(large, data, length(events)))), waves)
   )
-  varying <- new_columns(data$varying)
+  terms <- Filter(
+    function(x) !x$label %in% border_names(small),
+    effect_terms(large)
+  )
+  own <- colnames(data$varying) %in% vapply(large$terms, `[[`, "", "label")
+  varying <- new_columns(data$varying[, !own, drop = FALSE])
+  # The contrasts of a factor share their splines.
+  alike <- match(
+    lapply(terms, `[`, c("axes", "bases")),
+    lapply(terms, `[`, c("axes", "bases"))
+  )
+  carried <- lapply(split(as.list(terms), alike), function(terms) {
+    labels <- vapply(terms, `[[`, "", "column")
+    x <- standardised(data$varying[, labels, drop = FALSE], events)
+    structure(x, dimnames = list(NULL, labels[seq_len(ncol(x))]))
+  })
+  carried <- do.call(cbind, unname(carried))
   ends <- pmin(record_ends(data$records), large$bases$s[2])[events > 0]
   under <- c(events[events > 0] %*% basis_matrix(large$bases$s, ends))
   small$data[c("proportional", "varying", "records")] <- list(
     cbind(small$data$proportional, proportional),
-    cbind(small$data$varying, varying),
+    cbind(small$data$varying, varying, carried),
     small$data$records %||% data$records
   )
   small$data$pooled <- NULL
-  curves <- cospi(outer(event_share(seq_along(under), under), 0:7))
-  curves <- faded(curves * rep(sqrt(c(1, rep(2, 7))), each = nrow(curves)))
   small$tested <- list(
     proportional = length(proportional) / length(events),
     varying = length(varying) / length(events),
-    curves = lapply(asplit(curves, 2), c)
+    curves = lapply(asplit(spline_waves(under, 0:7), 2), c)
   )
-  small
+  with_tested_terms(
+    small,
+    Filter(function(x) x$column %in% colnames(carried), terms)
+  )
+}
+
+# Cosines in the share of the events that lies `under` each spline and before.
+spline_waves <- function(under, frequencies) {
+  waves <- cospi(outer(event_share(seq_along(under), under), frequencies))
+  faded(waves * rep(ifelse(frequencies > 0, sqrt(2), 1), each = nrow(waves)))
+}
+
+# A curve of the baseline has no constant, and quicker waves for its shocks.
+with_tested_terms <- function(model, terms) {
+  cells <- if (length(terms) > 0) exposed_cells(model$data)
+  model$tested$terms <- lapply(terms, function(term) {
+    sizes <- spline_counts(term$bases)
+    under <- matrix(
+      cells$events %*% term_design(term, cells),
+      ncol = sizes[["s"]]
+    )
+    waves <- if (is_clock_term(term)) {
+      kronecker(spline_waves(c(under), 1:16), diag(term_strata(term, model)))
+    } else if (length(sizes) == 1) {
+      spline_waves(c(under), 0:7)
+    } else {
+      kronecker(
+        spline_waves(colSums(under), 0:3),
+        spline_waves(rowSums(under), 0:3)
+      )
+    }
+    list(waves = lapply(asplit(waves, 2), c))
+  })
+  model$terms <- c(model$terms, terms)
+  model
 }
 
 # The share of the events below each value, with half of those at it.

@@ -16,9 +16,19 @@ checked_fit <- function(fit, covariance = FALSE) {
 count_events_by_cell <- function(fit) {
   fit$model <- as_fitted(fit$model)
   refine <- is.null(fit_records(fit)$exposure) && has_formula(fit)
+  axes <- names(spline_counts(fit$model$bases))
+  # Beside a far longer axis, the diagonal is that axis over again.
+  ratios <- span_ratios(fit$model$data$breaks)
+  running <- running_axes[which(ratios > 1 / 20 & ratios < 20)]
+  clocks <- lapply(running, function(axis) {
+    list(clock = clock_weights(axis, is_over_t(fit$clocks)))
+  })
   counts <- engine(
     "counts",
-    c(checked_fit(fit), list(refine = refine, prior = fit$model$prior))
+    c(
+      checked_fit(fit),
+      list(refine = refine, prior = fit$model$prior, clocks = clocks)
+    )
   )
   # The engine has judged the counts over their dispersion.
   whole <- function(x) {
@@ -32,13 +42,16 @@ count_events_by_cell <- function(fit) {
       )
     )
   }
-  axes <- names(spline_counts(fit$model$bases))
   strata <- stats::setNames(counts$strata, stratum_axes(fit))
   # A stratum is shown if it misfits where the sum of all does not.
   is_shown <- !any(counts$stretches$s$misfit) &
     vapply(strata, function(table) any(table$misfit), NA)
-  stretches <- c(counts$stretches[rev(axes)], strata[is_shown])
-  counts$strata <- NULL
+  stretches <- c(
+    counts$stretches[rev(axes)],
+    Filter(length, stats::setNames(counts$clocks, running)),
+    strata[is_shown]
+  )
+  counts[c("strata", "clocks")] <- NULL
   replace(whole(counts), "stretches", list(lapply(stretches, whole)))
 }
 
@@ -52,12 +65,17 @@ warn_if_misfit <- function(fit, counts) {
   if (all(size == 0)) {
     return(invisible())
   }
+  # A misfit along an axis shows along a diagonal too, nearly as clearly.
+  size <- size * ifelse(names(size) %in% running_axes, 0.9, 1)
   worst <- found[[which.max(size)]]
   axis <- names(which.max(size))
   stratum <- fit$model$strata[stratum_axes(fit) == axis]
   axis <- if (length(stratum) > 0) "s" else axis
   shown <- in_plane(axis, fit$clocks)
-  name <- fit$clocks$scales[[shown]]
+  name <- fit$clocks$scales[[shown]] %||%
+    if (axis == "t") {
+      if (shown == "t") quote(u + s) else quote(t - s)
+    }
   warn(
     "The fit misses the data ",
     if (length(stratum) > 0) paste0("of the stratum ", as_quoted(stratum), " "),
@@ -95,6 +113,13 @@ misfit_remedy <- function(fit, axis) {
       "Use `lexishaz()`, whose bins and knots follow the data, or try narrower",
       "bins and more segments."
     )
+  } else if (!axis %in% unlist(c(surface_parts(model), clock_parts(model)))) {
+    paste0("Add a curve in it: `surface = ~ ", with_part(fit, axis), "`.")
+  } else if (axis %in% running_axes) {
+    sprintf(
+      "The hazard may jump there, which no smooth curve follows. Try a larger `nseg` in `f(%s)`.",
+      in_plane(axis, fit$clocks)
+    )
   } else if (has_own_cells(fit)) {
     paste0(
       "Try a larger `nseg`",
@@ -116,6 +141,21 @@ misfit_remedy <- function(fit, axis) {
       "such times as intervals. Otherwise try a larger `nseg`."
     )
   }
+}
+
+# The formula of a fit's surface, with a curve along one more axis.
+with_part <- function(fit, axis) {
+  model <- fit$model
+  parts <- if (model$surface == "varying") {
+    list(c("u", "s"))
+  } else {
+    surface_parts(model)
+  }
+  parts <- Filter(length, c(parts, clock_parts(model), axis))
+  in_plane(
+    paste0("f(", vapply(parts, toString, ""), ")", collapse = " + "),
+    fit$clocks
+  )
 }
 
 # For each cell of a table, its mean `hazard` over the one at its middle.

@@ -53,6 +53,7 @@ engine_hazard <- function(fit, with_covariance) {
     list(
       effects = frailty$effects,
       bases = fit$model$bases,
+      terms = engine_terms(fit$model),
       strata = fit$model$data$strata,
       cells = fit$model[["cells"]],
       covariance = if (with_covariance) {
@@ -102,6 +103,10 @@ observed_totals <- function(fit) {
 as_fitted <- function(model) {
   if (!is.null(need_records(model)$data$units)) {
     model$data$records$units <- model$data$units
+  }
+  model$data$terms <- engine_terms(model)
+  if (model$surface == "parts") {
+    model$roles <- unlist(part_roles(surface_parts(model)))
   }
   dispersion <- model$data$dispersion
   if (!is.null(dispersion)) {

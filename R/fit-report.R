@@ -2,6 +2,15 @@
 
 explain_failure <- function(kind, index, model) {
   label <- as_code(border_names(model)[index])
+  if (
+    kind == "collinear" &&
+      border_names(model)[index] %in% names(clock_parts(model))
+  ) {
+    abort(
+      "The data cannot tell the parts of `surface` apart: one time scale hardly ",
+      "varies, or repeats another. Use fewer parts."
+    )
+  }
   switch(
     kind,
     collinear = abort(

@@ -40,7 +40,7 @@ summarise_fit <- function(fit, level) {
       ed = ed_by_part(fit),
       method = describe_method(model$smoothing),
       smoothing = data.frame(
-        parameter = in_plane(names(fit$at_bound), fit$clocks),
+        parameter = smoothing_names(model, function(x) in_plane(x, fit$clocks)),
         lrho = fit$estimates$lrho,
         at_bound = fit$at_bound,
         row.names = NULL
@@ -52,6 +52,7 @@ summarise_fit <- function(fit, level) {
       start = model$bases$s[1],
       axes = replace(axes, "axis", list(in_plane(axes$axis, fit$clocks))),
       spacing = chosen_spacing(model),
+      splines = describe_terms(fit),
       criteria = c(
         logLik = fit$estimates$loglik,
         unlist(fit$estimates[c("deviance", "ed", "aic", "bic")])
@@ -122,6 +123,25 @@ chosen_spacing <- function(model) {
   if (any(chosen != "equal", model$spacing[axes$axis] != "equal")) chosen
 }
 
+# The splines of the curves that have a time scale of their own.
+describe_terms <- function(fit) {
+  unlist(lapply(fit$model$terms, function(term) {
+    basis <- term$bases$s
+    sprintf(
+      "%s: %s segments from %s, with %s spacing",
+      if (is_clock_term(term)) in_plane(term$label, fit$clocks) else term$label,
+      paste(vapply(term$bases, `[`, 0, 3), collapse = " by "),
+      enumerate(vapply(basis[1:2], format, "", digits = 5), "to"),
+      # A bend inside the range gathers knots on both sides.
+      if (isTRUE(basis[5] > basis[1] + diff(basis[1:2]) / 20)) {
+        "adapted"
+      } else {
+        describe_spacing(basis)
+      }
+    )
+  }))
+}
+
 describe_predictor <- function(fit) {
   terms <- if (has_formula(fit)) {
     variables <- as.list(attr(fit$coding$terms, "variables"))[-1]
@@ -148,14 +168,20 @@ describe_method <- function(smoothing) {
 }
 
 ed_by_part <- function(fit) {
+  labels <- border_names(fit$model)
+  clocks <- names(clock_parts(fit$model))
   columns <- c(
+    stats::setNames(
+      lapply(clocks, function(x) which(labels == x)),
+      in_plane(clocks, fit$clocks)
+    ),
     list("linear effects" = linear_columns(fit$model)),
     curve_columns(fit$model)
   )
   c(
     stats::setNames(
       fit$estimates$part_ed,
-      in_plane(part_names(fit$model), fit$clocks)
+      in_plane(names(surface_parts(fit$model)), fit$clocks)
     ),
     vapply(
       Filter(length, columns),

@@ -36,7 +36,10 @@ terms_of_columns <- function(columns, fit) {
 border_terms <- function(fit) {
   labels <- border_names(fit$model)
   labels[linear_columns(fit$model)] <- linear_terms(fit)
-  varying <- varying_columns(fit$model)
+  varying <- intersect(
+    varying_columns(fit$model),
+    unlist(curve_columns(fit$model))
+  )
   replace(labels, varying, terms_of_columns(labels[varying], fit))
 }
 
@@ -68,6 +71,7 @@ drop_columns <- function(fit, terms) {
     keep(x, columns),
     keep(model$data$varying, colnames(model$data$varying) %in% labels)
   )
+  model$terms <- Filter(function(term) term$label %in% labels, model$terms)
   model$smooths <- lapply(
     model$smooths[names(model$smooths) %in% labels],
     function(term) {

@@ -72,7 +72,12 @@ design_at_events <- function(fit) {
   rows <- which(event_indicator(records) > 0)
   rows <- rows[unique(round(seq(1, length(rows), length.out = 2000)))]
   design <- lapply(own_design(fit), take_rows, rows)
-  border_design(fit$model, design, records$exit[rows], length(rows))
+  at <- list(
+    u = records$u[rows],
+    v = records[["v"]][rows],
+    s = records$exit[rows]
+  )
+  border_design(fit$model, design, at, length(rows))
 }
 
 # A penalty leaves `x` times the border only about `df` directions in which to

@@ -23,7 +23,7 @@
 #' @section The terms:
 #' Factors, interactions, `offset()` and terms like `splines::ns(age, 3)` work
 #' as in [stats::lm()]. [ps()] gives a smooth effect and [tv()] one that varies
-#' along `s`. For `strata(g)`, `cluster(id)` and `(1 | g)`, see
+#' along a time scale. For `strata(g)`, `cluster(id)` and `(1 | g)`, see
 #' [lexishaz-groups]. The *baseline* is the hazard where all coded covariates
 #' are zero, and those in `ps()` and `tv()` are average; see their help.
 #'
@@ -100,15 +100,17 @@
 #'   splines. They cap the detail, and the penalty sets the smoothness. `NULL`
 #'   gives 20 equal segments or 30 unequal ones, and under `"auto"` spacing more
 #'   if that cap binds.
-#' @param surface String: the form of the log-hazard. `"tensor"` is `f(u, s)`;
-#'   `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`; and
-#'   `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
+#' @param surface String or formula: the form of the log-hazard. `"tensor"` is
+#'   `f(u, s)`; `"additive"` is `f(u) + g(s)`; `"varying"` is `f(s) + u g(s)`;
+#'   and `"anova"` is `f(u) + g(s) + h(u, s)`, each part with its own smoothing.
+#'   A formula lists [parts][lexishaz-parts], such as `~ f(s) + f(t)`.
 #' @param criterion String: `"bayes"`, `"reml"`, `"aic"` or `"bic"`.
 #' @param lrho Numeric vector, to fix the base-10 logarithms of the smoothing
 #'   parameters: those of the surface (for `"anova"`: `f`, `g`, `h` along `u`,
-#'   `h` along `s`), then of each `ps()` term, then of each column of `tv()`,
-#'   then one over the variance of a frailty. One number serves for all. `NULL`
-#'   chooses them by `criterion`.
+#'   `h` along `s`; for a formula, as `summary()` lists them), then of each
+#'   `ps()` term, then of each column of `tv()`, those along `s` first, then one
+#'   over the variance of a frailty. One number serves for all. `NULL` chooses
+#'   them by `criterion`.
 #' @param bdeg Whole number: the degree of the splines.
 #' @param pord Whole number, or one each for `u` and `s`: the order of the
 #'   differences that are penalised. If you leave it out, it is 1 for a `u` with
@@ -149,6 +151,8 @@
 #'   the `event` (a plural, like `"Deaths"`) and any column. The default is a
 #'   column's `label` attribute, and then its name.
 #' @param per Positive number, or `NULL`: plots show rates per this much time.
+#' @param max_t Number, or `NULL`: the `t` up to which the splines go on beyond
+#'   the data, for a [projection][lexishaz-parts].
 #' @return A [fit][lexishaz-fit].
 #' @seealso [diagnose()], [predict.lexishaz()], [plot.lexishaz()],
 #'   [anova.lexishaz()].
@@ -210,23 +214,29 @@ lexishaz <- function(
   from = NULL,
   to = NULL,
   labels = NULL,
-  per = NULL
+  per = NULL,
+  max_t = NULL
 ) {
   check_present(missing(formula), "formula")
-  surface <- check_choice(
-    surface,
-    "surface",
-    c("tensor", "additive", "varying", "anova")
-  )
   criterion <- read_criterion(criterion)
   splines <- list(
     nseg = if (!is.null(nseg)) {
-      by_axis(check_whole(nseg, "nseg", lengths = 1:3))
+      as.list(by_axis(check_whole(nseg, "nseg", lengths = 1:3)))
     },
     degree = check_degree(bdeg, "bdeg")
   )
   fixed <- names(Filter(length, list(du = du, ds = ds, lrho = lrho)))
   spacing <- read_spacing(spacing, !missing(spacing), fixed)
+  is_auto <- any(spacing != "equal")
+  has_periods <- !is.null(unevaluated("t", environment())) &&
+    length(formula) == 3 &&
+    is_table_formula(formula)
+  surface <- read_surface(surface, has_periods)
+  splines$nseg <- utils::modifyList(
+    as.list(splines$nseg),
+    as.list(surface$nseg)
+  )
+  spacing <- spacing_of_parts(spacing, surface, fixed, !is.null(max_t))
   rounding <- check_choice(rounding, "rounding", roundings)
   if (rounding == "auto" && spacing[["s"]] == "equal") {
     rounding <- "exact"
@@ -266,17 +276,13 @@ lexishaz <- function(
     min_s = min_s,
     max_s = max_s,
     du = du,
-    ds = ds
+    ds = ds,
+    steps = clock_steps(surface, source$formula)
   )
   followup <- read_data(source, request, spacing)
   records <- followup$records
-  check_combination(
-    records,
-    surface,
-    if (is.null(lrho)) criterion,
-    sharing,
-    nseg
-  )
+  surface <- settle_surface(surface, records)
+  check_combination(records, if (is.null(lrho)) criterion, sharing, nseg)
   dispersion <- read_dispersion(dispersion, records)
   bin <- if (is.null(records$exposure)) bin_outcomes else bin_cells
   outcomes <- bin(followup, request, spacing)
@@ -285,33 +291,20 @@ lexishaz <- function(
   }
   coded <- learn_design(
     followup,
-    if (all(spacing == "equal")) "equal" else "auto",
-    orders
+    if (is_auto) "auto" else "equal",
+    replace(orders, lineless_axes(surface), 1)
   )
-  strata <- coded$coding$specials$stratum$levels
+  plan <- list(
+    surface = surface,
+    splines = splines,
+    pord = if (has_pord) pord,
+    spacing = if (is_auto) "auto" else "equal",
+    max_t = read_max_t(max_t, followup),
+    sharing = sharing,
+    control = control
+  )
   models <- lapply(outcomes, function(outcome) {
-    model <- new_model(
-      with_design(outcome$binned, coded$design),
-      spaced_bases(
-        outcome$binned$breaks,
-        outcome$choice,
-        splines,
-        surface,
-        count_strata(records)
-      ),
-      surface,
-      if (has_pord) pord else chosen_orders(outcome$choice, records),
-      control,
-      smooths = coded$coding$smooths,
-      spacing = outcome$spacing,
-      plain = outcome$plain,
-      more = list(
-        strata = strata,
-        sharing = if (!is.null(strata)) sharing,
-        groups = coded$groups,
-        excess = if (!is.null(records$background)) TRUE
-      )
-    )
+    model <- model_of(outcome, followup, coded, plan)
     model <- with_smoothing(
       model,
       if (is.null(lrho)) "search" else "fixed",
@@ -332,15 +325,9 @@ read_criterion <- function(criterion) {
   check_choice(criterion, "criterion", choices)
 }
 
-check_combination <- function(records, surface, criterion, sharing, nseg) {
-  if (is.null(records$u) && surface != "tensor") {
-    abort("`surface` = \"", surface, "\" needs two time scales. Give `u`.")
-  }
+check_combination <- function(records, criterion, sharing, nseg) {
   if (is.null(records[["v"]]) && length(nseg) == 3) {
     refuse(nseg, "nseg", "one or two numbers, unless `u` has two columns")
-  }
-  if (!is.null(records[["v"]]) && surface == "varying") {
-    abort("A \"varying\" surface over three time scales is not supported.")
   }
   if (!is.null(records$group) && any(criterion %in% c("aic", "bic"))) {
     abort(
@@ -404,8 +391,10 @@ fit_outcomes <- function(models, followup, coding, call) {
 
 # update() puts a formula, with its environment, into the call.
 bare_call <- function(call) {
-  if (inherits(call$formula, "formula")) {
-    call$formula <- as.call(as.list(call$formula))
+  for (key in c("formula", "surface")) {
+    if (inherits(call[[key]], "formula")) {
+      call[[key]] <- as.call(as.list(call[[key]]))
+    }
   }
   call
 }

@@ -12,6 +12,13 @@
 #' its level. `Chisq` and `Df` are those of the scaled chi-square with the
 #' statistic's mean and variance; the p-value uses its whole distribution.
 #'
+#' **[Parts][lexishaz-parts] that one surface lacks** get the same kind of test:
+#' `~ f(s) + f(t)` against `~ f(s) + f(u) + f(t)`, or against a `"tensor"`. A
+#' trend that the smaller surface holds already is no part of it. One fit with a
+#' formula of parts gets a row for each.
+#' The test is for bends and broad shocks. One that holds under a twentieth of
+#' the events is for [diagnose()] to find.
+#'
 #' **Nested covariates** get a likelihood-ratio test, for which the smaller
 #' model is fitted again with the smoothing of the larger.
 #'
@@ -91,12 +98,19 @@ anova_by_term <- function(fits) {
   if (!is.null(strata)) {
     table[strata, 3:5] <- test_strata(fits, "proportional")
   }
+  parts <- testable_parts(fits[[1]]$model)
+  for (part in parts) {
+    table[in_plane(part, fits[[1]]$clocks), 3:5] <- test_part(fits, part)
+  }
   as_anova(
     table,
     c(
       "Terms added in turn, first to last\n",
       paste("Model:", describe_predictor(fits[[1]])),
       if (!is.null(strata)) paste0(strata, ": are the surfaces proportional?"),
+      if (length(parts) > 0) {
+        "Each part of the surface is tested beside all else."
+      },
       if (is_robust(fits[[1]]$model)) "The tests are robust."
     )
   )

@@ -1,7 +1,8 @@
 #' Check a fit against its data
 #'
 #' Compares the observed events with those that the fit expects, by stretches of
-#' each time scale, and tests whether the effects are proportional.
+#' each time scale and of the diagonal, `t` or a table's cohorts, and tests
+#' whether the effects are proportional.
 #'
 #' The expected events are those of the smooth hazard that
 #' [predict.lexishaz()] integrates. A fit from [lexishaz()] is checked inside
@@ -9,13 +10,15 @@
 #' is shared among the stretches as the fit expects. For an excess hazard, each
 #' death counts by the excess's share in it.
 #'
-#' A stretch is a *misfit* if its two counts differ by over 10% and by over 4.4
-#' standard errors. All runs of neighbouring percentiles of the events are
-#' searched, so that happens by chance in about one fit in 300. Every fit warns
-#' of its worst misfit, with the class `lexishaz_misfit`. Each stratum is also
-#' checked on its own along `s`, and is listed if it misfits. A small one has
-#' fewer runs, so fewer standard errors count as beyond chance. A fit that has
-#' three narrow peaks or more warns too, since it may follow heaped times.
+#' A stretch is a *misfit* if its two counts differ by over 10%, or 5% along the
+#' diagonal, and by over 4.4 standard errors. All runs of neighbouring
+#' percentiles of the events are searched, so that happens by chance in about
+#' one scan in 300. Every fit warns of its worst misfit, and names any
+#' [part][lexishaz-parts] that would follow it, with the class
+#' `lexishaz_misfit`. Each stratum is also checked on its own along `s`, and is
+#' listed if it misfits. A small one has fewer runs, so fewer standard errors
+#' count as beyond chance. A fit that has three narrow peaks or more warns too,
+#' since it may follow heaped times.
 #'
 #' The test of proportional hazards is a score test for a term times the share
 #' of the events before `s`, in the manner of [survival::cox.zph()]. A
@@ -78,6 +81,12 @@ diagnose <- function(fit) {
 
 stretch_labels <- function(fit) {
   labels <- axis_labels(fit)
+  labels$across <- labels$u
+  labels[in_plane(running_axes, fit$clocks)] <- lapply(
+    running_axes,
+    scale_title,
+    fit = fit
+  )
   labels[in_plane(stratum_axes(fit), fit$clocks)] <- lapply(
     fit$model$strata,
     function(stratum) paste0(labels[["s"]], " in stratum ", stratum)
@@ -101,7 +110,7 @@ print.lexishaz_diagnosis <- function(x, digits = 3, ...) {
   print(shown, row.names = FALSE)
   cat(
     if (any(x$counts$misfit)) "* is off by" else "No stretch is off by",
-    "more than chance and more than 10%.\n"
+    "more than chance and more than 10% (5% along a diagonal).\n"
   )
   if (nrow(x$proportional) > 0) {
     shown <- x$proportional

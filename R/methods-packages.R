@@ -131,7 +131,14 @@ emm_basis.lexishaz <- function(
 ) {
   fits <- cause_fits(object)
   if (is.null(time) && !is.null(fits[[1]]$model$data$varying)) {
-    abort("A `tv()` effect depends on `s`. Give that, as in `time = 365`.")
+    abort(
+      "A `tv()` effect depends on the time. Give that, as in `time = 365`, or ",
+      "`time = c(u = 60, s = 5)`."
+    )
+  }
+  if (any(names(time) %in% c("u", "v", "t"))) {
+    grid[names(time)] <- as.list(time)
+    time <- NULL
   }
   designs <- lapply(fits, function(fit) {
     x <- linear_rows(fit, grid, time, NULL, globalenv())$x

@@ -19,8 +19,8 @@
 #'   * `"perspective"`: the surface in three dimensions.
 #'   * `"covariates"`: the linear effects, as a forest plot.
 #'   * `"effects"`: the curves of [ps()] and [tv()] terms.
-#'   * `"parts"`: the parts of an additive, varying-coefficient or ANOVA
-#'     surface. This is the default for the last.
+#'   * `"parts"`: the [parts][lexishaz-parts] of a surface. This is the default
+#'   for an ANOVA surface.
 #'   * `"aic"`, `"bic"`: the criterion over the grid of a grid search.
 #' @param where_slices Numeric vector, or `NULL` for a few among the events.
 #' @param direction String. Slices with `"u"` fix `u` and run along `s`; with
@@ -35,7 +35,7 @@
 #' @param reference Data frame, as in [predict.lexishaz()], or `NULL`. The plot
 #'   then shows a hazard ratio, or a difference: along `s` if `newdata` holds
 #'   `u`, and otherwise as a surface, stippled where the band excludes no
-#'   effect.
+#'   effect. For `"parts"`, a cohort or a period as in [get_effects()].
 #' @param panels Numeric vector, or `NULL` for three among the events: with
 #'   three time scales, the values of the last at which to draw.
 #' @param confidence_lev Number between 0 and 1: the confidence level.

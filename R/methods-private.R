@@ -139,6 +139,9 @@ digest_of <- function(fit) {
       facts = sample_facts(fit),
       typical = typical_design(fit),
       means = border_means(fit),
+      "part moments" = if (fit$model$surface %in% c("parts", "additive")) {
+        part_moments(fit)
+      },
       frailty = if (has_frailty(fit$model)) frailty_distribution(fit)
     )
   )

@@ -118,6 +118,7 @@ print_model <- function(x, full) {
   if (full) {
     cat("\n")
     print_axes(x$axes, x$spacing)
+    writeLines(strwrap(x$splines, getOption("width"), exdent = 2))
     if (any(x$pord != 2)) {
       cat("Order of differences:", toString(paste(names(x$pord), x$pord)), "\n")
     }

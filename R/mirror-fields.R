@@ -57,8 +57,10 @@
 #' @name lexishaz-fit
 NULL
 
+is_mirrored <- function(model) has_plain_rows(model) && model$surface != "parts"
+
 mirrored_class <- function(model) {
-  if (!has_plain_rows(model)) {
+  if (!is_mirrored(model)) {
     return(NULL)
   }
   switch(
@@ -101,7 +103,7 @@ mirrored_fields <- function(result, model) {
     result[c("deviance", "ed", "aic", "bic")],
     nevents = sum(result$events)
   )
-  if (!has_plain_rows(model)) {
+  if (!is_mirrored(model)) {
     return(list(
       optimal_model = c(effects, criteria),
       optimal_logrho = result$lrho

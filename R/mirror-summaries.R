@@ -3,19 +3,23 @@
 #' The effects of covariates
 #'
 #' `get_hr()` gives the linear effects. `get_effects()` gives the curves: those
-#' of [ps()] and [tv()] terms, and the parts of an additive, varying-coefficient
-#' or ANOVA surface that depend on one time scale.
+#' of [ps()] and [tv()] terms, and the [parts][lexishaz-parts] of a surface that
+#' depend on one time scale.
 #'
 #' @param fitted_model A [fit][lexishaz-fit].
 #' @param level Number between 0 and 1: the confidence level.
 #' @param points Whole number: how many points each curve gets. They are
 #'   closer together where its knots are.
+#' @param reference One named number, or `NULL`: the cohort, as `c(u = 1940)`,
+#'   or the period, as `c(t = 1970)`, whose rates the curve in `s` gives.
 #' @return `get_hr()` gives a list of named vectors: `beta`, `SE_beta`, the
 #'   hazard ratios `HR`, and their delta-method errors `SE_HR`.
 #'
 #'   `get_effects()` gives a data frame of the `term`, the point `x` (the
 #'   covariate or the time), and on the scale of the log-hazard the `estimate`,
-#'   its `se` and its pointwise `lower` and `upper` limits.
+#'   its `se` and its pointwise `lower` and `upper` limits; then the title of
+#'   the `scale`. An effect over two scales comes as curves along `s` at 11
+#'   values of a last column, `u` or `t`.
 #' @examples
 #' fit <- lexishaz(Surv(time, status) ~ trt + tv(karno), survival::veteran)
 #' get_hr(fit)

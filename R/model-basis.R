@@ -32,7 +32,7 @@ describe_spacing <- function(basis) {
   }
 }
 
-# `splines` holds the `nseg` of each axis, or NULL, and their `degree`.
+# `splines` holds the `nseg` of any axes, and their `degree`.
 spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
   bases <- lapply(stats::setNames(nm = names(breaks)), function(axis) {
     if (!is.null(breaks[[axis]])) {
@@ -44,7 +44,7 @@ spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
       )
     }
   })
-  if (is.null(splines$nseg) && (strata > 1 || !is.null(bases$v))) {
+  if (length(splines$nseg) == 0 && (strata > 1 || !is.null(bases$v))) {
     most <- if (surface == "anova" && !is.null(bases$v)) 1200 else 2000
     bases <- with_fewer_segments(bases, most / strata)
   }

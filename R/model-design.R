@@ -47,8 +47,25 @@ learn_design <- function(followup, spacing, orders) {
   list(
     coding = coding,
     design = finish_design(split, coding),
-    groups = describe_groups(coding, split)
+    groups = describe_groups(coding, split),
+    effects = effects_along(split, followup)
   )
+}
+
+# By column, the arguments of the `tv()` terms that have splines of their own.
+effects_along <- function(split, followup) {
+  effects <- followup$coding$splines[split$varying_terms]
+  effects <- Filter(length, stats::setNames(effects, colnames(split$varying)))
+  lapply(effects, function(effect) {
+    check_scales_exist(effect$along, followup$records, "`along` in `tv()`")
+    # Either pair of scales spans the same plane.
+    along <- if (length(effect$along) == 2) {
+      c("u", "s")
+    } else {
+      in_plane(effect$along, followup$clocks)
+    }
+    replace(effect, "along", list(along))
+  })
 }
 
 learn_smooth <- function(x, label, basis, pord, shares, before) {
@@ -118,6 +135,7 @@ split_design <- function(frame, coding, count) {
     indexed_after = sum(is_linear & cumsum(is_indexed) == 0),
     smooth = pick(kind == "ps", names(frame)[variable]),
     varying = pick(kind == "tv"),
+    varying_terms = names(frame)[variable[kind == "tv"]],
     is_number = !vapply(frame, is.factor, NA)[variable[kind == "tv"]],
     offset = offset,
     contrasts = attr(x, "contrasts")

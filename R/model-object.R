@@ -44,8 +44,9 @@ with_design <- function(binned, design) {
 # with_smoothing() completes the description. `spacing` is what was asked for,
 # and `plain` holds the round, equal breaks that the choice started from. `more`
 # may hold the names of the `strata`, the `sharing` of their smoothing, the
-# `groups`, and whether it is an `excess`. A table of format 3 has `cells` along
-# `s`, each with one rate.
+# `groups`, the `parts` of a listed surface, the `terms`, `max_t`, and whether
+# it is an `excess`. A table of format 3 has `cells` along `s`, each with one
+# rate.
 new_model <- function(
   data,
   bases,
@@ -90,7 +91,15 @@ varying_origin <- function(domain) {
 check_model_size <- function(model) {
   counts <- spline_counts(model$bases)
   remedy <- "Choose fewer segments."
-  check_size(max(counts), "splines", "splines along one axis", remedy)
+  along_clocks <- unlist(lapply(model$terms, function(x) {
+    spline_counts(x$bases)
+  }))
+  check_size(
+    max(counts, along_clocks),
+    "splines",
+    "splines along one axis",
+    remedy
+  )
   check_size(
     prod(counts, model$data$strata),
     "coefficients",

@@ -1,10 +1,10 @@
 # The names and places of what a model holds: coefficients, curves, parts and
 # smoothing parameters.
 #
-# The border holds the proportional columns, the curves of the varying ones, and
-# then the levels of a factor that is stored as an index, `data$group`. Their
-# `groups` have `names`, and in the formula come `after` so many linear columns;
-# or they are `random`, and then no part of the border.
+# The border holds the proportional columns, the curves along `s` of the varying
+# ones, the `terms`, and then the levels of a factor that is stored as an index,
+# `data$group`. Their `groups` have `names`, and in the formula come `after` so
+# many linear columns; or they are `random`, and then no part of the border.
 
 # The axes along which the surface is penalised, with their orders.
 penalty_orders <- function(model) {
@@ -12,8 +12,7 @@ penalty_orders <- function(model) {
     model$pord,
     c("u", if (!is.null(model$bases$v)) "v", "s")
   )
-  axes <- names(spline_counts(model$bases))
-  orders[setdiff(axes, if (model$surface == "varying") "u")]
+  orders[intersect(names(orders), unlist(surface_parts(model)))]
 }
 
 has_frailty <- function(model) isTRUE(model$groups$random)
@@ -34,18 +33,29 @@ has_plain_rows <- function(model) {
 
 # The labels of the coefficients that follow those of the surface.
 border_names <- function(model) {
-  splines <- spline_counts(model$bases)[["s"]]
+  c(colnames(model$data$proportional), curve_names(model), model$groups$names)
+}
+
+# The same, of the curves along `s` and the terms alone.
+curve_names <- function(model) {
+  labels <- vapply(model$terms, `[[`, "", "label")
   c(
-    colnames(model$data$proportional),
-    rep(colnames(model$data$varying), each = splines),
-    model$groups$names
+    rep(
+      setdiff(colnames(model$data$varying), labels),
+      each = spline_counts(model$bases)[["s"]]
+    ),
+    rep(labels, vapply(model$terms, term_size, 0, model))
   )
 }
 
 varying_columns <- function(model) {
-  count <- length(colnames(model$data$varying)) *
-    spline_counts(model$bases)[["s"]]
-  length(colnames(model$data$proportional)) + seq_len(count)
+  length(colnames(model$data$proportional)) + seq_along(curve_names(model))
+}
+
+# The labels of the border, but for the curves of the baseline.
+covariate_columns <- function(model) {
+  labels <- border_names(model)
+  labels[!labels %in% names(clock_parts(model))]
 }
 
 # The positions in the border of the plain linear effects, in the order of the
@@ -63,13 +73,13 @@ linear_columns <- function(model) {
   )
 }
 
-# The positions in the border of each curve, by its label.
+# The positions in the border of each covariate's curve, by its label.
 curve_columns <- function(model) {
-  varying <- varying_columns(model)
-  labels <- border_names(model)[varying]
+  labels <- curve_names(model)
+  effects <- setdiff(labels, names(clock_parts(model)))
   c(
     lapply(model$smooths, function(term) term$first:term$last),
-    split(varying, factor(labels, unique(labels)))
+    split(varying_columns(model), factor(labels, effects))
   )
 }
 
@@ -84,8 +94,23 @@ surface_parts <- function(model) {
     }
     return(stats::setNames(list("s", "s"), c("f(s)", slope)))
   }
-  if (model$surface == "tensor") {
-    return(stats::setNames(list(axes), paste0("f(", toString(axes), ")")))
+  is_listed <- model$surface == "parts"
+  sets <- if (is_listed) {
+    model[["parts"]]
+  } else {
+    parts_of_kind(model$surface, axes)
+  }
+  if (length(sets) == 0) {
+    return(list(level = character()))
+  }
+  letter <- ifelse(lengths(sets) > 1, "h", ifelse(sets %in% "s", "g", "f"))
+  letter[is_listed || model$surface == "tensor"] <- "f"
+  stats::setNames(sets, paste0(letter, "(", vapply(sets, toString, ""), ")"))
+}
+
+parts_of_kind <- function(kind, axes) {
+  if (kind == "tensor") {
+    return(list(axes))
   }
   sets <- list(
     "u",
@@ -97,12 +122,18 @@ surface_parts <- function(model) {
     c("u", "v", "s")
   )
   sets <- Filter(function(set) all(set %in% axes), sets)
-  sets <- sets[lengths(sets) == 1 | model$surface == "anova"]
-  letter <- ifelse(lengths(sets) > 1, "h", ifelse(sets %in% "s", "g", "f"))
-  stats::setNames(sets, paste0(letter, "(", vapply(sets, toString, ""), ")"))
+  sets[lengths(sets) == 1 | kind == "anova"]
 }
 
-part_names <- function(model) names(surface_parts(model))
+# The same for the curves in running clocks, which are terms.
+clock_parts <- function(model) {
+  terms <- clock_terms(model)
+  stats::setNames(lapply(terms, `[[`, "axes"), vapply(terms, `[[`, "", "label"))
+}
+
+part_names <- function(model) {
+  setdiff(names(c(surface_parts(model), clock_parts(model))), "level")
+}
 
 # The positions of each part among all parts' coefficients, as an array over its
 # axes and then the strata.
@@ -111,11 +142,17 @@ part_places <- function(model) {
     spline_counts(model$bases),
     stratum = max(length(model$strata), 1)
   )
-  parts <- surface_parts(model)
+  for (term in clock_terms(model)) {
+    counts[term$axes] <- spline_counts(term$bases)
+  }
+  parts <- c(clock_parts(model), surface_parts(model))
   sizes <- vapply(parts, function(axes) prod(counts[c(axes, "stratum")]), 0)
   Map(
     function(axes, size, end) {
-      stored <- intersect(c("u", "v", "stratum", "s"), c(axes, "stratum"))
+      stored <- intersect(
+        c("u", "v", "stratum", "s", running_axes),
+        c(axes, "stratum")
+      )
       places <- array(end - size + seq_len(size), counts[stored])
       aperm(places, match(c(axes, "stratum"), stored))
     },
@@ -125,8 +162,9 @@ part_places <- function(model) {
   )
 }
 
-smoothing_names <- function(model) {
-  parts <- surface_parts(model)
+# `rename` gives those of the surface other names.
+smoothing_names <- function(model, rename = identity) {
+  parts <- Filter(length, c(surface_parts(model), clock_parts(model)))
   surface <- Map(
     function(axes, name) {
       labels <- if (model$surface == "tensor") {
@@ -134,8 +172,13 @@ smoothing_names <- function(model) {
       } else if (length(axes) == 1) {
         sub("^[(]u .*[)] g", "u g", name)
       } else {
-        paste(if (is.null(model$bases$v)) "h" else name, "along", axes)
+        paste(
+          if (name == "h(u, s)" && is.null(model$bases$v)) "h" else name,
+          "along",
+          axes
+        )
       }
+      labels <- rename(labels)
       if (identical(model$sharing, "separate")) {
         labels <- outer(labels, model$strata, paste, sep = " in ")
       }
@@ -144,9 +187,12 @@ smoothing_names <- function(model) {
     parts,
     names(parts)
   )
+  effects <- as.list(stats::setNames(nm = names(curve_columns(model))))
+  for (term in Filter(function(x) length(x$axes) > 1, model$terms)) {
+    effects[[term$label]] <- paste(term$label, "along", rename(term$axes))
+  }
   c(
-    unlist(surface, use.names = FALSE),
-    names(curve_columns(model)),
+    unlist(c(surface, effects), use.names = FALSE),
     if (has_frailty(model)) model$groups$term
   )
 }
@@ -159,20 +205,27 @@ level_columns <- function(model, design) {
   }
 }
 
-# The design of the whole border. `s` is needed only with `tv()` terms.
-border_design <- function(model, design, s, count) {
-  along_s <- if (!is.null(design$varying)) {
-    s[which(!is_within(s, model$bases$s[1:2]))] <- NA
+# The covariates' design of the whole border. The points `at` are needed only
+# with `tv()` terms.
+border_design <- function(model, design, at, count) {
+  columns <- colnames(model$data$varying)
+  plain <- which(!columns %in% vapply(model$terms, `[[`, "", "label"))
+  along_s <- if (length(plain) > 0) {
+    s <- replace(at$s, which(!is_within(at$s, model$bases$s[1:2])), NA)
     basis_matrix(model$bases$s, s)
   }
-  curves <- lapply(seq_len(ncol(design$varying %||% diag(0))), function(j) {
-    design$varying[, j] * along_s
+  terms <- lapply(model$terms, function(term) {
+    if (is_clock_term(term)) {
+      return(matrix(0, count, term_size(term, model)))
+    }
+    design$varying[, match(term$column, columns)] * term_design(term, at)
   })
   do.call(
     cbind,
     c(
       list(matrix(0, count, 0), design$proportional),
-      curves,
+      lapply(plain, function(j) design$varying[, j] * along_s),
+      terms,
       list(level_columns(model, design))
     )
   )

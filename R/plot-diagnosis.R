@@ -114,7 +114,7 @@ draw_residuals <- function(table, about) {
   panel <- list(
     labels = list(
       main = with_cause("Residuals", table$cause[1]),
-      x = about$labels$u,
+      x = about$labels$across %||% about$labels$u,
       y = about$labels$s
     ),
     xlim = c(0, length(u) - 1),

@@ -117,5 +117,8 @@ gg_residuals <- function(table, about) {
     do.call(ggplot2::scale_x_continuous, c(u$scale, list(expand = c(0, 0)))) +
     do.call(ggplot2::scale_y_continuous, c(s$scale, list(expand = c(0, 0)))) +
     ggplot2::facet_wrap("panel", ncol = 1, scales = "free") +
-    ggplot2::labs(x = about$labels$u, y = about$labels$s)
+    ggplot2::labs(
+      x = about$labels$across %||% about$labels$u,
+      y = about$labels$s
+    )
 }

@@ -87,12 +87,9 @@ strip_of <- function(panel, own, shared) {
   labels <- panel$labels
   axes <- c(
     if (is.null(shared$y)) labels$y,
-    if (is.null(shared$x)) paste("by", labels$x)
+    if (is.null(shared$x) && !identical(own, labels$x)) paste("by", labels$x)
   )
-  text <- c(
-    toString(own),
-    if (!identical(own, labels$x)) paste(axes, collapse = " ")
-  )
+  text <- c(toString(own), paste(axes, collapse = " "))
   text <- text[nzchar(text)]
   wrapped(if (length(text) > 0) text else toString(panel$path), 21) %||% ""
 }

@@ -43,7 +43,7 @@ figure_of <- function(fits, kind, view, options) {
     kind,
     covariates = forest_panels(fits, options),
     effects = ,
-    parts = term_panels(fits, kind, options),
+    parts = term_panels(fits, kind, view$reference, options),
     aic = ,
     bic = profile_panels(fits[[1]], kind, options),
     quantity_panels(fits, kind, view, options)
@@ -148,6 +148,10 @@ scale_options <- function(quantity) {
   )
 }
 
+has_effect_sheet <- function(model) {
+  any(lengths(lapply(model$terms, `[[`, "axes")) == 2)
+}
+
 warn_unused_for <- function(fits, kind, view, options, has_direction) {
   is_quantity <- kind %in% quantity_kinds
   layout <- if (is_quantity) layout_of(fits, kind, view, options) else kind
@@ -165,11 +169,18 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
     perspective = c("edge", "colours", "theta", "phi"),
     surface = "surface",
     covariates = coefficient_options,
-    effects = c("curve", "term", "HR", "rug"),
+    effects = c(
+      "curve",
+      "term",
+      "HR",
+      "rug",
+      if (has_effect_sheet(fits[[1]]$model)) "surface"
+    ),
     parts = c(
       "curve",
       "term",
-      if (fits[[1]]$model$surface == "anova") "surface"
+      if (fits[[1]]$model$surface %in% c("anova", "parts")) "surface",
+      if (fits[[1]]$model$surface == "parts" || !is.null(view$reference)) "per"
     ),
     c("col", "surface")
   )
@@ -191,7 +202,10 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
   warn_ignored(
     c(
       if (!is_quantity) {
-        c(list(plot_grid = view$grid), view[c("newdata", "reference")])
+        c(
+          list(plot_grid = view$grid),
+          view[c("newdata", if (kind != "parts") "reference")]
+        )
       },
       if (any(count_scales(fits[[1]]) < 3, !is_quantity)) view["panels"],
       if (layout != "slices") {

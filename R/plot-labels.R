@@ -64,6 +64,24 @@ axis_labels <- function(fit = list(clocks = new_clocks())) {
   })
 }
 
+# The title of a scale, by the model's name for it.
+scale_title <- function(fit, axis) {
+  if (axis == "t" && is_over_t(fit$clocks)) {
+    named_label(fit, "u") %||% "Cohort"
+  } else if (axis == "v + s") {
+    v <- fit$clocks$scales$v
+    is_rewound <- call_name(v) == "-" &&
+      identical(v[[length(v)]], fit$clocks$anchor)
+    if (is_rewound && is.null(named_label(fit, "v"))) {
+      variable_title(v[[2]], fit)
+    } else {
+      paste(without_unit(axis_name(fit, "v")), "+", axis_labels(fit)$s)
+    }
+  } else {
+    axis_labels(fit)[[axis]]
+  }
+}
+
 # As in "Deaths per 1,000 person-years".
 rate_label <- function(fit, per) {
   events <- named_label(fit, "event") %||% "Events"

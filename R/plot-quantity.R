@@ -56,7 +56,7 @@ new_quantity <- function(fits, cause, kind, view, options) {
   baseline <- all(
     is.null(view$newdata),
     is.null(person$values),
-    length(fits[[1]]$estimates$border) > 0
+    length(covariate_columns(fits[[1]]$model)) > 0
   )
   title <- quantity_title(fits[[1]], kind, baseline, contrast, options)
   list(

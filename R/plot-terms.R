@@ -1,20 +1,25 @@
 # Panels of smooth terms, and of the parts of a surface.
 
-term_panels <- function(fits, kind, options) {
+term_panels <- function(fits, kind, reference, options) {
   panels <- over_items(fits, function(fit, cause) {
-    over_items(terms_to_draw(fit, kind, options), function(term, label) {
-      make <- if (kind == "effects") {
-        effect_panel
-      } else if (is.null(term$on)) {
-        part_panel
-      } else {
-        interaction_sheet
+    over_items(
+      terms_to_draw(fit, kind, reference, options),
+      function(term, label) {
+        make <- if (!is.null(term$on)) {
+          term_sheet
+        } else if (kind == "effects") {
+          effect_panel
+        } else if (is.null(term$is_level)) {
+          part_panel
+        } else {
+          listed_panel
+        }
+        list(c(
+          make(fit, term, label, cause, options),
+          list(cause = cause, term = label)
+        ))
       }
-      list(c(
-        make(fit, term, label, cause, options),
-        list(cause = cause, term = label)
-      ))
-    })
+    )
   })
   # A term has one scale over all causes and strata.
   terms <- sub(" in .*", "", vapply(panels, `[[`, "", "term"))
@@ -29,9 +34,9 @@ term_panels <- function(fits, kind, options) {
   panels
 }
 
-terms_to_draw <- function(fit, kind, options) {
+terms_to_draw <- function(fit, kind, reference, options) {
   terms <- if (kind == "parts") {
-    c(part_curves(fit), interaction_parts(fit))
+    c(part_curves(fit, reference), interaction_parts(fit))
   } else {
     effect_curves(fit)
   }
@@ -67,18 +72,18 @@ effect_panel <- function(fit, term, label, cause, options) {
   ratios$se <- logs$se * ratios$estimate
   as_ratio <- draws_ratios(options)
   name <- term_titles(label, fit)
-  is_number <- term$axis == "s" && label %in% names(fit$coding$levels)
+  is_number <- term$axis != "x" && label %in% names(fit$coding$levels)
   has_rug <- if ("rug" %in% options$given) options$rug else is.null(fit$digest)
   term_panel(
     if (as_ratio) ratios else logs,
     list(
       main = with_cause(paste0(name, if (is_number) ", per unit"), cause),
-      x = if (term$axis == "s") axis_labels(fit)$s else name,
+      x = if (term$axis == "x") name else scale_title(fit, term$axis),
       y = if (as_ratio) "Hazard ratio" else "Log hazard ratio"
     ),
     options,
     level = as.double(as_ratio),
-    rug = if (has_rug) {
+    rug = if (has_rug && term$axis %in% c("s", "x")) {
       list(
         x = if (term$axis == "s") {
           event_times(fit)
@@ -153,16 +158,61 @@ part_panel <- function(fit, term, label, cause, options) {
   )
 }
 
-interaction_sheet <- function(fit, term, label, cause, options) {
+# Rates for the part that has the level, and ratios for the others.
+listed_panel <- function(fit, term, label, cause, options) {
+  logs <- shown <- evaluate_curve(term, options$confidence)
+  scaled <- c("estimate", "lower", "upper")
+  shown[scaled] <- exp(logs[scaled]) * if (term$is_level) options$per else 1
+  shown$se <- logs$se * shown$estimate
+  title <- scale_title(fit, term$axis)
+  term_panel(
+    shown,
+    list(
+      main = with_cause(
+        upper_first(without_unit(title)),
+        part_heading(fit, label, cause)
+      ),
+      x = title,
+      y = if (term$is_level) rate_label(fit, options$per) else "Hazard ratio"
+    ),
+    options,
+    level = if (!term$is_level) 1,
+    may_be_steep = TRUE,
+    early = if (term$axis == "s") early_start(list(fit), options, "xlim"),
+    value = shown
+  )
+}
+
+# An interaction, a part with the level, or an effect over two scales.
+term_sheet <- function(fit, term, label, cause, options) {
   axes <- drawn_axes(list(fit), NULL, even = TRUE, all = TRUE)
   in_plane <- function(x) stats::setNames(x[term$axes], c("u", "s"))
+  z <- term$on(axes)
+  kind <- if (isTRUE(term$is_level)) {
+    list(
+      z = exp(z) * options$per,
+      title = "Surface",
+      key = rate_label(fit, options$per),
+      may_be_steep = TRUE
+    )
+  } else if (!is.null(term$slice)) {
+    list(
+      z = exp(z),
+      title = term_titles(label, fit),
+      key = "Hazard ratio",
+      no_effect = 1
+    )
+  } else {
+    list(z = z, title = "Interaction", key = "Log hazard ratio", no_effect = 0)
+  }
+  kind$title <- with_cause(
+    kind$title,
+    if (is.null(term$slice)) part_heading(fit, label, cause) else cause
+  )
   c(
     in_plane(axes),
+    kind,
     list(
-      z = term$on(axes),
-      title = with_cause("Interaction", part_heading(fit, label, cause)),
-      key = "Log hazard ratio",
-      no_effect = 0,
       labels = c(in_plane(axis_labels(fit)), axis_labels(fit)["t"]),
       by_period = is_over_t(fit$clocks),
       support = data_support(fit, NULL, term$axes)

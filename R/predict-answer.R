@@ -2,6 +2,7 @@
 
 # The answer as users get it: their rows with more columns, or the averages.
 prediction_frame <- function(request) {
+  warn_if_beyond_clock(request$fits, request$points)
   add_columns(request$points, answer_request(request, flagged = TRUE))
 }
 

@@ -58,7 +58,10 @@ over_parts <- function(model, count, make) {
   do.call(c, unname(found))
 }
 
-part_curves <- function(fit) {
+part_curves <- function(fit, reference = NULL) {
+  if (fit$model$surface == "parts" || !is.null(reference)) {
+    return(over_listed(fit, "curves", read_part_reference(reference, fit)))
+  }
   over_parts(fit$model, 1, function(axes, at) {
     spline_curve(
       fit,
@@ -86,22 +89,55 @@ effect_curves <- function(fit) {
         curve$limits <- term$basis[1:2]
         curve$design <- function(x) smooth_columns(term, x)
       }
-      curve
+      own <- Filter(function(x) x$label == label, effect_terms(fit$model))
+      if (length(own) > 0) along_term(curve, own[[1]], fit) else curve
     },
     columns,
     names(columns)
   )
 }
 
+# An effect with splines of its own. One over two scales is a sheet too, and has
+# a `slice` along `s` at each point `across` it.
+along_term <- function(curve, term, fit) {
+  curve[c("axis", "basis", "limits")] <- list(
+    term$axes[length(term$axes)],
+    term$bases$s,
+    term$limits
+  )
+  curve$design <- function(x) basis_matrix(term$bases$s, x)
+  if (length(term$axes) == 1) {
+    return(curve)
+  }
+  limits <- drawn_domain(list(fit))$u
+  c(
+    curve,
+    list(
+      axes = term$axes,
+      on = function(grid) {
+        on_grid(term$bases, curve$coefficients, grid[term$axes])
+      },
+      across = seq(limits[1], limits[2], length.out = 11),
+      slice = function(u) {
+        replace(
+          curve,
+          "design",
+          list(function(s) term_design(term, list(u = u + 0 * s, s = s)))
+        )
+      }
+    )
+  )
+}
+
 # The interactions of two scales in an ANOVA surface: their `axes`, and a
 # function that gives their values `on` a grid.
 interaction_parts <- function(fit) {
+  if (fit$model$surface == "parts") {
+    return(over_listed(fit, "sheets"))
+  }
   over_parts(fit$model, 2, function(axes, at) {
     on <- function(grid) {
-      splines <- Map(basis_matrix, fit$model$bases[axes], grid[axes])
-      splines[[1]] %*%
-        matrix(fit$estimates$parts[at], nrow(at)) %*%
-        t(splines[[2]])
+      on_grid(fit$model$bases[axes], fit$estimates$parts[at], grid[axes])
     }
     list(axes = axes, on = on)
   })

@@ -17,22 +17,36 @@ border_means <- function(fit) {
   means
 }
 
+# The times along which effects vary, and no others.
+effect_times <- function(fit, newdata, s, env) {
+  along <- lapply(effect_terms(fit$model), `[[`, "axes")
+  if (length(along) == 0) {
+    return(list(s = find_time("s", s, newdata, fit$clocks, env)))
+  }
+  axes <- unique(unlist(along))
+  is_lateral <- length(along) == ncol(fit$model$data$varying) &&
+    all(axes %in% c("u", "v"))
+  if (!is_lateral || is_over_t(fit$clocks)) {
+    return(find_times(list(s = s), newdata, fit, env))
+  }
+  lapply(stats::setNames(nm = axes), find_time, NULL, newdata, fit$clocks, env)
+}
+
 # The design and the offset of each row of `newdata`, or of the fit's records.
 linear_rows <- function(fit, newdata, s, z, env) {
   if (is.null(newdata)) {
     points <- record_points(list(fit), s)
     design <- points$designs[[1]]
     newdata <- points$data
-    s <- points$s
+    at <- points
   } else {
     newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
     design <- design_for(fit, newdata, z %||% covariates_in(newdata, list(fit)))
-    s <- if (!is.null(design$varying)) {
-      find_time("s", s, newdata, fit$clocks, env)
-    }
+    at <- if (!is.null(design$varying)) effect_times(fit, newdata, s, env)
   }
+  at$u <- across(fit$clocks, at$u, at$s)
   list(
-    x = border_design(fit$model, design, s, nrow(newdata)),
+    x = border_design(fit$model, design, at, nrow(newdata)),
     offset = design$offset %||% 0
   )
 }

@@ -49,7 +49,9 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
   others <- c("survival", if (has_causes) "cif", if (rmst) "rmst")
   c(
     "hazard",
-    if (!has_causes && length(fits[[1]]$estimates$border) > 0) "basehazard",
+    if (!has_causes && length(covariate_columns(fits[[1]]$model)) > 0) {
+      "basehazard"
+    },
     "cumhazard",
     others,
     if (compared) c("hazard_ratio", paste0(c("hazard", others), "_difference"))

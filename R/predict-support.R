@@ -43,11 +43,48 @@ mask_outside <- function(fits, points) {
       ") ",
       in_rows(outside),
       ": the predictions there ",
-      "are NA. To extrapolate, fit over a wider range."
+      "are NA. ",
+      widening_advice(fits, points, outside)
     )
     points$s[outside] <- NA
   }
   points
+}
+
+widening_advice <- function(fits, points, outside) {
+  clocks <- fits[[1]]$clocks
+  x <- across(clocks, points$u, points$s)[outside]
+  if (
+    !any(x > shared_domain(fits)$u[2], na.rm = TRUE) || !has_formula(fits[[1]])
+  ) {
+    return("To extrapolate, fit over a wider range.")
+  }
+  last <- max(x + if (is_over_t(clocks)) 0 else points$s[outside], na.rm = TRUE)
+  sprintf("To project, use `update(fit, max_t = %s)`.", format(ceiling(last)))
+}
+
+# There a curve in `t` goes on as a line, whose limits allow for no new bends.
+warn_if_beyond_clock <- function(fits, points) {
+  curves <- Filter(
+    function(term) term$axes == "t",
+    clock_terms(fits[[1]]$model)
+  )
+  if (length(curves) == 0 || is_over_t(fits[[1]]$clocks)) {
+    return(invisible())
+  }
+  t <- points$u + points$s
+  beyond <- which(t > curves[[1]]$bases$s[2] & is_inside(fits, points))
+  if (length(beyond) > 0 && is.null(points$average)) {
+    warn(
+      "`t` is beyond the data ",
+      in_rows(beyond),
+      ", where its curve goes on as a straight line and the limits are too narrow. ",
+      sprintf(
+        "To project, use `update(fit, max_t = %s)`.",
+        format(ceiling(max(t[beyond])))
+      )
+    )
+  }
 }
 
 # For packages that cannot take NA, and that step beyond the data: by holding
@@ -259,12 +296,19 @@ has_late_start <- function(fits) {
 # The stretch of each axis that has both bins and splines.
 drawn_domain <- function(fits) {
   domain <- shared_domain(fits)
+  projected <- if (
+    !is.null(fits[[1]]$model$max_t) && is_over_t(fits[[1]]$clocks)
+  ) {
+    "u"
+  }
   Map(
     function(limits, breaks) {
       c(max(limits[1], min(breaks)), min(limits[2], max(breaks)))
     },
     domain,
-    fits[[1]]$model$data$breaks[names(domain)]
+    replace(fits[[1]]$model$data$breaks, projected, domain[projected])[names(
+      domain
+    )]
   )
 }
 

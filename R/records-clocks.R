@@ -49,9 +49,9 @@ held_period <- function(clocks) {
   new_clocks(clocks, plane = "period", scales = scales)
 }
 
-# Names of axes or parts, with `t` for `u` if that is what the surface is over.
+# Names of axes or parts, with `t` and `u` swapped if the surface is over `t`.
 in_plane <- function(names, clocks) {
-  if (is_over_t(clocks)) gsub("\\bu\\b", "t", names) else names
+  if (is_over_t(clocks)) swap_plane(names) else names
 }
 
 # The columns that some axes are read from.

@@ -11,12 +11,21 @@
 #' contrasts. A number is centred at its mean over the events, which is then
 #' where the baseline lies.
 #'
+#' `tv(x, along = "u")` and `tv(x, along = "t")` let the effect change along
+#' that scale instead, and `along = c("u", "s")` makes it a surface. Against `x`
+#' itself, or a surface against a curve, [anova()][anova.lexishaz] tests whether
+#' it does.
+#'
 #' Both contain the linear effect of `x`, so do not add `x` as well. Neither can
 #' be part of an interaction.
 #'
 #' @param x Vector: numeric for `ps()`; numeric, logical or a factor for `tv()`.
 #' @param nseg Whole number: the segments of the spline. `NULL` gives 10 equal
-#'   segments or 15 unequal ones, and more if that cap binds.
+#'   segments or 15 unequal ones, and more if that cap binds. In `tv()` it gives
+#'   those of the surface along `s`, 10 along `u`, 20 along `t`, and 5 by 10
+#'   over both.
+#' @param along String: `"s"`, `"u"` or `"t"`, and with a third scale `"v"` or
+#'   `"v + s"`. Or `c("u", "s")`.
 #' @param bdeg Whole number: its degree.
 #' @param pord Whole number: the order of the differences that are penalised.
 #' @param spacing String: `"auto"`, `"equal"` or `"log"`, as in [lexishaz()].
@@ -27,6 +36,11 @@
 #' @examples
 #' fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
 #' plot(fit, "effects")
+#'
+#' by_relapse <- lexishaz(
+#'   Surv(timesr, status) ~ tv(rx, along = "u"), reccolon2ts, u = timer
+#' )
+#' anova(update(by_relapse, . ~ rx), by_relapse)
 #' @export
 ps <- function(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL) {
   x <- as_time(x, paste0("The covariate in `", deparse1(sys.call()), "`"))
@@ -44,11 +58,30 @@ ps <- function(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL) {
 
 #' @rdname ps
 #' @export
-tv <- function(x) {
+tv <- function(x, along = "s", nseg = NULL) {
   if (NCOL(x) != 1) {
     refuse(x, "x", "a vector in `tv()`")
   }
-  x
+  axes <- if (is.character(along)) scale_names(along)
+  is_plane <- length(axes) == 2 &&
+    sum(axes %in% "s") == 1 &&
+    any(axes %in% c("u", "t"))
+  if (!is_plane && (length(axes) != 1 || anyNA(axes))) {
+    refuse(along, "along", "a time scale such as \"t\", or `c(\"u\", \"s\")`")
+  }
+  if (identical(axes, "s") && is.null(nseg)) {
+    return(x)
+  }
+  lengths <- unique(c(1, length(axes)))
+  nseg <- if_given(nseg, check_whole, "nseg", max = 100, lengths = lengths)
+  sorted <- order(axes == "s")
+  structure(
+    x,
+    spline = list(
+      along = axes[sorted],
+      nseg = if_given(nseg, rep_len, length(axes))[sorted]
+    )
+  )
 }
 
 spacings <- c("auto", "equal", "log")

@@ -27,6 +27,13 @@ not depend on the smoothing chosen for the larger model, so its p-value keeps
 its level. \code{Chisq} and \code{Df} are those of the scaled chi-square with the
 statistic's mean and variance; the p-value uses its whole distribution.
 
+\strong{\link[=lexishaz-parts]{Parts} that one surface lacks} get the same kind of test:
+\code{~ f(s) + f(t)} against \code{~ f(s) + f(u) + f(t)}, or against a \code{"tensor"}. A
+trend that the smaller surface holds already is no part of it. One fit with a
+formula of parts gets a row for each.
+The test is for bends and broad shocks. One that holds under a twentieth of
+the events is for \code{\link[=diagnose]{diagnose()}} to find.
+
 \strong{Nested covariates} get a likelihood-ratio test, for which the smaller
 model is fitted again with the smoothing of the larger.
 

@@ -29,8 +29,8 @@ coloured surface for two.
 \item \code{"perspective"}: the surface in three dimensions.
 \item \code{"covariates"}: the linear effects, as a forest plot.
 \item \code{"effects"}: the curves of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms.
-\item \code{"parts"}: the parts of an additive, varying-coefficient or ANOVA
-surface. This is the default for the last.
+\item \code{"parts"}: the \link[=lexishaz-parts]{parts} of a surface. This is the default
+for an ANOVA surface.
 \item \code{"aic"}, \code{"bic"}: the criterion over the grid of a grid search.
 }}
 
@@ -56,7 +56,7 @@ fine grid.}
 \item{reference}{Data frame, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}, or \code{NULL}. The plot
 then shows a hazard ratio, or a difference: along \code{s} if \code{newdata} holds
 \code{u}, and otherwise as a surface, stippled where the band excludes no
-effect.}
+effect. For \code{"parts"}, a cohort or a period as in \code{\link[=get_effects]{get_effects()}}.}
 
 \item{panels}{Numeric vector, or \code{NULL} for three among the events: with
 three time scales, the values of the last at which to draw.}

@@ -45,7 +45,8 @@ With competing risks, each starts with the \code{cause}.
 }
 \description{
 Compares the observed events with those that the fit expects, by stretches of
-each time scale, and tests whether the effects are proportional.
+each time scale and of the diagonal, \code{t} or a table's cohorts, and tests
+whether the effects are proportional.
 }
 \details{
 The expected events are those of the smooth hazard that
@@ -54,13 +55,15 @@ its bins too, and a fit of binned data by its bins. An event in an interval
 is shared among the stretches as the fit expects. For an excess hazard, each
 death counts by the excess's share in it.
 
-A stretch is a \emph{misfit} if its two counts differ by over 10\% and by over 4.4
-standard errors. All runs of neighbouring percentiles of the events are
-searched, so that happens by chance in about one fit in 300. Every fit warns
-of its worst misfit, with the class \code{lexishaz_misfit}. Each stratum is also
-checked on its own along \code{s}, and is listed if it misfits. A small one has
-fewer runs, so fewer standard errors count as beyond chance. A fit that has
-three narrow peaks or more warns too, since it may follow heaped times.
+A stretch is a \emph{misfit} if its two counts differ by over 10\%, or 5\% along the
+diagonal, and by over 4.4 standard errors. All runs of neighbouring
+percentiles of the events are searched, so that happens by chance in about
+one scan in 300. Every fit warns of its worst misfit, and names any
+\link[=lexishaz-parts]{part} that would follow it, with the class
+\code{lexishaz_misfit}. Each stratum is also checked on its own along \code{s}, and is
+listed if it misfits. A small one has fewer runs, so fewer standard errors
+count as beyond chance. A fit that has three narrow peaks or more warns too,
+since it may follow heaped times.
 
 The test of proportional hazards is a score test for a term times the share
 of the events before \code{s}, in the manner of \code{\link[survival:cox.zph]{survival::cox.zph()}}. A

@@ -5,7 +5,7 @@
 \alias{get_hr}
 \title{The effects of covariates}
 \usage{
-get_effects(fitted_model, level = 0.95, points = 101)
+get_effects(fitted_model, level = 0.95, points = 101, reference = NULL)
 
 get_hr(fitted_model)
 }
@@ -16,6 +16,9 @@ get_hr(fitted_model)
 
 \item{points}{Whole number: how many points each curve gets. They are
 closer together where its knots are.}
+
+\item{reference}{One named number, or \code{NULL}: the cohort, as \code{c(u = 1940)},
+or the period, as \code{c(t = 1970)}, whose rates the curve in \code{s} gives.}
 }
 \value{
 \code{get_hr()} gives a list of named vectors: \code{beta}, \code{SE_beta}, the
@@ -23,12 +26,14 @@ hazard ratios \code{HR}, and their delta-method errors \code{SE_HR}.
 
 \code{get_effects()} gives a data frame of the \code{term}, the point \code{x} (the
 covariate or the time), and on the scale of the log-hazard the \code{estimate},
-its \code{se} and its pointwise \code{lower} and \code{upper} limits.
+its \code{se} and its pointwise \code{lower} and \code{upper} limits; then the title of
+the \code{scale}. An effect over two scales comes as curves along \code{s} at 11
+values of a last column, \code{u} or \code{t}.
 }
 \description{
 \code{get_hr()} gives the linear effects. \code{get_effects()} gives the curves: those
-of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms, and the parts of an additive, varying-coefficient
-or ANOVA surface that depend on one time scale.
+of \code{\link[=ps]{ps()}} and \code{\link[=tv]{tv()}} terms, and the \link[=lexishaz-parts]{parts} of a surface that
+depend on one time scale.
 }
 \examples{
 fit <- lexishaz(Surv(time, status) ~ trt + tv(karno), survival::veteran)

@@ -98,11 +98,12 @@ So is \code{t} in a term like \code{sex:age}.
 
 If \code{data} is a lazy dbplyr table, the database makes the bins, and their sums
 come back from one statement. Bins and knots follow the data, at the cost of
-one more query per time scale. They are those that a sample of up to 50,000
-events would get, and competing causes share them. With \code{ds}, or equal
-\code{spacing}, the fit is that of the same records in a data frame. For rounded
-times, up to a million distinct records come back with their counts, and are
-fitted as in a data frame.
+one more query per time scale. Above 400,000 events, that query reads a share
+of the rows, picked by the last digits of their times. Knots are those that a
+sample of up to 50,000 events would get, and competing causes share them.
+With \code{ds}, or equal \code{spacing}, the fit is that of the same records in a data
+frame. For rounded times, up to a million distinct records come back with
+their counts, and are fitted as in a data frame.
 
 Times, the status, \code{weights} and \code{subset} may be any expression that dbplyr
 translates. They mean what they do in R: dates, also as text like

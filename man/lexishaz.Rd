@@ -41,7 +41,8 @@ lexishaz(
   from = NULL,
   to = NULL,
   labels = NULL,
-  per = NULL
+  per = NULL,
+  max_t = NULL
 )
 }
 \arguments{
@@ -79,17 +80,19 @@ splines. They cap the detail, and the penalty sets the smoothness. \code{NULL}
 gives 20 equal segments or 30 unequal ones, and under \code{"auto"} spacing more
 if that cap binds.}
 
-\item{surface}{String: the form of the log-hazard. \code{"tensor"} is \code{f(u, s)};
-\code{"additive"} is \code{f(u) + g(s)}; \code{"varying"} is \verb{f(s) + u g(s)}; and
-\code{"anova"} is \code{f(u) + g(s) + h(u, s)}, each part with its own smoothing.}
+\item{surface}{String or formula: the form of the log-hazard. \code{"tensor"} is
+\code{f(u, s)}; \code{"additive"} is \code{f(u) + g(s)}; \code{"varying"} is \verb{f(s) + u g(s)};
+and \code{"anova"} is \code{f(u) + g(s) + h(u, s)}, each part with its own smoothing.
+A formula lists \link[=lexishaz-parts]{parts}, such as \code{~ f(s) + f(t)}.}
 
 \item{criterion}{String: \code{"bayes"}, \code{"reml"}, \code{"aic"} or \code{"bic"}.}
 
 \item{lrho}{Numeric vector, to fix the base-10 logarithms of the smoothing
 parameters: those of the surface (for \code{"anova"}: \code{f}, \code{g}, \code{h} along \code{u},
-\code{h} along \code{s}), then of each \code{ps()} term, then of each column of \code{tv()},
-then one over the variance of a frailty. One number serves for all. \code{NULL}
-chooses them by \code{criterion}.}
+\code{h} along \code{s}; for a formula, as \code{summary()} lists them), then of each
+\code{ps()} term, then of each column of \code{tv()}, those along \code{s} first, then one
+over the variance of a frailty. One number serves for all. \code{NULL} chooses
+them by \code{criterion}.}
 
 \item{bdeg}{Whole number: the degree of the splines.}
 
@@ -147,6 +150,9 @@ the \code{event} (a plural, like \code{"Deaths"}) and any column. The default is
 column's \code{label} attribute, and then its name.}
 
 \item{per}{Positive number, or \code{NULL}: plots show rates per this much time.}
+
+\item{max_t}{Number, or \code{NULL}: the \code{t} up to which the splines go on beyond
+the data, for a \link[=lexishaz-parts]{projection}.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.
@@ -182,7 +188,7 @@ several rows, give \code{id}. For robust errors, give \code{cluster} or \code{ro
 
 Factors, interactions, \code{offset()} and terms like \code{splines::ns(age, 3)} work
 as in \code{\link[stats:lm]{stats::lm()}}. \code{\link[=ps]{ps()}} gives a smooth effect and \code{\link[=tv]{tv()}} one that varies
-along \code{s}. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
+along a time scale. For \code{strata(g)}, \code{cluster(id)} and \code{(1 | g)}, see
 \link{lexishaz-groups}. The \emph{baseline} is the hazard where all coded covariates
 are zero, and those in \code{ps()} and \code{tv()} are average; see their help.
 

@@ -7,13 +7,15 @@
 \usage{
 ps(x, nseg = NULL, bdeg = 3, pord = 2, spacing = NULL)
 
-tv(x)
+tv(x, along = "s", nseg = NULL)
 }
 \arguments{
 \item{x}{Vector: numeric for \code{ps()}; numeric, logical or a factor for \code{tv()}.}
 
 \item{nseg}{Whole number: the segments of the spline. \code{NULL} gives 10 equal
-segments or 15 unequal ones, and more if that cap binds.}
+segments or 15 unequal ones, and more if that cap binds. In \code{tv()} it gives
+those of the surface along \code{s}, 10 along \code{u}, 20 along \code{t}, and 5 by 10
+over both.}
 
 \item{bdeg}{Whole number: its degree.}
 
@@ -23,6 +25,9 @@ segments or 15 unequal ones, and more if that cap binds.}
 With \code{"auto"} the knots follow a very skewed \code{x}, or an effect that needs
 it.
 \code{NULL} is \code{"auto"}, unless the spacing of the whole fit is equal.}
+
+\item{along}{String: \code{"s"}, \code{"u"} or \code{"t"}, and with a third scale \code{"v"} or
+\code{"v + s"}. Or \code{c("u", "s")}.}
 }
 \value{
 \code{x}, marked for \code{\link[=lexishaz]{lexishaz()}}.
@@ -40,10 +45,20 @@ and the \code{pord} of the scale \code{s}. A factor gets one curve for each of i
 contrasts. A number is centred at its mean over the events, which is then
 where the baseline lies.
 
+\code{tv(x, along = "u")} and \code{tv(x, along = "t")} let the effect change along
+that scale instead, and \code{along = c("u", "s")} makes it a surface. Against \code{x}
+itself, or a surface against a curve, \link[=anova.lexishaz]{anova()} tests whether
+it does.
+
 Both contain the linear effect of \code{x}, so do not add \code{x} as well. Neither can
 be part of an interaction.
 }
 \examples{
 fit <- lexishaz(Surv(time, status) ~ tv(karno) + ps(age), survival::veteran)
 plot(fit, "effects")
+
+by_relapse <- lexishaz(
+  Surv(timesr, status) ~ tv(rx, along = "u"), reccolon2ts, u = timer
+)
+anova(update(by_relapse, . ~ rx), by_relapse)
 }

@@ -35,7 +35,32 @@ random_cohort <- function(n, response) {
   data
 }
 
+# Models with running clocks, over the same responses and groupings.
+clocked_model <- function(number) {
+  model <- random_model(c(1, 2, 7, 13, 17, 20)[number])
+  model$arguments$surface <- list(
+    ~ f(s) + f(u) + f(t, nseg = 6),
+    ~ f(t, nseg = 6),
+    ~ f(s) + f(t),
+    ~ f(u, s) + f(t, nseg = 6),
+    ~ f(s) + f(t, nseg = 6),
+    ~ f(s) + f(t, nseg = 6) + f(v + s, nseg = 6)
+  )[[number]]
+  along <- rep(c("'u'", "'t'", "c('u', 's')"), length.out = 5)[number]
+  if (!is.na(along)) {
+    model$formula <- sprintf(
+      "%s + tv(id %%%% 3, %s, nseg = 2)",
+      model$formula,
+      along
+    )
+  }
+  model
+}
+
 random_model <- function(seed) {
+  if (seed > 20) {
+    return(clocked_model(seed - 20))
+  }
   withr::local_seed(seed)
   response <- c("exact", "rounded", "causes", "intervals")[seed %% 4 + 1]
   terms <- pick(
@@ -178,6 +203,8 @@ outcomes_of_methods <- function(fit, data, more = list()) {
     function(fit) print(summary(fit)),
     function(fit) plot(print(diagnose(fit))),
     function(fit) get_effects(one),
+    function(fit) get_effects(one, reference = c(u = stats::median(data$u))),
+    function(fit) print(get_drift(fit)),
     function(fit) get_hr(one),
     function(fit) get_hazard_1d(one),
     function(fit) plot(cumhaz2ts(one)),
@@ -198,7 +225,7 @@ outcomes_of_methods <- function(fit, data, more = list()) {
   vapply(c(methods, more, plots), outcome_of, "", fit)
 }
 
-for (seed in 1:20) {
+for (seed in 1:26) {
   test_that(paste("what must not matter does not, in random model", seed), {
     model <- random_model(seed)
     data <- model$data
@@ -294,7 +321,16 @@ test_that("every method ends well for the fits of registries", {
       nseg = 3,
       surface = "anova"
     ),
-    lexishaz(cbind(a, b, exposure) ~ strata(g), cells, s = s, u = u, nseg = 3)
+    lexishaz(cbind(a, b, exposure) ~ strata(g), cells, s = s, u = u, nseg = 3),
+    lexishaz(
+      cbind(a, b, exposure) ~ tv(g, along = "t", nseg = 2),
+      cells,
+      s = s,
+      t = t,
+      nseg = 3,
+      surface = ~ f(s) + f(u) + f(t),
+      max_t = 35
+    )
   )))
   figures <- lapply(plot_kinds, function(kind) {
     function(fit) {

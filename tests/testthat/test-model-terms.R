@@ -52,7 +52,13 @@ test_that("the interaction test keeps its level, and has power", {
     }
     people <- simulate_followup(hazard, runif(500, 0, 10), max_s = 10)
     fit <- function(...) {
-      lexishaz(Surv(s, status) ~ 1, people, u = "u", nseg = 6, ...)
+      ignoring_misfit(lexishaz(
+        Surv(s, status) ~ 1,
+        people,
+        u = "u",
+        nseg = 6,
+        ...
+      ))
     }
     anova(fit(surface = "additive"), fit(lrho = 2))[2, "Pr(>Chi)"]
   }
