@@ -21,6 +21,9 @@ const SCAN_PRICE: f64 = BEYOND_CHANCE * BEYOND_CHANCE;
 /// The segments that a warp starts with.
 const WARPED_SEGMENTS: usize = 30;
 
+/// Too few to follow a shock.
+const STIFF_SEGMENTS: usize = 4;
+
 /// The months of a year are few.
 const FEW_VALUES: usize = 12;
 
@@ -66,6 +69,9 @@ impl Search<'_> {
         let start = self.best_of(start, None)?;
         let mut others = if is_crowded { Vec::new() } else { equal() };
         others.extend(self.bends().into_iter().map(|bend| self.candidate(&[bend])));
+        if self.request.only_shocks {
+            others.extend(self.shock()?);
+        }
         let Some(mut best) = self.best_of(others, start.as_ref())?.or(start) else {
             return self.best_of(equal(), None);
         };
@@ -183,12 +189,24 @@ impl Search<'_> {
         bends
     }
 
-    /// A bend on the stretch where a trial fits worst.
-    fn at_misfit(&self, trial: &Trial) -> Option<Bend> {
+    /// A bend on a narrow stretch that a stiff curve misses beyond chance. One that is free to
+    /// wiggle half follows a shock, everywhere, and then shows no clear misfit.
+    fn shock(&self) -> Result<Option<Candidate>> {
+        let stiff = Candidate { segments: STIFF_SEGMENTS, ..self.candidate(&[]) };
+        let found =
+            self.best_of(vec![stiff], None)?.and_then(|x| self.at_misfit(&x, BEYOND_CHANCE));
+        let [min, max] = self.request.range;
+        let is_narrow = |bend: &Bend| 2.0 * bend.near * (STIFF_SEGMENTS as f64) < max - min;
+        Ok(found.filter(is_narrow).map(|bend| Candidate { price: 0.0, ..self.candidate(&[bend]) }))
+    }
+
+    /// A bend on the stretch where a trial fits worst, if its deviate passes the `bar`.
+    fn at_misfit(&self, trial: &Trial, bar: f64) -> Option<Bend> {
         let exposure = self.pilot.exposure.iter().zip(&trial.fit.eta);
         let expected: Vec<f64> = exposure.map(|(exposure, eta)| exposure * eta.exp()).collect();
         let (cells, _) =
-            worst_run(&self.pilot.events, &expected, |seen, due| seen.max(due) >= 20.0)?;
+            worst_run(&self.pilot.events, &expected, |seen, due| seen.max(due) >= 20.0)
+                .filter(|run| run.1.abs() >= bar)?;
         let [from, to] = [cells.start, cells.end].map(|k| self.pilot.axis.breaks()[k]);
         let (centre, near) = ((from + to) / 2.0, (to - from) / 2.0);
         self.pilot.windows.is_empty().then_some(Bend { centre, near, far: 4.0 * near, weight: 0.5 })
@@ -220,7 +238,7 @@ impl Search<'_> {
             let with = |bend: Bend| mixed(bends, bend, 0.0);
             let early = self.bends().into_iter().filter(|x| x.weight == 0.5 && !bends.is_empty());
             changes.extend(early.map(with).map(at(PRICE)));
-            changes.extend(self.at_misfit(trial).map(with).map(at(SCAN_PRICE)));
+            changes.extend(self.at_misfit(trial, 0.0).map(with).map(at(SCAN_PRICE)));
         }
         // The cap binds if the fit uses over a third of its splines.
         if 3.0 * trial.fit.ed > trial.basis.size() as f64 && segments < self.most_segments {
