@@ -95,8 +95,25 @@ table_rates <- function(table, in_table, records, clocks = new_clocks()) {
   replace(Reduce(`+`, parts), which(records$exposure == 0), 0)
 }
 
-# The deaths that were `observed`, and that the life table `expected`.
+# The deaths that were `observed`, and that the life table `expected`. For a
+# great many people without weights, the second comes from a `part` of them,
+# spread evenly.
 count_deaths <- function(table, in_table, records) {
+  count <- length(records$exit)
+  if (count > 4e5 && is.null(records$exposure %||% records$weight)) {
+    rows <- ceiling(count * ((seq_len(1e5) * (sqrt(5) - 1) / 2) %% 1))
+    some <- lapply(
+      pick_fields(records, c("entry", "exit", "right", "event")),
+      take_rows,
+      rows
+    )
+    found <- count_deaths(table, in_table[rows, , drop = FALSE], some)
+    return(c(
+      observed = sum(event_indicator(records), na.rm = TRUE),
+      expected = signif(found[["expected"]] * count / length(rows), 3),
+      part = TRUE
+    ))
+  }
   expected <- if (is.null(records$exposure)) {
     s <- (records$exit + record_ends(records)) / 2
     from <- records$entry %||% numeric(length(s))
@@ -138,8 +155,9 @@ describe_population <- function(population, records, person) {
   })
   deaths <- count_deaths(table, records$in_table, records)
   counts <- sprintf(
-    "%s observed, and %s expected",
+    "%s observed, and %s%s expected",
     count_of(round(deaths[["observed"]]), "death"),
+    if ("part" %in% names(deaths)) "about " else "",
     format_count(round(
       deaths[["expected"]],
       if (deaths[["expected"]] < 10) 1 else 0

@@ -139,10 +139,12 @@ typical_row <- function(coding, columns, kept, clocks) {
     return(NULL)
   }
   typical <- function(x) {
-    x <- sort(take_rows(x, kept))
-    if (is.numeric(x) && x[1] <= 0 && max(x) >= 0) {
-      0
-    } else if (is.factor(x) || is.character(x) || is.logical(x)) {
+    x <- take_rows(x, kept)
+    if (is.numeric(x) && prod(sign(range(x, na.rm = TRUE))) <= 0) {
+      return(0)
+    }
+    x <- sort(x)
+    if (is.factor(x) || is.character(x) || is.logical(x)) {
       x[1]
     } else {
       x[ceiling(length(x) / 2)]

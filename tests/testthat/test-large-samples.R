@@ -141,3 +141,19 @@ test_that("Newton's method gets past the saddles of a rough fit of windows", {
   ))
   expect_true(fit$converged)
 })
+
+test_that("the deaths that a part of a registry expects are those of all", {
+  people <- many[rep(seq_len(nrow(many)), 3), ]
+  fit <- suppressMessages(lexishaz(
+    Surv(years, status) ~ 1,
+    people,
+    ratetable = data.frame(age = 0:120, rate = 0.01),
+    unit = "years"
+  ))
+  said <- sub(".*about ([0-9,]+) expected.*", "\\1", toString(fit$sample$notes))
+  expect_within(
+    as.double(gsub(",", "", said)) / sum(0.01 * people$years),
+    1,
+    0.01
+  )
+})

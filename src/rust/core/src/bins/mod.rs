@@ -251,3 +251,27 @@ pub(crate) fn sorted_by(
     starts.pop();
     (starts, sorted)
 }
+
+/// Visits `indices` in short runs: in each, first those that are not `marked`, then those that
+/// are. Branches on that can then be foreseen.
+#[inline(always)]
+pub(crate) fn for_each_sorted(
+    indices: std::ops::Range<usize>,
+    marked: impl Fn(usize) -> bool,
+    mut visit: impl FnMut(usize),
+) {
+    const RUN: usize = 512;
+    let mut sorted = [0; RUN];
+    for start in indices.clone().step_by(RUN) {
+        let count = RUN.min(indices.end - start);
+        let (mut low, mut high) = (0, count);
+        for i in start..start + count {
+            let mark = usize::from(marked(i));
+            (sorted[low], sorted[high - 1]) = (i, i);
+            (low, high) = (low + 1 - mark, high - mark);
+        }
+        for &i in &sorted[..count] {
+            visit(i);
+        }
+    }
+}

@@ -1,6 +1,6 @@
 //! Events and exposure per cell, at a cost that does not depend on a record's length.
 
-use super::{ranges, Grid, Part, Records, Span};
+use super::{for_each_sorted, ranges, Grid, Part, Records, Span};
 use crate::vector::axpy;
 use crate::{Monitor, Result};
 use rayon::prelude::*;
@@ -74,23 +74,26 @@ pub(crate) fn tabulate_risk(
     let size = (4 * cells).max(1 << 16).max(records.count() / 64);
     let tallies = ranges(records.count(), size).into_par_iter().map(|range| {
         let mut tallies = vec![Tally::default(); cells];
-        for i in range {
-            if i % (1 << 16) == 0 {
-                monitor.check()?;
-            }
-            let row = &mut tallies[records.row(i, grid) * bins..][..bins];
-            let (weight, risk) = (records.weight(i), risk(i));
-            records.for_each_part(
-                i,
-                #[inline(always)]
-                |part| {
-                    let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                    let events =
-                        records.event[i] + f64::from(part.has_window()) * (1.0 - records.event[i]);
-                    add(row, span, weight * part.share * risk, weight * events);
-                },
-            );
-        }
+        monitor.check()?;
+        for_each_sorted(
+            range,
+            |i| records.end(i) > records.exit[i],
+            #[inline(always)]
+            |i| {
+                let row = &mut tallies[records.row(i, grid) * bins..][..bins];
+                let (weight, risk) = (records.weight(i), risk(i));
+                records.for_each_part(
+                    i,
+                    #[inline(always)]
+                    |part| {
+                        let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                        let events = records.event[i]
+                            + f64::from(part.has_window()) * (1.0 - records.event[i]);
+                        add(row, span, weight * part.share * risk, weight * events);
+                    },
+                );
+            },
+        );
         Ok(accumulate(&tallies, grid))
     });
     let mut pieces = tallies.collect::<Result<Vec<Table>>>()?.into_iter();

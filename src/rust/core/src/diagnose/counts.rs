@@ -6,7 +6,7 @@
 use super::stretches::{diagonal_stretches, stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
-use crate::bins::{tabulate_risk, Axis, Grid, Marks, Records};
+use crate::bins::{scatter, tabulate_risk, Axis, Grid, Marks, Records};
 use crate::error::require;
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
@@ -211,19 +211,24 @@ fn mean_surface(hazard: &Hazard, covariates: &Covariates, grid: &Grid) -> Vec<f6
 
 /// Adds cuts at the percentiles of the events, and puts each row at its records' mean `u`.
 fn refined(records: &Records, grid: &Grid) -> Result<Grid> {
-    let marks = |i: usize, value: f64| (value, records.events(i));
+    // These only place the cuts, for which a quarter of a million records will do.
+    let step = (records.count() >> 18).max(1);
+    let marks = |value: &(dyn Fn(usize) -> f64 + Sync)| {
+        Marks::of(records.count() / step, |k| {
+            let i = k * step + if step > 1 { scatter(k as u64, 16) % step } else { 0 };
+            (value(i), records.events(i))
+        })
+    };
     let along_u = || {
         // With strata or `v`, finer rows would make the table large.
         let Some(u) = records.u.filter(|_| grid.rows() == grid.u.bins()) else {
             return Ok(grid.u.clone());
         };
-        let axis = with_percentiles(&grid.u, &Marks::of(u.len(), |i| marks(i, u[i])))?;
+        let axis = with_percentiles(&grid.u, &marks(&|i| u[i]))?;
         let means = records.mean_points(u, &axis);
         Ok(axis.with_points(means))
     };
-    let (u, s) = rayon::join(along_u, || {
-        with_percentiles(&grid.s, &Marks::of(records.count(), |i| marks(i, records.end(i))))
-    });
+    let (u, s) = rayon::join(along_u, || with_percentiles(&grid.s, &marks(&|i| records.end(i))));
     Ok(Grid { u: u?, s: s?, ..grid.clone() })
 }
 

@@ -40,6 +40,8 @@ pub(crate) struct Solver<'a> {
 
 /// A step that promises less than this is taken untested: the test would measure rounding error.
 const TRUSTED_DECREMENT: f64 = 1e-4;
+/// In a large sample, a step this short leaves an error under 1e-4 standard errors.
+const QUADRATIC: f64 = 1e-4;
 /// A pivot that keeps this share of its diagonal has lost ten of sixteen digits to earlier columns.
 const NEGLIGIBLE_PIVOT: f64 = 1e-10;
 /// By then a step has shrunk to 1e-12 of its length.
@@ -243,6 +245,13 @@ impl<'a> Solver<'a> {
     pub fn advance(&mut self, rho: &[f64]) -> Result<bool> {
         let before = self.objective(rho, &self.position);
         self.iterations += 1;
+        if self.likelihood.sketch.is_some()
+            && self.decrement < QUADRATIC
+            && self.correction.is_none()
+        {
+            self.advance_on_expansion();
+            return Ok(true);
+        }
         for halvings in 0..MOST_HALVINGS {
             self.spare.theta.copy_from_slice(&self.position.theta);
             axpy(&mut self.spare.theta, 0.5f64.powi(halvings), &self.step);
@@ -264,6 +273,16 @@ impl<'a> Solver<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Takes the step without a pass over the data: the information stays as it is.
+    fn advance_on_expansion(&mut self) {
+        let (Position { theta, moments }, moved) =
+            (&mut self.position, self.model.expansion.apply(&self.step));
+        let pull = self.likelihood.dimensions.times(&moments.information, &moved);
+        moments.value += dot(&moments.score, &moved) - dot(&pull, &moved) / 2.0;
+        axpy(&mut moments.score, -1.0, &pull);
+        axpy(theta, 1.0, &self.step);
     }
 
     /// Iterates until the squared step, in standard errors, is below `tolerance`.

@@ -81,7 +81,9 @@ impl Likelihood {
             Data::Pooled { .. } => (None, None),
             Data::Individual { records, covariates } => {
                 let source = Source::new(records, covariates, (&grid, &s, &terms), prior)?;
-                (Some(source.spells(monitor)?), source.sketch(sum(&table.events)))
+                let (sketch, spells) =
+                    rayon::join(|| source.sketch(sum(&table.events)), || source.spells(monitor));
+                (Some(spells?), sketch)
             }
         };
         let exact_events =

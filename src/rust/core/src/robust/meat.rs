@@ -13,7 +13,7 @@ use faer::linalg::matmul::triangular::{matmul, BlockStructure};
 use faer::{Accum, Mat, MatRef, Par};
 use rayon::prelude::*;
 
-const BATCH: usize = 256;
+const BATCH: usize = 1024;
 /// Each task sums into a whole matrix of its own.
 const TASKS: usize = 2;
 

@@ -7,7 +7,7 @@ pub use causes::censor_others;
 pub(crate) use lattice::Lattice;
 use lattice::{are_decimal_dates, MOST_POINTS, SLACK};
 
-use crate::bins::{ranges, Marks, Records};
+use crate::bins::{for_each_sorted, ranges, Marks, Records};
 use crate::error::{require, Result};
 use rayon::prelude::*;
 
@@ -165,16 +165,22 @@ impl Unrounded {
             .map(|start| (start, chunks.each_mut().map(|x| x.next().unwrap_or(&mut []))));
         parts.collect::<Vec<_>>().into_par_iter().for_each(
             |(start, [entries, exits, ends, events])| {
-                for (k, i) in (0..exits.len()).zip(start..) {
-                    let [entry, exit, until] = if is_sound(records, i) {
-                        self.moved(records, i)
-                    } else {
-                        [records.entry(i), records.exit[i], f64::NAN]
-                    };
-                    entries.get_mut(k).into_iter().for_each(|out| *out = entry);
-                    (exits[k], ends[k]) = (exit, until);
-                    events[k] = if until.is_nan() { records.event[i] } else { 0.0 };
-                }
+                for_each_sorted(
+                    start..start + exits.len(),
+                    |i| records.event[i] > 0.0,
+                    #[inline(always)]
+                    |i| {
+                        let k = i - start;
+                        let [entry, exit, until] = if is_sound(records, i) {
+                            self.moved(records, i)
+                        } else {
+                            [records.entry(i), records.exit[i], f64::NAN]
+                        };
+                        entries.get_mut(k).into_iter().for_each(|out| *out = entry);
+                        (exits[k], ends[k]) = (exit, until);
+                        events[k] = if until.is_nan() { records.event[i] } else { 0.0 };
+                    },
+                );
             },
         );
     }
