@@ -102,9 +102,9 @@ test_pair <- function(first, second) {
       !agree_in(pair, function(model) unique(sort(covariate_columns(model))))
   ) {
     abort(
-      "Neighbouring models must differ either in their covariates, or in their ",
-      "surfaces, of which one must hold the other and more, as a \"tensor\" ",
-      "holds an additive one. Compare others with AIC()."
+      "Neighbouring models must differ either in their covariates, or in ",
+      "their surfaces, of which one must hold the other and more, as a ",
+      "\"tensor\" holds an additive one. Compare others with AIC()."
     )
   }
   sorted <- list(first, second)[order(!is_smaller)]

@@ -117,7 +117,10 @@ misfit_remedy <- function(fit, axis) {
     paste0("Add a curve in it: `surface = ~ ", with_part(fit, axis), "`.")
   } else if (axis %in% running_axes) {
     sprintf(
-      "The hazard may jump there, which no smooth curve follows. Try a larger `nseg` in `f(%s)`.",
+      paste(
+        "The hazard may jump there, which no smooth curve follows. Try a",
+        "larger `nseg` in `f(%s)`."
+      ),
       in_plane(axis, fit$clocks)
     )
   } else if (has_own_cells(fit)) {

@@ -7,8 +7,8 @@ explain_failure <- function(kind, index, model) {
       border_names(model)[index] %in% names(clock_parts(model))
   ) {
     abort(
-      "The data cannot tell the parts of `surface` apart: one time scale hardly ",
-      "varies, or repeats another. Use fewer parts."
+      "The data cannot tell the parts of `surface` apart: one time scale ",
+      "hardly varies, or repeats another. Use fewer parts."
     )
   }
   switch(

@@ -96,7 +96,8 @@ warn_if_incommensurate <- function(terms, breaks) {
         "`%s` spans under a twentieth of what `s` does, ",
         c("u", "v")[k]
       ),
-      "so their sum hardly differs from `s`. Check that both are in the same unit."
+      "so their sum hardly differs from `s`. Check that both are in the ",
+      "same unit."
     )
   }
 }

@@ -46,7 +46,8 @@ get_drift <- function(
   need_records(first$model)
   if (count_scales(first) != 2) {
     abort(
-      "`get_drift()` needs a fit over two time scales, one of them calendar time."
+      "`get_drift()` needs a fit over two time scales, one of them ",
+      "calendar time."
     )
   }
   weights <- check_choice(weights, "weights", c("exposure", "events", "equal"))

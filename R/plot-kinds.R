@@ -148,8 +148,17 @@ scale_options <- function(quantity) {
   )
 }
 
-has_effect_sheet <- function(model) {
-  any(lengths(lapply(model$terms, `[[`, "axes")) == 2)
+term_options <- function(model, kind, reference) {
+  if (kind == "effects") {
+    has_sheet <- any(lengths(lapply(model$terms, `[[`, "axes")) == 2)
+    return(c("curve", "term", "HR", "rug", if (has_sheet) "surface"))
+  }
+  c(
+    "curve",
+    "term",
+    if (model$surface %in% c("anova", "parts")) "surface",
+    if (model$surface == "parts" || !is.null(reference)) "per"
+  )
 }
 
 warn_unused_for <- function(fits, kind, view, options, has_direction) {
@@ -169,19 +178,8 @@ warn_unused_for <- function(fits, kind, view, options, has_direction) {
     perspective = c("edge", "colours", "theta", "phi"),
     surface = "surface",
     covariates = coefficient_options,
-    effects = c(
-      "curve",
-      "term",
-      "HR",
-      "rug",
-      if (has_effect_sheet(fits[[1]]$model)) "surface"
-    ),
-    parts = c(
-      "curve",
-      "term",
-      if (fits[[1]]$model$surface %in% c("anova", "parts")) "surface",
-      if (fits[[1]]$model$surface == "parts" || !is.null(view$reference)) "per"
-    ),
+    effects = ,
+    parts = term_options(fits[[1]]$model, layout, view$reference),
     c("col", "surface")
   )
   if (is_quantity) {

@@ -55,7 +55,8 @@ read_part_reference <- function(reference, fit) {
   known <- in_plane(intersect(c("u", "t"), curves), fit$clocks)
   if (!"s" %in% curves || length(known) == 0) {
     abort(
-      "`reference` needs a surface with the curves `f(s)`, and `f(u)` or `f(t)`."
+      "`reference` needs a surface with the curves `f(s)`, and `f(u)` or ",
+      "`f(t)`."
     )
   }
   value <- unlist(reference)
@@ -63,7 +64,8 @@ read_part_reference <- function(reference, fit) {
     abort(
       "`reference` must be one number, named ",
       as_code(known, "or"),
-      " and not by a column: `c(u = 1940)` for a cohort, or `c(t = 1970)` for a period."
+      " and not by a column: `c(u = 1940)` for a cohort, or `c(t = 1970)` ",
+      "for a period."
     )
   }
   axis <- in_plane(names(value), fit$clocks)

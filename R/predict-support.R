@@ -78,7 +78,8 @@ warn_if_beyond_clock <- function(fits, points) {
     warn(
       "`t` is beyond the data ",
       in_rows(beyond),
-      ", where its curve goes on as a straight line and the limits are too narrow. ",
+      ", where its curve goes on as a straight line and the limits are ",
+      "too narrow. ",
       sprintf(
         "To project, use `update(fit, max_t = %s)`.",
         format(ceiling(max(t[beyond])))

@@ -15,7 +15,7 @@ clocked <- withr::with_seed(1, {
 })
 
 fit_clocked <- function(formula = Surv(time, status) ~ x, ..., data = clocked) {
-  lexishaz(formula, data, u = u, ds = 0.5, du = 1, min_u = 0, nseg = 4, ...)
+  lexishaz(formula, data, u = "u", ds = 0.5, du = 1, min_u = 0, nseg = 4, ...)
 }
 
 # The splines of a fit's axis, or of its term number `k`.
@@ -27,7 +27,14 @@ splines_of <- function(fit, x, axis = "s", k = NULL) {
 # The person-bins of a fit, with each row at the point where it was fitted.
 rows_of <- function(fit) {
   breaks <- fit$model$data$breaks
-  rows <- with(clocked, person_bins(u, 0, time, status, breaks$u, breaks$s))
+  rows <- person_bins(
+    clocked$u,
+    0,
+    clocked$time,
+    clocked$status,
+    breaks$u,
+    breaks$s
+  )
   rows$u <- (fit$model$data$points$u %||% midpoints_of(breaks$u))[rows$j]
   cbind(rows, clocked[rows$person, c("x", "b", "site")])
 }
@@ -76,7 +83,7 @@ expect_dense <- function(fit, design, penalties) {
   invisible(list(fit = dense, x = x, rows = rows, penalty = penalty))
 }
 
-test_that("sums of curves agree with dense fits, and their integrals with integrate()", {
+test_that("sums of curves agree with dense fits, and with integrate()", {
   curves <- function(fit, axes) {
     function(at) {
       all <- list(
@@ -106,7 +113,7 @@ test_that("sums of curves agree with dense fits, and their integrals with integr
   expect_dense(fit, curves(fit, "t"), list(roughness(9), zeros(1)))
 })
 
-test_that("a surface with shocks agrees with a dense fit, also with robust errors", {
+test_that("a surface with shocks and its sandwich agree with a dense fit", {
   fit <- fit_clocked(surface = ~ f(u, s) + f(t, nseg = 8), lrho = c(1, 2, 0))
   both <- tensor_penalties(c(7, 7))
   dense <- expect_dense(
@@ -136,7 +143,7 @@ test_that("a surface with shocks agrees with a dense fit, also with robust error
   )
 })
 
-test_that("effects along u, along t and over both scales agree with dense fits", {
+test_that("effects along u, t and both scales agree with dense fits", {
   fit <- fit_clocked(
     Surv(time, status) ~ tv(x, "t", nseg = 3) + tv(b, along = "u", nseg = 2),
     surface = ~ f(s),
@@ -258,7 +265,7 @@ bad_year <- function(n) {
   data.frame(u, time = pmin(life, 10), status = +(life < 10))
 }
 
-test_that("a year of doubled hazard is named, and the part that is advised finds it", {
+test_that("a year of doubled hazard is named, and found by the advised part", {
   people <- withr::with_seed(1, bad_year(5000))
   expect_warning(
     plain <- lexishaz(Surv(time, status) ~ 1, people, u = u),
@@ -337,13 +344,13 @@ test_that("tests find the parts and effects that are there, and no others", {
 })
 
 testis <- function() {
-  skip_if_not_installed("Epi")
+  testthat::skip_if_not_installed("Epi")
   cells <- get(utils::data("testisDK", package = "Epi", envir = environment()))
   cells <- cells[cells$A >= 15 & cells$A < 65, ]
   data.frame(A = cells$A + 0.5, P = cells$P + 0.5, cells[c("D", "Y")])
 }
 
-test_that("the drift and the curvatures of testisDK are those of Epi::apc.fit()", {
+test_that("the drift and the curvatures of testisDK are those of apc.fit()", {
   cells <- testis()
   fit <- lexishaz(
     cbind(D, Y) ~ 1,
