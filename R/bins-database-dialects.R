@@ -53,7 +53,13 @@ dialect_of <- function(data) {
 }
 
 in_dialect <- function(template, name) {
-  do.call(substitute, list(template, list(x = as.name(name))))
+  if (call_name(template) == "sql") {
+    return(dbplyr::sql(template[[2]]))
+  }
+  if (is.call(template)) {
+    return(as.call(lapply(template, in_dialect, name)))
+  }
+  if (identical(template, quote(x))) as.name(name) else template
 }
 
 # Whole numbers would overflow, and be divided without a remainder.

@@ -90,7 +90,8 @@ ends_query <- function(rows, keys, breaks, has_entry) {
       dbplyr::sql(paste(both, collapse = " UNION ALL ")),
       vars = "lexishaz_end"
     )
-    rows <- dplyr::inner_join(rows, ends, sql_on = "1 = 1")
+    # In an inner join, SQLite may read the rows anew for each end.
+    rows <- dplyr::left_join(rows, ends, sql_on = "1 = 1")
     either <- function(exit, entry) {
       bquote(case_when(.(own("end")) == 1L ~ .(exit), TRUE ~ .(entry)))
     }
