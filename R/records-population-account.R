@@ -174,11 +174,12 @@ describe_population <- function(population, records, person) {
   if (length(entry) > 1 && !is.null(person)) {
     sorted <- order(entry)
     entry <- entry[sorted][match(person, person[sorted])]
+    longest <- max(record_ends(records) - entry)
   } else {
     # The rows may be pieces of lives.
-    entry <- min(entry)
+    longest <- max(records$exit, records$right, na.rm = TRUE) - min(entry)
   }
-  longest <- max(record_ends(records) - entry) * table$days / 365.25
+  longest <- longest * table$days / 365.25
   facts <- c(
     paste(ifelse(table$axes == "age", "ages", "years"), ranges)[
       !is.na(origins)

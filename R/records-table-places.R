@@ -118,7 +118,11 @@ as_table_date <- function(x, label, in_years) {
 # The levels of a data frame are in no known order, so they have no `numbers`.
 table_level <- function(x, levels, label, numbers) {
   x <- unlabel(x)
-  values <- unique(x)
+  values <- if (is.factor(x)) {
+    levels(x)[tabulate(x, nlevels(x)) > 0]
+  } else {
+    unique(x)
+  }
   values <- values[!is.na(values)]
   text <- tolower(as.character(values))
   found <- match(text, tolower(levels))
@@ -143,5 +147,9 @@ table_level <- function(x, levels, label, numbers) {
       "."
     )
   }
-  found[match(unclass(x), unclass(values))]
+  if (is.factor(x)) {
+    found[match(levels(x), values)][x]
+  } else {
+    found[match(x, values)]
+  }
 }

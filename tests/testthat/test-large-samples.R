@@ -157,3 +157,19 @@ test_that("the deaths that a part of a registry expects are those of all", {
     0.01
   )
 })
+
+test_that("counts of pooled rounded records are those of each record", {
+  many$whole <- floor(many$years)
+  fit <- suppressMessages(lexishaz(Surv(whole, status) ~ x, many, u = age))
+  fit$model <- as_fitted(fit$model)
+  counts_of <- function(rows) {
+    input <- checked_fit(fit)
+    columns <- names(Filter(function(x) length(x) > 4, input$records))
+    input$records[columns] <- lapply(input$records[columns], `[`, rows)
+    input$proportional <- input$proportional[rows, , drop = FALSE]
+    engine("counts", input)[c("observed", "expected")]
+  }
+  # Each quarter is small enough to be counted record by record.
+  quarters <- lapply(split(1:140000, 1:4), function(x) unlist(counts_of(x)))
+  expect_within(unlist(counts_of(1:140000)), Reduce(`+`, quarters), 0.005)
+})

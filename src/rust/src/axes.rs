@@ -70,10 +70,11 @@ pub fn cuts(input: &Fields) -> Result<Robj> {
     Ok(numbers(&basis.parts().0.cuts(input.number("end")?, input.count("count")?)))
 }
 
-pub fn mean_points(input: &Fields) -> Result<Robj> {
+pub fn mean_points(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (records, axis) =
         (inputs::records(&input.list("records")?)?, Axis::new(input.numbers("breaks")?)?);
-    Ok(numbers(&records.mean_points(input.numbers("x")?, &axis)))
+    let x = input.numbers("x")?;
+    Ok(numbers(&workers.run(|_| Ok(records.mean_points(x, &axis)))?))
 }
 
 pub fn crude_events(input: &Fields, workers: &Workers) -> Result<Robj> {

@@ -5,7 +5,6 @@ use crate::inputs::Problem;
 use crate::outputs::{self, answer, Room};
 use crate::workers::Workers;
 use extendr_api::prelude::*;
-use lexishaz_core::fit::fit;
 use lexishaz_core::score_test::{self, Null};
 use lexishaz_core::{robust, Monitor, Result};
 use rayon::prelude::*;
@@ -16,8 +15,7 @@ pub fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
     let is_robust = problems.iter().all(Problem::is_robust);
     let work = |monitor: &Monitor| {
         let fit_one = |problem: &Problem| {
-            let built = problem.build(monitor)?;
-            let fit = fit(&built.0, &built.1, &problem.smoothing, &problem.control, monitor)?;
+            let (fit, built) = problem.fit(monitor)?;
             Ok((fit, is_robust.then_some(built)))
         };
         let mut done: Vec<Result<_>> = problems.par_iter().with_max_len(1).map(fit_one).collect();

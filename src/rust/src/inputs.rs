@@ -3,7 +3,7 @@
 use crate::fields::Fields;
 use lexishaz_core::basis::Basis;
 use lexishaz_core::bins::{Axis, Grid, Records, Units};
-use lexishaz_core::fit::{Control, Criterion, Smoothing};
+use lexishaz_core::fit::{self, Control, Criterion, Fit, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
 use lexishaz_core::model::{Model, Role, Smooth, Smoothness, Strata, Structure, Surface, Tested};
@@ -207,6 +207,27 @@ impl<'a> Problem<'a> {
         }
         let model = Model::new(&self.structure, &likelihood)?;
         Ok((likelihood, model))
+    }
+
+    /// Builds and fits. A large sample's model and start come from its sketch, meanwhile.
+    pub fn fit(&self, monitor: &Monitor) -> Result<(Fit, (Likelihood, Model))> {
+        let Self { structure, smoothing, control, .. } = self;
+        let early = |sketch: &Likelihood| {
+            let model = Model::new(structure, sketch)?;
+            Ok((fit::start((sketch, &model, control, monitor), smoothing), model))
+        };
+        let (likelihood, (warm, model)) = if self.pseudo_events.is_some() {
+            self.build(monitor).map(|(likelihood, model)| (likelihood, (None, model)))?
+        } else {
+            let axes = (self.grid.clone(), self.bases);
+            let (likelihood, done) =
+                Likelihood::beside(&self.data, axes, self.prior, early, monitor)?;
+            let late = || Model::new(structure, &likelihood).map(|model| (None, model));
+            let done = done.unwrap_or_else(late)?;
+            (likelihood, done)
+        };
+        let fit = fit::fit_from(warm, (&likelihood, &model, control, monitor), smoothing)?;
+        Ok((fit, (likelihood, model)))
     }
 
     pub fn is_robust(&self) -> bool {

@@ -34,7 +34,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "scan" => scan(&input, &workers),
             "codes" => Ok(bins::status_codes(input.numbers("event")?).to_vec().into()),
             "cuts" => axes::cuts(&input),
-            "mean_points" => axes::mean_points(&input),
+            "mean_points" => axes::mean_points(&input, &workers),
             "thinning" => axes::thinning(&input),
             "region_nodes" => axes::region_nodes(&input),
             "crude_events" => axes::crude_events(&input, &workers),

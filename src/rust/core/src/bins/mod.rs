@@ -22,6 +22,7 @@ pub(crate) use units::Part;
 pub use units::Units;
 
 use crate::error::{require, Result};
+use crate::vector::axpy;
 
 /// Rows by bins of `s`. A row is a bin of `u` and of `v` in a stratum, with `u` running
 /// fastest. An axis that a model lacks has one bin.
@@ -172,11 +173,22 @@ impl Records<'_> {
 
     /// The mean of `x` over the time at risk in each of its bins, or an empty bin's point.
     pub fn mean_points(&self, x: &[f64], axis: &Axis) -> Vec<f64> {
-        let mut sums = vec![[0.0; 2]; axis.bins()];
-        for (i, &x) in x.iter().enumerate() {
-            let time = self.exposure.map_or(self.end(i) - self.entry(i), |exposure| exposure[i]);
-            crate::vector::axpy(&mut sums[axis.opening(x)], self.weight(i) * time, &[1.0, x]);
-        }
+        let of = |range: std::ops::Range<usize>| {
+            let mut sums = vec![[0.0; 2]; axis.bins()];
+            for (i, &x) in range.clone().zip(&x[range]) {
+                let time =
+                    self.exposure.map_or(self.end(i) - self.entry(i), |exposure| exposure[i]);
+                axpy(&mut sums[axis.opening(x)], self.weight(i) * time, &[1.0, x]);
+            }
+            sums
+        };
+        let half = x.len() / 2;
+        let (mut sums, rest) = if half > 1 << 16 {
+            rayon::join(|| of(0..half), || of(half..x.len()))
+        } else {
+            (of(0..x.len()), Vec::new())
+        };
+        axpy(sums.as_flattened_mut(), 1.0, rest.as_flattened());
         let mean =
             |(sums, point): ([f64; 2], f64)| if sums[0] > 0.0 { sums[1] / sums[0] } else { point };
         sums.into_iter().zip(axis.points()).map(mean).collect()

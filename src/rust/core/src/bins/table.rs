@@ -1,7 +1,7 @@
 //! Events and exposure per cell, at a cost that does not depend on a record's length.
 
-use super::{for_each_sorted, ranges, Grid, Part, Records, Span};
-use crate::vector::axpy;
+use super::{for_each_sorted, ranges, Distinct, Grid, Part, Records, Span};
+use crate::vector::{axpy, vectorised};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 
@@ -55,7 +55,14 @@ fn add(row: &mut [Tally], span: Span, weight: f64, weighted_events: f64) {
 /// Pools the records. An event in a window counts at the window's end, and those in a region
 /// are spread as its exposure is.
 pub fn tabulate(records: &Records, grid: &Grid, monitor: &Monitor) -> Result<Table> {
-    tabulate_risk(records, grid, |_| 1.0, monitor)
+    records.check()?;
+    let few = Distinct::by_row(records, grid);
+    tabulate_risk(
+        &few.as_ref().map_or(*records, |few| few.records(records)),
+        grid,
+        |_| 1.0,
+        monitor,
+    )
 }
 
 /// Like `tabulate`, with the exposure of record `i` multiplied by `risk(i)`.
@@ -75,23 +82,29 @@ pub(crate) fn tabulate_risk(
     let tallies = ranges(records.count(), size).into_par_iter().map(|range| {
         let mut tallies = vec![Tally::default(); cells];
         monitor.check()?;
-        for_each_sorted(
-            range,
-            |i| records.end(i) > records.exit[i],
+        vectorised(
             #[inline(always)]
-            |i| {
-                let row = &mut tallies[records.row(i, grid) * bins..][..bins];
-                let (weight, risk) = (records.weight(i), risk(i));
-                records.for_each_part(
-                    i,
+            || {
+                for_each_sorted(
+                    range,
+                    |i| records.end(i) > records.exit[i],
                     #[inline(always)]
-                    |part| {
-                        let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                        let events = records.event[i]
-                            + f64::from(part.has_window()) * (1.0 - records.event[i]);
-                        add(row, span, weight * part.share * risk, weight * events);
+                    |i| {
+                        let row = &mut tallies[records.row(i, grid) * bins..][..bins];
+                        let (weight, risk) = (records.weight(i), risk(i));
+                        records.for_each_part(
+                            i,
+                            #[inline(always)]
+                            |part| {
+                                let span =
+                                    records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                                let events = records.event[i]
+                                    + f64::from(part.has_window()) * (1.0 - records.event[i]);
+                                add(row, span, weight * part.share * risk, weight * events);
+                            },
+                        );
                     },
-                );
+                )
             },
         );
         Ok(accumulate(&tallies, grid))

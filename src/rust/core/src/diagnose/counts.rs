@@ -6,7 +6,7 @@
 use super::stretches::{diagonal_stretches, stratum_stretches, stretches, Stretch};
 use super::Fitted;
 use crate::basis::{Basis, Design};
-use crate::bins::{scatter, tabulate_risk, Axis, Grid, Marks, Records};
+use crate::bins::{scatter, tabulate_risk, Axis, Distinct, Grid, Marks, Records};
 use crate::error::require;
 use crate::lateral::Lateral;
 use crate::likelihood::{Covariates, Data, Likelihood};
@@ -125,39 +125,54 @@ pub fn count(
     if records.regions.is_some() {
         return fitted.count_regions(monitor);
     }
-    // Against a background, an event counts by the excess's share in it.
-    let shares: Option<Vec<f64>> =
-        records.background.filter(|_| records.has_exact_events()).map(|_| {
-            let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
-            all.map(|i| records.event[i] * fitted.share(i)).collect()
-        });
-    let event = shares.as_deref().unwrap_or(records.event);
-    let known = Records { until: None, background: None, event, ..*records };
-    let table = tabulate_risk(&known, &grid, |i| fitted.risk(i), monitor)?;
-    let (observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
-    if covariates.are_proportional() {
-        for cell in (0..grid.cells()).filter(|&cell| table.visited[cell]) {
-            expected[cell] = table.exposure[cell].max(0.0) * fitted.hazard[cell];
-        }
-    } else {
-        // The likelihood has the quick ways to sum time-varying effects.
-        let data = Data::Individual { records: known, covariates: covariates.clone() };
-        let likelihood = Likelihood::new(&data, grid.clone(), hazard.bases, None, monitor)?;
-        expected = likelihood.expected(&hazard.coefficients, monitor)?;
-        let (at_points, means) = (likelihood.surface(&hazard.coefficients), &fitted.eta);
-        for ((expected, mean), at_point) in expected.iter_mut().zip(means).zip(at_points) {
-            *expected *= if *expected > 0.0 { (mean - at_point).exp() } else { 0.0 };
-        }
+    let is_plain = covariates.are_proportional() && records.background.is_none();
+    if let Some(few) =
+        is_plain.then(|| Distinct::with_risks(records, &grid, &fitted.risks)).flatten()
+    {
+        let offsets = Vec::from_iter(few.more[0].iter().map(|risk| risk.ln() + fitted.level));
+        let records = Records { offset: Some(&offsets), ..few.records(records) };
+        let none = Covariates::default();
+        return Fitted::new((&records, &none), (&grid, hazard.bases), (fitted.eta, &[]))?
+            .count_records(hazard, monitor);
     }
-    let mut tables = [observed, expected, vec![0.0; grid.cells()]];
-    if records.until.is_some() {
-        fitted.count_windows(&mut tables, monitor)?;
-    }
-    let [observed, expected, in_windows] = tables;
-    Ok(Counts { grid, observed, expected, in_windows })
+    fitted.count_records(hazard, monitor)
 }
 
 impl Fitted<'_> {
+    fn count_records(&self, hazard: &Hazard, monitor: &Monitor) -> Result<Counts> {
+        let (records, covariates, grid) = (self.records, self.covariates, self.grid);
+        // Against a background, an event counts by the excess's share in it.
+        let shares: Option<Vec<f64>> =
+            records.background.filter(|_| records.has_exact_events()).map(|_| {
+                let all = (0..records.count()).into_par_iter().with_min_len(1 << 12);
+                all.map(|i| records.event[i] * self.share(i)).collect()
+            });
+        let event = shares.as_deref().unwrap_or(records.event);
+        let known = Records { until: None, background: None, event, ..*records };
+        let table = tabulate_risk(&known, grid, |i| self.risk(i), monitor)?;
+        let (observed, mut expected) = (table.events, vec![0.0; grid.cells()]);
+        if covariates.are_proportional() {
+            for cell in (0..grid.cells()).filter(|&cell| table.visited[cell]) {
+                expected[cell] = table.exposure[cell].max(0.0) * self.hazard[cell];
+            }
+        } else {
+            // The likelihood has the quick ways to sum time-varying effects.
+            let data = Data::Individual { records: known, covariates: covariates.clone() };
+            let likelihood = Likelihood::new(&data, grid.clone(), hazard.bases, None, monitor)?;
+            expected = likelihood.expected(&hazard.coefficients, monitor)?;
+            let (at_points, means) = (likelihood.surface(&hazard.coefficients), &self.eta);
+            for ((expected, mean), at_point) in expected.iter_mut().zip(means).zip(at_points) {
+                *expected *= if *expected > 0.0 { (mean - at_point).exp() } else { 0.0 };
+            }
+        }
+        let mut tables = [observed, expected, vec![0.0; grid.cells()]];
+        if records.until.is_some() {
+            self.count_windows(&mut tables, monitor)?;
+        }
+        let [observed, expected, in_windows] = tables;
+        Ok(Counts { grid: grid.clone(), observed, expected, in_windows })
+    }
+
     /// The events of a region are shared among its bins as the fit expects.
     fn count_regions(&self, monitor: &Monitor) -> Result<Counts> {
         let Self { records, grid, .. } = self;

@@ -4,18 +4,20 @@
 //! one point. The sketch only has to supply how the information changes away from there.
 
 use super::newton::{Problem, Solver};
+use super::{Criterion, Smoothing};
 use crate::likelihood::Correction;
 use crate::vector::axpy;
 use crate::Result;
 
-/// The fit of the sketch alone. What that identifies, the whole does too.
-pub(super) fn start(
-    (likelihood, model, control, monitor): Problem,
-    lrho: &[f64],
-) -> Option<Vec<f64>> {
-    let mut solver = Solver::new((likelihood.sketch.as_deref()?, model, control, monitor)).ok()?;
+/// The fit of a sketch alone, if the smoothing is searched on one. What that identifies, the
+/// whole does too.
+pub fn start(problem: Problem, smoothing: &Smoothing) -> Option<Vec<f64>> {
+    let Smoothing::Search(Criterion::Bayes, lrho) = smoothing else { return None };
+    let (sketch, model, ..) = problem;
+    let is_valid = lrho.len() == model.smoothing_parameters();
+    let mut solver = is_valid.then(|| Solver::new(problem))?.ok()?;
     // It is several standard errors off anyway, in each of dozens of directions.
-    solver.settle(lrho, 30.0).ok()?.then_some(solver.position.theta)
+    solver.settle(&model.starts(lrho, sketch), 30.0).ok()?.then_some(solver.position.theta)
 }
 
 /// Moves the solver to where the corrected sketch has its maximum, if that is an improvement.

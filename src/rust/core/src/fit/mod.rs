@@ -15,6 +15,7 @@ mod tests;
 pub use criterion::Criterion;
 pub use frailty::Frailty;
 pub use grid::Profile;
+pub use guided::start;
 pub(crate) use newton::Solver;
 
 use crate::dense::add_square;
@@ -25,7 +26,7 @@ use crate::vector::largest_magnitude;
 use crate::{Error, Monitor, Result};
 use criterion::{motion, powers};
 use faer::Mat;
-use newton::Outcome;
+use newton::{Outcome, Problem};
 use search::Search;
 use std::ops::Range;
 use std::sync::Arc;
@@ -134,12 +135,18 @@ pub fn fit(
     control: &Control,
     monitor: &Monitor,
 ) -> Result<Fit> {
+    let sketch = likelihood.sketch.as_deref();
+    let warm = sketch.and_then(|sketch| start((sketch, model, control, monitor), smoothing));
+    fit_from(warm, (likelihood, model, control, monitor), smoothing)
+}
+
+/// The same from the [`start`] that the sketch gave, if any.
+pub fn fit_from(warm: Option<Vec<f64>>, problem: Problem, smoothing: &Smoothing) -> Result<Fit> {
     let count = match smoothing {
         Smoothing::Fixed(lrho) | Smoothing::Search(_, lrho) => lrho.len(),
         Smoothing::Grid(_, axes) => axes.iter().filter(|axis| !axis.is_empty()).count(),
     };
-    require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")?;
-    let (problem, mut warm) = ((likelihood, model, control, monitor), None);
+    require(count == problem.1.smoothing_parameters(), "wrong number of smoothing parameters")?;
     if let Smoothing::Search(Criterion::Bayes, start) = smoothing {
         if let Some(found) = many_groups::search(problem, start)? {
             let mut fit =
@@ -147,7 +154,6 @@ pub fn fit(
             fit.frailty.iter_mut().for_each(|frailty| frailty.limits = found.limits);
             return Ok(fit);
         }
-        warm = guided::start(problem, &model.starts(start, likelihood));
     }
     let mut solver =
         warm.map_or_else(|| Solver::new(problem), |theta| Solver::from(&theta, problem))?;

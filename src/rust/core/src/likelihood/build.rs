@@ -68,31 +68,54 @@ impl Likelihood {
         prior: Option<&[f64]>,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let cells = grid.cells();
-        require(prior.is_none_or(|prior| prior.len() == cells), "prior of the wrong size")?;
+        Ok(Self::beside(data, (grid, bases), prior, |_| (), monitor)?.0)
+    }
+
+    /// The same, with some `work` on the sketch of a large sample while its records are sorted.
+    pub fn beside<T: Send>(
+        data: &Data,
+        (grid, bases): (Grid, Bases),
+        prior: Option<&[f64]>,
+        work: impl FnOnce(&Self) -> T + Send,
+        monitor: &Monitor,
+    ) -> Result<(Self, Option<T>)> {
+        require(prior.is_none_or(|prior| prior.len() == grid.cells()), "prior of the wrong size")?;
+        require(bases.strata == grid.strata, "unequal strata")?;
+        let table = data.table(&grid, monitor)?;
+        let terms: Arc<[Tabled]> = Tabled::all(data.terms(), &grid).into();
+        let exact_events =
+            data.exact_events(&grid, monitor)?.unwrap_or_else(|| table.events.clone());
+        let of = |spells, events| Self::of((&grid, bases, &terms), (&table, prior), spells, events);
+        let Data::Individual { records, covariates } = data else {
+            return Ok((of(None, exact_events), None));
+        };
+        let s = Design::new(bases.s, grid.s.points());
+        let source = Source::new(records, covariates, (&grid, &s, &terms), prior)?;
+        let sketched = || {
+            let (spells, events) = source.sketch(sum(&table.events))?;
+            let sketch = Box::new(of(Some(spells), events));
+            Some((work(&sketch), sketch))
+        };
+        let (sketched, spells) = rayon::join(sketched, || source.spells(monitor));
+        let (done, sketch) = sketched.unzip();
+        Ok((Self { sketch, ..of(Some(spells?), exact_events) }, done))
+    }
+
+    fn of(
+        (grid, bases, terms): (&Grid, Bases, &Arc<[Tabled]>),
+        (table, prior): (&Table, Option<&[f64]>),
+        spells: Option<Spells>,
+        exact_events: Vec<f64>,
+    ) -> Self {
+        let (cells, s) = (grid.cells(), Design::new(bases.s, grid.s.points()));
         let weight = |cell: usize| prior.map_or(1.0, |prior| prior[cell]);
         let weighted =
             |table: &[f64]| (0..cells).map(|cell| weight(cell) * table[cell]).sum::<f64>();
-        require(bases.strata == grid.strata, "unequal strata")?;
-        let (lateral, s) = (Lateral::new(&bases, &grid), Design::new(bases.s, grid.s.points()));
-        let table = data.table(&grid, monitor)?;
-        let terms: Arc<[Tabled]> = Tabled::all(data.terms(), &grid).into();
-        let (spells, sketch) = match data {
-            Data::Pooled { .. } => (None, None),
-            Data::Individual { records, covariates } => {
-                let source = Source::new(records, covariates, (&grid, &s, &terms), prior)?;
-                let (sketch, spells) =
-                    rayon::join(|| source.sketch(sum(&table.events)), || source.spells(monitor));
-                (Some(spells?), sketch)
-            }
-        };
-        let exact_events =
-            data.exact_events(&grid, monitor)?.unwrap_or_else(|| table.events.clone());
         let counted = (0..cells).filter(|&cell| weight(cell) > 0.0);
-        let dimensions = Dimensions::new(bases, &terms, spells.as_ref());
+        let dimensions = Dimensions::new(bases, terms, spells.as_ref());
         let lines = (!terms.is_empty()).then(|| {
             let patterns = spells.as_ref().map(|spells| spells.patterns.clone());
-            Arc::new(Lines::new((&s, &terms), (&grid, &dimensions), patterns.unwrap_or_default()))
+            Arc::new(Lines::new((&s, terms), (grid, &dimensions), patterns.unwrap_or_default()))
         });
         let mut likelihood = Self {
             observations: counted.map(|cell| table.visitors[cell]).sum(),
@@ -107,20 +130,18 @@ impl Likelihood {
             sketch: None,
             exact_events: Vec::new(),
             dimensions,
-            terms,
+            terms: terms.clone(),
             lines,
-            grid,
-            lateral,
+            grid: grid.clone(),
+            lateral: Lateral::new(&bases, grid),
             s,
-            table,
+            table: table.clone(),
             spells,
         };
         likelihood.mark_visited(weight);
         likelihood.add_events(&exact_events, weight);
         likelihood.take_totals_from_spells();
-        let sketch =
-            sketch.map(|(spells, events)| Box::new(likelihood.with_spells(spells, events)));
-        Ok(Self { sketch, exact_events, ..likelihood })
+        Self { exact_events, ..likelihood }
     }
 
     /// Spreads some events, which no background accounts for, evenly over the visited cells.

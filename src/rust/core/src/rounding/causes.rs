@@ -19,7 +19,7 @@ pub fn censor_others(
     require([ours.len(), exits.len(), ends.len()] == [count; 3], "unequal columns")?;
     let few = Distinct::new(records, &[ours]);
     let [events, own, left, entered] = match &few {
-        Some(few) => flows(&few.records(records), few.more(0)),
+        Some(few) => flows(&few.records(records), &few.more[0]),
         None => flows(records, ours),
     };
     // Rounded times have few windows, so the latest shares are remembered.

@@ -72,17 +72,20 @@ pub fn choose(
     require(covariates.iter().all(|x| x.0.len() == records.count()), "unequal covariates")?;
     if let Some(few) = Distinct::new(records, &Vec::from_iter(covariates.iter().map(|x| x.0))) {
         let covariates =
-            Vec::from_iter(covariates.iter().enumerate().map(|(k, x)| (few.more(k), x.1)));
+            Vec::from_iter(covariates.iter().enumerate().map(|(k, x)| (&few.more[k][..], x.1)));
         return choose(&few.records(records), (range, time), &covariates, monitor);
     }
-    let marks = Marks::of(records.count(), |i| (records.end(i), records.events(i)));
+    // Days are few, even where days by covariates are not.
+    let few = if covariates.is_empty() { None } else { Distinct::new(records, &[]) };
+    let times = &few.as_ref().map_or(*records, |few| few.records(records));
+    let marks = Marks::of(times.count(), |i| (times.end(i), times.events(i)));
     let (time, covariates) = rayon::join(
-        || time.map_or(Ok(None), |request| along_time(records, &marks, &request, monitor)),
+        || time.map_or(Ok(None), |request| along_time(times, &marks, &request, monitor)),
         || {
             if covariates.is_empty() {
                 return Ok(Vec::new());
             }
-            let expected = pilot::expected_events(records, &marks, range, monitor)?;
+            let expected = pilot::expected_events((records, times), &marks, range, monitor)?;
             let along = |(x, request): &(&[f64], Request)| {
                 along_covariate(records, (x, &expected), request, monitor)
             };
@@ -96,7 +99,7 @@ pub fn choose(
 pub fn crude_events(records: &Records, range: [f64; 2], monitor: &Monitor) -> Result<Vec<f64>> {
     records.check()?;
     let marks = Marks::of(records.count(), |i| (records.end(i), records.events(i)));
-    pilot::expected_events(records, &marks, range, monitor)
+    pilot::expected_events((records, records), &marks, range, monitor)
 }
 
 fn along_time(

@@ -267,15 +267,15 @@ fn group_windows(records: &Records, axis: &Axis) -> (Vec<[f64; 3]>, f64) {
     (means.filter(|window| window[0] < window[1]).collect(), blurred)
 }
 
-/// Each record's weighted events under the crude hazard of all records.
+/// Each record's weighted events under the crude hazard of all, whose `times` may be pooled.
 pub(super) fn expected_events(
-    records: &Records,
+    (records, times): (&Records, &Records),
     marks: &Marks,
     range: [f64; 2],
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     let grid = Grid::along(Axis::new(&fine_breaks(marks, range))?)?;
-    let table = tabulate(&Records { u: None, v: None, regions: None, ..*records }, &grid, monitor)?;
+    let table = tabulate(&Records { u: None, v: None, regions: None, ..*times }, &grid, monitor)?;
     let rate = |bin: usize| {
         if table.events[bin] > 0.0 {
             table.events[bin] / table.exposure[bin]
