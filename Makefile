@@ -31,6 +31,7 @@ bench: setup-databases install
 	Rscript bench/models.R || missed=1; \
 	Rscript bench/recorded.R || missed=1; \
 	Rscript bench/parts.R || missed=1; \
+	Rscript bench/states.R || missed=1; \
 	sh tools/with-postgres.sh Rscript bench/registries.R && exit $$missed
 
 studies: setup-test install
@@ -41,6 +42,7 @@ studies: setup-test install
 	Rscript bench/levels.R
 	Rscript bench/tables.R
 	Rscript bench/clocks.R
+	Rscript bench/histories.R
 
 setup-demo setup-test setup-databases setup-servers:
 	sh tools/setup.sh $(@:setup-%=%)

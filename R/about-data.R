@@ -25,3 +25,22 @@
 #' @examples
 #' with(reccolon2ts, plot_lifelines(timer, timesr, status, lines = FALSE))
 "reccolon2ts"
+
+#' Relapse and death in a trial of chemotherapy for colon cancer
+#'
+#' All 929 patients of the trial behind [reccolon2ts], from randomisation, with
+#' a row for each state that they were in. A relapse on the last day of
+#' follow-up is put half a day earlier.
+#'
+#' @format A data frame with 1,397 rows:
+#' \describe{
+#'   \item{id, rx, sex, age, nodes, node4}{As in [survival::colon], with `sex`
+#'     as a factor. `age` is that at randomisation.}
+#'   \item{start, stop}{Years since randomisation.}
+#'   \item{from}{The state: `"disease-free"` or `"relapse"`.}
+#'   \item{to}{How the row ends: `"censored"`, `"relapse"` or `"dead"`.}
+#' }
+#' @inherit reccolon2ts source
+#' @examples
+#' with(colon_states, table(from, to))
+"colon_states"

@@ -9,7 +9,11 @@ size_limits <- c(
   array = 5e8,
   predictions = 5e7,
   band = 1e5,
-  groups = 20000
+  groups = 20000,
+  state_rows = 1e7,
+  state_people = 20000,
+  state_lives = 2e6,
+  state_band = 5000
 )
 
 refuse <- function(x, name, wanted) {

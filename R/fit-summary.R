@@ -152,6 +152,7 @@ describe_predictor <- function(fit) {
   }
   specials <- fit$coding$specials
   parts <- paste(in_plane(part_names(fit$model), fit$clocks), collapse = " + ")
+  parts <- if (nzchar(parts)) parts else "constant"
   if (!is.null(specials$stratum)) {
     parts <- paste(parts, "by", specials$stratum$label)
   }

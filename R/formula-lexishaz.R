@@ -146,7 +146,7 @@
 #' @param dispersion `TRUE`, `FALSE` or a number: for a table, whether counts
 #'   vary more than Poisson's, or by what factor.
 #' @param from,to Character vectors, or `NULL`: for a `Lexis` object, the states
-#'   whose transitions are fitted.
+#'   whose transitions are fitted. With a factor status, `to` picks one cause.
 #' @param labels Named strings, or `NULL`: what plots call `u`, `v`, `s`, `t`,
 #'   the `event` (a plural, like `"Deaths"`) and any column. The default is a
 #'   column's `label` attribute, and then its name.

@@ -7,8 +7,9 @@ read_data <- function(source, request, spacing) {
     response <- without_slivers(read_lexis(source), source$data$lex.id)
     return(read_followup(response, source))
   }
+  is_local <- !is_table_formula(formula) && !is_remote(source$data)
   warn_ignored(
-    list(from = source$from, to = source$to),
+    list(from = source$from, to = if (!is_local) source$to),
     "unless `data` is a `Lexis` object and the formula has no response"
   )
   if (is_table_formula(formula)) {
@@ -30,7 +31,18 @@ read_data <- function(source, request, spacing) {
   warn_if_staying(formula, source$data)
   response <- without_slivers(read_spells(source), source$data[["lex.id"]])
   warn_if_restarting(response, source$data)
-  read_followup(response, source)
+  if (is.null(response$cause)) {
+    warn_ignored(
+      source["to"],
+      "unless the status is a factor, or `data` a `Lexis` object"
+    )
+    return(read_followup(response, source))
+  }
+  read_followup(
+    response,
+    source,
+    if_given(source$to, check_choice, "to", levels(response$cause)[-1])
+  )
 }
 
 #' Tabulate follow-up by time scales and covariates

@@ -11,18 +11,21 @@ read_surface <- function(surface, is_period_table) {
   if (length(surface) != 2) {
     abort("`surface` takes a formula without a left side: `~ f(s) + f(t)`.")
   }
-  parts <- lapply(summands(surface[[2]]), function(call) {
-    part <- read_part(call, environment(surface))
-    part$axes <- if (is_period_table) swap_plane(part$axes) else part$axes
-    if (length(part$axes) > 1 && any(part$axes %in% running_axes)) {
-      abort(
-        sprintf("`%s` in `surface` is not supported. ", deparse1(call)),
-        if (is_period_table) "`f(t, s)`" else "`f(u, s)`",
-        " is the surface over the same plane."
-      )
+  parts <- lapply(
+    Filter(function(x) !identical(x, 1), summands(surface[[2]])),
+    function(call) {
+      part <- read_part(call, environment(surface))
+      part$axes <- if (is_period_table) swap_plane(part$axes) else part$axes
+      if (length(part$axes) > 1 && any(part$axes %in% running_axes)) {
+        abort(
+          sprintf("`%s` in `surface` is not supported. ", deparse1(call)),
+          if (is_period_table) "`f(t, s)`" else "`f(u, s)`",
+          " is the surface over the same plane."
+        )
+      }
+      part
     }
-    part
-  })
+  )
   sets <- lapply(parts, function(part) intersect(all_axes, part$axes))
   if (anyDuplicated(sets)) {
     abort("`surface` has a part twice. Remove one.")

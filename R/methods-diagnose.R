@@ -34,7 +34,8 @@
 #' * `"residuals"`: deviance residuals over the plane of two time scales, in
 #'   cells that hold about equal shares of the events along each axis.
 #'
-#' @param fit A [fit][lexishaz-fit].
+#' @param fit A [fit][lexishaz-fit]. A [multi-state
+#'   model][diagnose.lexishaz_multistate] has a diagnosis of its own.
 #' @param x,object Result of `diagnose()`.
 #' @param which_plot Character vector: the kinds of panel to draw. `autoplot()`
 #'   takes one.
@@ -58,7 +59,10 @@
 #' checked
 #' plot(checked)
 #' @export
-diagnose <- function(fit) {
+diagnose <- function(fit) UseMethod("diagnose")
+
+#' @export
+diagnose.default <- function(fit) {
   fits <- check_model(fit, "fit")
   counts <- lapply(fits, count_events_by_cell)
   structure(

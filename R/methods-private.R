@@ -150,7 +150,13 @@ digest_of <- function(fit) {
 # do.call() puts whole columns and data sets into a call.
 without_values <- function(call) {
   if (!is.call(call)) {
-    return(if (is.list(call) || length(call) > 4) quote(removed) else call)
+    return(
+      if (is.list(call) || is.environment(call) || length(call) > 4) {
+        quote(removed)
+      } else {
+        call
+      }
+    )
   }
   as.call(lapply(as.list(call), without_values))
 }

@@ -227,10 +227,12 @@ print_criteria <- function(x, digits, full) {
     cat(label, paste0(items, commas), fill = TRUE)
   }
   cat("\n")
-  show(
-    paste0("Smoothing ", x$method, ", as log10(rho):"),
-    paste0(x$smoothing$parameter, " ", fixed(x$smoothing$lrho), bound)
-  )
+  if (nrow(x$smoothing) > 0) {
+    show(
+      paste0("Smoothing ", x$method, ", as log10(rho):"),
+      paste0(x$smoothing$parameter, " ", fixed(x$smoothing$lrho), bound)
+    )
+  }
   if (full && length(x$ed) > 1) {
     show(
       paste0("Effective dimension ", criteria$ed, ":"),

@@ -23,7 +23,8 @@ count_ratios <- function(table) {
 # draw.
 about_comparison <- function(table, about) {
   # A long, empty tail would squeeze the curves against the axis.
-  change <- abs(table$observed - table$observed[1])
+  first <- match(table$cause %||% 1, table$cause %||% 1)
+  change <- abs(table$observed - table$observed[first])
   last <- min(table$s[change >= 0.99 * max(change)])
   list(
     peer = if (about$has_intervals) {
@@ -33,7 +34,8 @@ about_comparison <- function(table, about) {
     } else {
       "Aalen-Johansen"
     },
-    quantity = if (is.null(table$cause)) "Survival" else "Cumulative incidence",
+    quantity = about$quantity %||%
+      if (is.null(table$cause)) "Survival" else "Cumulative incidence",
     xlim = c(
       table$s[1],
       if (last < table$s[1] + diff(range(table$s)) / 3) last else max(table$s)
@@ -99,7 +101,7 @@ draw_comparison <- function(table, about) {
   )
   place <- place_legend(panel, fixed = FALSE)
   open_frame(replace(panel, "ylim", place["ylim"]), read_plot_options(list()))
-  colours <- comparison_colours(length(curves))
+  colours <- about$colours %||% comparison_colours(length(curves))
   for (k in seq_along(curves)) {
     graphics::lines(panel$curves[[k]], col = colours[k], lwd = 2)
     graphics::lines(curves[[k]]$s, curves[[k]]$observed, type = "s")

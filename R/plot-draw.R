@@ -10,6 +10,8 @@ draw_figure <- function(panels, options) {
       curves = draw_curves,
       sheet = draw_sheet,
       forest = draw_forest,
+      stack = draw_stack,
+      diagram = draw_diagram,
       perspective = draw_perspective
     )
     draw(panel, options)

@@ -77,7 +77,10 @@ gg_comparison <- function(table, about) {
     ) +
     ggplot2::scale_colour_manual(
       NULL,
-      values = c(comparison_colours(length(names) - 1), "black"),
+      values = c(
+        about$colours %||% comparison_colours(length(names) - 1),
+        "black"
+      ),
       limits = names
     ) +
     ggplot2::coord_cartesian(shown$xlim) +

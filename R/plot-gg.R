@@ -1,6 +1,9 @@
 # Panels in ggplot2.
 
 gg_figure <- function(panels, options) {
+  if (panels[[1]]$type == "diagram") {
+    return(gg_diagram(panels[[1]]))
+  }
   titles <- gg_titles(panels)
   causes <- unlist(lapply(panels, `[[`, "cause"))
   for (k in seq_along(panels)) {
@@ -14,6 +17,7 @@ gg_figure <- function(panels, options) {
     sheet = sheet_layers,
     curves = curve_layers,
     forest = forest_layers,
+    stack = stack_layers,
     perspective = perspective_layers
   )
   drawn <- lapply(intersect(names(makers), types), function(type) {
@@ -96,7 +100,7 @@ strip_of <- function(panel, own, shared) {
 
 gg_axes <- function(panels, is_alike) {
   first <- panels[[1]]
-  is_sheet <- all(vapply(panels, `[[`, "", "type") == "sheet")
+  is_sheet <- all(vapply(panels, `[[`, "", "type") %in% c("sheet", "stack"))
   scale <- function(axis) {
     is_log <- all(vapply(panels, is_log, NA, axis))
     make <- getExportedValue(

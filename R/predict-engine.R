@@ -57,7 +57,7 @@ engine_people <- function(fits, points, se) {
     list(causes = causes, stratum = points$designs[[1]]$stratum),
     pick_fields(
       points,
-      c("u", "v", "s", "from", "weights", "before", "count", "average")
+      c("u", "v", "s", "from", "weights", "before", "count", "average", "until")
     )
   )
 }

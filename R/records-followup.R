@@ -1,7 +1,8 @@
 # From a reader's response to clean follow-up: the part that all kinds of data
 # share.
 
-read_followup <- function(response, source) {
+# `only` names the one cause that is wanted.
+read_followup <- function(response, source, only = NULL) {
   count <- length(response$records$exit)
   id <- source_ids(source, "id", response$columns$id)
   check_lengths(
@@ -52,7 +53,7 @@ read_followup <- function(response, source) {
       ),
     limits = cleaned$limits,
     outcomes = split_counts(records, take_rows(response$counts, kept)) %||%
-      split_causes(records, cause),
+      split_causes(records, cause, only),
     censoring = levels(cause)[1],
     frame = cleaned$frame,
     coding = new_coding(

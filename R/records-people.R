@@ -79,9 +79,8 @@ read_people <- function(id, records, cause, rows) {
 }
 
 transitions_remedy <- paste(
-  "Competing risks end at the first event. For a multi-state model, fit the",
-  "transitions out of each state on their own, with `subset` for the rows that",
-  "start in that state."
+  "Competing risks end at the first event. For what follows it, use",
+  "`multistate()`."
 )
 
 # For each row, the share of its weight that seems to carry on from a row in

@@ -61,9 +61,17 @@ split_counts <- function(records, counts) {
 }
 
 # The records as each cause sees them: the other causes censor.
-split_causes <- function(records, cause) {
+split_causes <- function(records, cause, only = NULL) {
   if (is.null(cause)) {
     return(list(records))
+  }
+  of_cause <- function(level) {
+    cause_records(records, as.double(levels(cause) == level)[cause])
+  }
+  if (!is.null(only)) {
+    own <- of_cause(only)
+    check_events(count_events(own))
+    return(list(own))
   }
   unlikely <- grep("cens|^alive$|^lost", levels(cause)[-1], TRUE, value = TRUE)
   if (length(unlikely) > 0) {
@@ -77,9 +85,7 @@ split_causes <- function(records, cause) {
       "wrong, use `relevel()`."
     )
   }
-  outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), function(level) {
-    cause_records(records, as.double(levels(cause) == level)[cause])
-  })
+  outcomes <- lapply(stats::setNames(nm = levels(cause)[-1]), of_cause)
   Filter(function(records) count_events(records) > 0, outcomes)
 }
 

@@ -16,7 +16,7 @@ diagnose(fit)
 autoplot.lexishaz_diagnosis(object, which_plot = "counts", ...)
 }
 \arguments{
-\item{fit}{A \link[=lexishaz-fit]{fit}.}
+\item{fit}{A \link[=lexishaz-fit]{fit}. A \link[=diagnose.lexishaz_multistate]{multi-state model} has a diagnosis of its own.}
 
 \item{x, object}{Result of \code{diagnose()}.}
 

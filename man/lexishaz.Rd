@@ -143,7 +143,7 @@ For a \code{Lexis} object, the names of time scales.}
 vary more than Poisson's, or by what factor.}
 
 \item{from, to}{Character vectors, or \code{NULL}: for a \code{Lexis} object, the states
-whose transitions are fitted.}
+whose transitions are fitted. With a factor status, \code{to} picks one cause.}
 
 \item{labels}{Named strings, or \code{NULL}: what plots call \code{u}, \code{v}, \code{s}, \code{t},
 the \code{event} (a plural, like \code{"Deaths"}) and any column. The default is a

@@ -8,7 +8,7 @@ invisible(file.copy(c("DESCRIPTION", "R", "data"), copy, recursive = TRUE))
 # Sourcing spares a build of the engine.
 load_code <- function(path) {
   env <- roxygen2::load_source(path)
-  load(file.path(path, "data", "reccolon2ts.rda"), env)
+  lapply(list.files(file.path(path, "data"), full.names = TRUE), load, env)
   env
 }
 suppressMessages(roxygen2::roxygenise(copy, load_code = load_code))

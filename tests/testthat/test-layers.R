@@ -11,7 +11,8 @@ layers <- c(
   plot = 7,
   formula = 8,
   mirror = 8,
-  methods = 8
+  methods = 8,
+  states = 9
 )
 
 # By file, the value that each name is given. R CMD check keeps the sources

@@ -55,6 +55,7 @@ fn engine(task: &str, input: Robj, workers: Robj) -> Robj {
             "proportional" => checks::proportional(&input, &workers),
             "predict" => predictions::predict(&input, &workers),
             "quantiles" => predictions::quantiles(&input, &workers),
+            "states" => predictions::states(&input, &workers),
             "rates" => predictions::rates(&input, &workers),
             "extents" => predictions::extents(&input, &workers),
             "incidence" => incidence(&input),

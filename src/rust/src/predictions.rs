@@ -4,6 +4,7 @@ use crate::fields::Fields;
 use crate::outputs::{matrix, numbers, written};
 use crate::{inputs, workers::Workers};
 use extendr_api::prelude::*;
+use lexishaz_core::predict::states::{self, Cohort};
 use lexishaz_core::predict::{self, Averages, Column, Kind, People, Points, Request, Rows};
 use lexishaz_core::Result;
 use rayon::prelude::*;
@@ -50,7 +51,13 @@ fn people<'a>(fields: &Fields<'a>) -> Result<People<'a>> {
             from,
         },
         rows: rows(fields)?,
+        until: fields.has("until").then(|| fields.number("until")).transpose()?,
     })
+}
+
+fn column(x: Column, with_errors: bool) -> List {
+    let error = if with_errors { numbers(&x.errors) } else { ().into() };
+    list!(value = numbers(&x.values), error = error, multiple = x.multiple.unwrap_or(0.0))
 }
 
 /// For each kind, a list of its columns.
@@ -63,10 +70,7 @@ pub fn predict(input: &Fields, workers: &Workers) -> Result<Robj> {
     };
     let mut columns = workers.run(|monitor| predict::predict(&request, monitor))?.into_iter();
     let with_errors = request.people.causes.iter().all(|cause| cause.hazard.covariance.is_some());
-    let column = |x: Column| {
-        let error = if with_errors { numbers(&x.errors) } else { ().into() };
-        list!(value = numbers(&x.values), error = error, multiple = x.multiple.unwrap_or(0.0))
-    };
+    let column = |x: Column| column(x, with_errors);
     let kinds = request.kinds.iter().map(|kind| {
         let count = kind.columns(request.people.causes.len());
         List::from_values(columns.by_ref().take(count).map(column).collect::<Vec<_>>())
@@ -82,7 +86,36 @@ pub fn quantiles(input: &Fields, workers: &Workers) -> Result<Robj> {
     Ok(matrix(found.as_flattened(), 2))
 }
 
-/// Each person's rate in a life table, just before `s`.
+fn cohort<'a>(fields: &Fields<'a>) -> Result<Cohort<'a>> {
+    let states = fields.numbers("state")?;
+    Ok(Cohort {
+        causes: fields.each("causes", |cause| inputs::cause(cause, states.len()))?,
+        strata: fields.each("causes", |cause| cause.optional("stratum"))?,
+        durations: fields.numbers("duration")?,
+        clocks: [fields.optional("u")?, fields.optional("v")?],
+        ends: fields.numbers("ends")?,
+        weights: fields.numbers("weights")?,
+        shares: fields.numbers("shares")?,
+        states,
+    })
+}
+
+/// The columns of a multi-state model's answer, and whether they are exact.
+pub fn states(input: &Fields, workers: &Workers) -> Result<Robj> {
+    let ends = input.numbers("from")?.iter().zip(input.numbers("to")?);
+    let request = states::Request {
+        states: input.count("states")?,
+        moves: ends.map(|(from, to)| [from, to].map(|x| (x - 1.0) as usize)).collect(),
+        cohorts: input.each("cohorts", cohort)?,
+        times: input.numbers("times")?,
+        band: input.has("band").then(|| input.number("band")).transpose()?,
+    };
+    let found = workers.run(|monitor| states::predict(&request, monitor))?;
+    let with_errors = request.cohorts[0].causes.iter().all(|x| x.hazard.covariance.is_some());
+    let columns = found.columns.into_iter().map(|x| column(x, with_errors));
+    Ok(list!(columns = List::from_values(columns), exact = found.is_exact).into())
+}
+
 /// The rates of a life table just before `s`; or with `from`, their integrals up to there.
 pub fn rates(input: &Fields, workers: &Workers) -> Result<Robj> {
     let (s, from) = (input.numbers("s")?, input.optional("from")?);

@@ -2,7 +2,10 @@
 
 use super::linear::Linear;
 use super::Cause;
+use crate::dense::add_product;
 use crate::vector::{axpy, dot};
+use crate::{Monitor, Result};
+use faer::{Mat, MatRef};
 
 /// Blocks that are stored by columns.
 pub struct Covariance<'a> {
@@ -126,6 +129,40 @@ impl<'a> Joint<'a> {
         };
         within(start, surface).for_each(|(entry, k)| visit(entry, above[k]));
         within(start + surface, border).for_each(|(entry, k)| visit(entry, below[k]));
+    }
+
+    /// A matrix with the quadratic form of `G'V G`, for gradients by column and no random effects.
+    pub fn among(&self, gradients: MatRef<'_, f64>, monitor: &Monitor) -> Result<Mat<f64>> {
+        let count = gradients.ncols();
+        let mut out = Mat::zeros(count, count);
+        let mut is_used = vec![false; gradients.nrows()];
+        for column in gradients.col_iter() {
+            is_used.iter_mut().zip(column.iter()).for_each(|(used, g)| *used |= *g != 0.0);
+        }
+        // Each takes the first coefficient and the size of a block's rows, and of its columns.
+        let mut add = |matrix: &[f64], sides: [[usize; 2]; 2], times: f64| {
+            let [rows, columns] = sides
+                .map(|[start, size]| Vec::from_iter((0..size).filter(|&k| is_used[start + k])));
+            let [left, right] =
+                [(&rows, sides[0][0]), (&columns, sides[1][0])].map(|(used, start)| {
+                    Mat::from_fn(used.len(), count, |k, j| gradients[(start + used[k], j)])
+                });
+            let entry = |i: usize, j: usize| matrix[columns[j] * sides[0][1] + rows[i]];
+            let block = Mat::from_fn(rows.len(), columns.len(), entry);
+            let moved = crate::dense::product(block.as_ref(), right.as_ref(), false, monitor)?;
+            add_product(out.as_mut(), (left.transpose(), moved.as_ref()), (times, false), monitor)
+        };
+        for &Block { covariance, start, surface, border } in &self.0 {
+            let (above, below) = ([start, surface], [start + surface, border]);
+            add(covariance.surface, [above, above], 1.0)?;
+            add(covariance.cross, [above, below], 2.0)?;
+            add(covariance.border, [below, below], 1.0)?;
+            for (earlier, between) in self.0.iter().zip(&covariance.between) {
+                let theirs = [earlier.start, earlier.surface + earlier.border];
+                add(between, [[start, surface + border], theirs], 2.0)?;
+            }
+        }
+        Ok(out)
     }
 
     /// `g'V g`, from the entries of `g`.

@@ -2,7 +2,7 @@
 
 use super::beside::{Beside, Course};
 use super::diagonal::Diagonal;
-use super::{Cause, Covariance, Points};
+use super::{Cause, Covariance};
 use crate::basis::Basis;
 use crate::error::{require, Result};
 use crate::lateral::{Bases, Entry, Overlaps};
@@ -154,15 +154,15 @@ impl<'a> Curve<'a> {
         self.shared.cause.hazard.coefficients.len()
     }
 
-    /// Turns to person `i`. Returns whether they differ from the one before.
+    /// Turns to person `i`, on the line `[u, v, stratum]`. Returns whether anything changed.
     #[inline(always)]
-    pub fn load(&mut self, i: usize, points: &Points) -> bool {
+    pub fn load(&mut self, i: usize, line: [f64; 3]) -> bool {
         let Cause { hazard, covariates, offset, .. } = self.shared.cause;
-        let own = [points.u, points.v, points.stratum, *offset, covariates.group];
-        let own = own.map(|column| column.map_or(0.0, |column| column[i]));
+        let [offset, group] = [*offset, covariates.group].map(|x| x.map_or(0.0, |x| x[i]));
+        let own = [line[0], line[1], line[2], offset, group];
         let columns =
             covariates.proportional.iter().chain(&covariates.varying).map(|column| column[i]);
-        let mut changed = self.beside.as_mut().is_some_and(|x| x.load(i, [own[0], own[1], own[2]]));
+        let mut changed = self.beside.as_mut().is_some_and(|x| x.load(i, line));
         for (kept, value) in self.person.iter_mut().zip(own.into_iter().chain(columns)) {
             changed |= *kept != value;
             *kept = value;

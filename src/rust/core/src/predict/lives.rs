@@ -45,7 +45,7 @@ fn frailties(causes: &[Cause]) -> Vec<(f64, Vec<f64>)> {
 
 impl<'a> Lives<'a> {
     pub fn new(people: &'a People<'a>, depth: Depth) -> Result<Self> {
-        let People { causes, points, rows } = people;
+        let People { causes, points, rows, until } = people;
         let n = points.s.len();
         let columns = [points.u, points.v, points.stratum, points.from];
         require(
@@ -68,7 +68,14 @@ impl<'a> Lives<'a> {
             _ => (&[][..], depth),
         };
         let size = if with_errors { sizes.sum() } else { 0 };
-        Ok(Self { people, mesh: Mesh::new(&causes, shared), causes, depth, frailties, size })
+        Ok(Self {
+            people,
+            mesh: Mesh::new(&causes, shared, *until),
+            causes,
+            depth,
+            frailties,
+            size,
+        })
     }
 
     /// A path for each value of the frailties, with its weight.
@@ -191,7 +198,7 @@ impl<'a> Lives<'a> {
         let mut spots: Vec<(usize, Spot)> = times
             .iter()
             .chain(&all.from)
-            .map(|&s| Spot::new(&self.causes, s))
+            .map(|&s| Spot::new(&self.causes, &self.mesh, s))
             .enumerate()
             .collect();
         spots.sort_by(|a, b| a.1.s.total_cmp(&b.1.s));

@@ -14,7 +14,7 @@ pub(super) struct Piece {
     /// The width of a segment, where the interval is most finely resolved.
     pub step: f64,
     pub splines: [Local; NODES],
-    /// Whether the splines are the same throughout, as in a table's cell.
+    /// Whether the splines are the same throughout, as in a table's cell or beyond the basis.
     pub is_level: bool,
 }
 
@@ -48,7 +48,8 @@ pub(super) fn divided(knots: Vec<f64>, radius: impl Fn(f64) -> f64) -> Vec<f64> 
 impl Piece {
     fn new(cause: &Prepared, ends: [f64; 2]) -> Self {
         let (basis, middle) = (&cause.s, (ends[0] + ends[1]) / 2.0);
-        if let Some(point) = cause.cause.hazard.fitted_at(middle) {
+        let beyond = (middle > basis.warp.max).then_some(basis.warp.max);
+        if let Some(point) = beyond.or(cause.cause.hazard.fitted_at(middle)) {
             let (segment, splines) = basis.at(point);
             return Self {
                 segment,
@@ -69,15 +70,17 @@ impl Piece {
 }
 
 impl Mesh {
-    /// `more` holds other times at which to cut.
-    pub fn new(causes: &[Prepared], more: &[f64]) -> Self {
+    /// `more` holds other times at which to cut. Up to an `end` beyond its basis, a spline stays
+    /// as it ends.
+    pub fn new(causes: &[Prepared], more: &[f64], end: Option<f64>) -> Self {
+        let ends = causes.iter().map(|cause| cause.s.warp.max);
+        let end = end.unwrap_or_else(|| ends.fold(f64::INFINITY, f64::min));
         let bases = || causes.iter().map(|cause| &cause.s);
-        let end = bases().map(|s| s.warp.max).fold(f64::INFINITY, f64::min);
         let cells = causes.iter().flat_map(|cause| &cause.cause.hazard.cells);
-        let more =
-            more.iter().chain(cells.flat_map(|cell| &cell[..2])).map(|&s| causes[0].s.clamp(s));
-        let knots = bases().flat_map(Basis::knots).chain(more);
-        let mut knots: Vec<f64> = knots.filter(|&x| x <= end).collect();
+        let start = causes[0].s.warp.min;
+        let more = more.iter().chain(cells.flat_map(|cell| &cell[..2])).map(|s| s.max(start));
+        let knots = bases().flat_map(Basis::knots).chain(more).chain([end]);
+        let mut knots: Vec<f64> = knots.filter(|&x| x <= end.max(start)).collect();
         knots.sort_by(f64::total_cmp);
         let cuts =
             divided(knots, |x| bases().map(|s| s.warp.radius(x)).fold(f64::INFINITY, f64::min));

@@ -16,6 +16,7 @@ mod path;
 mod quadrature;
 mod quantile;
 mod simultaneous;
+pub mod states;
 mod steps;
 
 pub use covariance::Covariance;
@@ -85,6 +86,8 @@ pub struct People<'a> {
     pub causes: Vec<Cause<'a>>,
     pub points: Points<'a>,
     pub rows: Rows<'a>,
+    /// Where paths end, if not with the basis.
+    pub until: Option<f64>,
 }
 
 /// What can be asked for. The second half compares with a reference.

@@ -40,17 +40,17 @@ pub(super) struct Spot {
 }
 
 impl Spot {
-    pub fn new(causes: &[Prepared], s: f64) -> Self {
+    pub fn new(causes: &[Prepared], mesh: &Mesh, s: f64) -> Self {
         let mut spot = Self { s, splines: vec![Default::default(); causes.len()] };
-        spot.move_to(causes, s);
+        spot.move_to(causes, mesh, s);
         spot
     }
 
     #[inline(always)]
-    fn move_to(&mut self, causes: &[Prepared], s: f64) {
-        self.s = causes.iter().fold(s, |s, cause| cause.s.clamp(s));
+    fn move_to(&mut self, causes: &[Prepared], mesh: &Mesh, s: f64) {
+        self.s = s.clamp(mesh.cuts[0], mesh.cuts[mesh.cuts.len() - 1]);
         for (splines, cause) in self.splines.iter_mut().zip(causes) {
-            *splines = cause.s.at(self.s);
+            *splines = cause.s.at(cause.s.clamp(self.s));
         }
     }
 }
@@ -133,7 +133,7 @@ impl<'a> Path<'a> {
             reached: f64::INFINITY,
             kept: state.clone(),
             is_past: false,
-            spot: Spot::new(causes, mesh.cuts[0]),
+            spot: Spot::new(causes, mesh, mesh.cuts[0]),
             state,
             panels: vec![Panel::default(); causes.len()],
             sampled: [0.0; 2],
@@ -167,11 +167,23 @@ impl<'a> Path<'a> {
     /// Turns to the person at point `i`. False if one of their values is missing.
     #[inline(always)]
     pub fn load(&mut self, i: usize, points: &Points, from: Option<f64>) -> bool {
+        let line = [points.u, points.v, points.stratum].map(|x| x.map_or(0.0, |x| x[i]));
+        self.load_lines(i, |_| line, from)
+    }
+
+    /// The same with each cause on a `line` of `[u, v, stratum]`.
+    #[inline(always)]
+    pub fn load_lines(
+        &mut self,
+        i: usize,
+        line: impl Fn(usize) -> [f64; 3],
+        from: Option<f64>,
+    ) -> bool {
         let cuts = &self.mesh.cuts;
         let origin = from.map_or(cuts[0], |from| from.clamp(cuts[0], cuts[cuts.len() - 1]));
         let mut is_new = origin != self.origin;
-        for curve in &mut self.curves {
-            is_new |= curve.load(i, points);
+        for (c, curve) in self.curves.iter_mut().enumerate() {
+            is_new |= curve.load(i, line(c));
         }
         if let Some(population) = &self.causes[0].cause.population {
             is_new |= !population.person(i).eq(self.in_table.iter().copied());
@@ -187,7 +199,7 @@ impl<'a> Path<'a> {
 
     #[inline(always)]
     pub fn go_to(&mut self, s: f64) {
-        self.spot.move_to(self.causes, s);
+        self.spot.move_to(self.causes, self.mesh, s);
         self.catch_up();
     }
 

@@ -104,4 +104,30 @@ impl Path<'_> {
             self.curves[c].add_to_coefficients(range.start, &self.gradient[range], ours);
         }
     }
+
+    /// The length of a gradient along the life line, for all causes.
+    pub fn room(&self) -> usize {
+        self.causes.iter().map(Prepared::room).sum()
+    }
+
+    /// Writes such a gradient over zeros. Sums of many are cheaper here than over the coefficients.
+    #[inline(always)]
+    pub fn write_line_gradient(&mut self, quantity: Quantity, mut out: &mut [f64]) {
+        for c in 0..self.curves.len() {
+            let range = self.load_gradient(&[(quantity, 1.0)], c);
+            out[range.clone()].copy_from_slice(&self.gradient[range]);
+            out = &mut out[self.causes[c].room()..];
+        }
+    }
+
+    /// Adds such a gradient to one over the coefficients.
+    #[inline(always)]
+    pub fn spread(&self, mut gradient: &[f64], mut out: &mut [f64]) {
+        for curve in &self.curves {
+            let (own, ours);
+            (own, gradient) = gradient.split_at(curve.shared.room());
+            (ours, out) = out.split_at_mut(curve.coefficient_count());
+            curve.add_to_coefficients(0, own, ours);
+        }
+    }
 }

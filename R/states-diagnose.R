@@ -1,0 +1,145 @@
+#' Check a multi-state model against its data
+#'
+#' Sets the probabilities of the states, averaged over the people of the fit,
+#' against the Aalen-Johansen estimate; and checks each transition as
+#' [diagnose()] does.
+#'
+#' Aalen-Johansen does not need a Markov model, but it does need censoring and
+#' late entry to be unrelated to the covariates and to the past. Where they are
+#' related, the two can differ under a model that is right.
+#'
+#' @param fit A fit from [multistate()].
+#' @param x,object Result of `diagnose()`.
+#' @param digits Whole number: the significant digits to print.
+#' @param ... Not used.
+#' @return A list of class `lexishaz_state_diagnosis`, with
+#'   * `curves`: a data frame of `s`, `state`, the `observed` and the `fitted`
+#'     probability, the latter's error `se`, and the number `at_risk`;
+#'   * `transitions`: the diagnosis of each.
+#' @examples
+#' fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
+#' from) checked <- diagnose(fit) checked plot(checked)
+#' @export
+diagnose.lexishaz_multistate <- function(fit) {
+  fit <- open_states(fit)
+  moves <- histories_of(fit$store)
+  start <- list(from = fit$seen$first)
+  people <- state_people(fit, NULL, start, TRUE)
+  shown <- read_state_times(NULL, start$from, fit)
+  times <- sort(unique(c(drawn_times(fit, start$from, shown), shown)))
+  fitted <- state_frame(
+    fit,
+    list(people),
+    list(
+      times = times,
+      from = start$from,
+      average = TRUE,
+      level = 0.95,
+      se = TRUE,
+      simultaneous = FALSE
+    )
+  )
+  shares <- tapply(
+    people$weights,
+    factor(people$state, fit$states),
+    sum,
+    default = 0
+  )
+  observed <- aalen_johansen(moves, shares / sum(shares), times)
+  at_risk <- findInterval(times, sort(moves$start)) -
+    findInterval(times, sort(moves$stop))
+  structure(
+    list(
+      curves = data.frame(
+        fitted[c("s", "state")],
+        observed = c(t(observed)),
+        fitted = fitted$probability,
+        se = fitted$se_probability,
+        at_risk = rep(at_risk, each = length(fit$states))
+      ),
+      transitions = lapply(fit$fits, diagnose)
+    ),
+    shown = shown,
+    label = time_label(fit),
+    class = "lexishaz_state_diagnosis"
+  )
+}
+
+# A row for each time, and a column for each state.
+aalen_johansen <- function(moves, shares, times) {
+  # The histories have been checked, so each row can stand alone.
+  moves$alone <- seq_len(nrow(moves))
+  call <- quote(survival::survfit(
+    Surv(start, stop, to) ~ 1,
+    moves,
+    weight,
+    id = alone,
+    istate = from,
+    se.fit = FALSE,
+    timefix = FALSE
+  ))
+  call$p0 <- c(shares)
+  curve <- eval(call)
+  found <- rbind(shares, curve$pstate[, match(names(shares), curve$states)])
+  found[findInterval(times, curve$time) + 1, , drop = FALSE]
+}
+
+#' @rdname diagnose.lexishaz_multistate
+#' @export
+print.lexishaz_state_diagnosis <- function(x, digits = 3, ...) {
+  check_dots(...)
+  digits <- check_whole(digits, "digits", max = 15)
+  shown <- x$curves[x$curves$s %in% attr(x, "shown"), ]
+  shown[c("observed", "fitted", "se")] <- round(
+    shown[c("observed", "fitted", "se")],
+    digits
+  )
+  cat(
+    "Probabilities of the states: Aalen-Johansen (observed) and the mean fitted\n"
+  )
+  print(shown, row.names = FALSE)
+  faults <- list(
+    "Misfit in some stretch:" = function(x) any(x$counts$misfit),
+    "Effects not proportional (p < 0.01):" = function(x) {
+      any(utils::tail(x$proportional$p, 1) < 0.01, na.rm = TRUE)
+    }
+  )
+  cat("\n")
+  for (fault in names(faults)) {
+    found <- names(Filter(faults[[fault]], x$transitions))
+    cat(fault, if (length(found) > 0) toString(found) else "none", fill = TRUE)
+  }
+  invisible(x)
+}
+
+# The comparison as the diagnosis of competing risks has it.
+state_comparison <- function(x) {
+  list(
+    table = data.frame(cause = as.character(x$curves$state), x$curves),
+    about = list(
+      labels = list(s = attr(x, "label")),
+      has_intervals = FALSE,
+      quantity = "Probability",
+      colours = arm_colours(nlevels(x$curves$state))
+    )
+  )
+}
+
+#' @rdname diagnose.lexishaz_multistate
+#' @export
+plot.lexishaz_state_diagnosis <- function(x, ...) {
+  check_dots(...)
+  do.call(draw_comparison, state_comparison(x))
+  invisible(x)
+}
+
+# nolint start: object_name_linter, object_length_linter. The generic is in ggplot2.
+
+#' @rdname diagnose.lexishaz_multistate
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_state_diagnosis <- function(object, ...) {
+  check_dots(...)
+  do.call(gg_comparison, state_comparison(object))
+}
+
+# nolint end

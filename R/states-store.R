@@ -1,0 +1,68 @@
+# The histories as a fit keeps them.
+
+# The `rows` that all transitions are fitted to, numbered as the data's are, and
+# the `names` of our columns in them. An environment is saved only once.
+store_histories <- function(data, wanted, moves, about) {
+  at <- match(seq_len(nrow(data)), moves$row)
+  kept <- as.list(data)[intersect(wanted, names(data))]
+  for (name in intersect(about$running, names(kept))) {
+    kept[[name]] <- kept[[name]] - moves$start[at]
+  }
+  tidy <- function(x) tidy_times(x - moves$entered, moves$stop)
+  none <- make.unique(c(about$states, "(none)"))[length(about$states) + 1]
+  own <- c(
+    moves[c("id", "start", "stop", "stay", "known", "weight", "cluster")],
+    list(
+      from = factor(moves$from, about$states),
+      to = factor(
+        replace(moves$to, is.na(moves$to), none),
+        c(none, about$states)
+      ),
+      entry = tidy(moves$start),
+      s = tidy(moves$stop)
+    ),
+    lapply(pick_fields(moves, c("u", "v")), `+`, moves$entered)
+  )
+  own <- lapply(Filter(length, own), `[`, at)
+  names <- names(own)
+  names <- ifelse(names %in% wanted, paste0(".", names), names)
+  rows <- structure(
+    c(kept, stats::setNames(own, names)),
+    class = "data.frame",
+    row.names = .set_row_names(nrow(data))
+  )
+  list2env(
+    list(
+      rows = rows,
+      names = stats::setNames(names, names(own)),
+      running = about$running
+    ),
+    parent = emptyenv()
+  )
+}
+
+# Our columns under their own names, for the rows in use, in order.
+histories_of <- function(store) {
+  moves <- stats::setNames(store$rows[store$names], names(store$names))
+  moves$row <- seq_len(nrow(moves))
+  moves[order(moves$stay, moves$start, na.last = NA), ]
+}
+
+# What the data cover: the `first` and `last` time, the `state` in which most
+# start, the `longest` stay in each, how long `before` time 0 one began, and the
+# range of each clock.
+extent_of <- function(moves) {
+  starts <- table(moves$from[!duplicated(moves$id)])
+  c(
+    list(
+      first = min(moves$start),
+      last = max(moves$stop),
+      state = names(which.max(starts)),
+      longest = c(tapply(moves$s, moves$from, max)),
+      before = max(moves$entry - moves$start, 0)
+    ),
+    lapply(pick_fields(moves, c("u", "v")), function(x) {
+      range(x + moves$entry, x + moves$s)
+    })
+  )
+}

@@ -1,0 +1,88 @@
+//! From the mean flows of some people to what is reported: curves over time, with their errors.
+
+use super::course::{Course, Grid, Side};
+use super::graph::Graph;
+use super::march::Flows;
+use crate::bins::ranges;
+use crate::vector::axpy;
+use crate::{Monitor, Result};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// A probability at each point of the grid, and by point its gradient.
+#[derive(Clone)]
+pub(super) struct Series {
+    pub values: Vec<f64>,
+    pub gradients: Vec<f64>,
+}
+
+impl Series {
+    pub fn minus(&self, other: &Self) -> Self {
+        let mut difference = self.clone();
+        axpy(&mut difference.values, -1.0, &other.values);
+        axpy(&mut difference.gradients, -1.0, &other.gradients);
+        difference
+    }
+}
+
+pub(super) struct Means {
+    /// The share that starts in each state.
+    starts: Vec<f64>,
+    /// For each of the graph's variants: the flows, and their gradients.
+    flows: Vec<[Flows; 2]>,
+}
+
+impl Means {
+    /// Gradients have this `size`, which may be zero.
+    pub fn new(
+        (graph, grid, side): (&Graph, &Grid, &Side),
+        people: Range<usize>,
+        size: usize,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (variants, cohort) = (graph.variants(), side.cohort);
+        let zeros = |width| Flows::zeros(graph.moves.len(), grid.times.size(), width);
+        let parts = ranges(people.len(), people.len().div_ceil(8)).into_par_iter().map(|part| {
+            let flows = vec![[zeros(1), zeros(size)]; variants.len()];
+            let mut means = Self { starts: vec![0.0; graph.states], flows };
+            let (mut course, mut gradients) = (Course::new(graph, grid, side), zeros(size));
+            for i in people.start + part.start..people.start + part.end {
+                monitor.check()?;
+                course.load(i);
+                means.starts[course.start()] += cohort.weights[i];
+                for (&last, sums) in variants.iter().zip(&mut means.flows) {
+                    let (flows, masses) = course.flows(last);
+                    axpy(&mut sums[0].values, cohort.weights[i], &flows.values);
+                    if size > 0 && cohort.shares[i] > 0.0 {
+                        course.gradients(last, &masses, &mut gradients);
+                        axpy(&mut sums[1].values, cohort.shares[i], &gradients.values);
+                    }
+                }
+                monitor.advance(1);
+            }
+            Ok(means)
+        });
+        let total = parts.collect::<Result<Vec<Self>>>()?.into_iter().reduce(|mut total, part| {
+            axpy(&mut total.starts, 1.0, &part.starts);
+            for (total, part) in total.flows.iter_mut().flatten().zip(part.flows.iter().flatten()) {
+                axpy(&mut total.values, 1.0, &part.values);
+            }
+            total
+        });
+        total.ok_or_else(|| crate::Error::Invalid("nobody to follow".into()))
+    }
+
+    /// Of being in a state; or if it is `last`, of having been there.
+    pub fn series(&self, graph: &Graph, state: usize, is_last: bool) -> Series {
+        let variant = graph.variants().iter().position(|&x| is_last && x == Some(state));
+        let [values, gradients] = self.flows[variant.unwrap_or(0)].each_ref().map(|flows| {
+            let mut sums = vec![0.0; flows.points * flows.width];
+            graph.entries(state).for_each(|k| axpy(&mut sums, 1.0, flows.of(k)));
+            for k in graph.exits[state].clone().filter(|_| !is_last) {
+                axpy(&mut sums, -1.0, flows.of(k));
+            }
+            sums
+        });
+        Series { values: values.iter().map(|x| x + self.starts[state]).collect(), gradients }
+    }
+}
