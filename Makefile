@@ -20,7 +20,9 @@ WAYS := tarball folder git
 demo: setup-demo install
 	Rscript tools/demo.R
 
-test: setup-test install lint check-docs test-configure test-rust test-r check
+test:
+	@sh tools/steps.sh setup-test install lint-rust lint-r check-docs test-configure \
+		test-rust test-r dist check
 
 quick: install
 	$(MAKE) lint test-rust test-r
@@ -43,6 +45,7 @@ studies: setup-test install
 	Rscript bench/tables.R
 	Rscript bench/clocks.R
 	Rscript bench/histories.R
+	Rscript bench/ratios.R
 
 setup-demo setup-test setup-databases setup-servers:
 	sh tools/setup.sh $(@:setup-%=%)

@@ -31,13 +31,13 @@
 #' bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline
 #' coefficients, 1,000 covariate coefficients or 20,000 groups. A prediction has
 #' at most 50,000,000 rows, and a simultaneous band 100,000 points. For a
-#' multi-state model those are 10,000,000 and 5,000, for up to 20,000 people with
-#' errors of their own.
+#' multi-state model those are 10,000,000 and 5,000, for up to 20,000 people
+#' with errors of their own.
 #'
 #' @section Conditions:
 #' Errors have the class `lexishaz_error`, warnings `lexishaz_warning` and
 #' messages `lexishaz_message`. The warning of a [misfit][diagnose] also has the
-#' class `lexishaz_misfit`.
+#' class `lexishaz_misfit`. [lexishaz-warnings] says what to do about each.
 #'
 #' @references Carollo, A., Eilers, P. H. C., Putter, H. and Gampe, J. Smooth
 #'   hazards with multiple time scales.

@@ -1,4 +1,4 @@
-#' Excess hazards, tables, Lexis objects and databases
+#' Excess hazards, mortality ratios, tables, Lexis objects and databases
 #'
 #' What [lexishaz()] takes besides one row per record in a data frame.
 #' `vignette("registries")` has an example of each.
@@ -29,12 +29,24 @@
 #' has the variables of `rmap`, [predict.lexishaz()] adds `all_cause_survival`,
 #' the crude probabilities of death `crude_disease` and `crude_other`, the
 #' `expected_survival`, and the `years_lost` up to `s` against the population.
-#' `average = TRUE` with `weights` standardises them all.
+#' `standard`, or `average = TRUE` with `weights`, standardises them all.
 #'
 #' The log-likelihood leaves out a constant of the rates, so `AIC()` compares
 #' only fits with the same rates. The excess cannot fall below zero. A message
 #' says when it has vanished, as in cured patients. If the likelihood has no
 #' maximum, half an excess death is spread over all cells, which gives it one.
+#'
+#' @section Mortality ratios:
+#' With `relative = TRUE` the hazard is the population's rate times the surface.
+#' It needs a `ratetable`, which each record follows without being split; for a
+#' table of counts, `expected` will do. Use it where mortality is near the
+#' population's or below, which an excess cannot be. Effects are ratios of such
+#' ratios.
+#'
+#' [predict.lexishaz()] gives `smr`, and plots show it. With the variables of
+#' `rmap` it adds `all_cause_survival`, `expected_survival` and `years_lost`,
+#' which can be negative. In an average, `smr` is the deaths among those still
+#' alive over the deaths that the population's rates would give them.
 #'
 #' @section Tables:
 #' `cbind(events, exposure) ~ x` fits a long data frame of counts, whose cells

@@ -189,3 +189,16 @@ formula_constants <- function(exprs, data, env, count) {
     Filter(is.function, find(functions, "function"))
   )
 }
+
+# An argument that names columns: as strings, a formula, or one bare name.
+name_or_value <- function(expr, value) {
+  if (!is.name(expr)) {
+    return(value)
+  }
+  value <- tryCatch(value, error = function(e) FALSE)
+  if (is.null(value) || is.character(value) || inherits(value, "formula")) {
+    value
+  } else {
+    as.character(expr)
+  }
+}

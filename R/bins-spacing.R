@@ -57,7 +57,12 @@ bin_outcomes <- function(followup, request, spacing) {
       rows$points$u <- mean_points(records, "u", rows$breaks$u)
     }
     pool <- length(followup$frame) == 0 &&
-      is.null(records$right %||% records$group %||% records$background)
+      is.null(
+        records$right %||%
+          records$group %||%
+          records$in_table %||%
+          records$background
+      )
     list(
       binned = c(
         bin_records(records, rows$breaks, pool, units),

@@ -59,7 +59,7 @@ check_same_data <- function(fits) {
 
 rates_differ <- function(fits) {
   known <- vapply(fits, known_rate_total, 0)
-  any(abs(known - known[1]) > 1e-6 * known[1])
+  any(abs(known - known[1]) > 1e-6 * abs(known[1]))
 }
 
 # Whether two fits agree in `field(model)`.

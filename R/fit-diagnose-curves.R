@@ -40,7 +40,7 @@ mean_hazard_steps <- function(fit, counts, events, s) {
   fit$model$data$dispersion <- NULL
   fit$model <- as_fitted(fit$model)
   known <- fit_records(fit)
-  known[c("u", "v", "stratum", "right")] <- list(NULL)
+  known[c("u", "v", "stratum", "right", "life_table")] <- list(NULL)
   breaks <- counts$breaks$s
   exposure <- c(tabulate_records(known, list(s = breaks))$exposure) +
     colSums(counts$in_windows)

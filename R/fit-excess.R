@@ -2,6 +2,9 @@
 
 is_excess <- function(model) isTRUE(model$excess)
 
+# A ratio to the population's rate has no such trouble.
+is_relative <- function(model) isTRUE(model[["relative"]])
+
 # Half an event that is surely an excess, spread over all cells, gives the fit
 # a maximum. It is added only if the engine found none.
 with_floor <- function(model, answer) {
@@ -46,6 +49,9 @@ describe_vanishing <- function(from, start) {
 # The sum of the known rates at the events, which tells sets of rates apart.
 known_rate_total <- function(fit) {
   records <- fit$model$data$records
+  if (is_relative(fit$model)) {
+    return(-sum(fit$estimates$exposure))
+  }
   if (is.null(records$background)) {
     return(0)
   }

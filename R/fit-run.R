@@ -85,7 +85,7 @@ new_fit <- function(result, model, read, coding, call) {
       inform(
         describe_vanishing(fit$estimates$vanished, counts$breaks$s[1]),
         " Net survival is then flat, and cannot show mortality below the ",
-        "population's."
+        "population's. A ratio to that can: see `relative = TRUE`."
       )
     }
   }

@@ -67,6 +67,7 @@ summarise_fit <- function(fit, level) {
       frailty = facts$frailty,
       dispersion = model$data$dispersion,
       excess = is_excess(model),
+      relative = is_relative(model),
       vanished = fit$estimates$vanished
     )
   )

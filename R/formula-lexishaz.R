@@ -4,7 +4,7 @@
 #' effects of covariates. Most fits need three arguments:
 #' `lexishaz(Surv(time, status) ~ sex, data, u = age)`, where `u` is what the
 #' second clock shows when `time` starts. The sections below take the others by
-#' task.
+#' task, and [lexishaz-warnings] says what to do about a warning.
 #'
 #' @section The response:
 #' * `Surv(time, status)`: right-censored times on the scale `s`.
@@ -31,9 +31,10 @@
 #' `u = age`, `g + g:age` lets the effect of `g` change along it.
 #'
 #' @section Other data:
-#' [lexishaz-registries] covers excess hazards (`expected`, `ratetable`,
-#' `rmap`), tables of counts (`s`, `t`, `dispersion`), `Lexis` objects (`from`,
-#' `to`) and databases.
+#' [multistate()] fits several transitions at once.
+#' [lexishaz-registries] covers excess hazards and mortality ratios (`expected`,
+#' `ratetable`, `rmap`, `relative`), tables of counts (`s`, `t`, `dispersion`),
+#' `Lexis` objects (`from`, `to`) and databases.
 #'
 #' @section Names for plots:
 #' Give `labels`, `unit` and `per` once, and every plot has its axes and its
@@ -151,6 +152,8 @@
 #'   the `event` (a plural, like `"Deaths"`) and any column. The default is a
 #'   column's `label` attribute, and then its name.
 #' @param per Positive number, or `NULL`: plots show rates per this much time.
+#' @param relative `TRUE` or `FALSE`: whether the surface is a
+#'   [ratio][lexishaz-registries] to the population's rate, and not an excess.
 #' @param max_t Number, or `NULL`: the `t` up to which the splines go on beyond
 #'   the data, for a [projection][lexishaz-parts].
 #' @return A [fit][lexishaz-fit].
@@ -215,7 +218,8 @@ lexishaz <- function(
   to = NULL,
   labels = NULL,
   per = NULL,
-  max_t = NULL
+  max_t = NULL,
+  relative = FALSE
 ) {
   check_present(missing(formula), "formula")
   criterion <- read_criterion(criterion)
@@ -260,9 +264,10 @@ lexishaz <- function(
     rmap = substitute(rmap),
     unit = if_given(unit, check_names, "unit", 1),
     labels = check_named_list(as.list(labels), "labels"),
-    per = if_given(per, check_positive, "per"),
+    per = if (!isTRUE(relative)) if_given(per, check_positive, "per"),
     from = from,
-    to = to
+    to = to,
+    relative = check_flag(relative, "relative")
   )
   sharing <- check_choice(
     strata_smoothing,

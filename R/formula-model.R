@@ -49,6 +49,7 @@ model_of <- function(outcome, followup, coded, plan) {
       strata = strata,
       sharing = if (!is.null(strata)) plan$sharing,
       groups = coded$groups,
+      relative = if (followup$relative) TRUE,
       excess = if (!is.null(records$background)) TRUE
     )
   )

@@ -26,6 +26,9 @@ read_data <- function(source, request, spacing) {
     )
   }
   if (is_remote(source$data)) {
+    if (source$relative) {
+      abort("`relative = TRUE` needs the records. `collect()` them first.")
+    }
     return(read_database(source, request, spacing))
   }
   warn_if_staying(formula, source$data)

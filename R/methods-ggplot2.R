@@ -30,7 +30,9 @@ autoplot.lexishaz <- function(
   reference = NULL,
   panels = NULL
 ) {
-  options <- read_gg_options(plot_options, list(...))
+  dots <- list(...)
+  is_asked <- (names(dots) %||% character(length(dots))) %in% prediction_keys
+  options <- read_gg_options(plot_options, dots[!is_asked])
   view <- list(
     grid = plot_grid,
     where = where_slices,
@@ -39,6 +41,20 @@ autoplot.lexishaz <- function(
     panels = panels,
     direction = direction
   )
+  if (any(is_asked)) {
+    kind <- if (!missing(which_plot)) which_plot
+    return(gg_figure(
+      predicted_panels(
+        object,
+        kind,
+        view,
+        dots[is_asked],
+        options,
+        parent.frame()
+      ),
+      options
+    ))
+  }
   gg_figure(figure_of(cause_fits(object), which_plot, view, options), options)
 }
 
@@ -71,17 +87,3 @@ autoplot.lexishaz_diagnosis <- function(object, which_plot = "counts", ...) {
 }
 
 # nolint end
-
-read_gg_options <- function(plot_options, dots) {
-  options <- read_plot_options(plot_options, dots)
-  unused <- intersect(
-    options$given,
-    c("add", "rectangular_grid", "cex_main", "cex_lab")
-  )
-  is_used <- names(options$dots) %in% c("log", "zlab")
-  warn_ignored(
-    c(options[unused], options$dots[!is_used]),
-    "by `autoplot()`; see `plot()`"
-  )
-  replace(options, "add", FALSE)
-}

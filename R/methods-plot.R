@@ -26,7 +26,10 @@
 #' @param direction String. Slices with `"u"` fix `u` and run along `s`; with
 #'   `"s"` they fix `s` and run along `t`.
 #' @param plot_options List of [options][plot_options].
-#' @param ... More options, or graphical parameters for the frame.
+#' @param ... More options, or graphical parameters for the frame. `from`,
+#'   `times`, `average`, `by`, `standard` and `weights` go to
+#'   [predict.lexishaz()], and the plot is [of its
+#'   result][plot.lexishaz_prediction].
 #' @param newdata Data frame of up to 12 rows: the covariates for which to draw.
 #'   Several rows give a curve each if they hold `u` or the fit has none, and
 #'   otherwise a surface each. `NULL` draws the baseline, but with a typical
@@ -84,7 +87,9 @@ plot.lexishaz <- function(
     where_slices <- NULL
   }
   default <- if (fits[[1]]$model$surface == "anova") "parts" else "hazard"
-  options <- read_plot_options(plot_options, list(...))
+  dots <- list(...)
+  is_asked <- (names(dots) %||% character(length(dots))) %in% prediction_keys
+  options <- read_plot_options(plot_options, dots[!is_asked])
   view <- list(
     grid = plot_grid,
     where = where_slices,
@@ -93,5 +98,18 @@ plot.lexishaz <- function(
     panels = panels,
     direction = if (!missing(direction)) direction
   )
+  if (any(is_asked)) {
+    return(draw_figure(
+      predicted_panels(
+        x,
+        chosen,
+        view,
+        dots[is_asked],
+        options,
+        parent.frame()
+      ),
+      options
+    ))
+  }
   draw_figure(figure_of(fits, chosen %||% default, view, options), options)
 }

@@ -8,11 +8,15 @@
 #' |---|---|
 #' | A ratio or a difference | `reference` |
 #' | The survival of a group | `average`, and perhaps `weights` |
+#' | A curve for each group | `by` |
+#' | Age-standardised survival or rates | `standard` |
 #' | Those who have survived some time | `from` |
 #' | The restricted mean | `rmst` |
 #' | Covariates that change | `path` and `id` |
 #' | A band over a whole curve | `simultaneous` |
 #' | The linear predictor | `type` |
+#'
+#' [plot()][plot.lexishaz_prediction] draws any result.
 #'
 #' Cumulative quantities are integrals of the fitted hazard along `s`, at a
 #' fixed `u`. They start at `from`, or else at the lower end of the `s`-basis,
@@ -36,7 +40,26 @@
 #' of each person only the first row, with its covariates. Rows are put together
 #' by `id`, that of [lexishaz()] or the one given here. Without either, rows
 #' that start where others end are recognised as split records, with a message.
-#' The same holds for a `newdata` that has those columns of the fit.
+#' The same holds for a `newdata` that has those columns of the fit. If ten or
+#' more are followed from the start of `s`, those who enter late are left out
+#' with a message, since they are survivors. That is what a period analysis
+#' needs.
+#'
+#' @section Groups and standards:
+#' `by` averages within groups, as a grouped `newdata` does. A `reference` that
+#' gives values of `by` compares each group with the people of that group. Its
+#' other columns change covariates as usual.
+#'
+#' `standard` weights each group to a standard population: `"world"` (Segi and
+#' Doll), `"europe"` (Eurostat, 2013), or for cancer patients `"icss1"` to
+#' `"icss3"` (Corazziari, Quinn and Capocaccia). The age at the start comes from
+#' the life table, a time scale that is named as an age, or a column `age`. Ages
+#' that the data lack altogether are dropped from the standard, with a message.
+#'
+#' For a table over age, `standard` without `times` gives the standardised rate
+#' of each period, as `hazard`. Within an age group, fitted rates are weighted
+#' by exposure. A `reference` then names a period or a group, and `newdata` may
+#' give other periods and covariates.
 #'
 #' @section Covariates that change:
 #' Each row is a life whose covariates stay as given, unless `path = TRUE`. Then
@@ -104,6 +127,10 @@
 #'   the rows name their groups, and otherwise the second. `type` leaves it out.
 #' @param along String: for a table over `t`, whether survival follows a
 #'   `"cohort"` through the periods, or stays in one `"period"`.
+#' @param by Character vector, formula or bare name, or `NULL`: the columns of
+#'   `newdata`, or of the fit's data, within which to average.
+#' @param standard String, data frame or `NULL`: a standard population. A table
+#'   has the `age` at which each group starts, or its label, and its `weight`.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
@@ -116,7 +143,10 @@
 #'     `cif_<cause>_difference`; all with errors and limits;
 #'   * for an [excess hazard][lexishaz-registries] with a life table,
 #'     `all_cause_survival`, `crude_disease`, `crude_other` and `years_lost`
-#'     with errors and limits, and `expected_survival`;
+#'     with errors and limits, and `expected_survival`; with a `reference`,
+#'     `all_cause_survival_difference` and `years_lost_difference`;
+#'   * for a mortality ratio, `smr` in place of the first three, with a
+#'     `reference` `smr_ratio`, and those of a life table but the crude ones;
 #'   * `extrapolated`: whether the point, or the path to it on which the
 #'     cumulative quantities rest, lies beyond the data: outside the convex hull
 #'     of the cells with exposure, past the largest `t`, or in a stretch of `s`
@@ -177,11 +207,14 @@ predict.lexishaz <- function(
   type = NULL,
   se.fit = FALSE, # nolint: object_name_linter.
   frailty = c("auto", "group", "average", "zero"),
-  along = c("cohort", "period")
+  along = c("cohort", "period"),
+  by = NULL,
+  standard = NULL
 ) {
   check_dots(...)
   fits <- along_lines(cause_fits(object), along)
   newdata <- newdata %||% originaldata
+  by <- name_or_value(substitute(by), by)
   where <- list(
     newdata = newdata,
     u = u,
@@ -200,20 +233,36 @@ predict.lexishaz <- function(
       newdata,
       parent.frame()
     ),
-    average = check_flag(average, "average"),
+    average = read_average(average, !missing(average), by, standard),
     path = check_flag(path, "path"),
     frailty = if (!missing(frailty)) frailty
   )
   what <- list(level = level, se = se, rmst = rmst, simultaneous = simultaneous)
   check_flag(se.fit, "se.fit")
   if (is.null(type)) {
-    return(prediction_frame(read_request(
-      fits,
-      where,
+    whom <- c(
       whom,
-      what,
-      parent.frame()
-    )))
+      if (whom$average) {
+        read_grouping_arguments(object, newdata, by, standard, parent.frame())
+      }
+    )
+    read <- if (wants_rates(fits[[1]], where, whom)) {
+      rates_request
+    } else {
+      read_request
+    }
+    request <- read(fits, where, whom, what, parent.frame())
+    used <- c(
+      whom[["by"]],
+      unlist(Filter(is_string, c(where[c("u", "s", "t", "from")], whom["id"])))
+    )
+    return(as_prediction(
+      prediction_frame(request),
+      fits,
+      names(request$points$data),
+      usual_estimates(fits),
+      used
+    ))
   }
   if (!isTRUE(type %in% c("lp", "risk"))) {
     abort(

@@ -19,8 +19,9 @@
 #' @inheritParams predict.lexishaz
 #' @return A data frame with a row for each row of `newdata` and each `prob`:
 #'   `quantile`, `se_quantile`, `quantile_lower`, `quantile_upper` and
-#'   `extrapolated`. A time is `NA` if its curve does not get there within the
-#'   range of the fit.
+#'   `extrapolated`; with a `reference`, also `quantile_difference` with its
+#'   error and symmetric limits. [plot()][plot.lexishaz_prediction] draws it. A
+#'   time is `NA` if its curve does not get there within the range of the fit.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
 #' median(fit)
@@ -39,8 +40,12 @@ quantile.lexishaz <- function(
   weights = NULL,
   z = NULL,
   frailty = c("auto", "group", "average", "zero"),
-  along = c("cohort", "period")
+  along = c("cohort", "period"),
+  reference = NULL,
+  by = NULL,
+  standard = NULL
 ) {
+  by <- name_or_value(substitute(by), by)
   check_dots(...)
   if (is.numeric(newdata) && missing(probs)) {
     probs <- newdata
@@ -62,6 +67,7 @@ quantile.lexishaz <- function(
   }
   where <- list(
     newdata = newdata,
+    reference = reference,
     u = u,
     from = column_or_value(substitute(from), from, newdata)
   )
@@ -74,18 +80,44 @@ quantile.lexishaz <- function(
       newdata,
       parent.frame()
     ),
-    average = check_flag(average %||% is.null(newdata %||% u), "average")
+    average = read_average(
+      average %||% is.null(newdata %||% u),
+      !is.null(average),
+      by,
+      standard
+    )
   )
-  where$times <- fits[[1]]$model$bases$s[1]
-  points <- read_rows(fits, where, whom, parent.frame())
-  if (is.null(newdata)) {
-    points$data$s <- NULL
-  }
   if (whom$average) {
-    points <- as_populations(fits, points, where$times)
-    points$data$s <- NULL
+    whom <- c(
+      whom,
+      read_grouping_arguments(x, newdata, by, standard, parent.frame())
+    )
   }
-  quantile_frame(fits, points, probs, check_level(level, "level"))
+  if (!is.null(reference)) {
+    where <- with_own_people(where, whom)
+  }
+  where$times <- fits[[1]]$model$bases$s[1]
+  rows <- read_rows(fits, where, whom, parent.frame())
+  points <- arrange_rows(fits, rows, where, whom, parent.frame())
+  others <- if (!is.null(reference)) {
+    read_reference(fits, rows, points, where, whom, parent.frame())
+  }
+  points$data[["s"]] <- if (!whom$average) where$newdata[["s"]]
+  table <- quantile_frame(
+    fits,
+    points,
+    others,
+    probs,
+    check_level(level, "level")
+  )
+  used <- c(whom[["by"]], unlist(Filter(is_string, where[c("u", "from")])))
+  as_prediction(
+    table,
+    fits,
+    c(names(points$data), "prob"),
+    c("quantile_difference", "quantile"),
+    used
+  )
 }
 
 #' @rdname quantile.lexishaz
@@ -98,37 +130,4 @@ median.lexishaz <- function(
 ) {
   # The generic's second argument is of no use, and `newdata` may stand there.
   quantile.lexishaz(x, if (is.data.frame(na.rm)) na.rm else newdata, 0.5, ...)
-}
-
-quantile_frame <- function(fits, points, probs, level) {
-  # A cohort may start before the first period.
-  if (!is_diagonal(fits[[1]]$clocks)) {
-    points <- mask_outside(fits, points)
-  }
-  count <- nrow(points$data)
-  if (count == 0) {
-    abort("`newdata` has no rows.")
-  }
-  margin <- stats::qnorm((1 + level) / 2)
-  targets <- rep(-log1p(-probs), count)
-  found <- run_quantiles(fits, points, targets, c(0, margin, -margin))
-  time <- found$time[1, ]
-  rows <- rep(seq_len(count), each = length(probs))
-  extrapolated <- if (is.null(points$average)) {
-    reached <- replace(take_points(points, rows), "s", list(time))
-    is_extrapolated(fits, reached, cumulative = TRUE)
-  } else {
-    extrapolated_share(fits, points, time) > 0
-  }
-  data <- points$data[rows, , drop = FALSE]
-  rownames(data) <- NULL
-  limits <- list(time, found$error[1, ], found$time[2, ], found$time[3, ])
-  add_columns(
-    list(data = data),
-    c(
-      list(prob = rep(probs, count)),
-      name_limits(limits, "quantile"),
-      list(extrapolated = replace(extrapolated, is.na(time), NA))
-    )
-  )
 }

@@ -29,10 +29,11 @@ simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
   records <- fit_records(fits[[1]])
   if (
     is_excess(fits[[1]]$model) ||
+      !is.null(records$life_table) ||
       (!is.null(records$exposure) && has_causes(object))
   ) {
     abort(
-      "Simulating from an excess hazard, or a table of causes, is not ",
+      "Simulating with a life table, or from a table of causes, is not ",
       "supported."
     )
   }

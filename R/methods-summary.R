@@ -93,11 +93,21 @@ print_model <- function(x, full) {
     paste0(
       "Smooth ",
       if (isTRUE(x$excess)) "excess ",
-      "hazard: log-hazard = ",
+      if (isTRUE(x[["relative"]])) {
+        "mortality ratio: log-ratio = "
+      } else {
+        "hazard: log-hazard = "
+      },
       x$predictor
     ),
     describe_clocks(x$clocks),
-    describe_counts(x$sample, x$clocks, x$events, x$exposure),
+    describe_counts(
+      x$sample,
+      x$clocks,
+      x$events,
+      x$exposure,
+      isTRUE(x[["relative"]])
+    ),
     x$sample$notes,
     if (!is.null(rounding)) {
       paste(

@@ -53,6 +53,7 @@ table_panels <- function(tables, grid, title, options) {
   } else {
     "Probability"
   }
+  sheet$is_benefit <- title == "Survival"
   sheets <- over_items(tables, function(z, cause) {
     list(c(sheet, list(z = z, title = with_cause(title, cause))))
   })

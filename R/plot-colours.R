@@ -66,6 +66,10 @@ colour_sheets <- function(sheets, options) {
   if (length(colours) != length(breaks) - 1) {
     abort("`col_palette(n)` must return n colours.")
   }
+  # Dark red is the worst, of survival too.
+  if (isTRUE(first$is_benefit) && is.null(options$col_palette)) {
+    colours <- rev(colours)
+  }
   scale <- list(
     breaks = breaks,
     colours = colours,

@@ -235,8 +235,7 @@ slices_panel <- function(fits, quantities, axes, view, options) {
     paste(view$direction, "=", vapply(where, format, ""))
   )
   labels <- axis_labels(fit)
-  bands <- length(where) == 1 &&
-    (length(curves) > 1 || !is.null(view$reference))
+  bands <- length(where) == 1 || length(curves) <= 3
   heading <- with_labels(quantities[[1]]$panel, fit)
   panel <- quantity_panel(
     curves,

@@ -60,12 +60,33 @@ diagram_arrows <- function(transitions, boxes, half) {
   at <- function(share, aside = 0) {
     unname(ends$from + share * step + (0.04 * is_paired + aside) * left)
   }
-  # Off the middle, where arrows cross.
-  places <- cbind(
-    at(inside),
-    at(1 - inside),
-    at(inside + 0.35 * (1 - 2 * inside), 0.08)
+  # Each count sits on its arrow, as far from the other arrows as can be.
+  shares <- 0.5 + c(0, -1, 1, -2, 2, -3, 3) / 9
+  spots <- lapply(shares, function(share) {
+    at(inside + share * (1 - 2 * inside), 0.05 * is_paired)
+  })
+  shafts <- do.call(
+    rbind,
+    lapply(0:40 / 40, function(share) at(inside + share * (1 - 2 * inside)))
   )
+  best <- t(vapply(
+    seq_along(inside),
+    function(k) {
+      others <- t(shafts[
+        rep_len(seq_along(inside), nrow(shafts)) != k,
+        ,
+        drop = FALSE
+      ])
+      room <- vapply(
+        spots,
+        function(spot) min(colSums((others - spot[k, ])^2), 0.03),
+        0
+      )
+      spots[[which.max(round(room, 4))]][k, ]
+    },
+    numeric(2)
+  ))
+  places <- cbind(at(inside), at(1 - inside), best)
   colnames(places) <- c("x", "y", "x_end", "y_end", "x_text", "y_text")
   data.frame(places, text = format_count(round(transitions$events)))
 }
@@ -96,6 +117,16 @@ draw_diagram <- function(panel, options) {
     0.1,
     20,
     lwd = options$lwd %||% 1.5
+  )
+  half <- 0.6 * graphics::strwidth(arrows$text, cex = size)
+  high <- 0.7 * graphics::strheight("0", cex = size)
+  graphics::rect(
+    arrows$x_text - half,
+    arrows$y_text - high,
+    arrows$x_text + half,
+    arrows$y_text + high,
+    col = "white",
+    border = NA
   )
   graphics::text(
     arrows$x_text,
@@ -133,7 +164,7 @@ gg_diagram <- function(panel) {
       map = list(xend = "x_end", yend = "y_end")
     ) +
     layer_of(
-      ggplot2::geom_text,
+      ggplot2::geom_label,
       panel$arrows,
       size = size,
       map = list(x = "x_text", y = "y_text", label = "text")

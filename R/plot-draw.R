@@ -16,6 +16,9 @@ draw_figure <- function(panels, options) {
     )
     draw(panel, options)
   })
+  if (!options$add) {
+    rates_per[[as.character(grDevices::dev.cur())]] <- panels[[1]]$per
+  }
   invisible(nest_values(
     lapply(panels, `[[`, "value"),
     lapply(panels, `[[`, "path")

@@ -28,7 +28,7 @@ figure_of <- function(fits, kind, view, options) {
   )
   warn_unused_for(fits, kind, view, options, has_direction)
   if (!"per" %in% options$given) {
-    options$per <- fits[[1]]$clocks$per
+    options$per <- drawn_per(fits[[1]]$clocks$per, options)
   }
   # A curve at one period would otherwise join many cohorts, and might rise.
   is_at_period <- view$direction == "u" &&

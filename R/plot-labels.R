@@ -16,10 +16,34 @@ variable_title <- function(expr, fit) {
   if (is.name(expr)) {
     return(named_label(fit, as.character(expr)) %||% as.character(expr))
   }
+  if (call_name(expr) %in% c("+", "-") && length(expr) == 3) {
+    return(shifted_title(expr, fit))
+  }
   label <- if (call_name(expr) %in% c("/", "*")) {
-    named_label(fit, all.vars(expr))
+    named_label(fit, all.vars(expr)) %||% rescaled_name(expr, fit$clocks)
   }
   if (is.null(label)) deparse1(expr, nlines = 1) else without_unit(label)
+}
+
+# The end of a row, or the middle of a cell, is on the scale of its start.
+shifted_title <- function(expr, fit) {
+  by <- expr[[3]]
+  if (identical(by, quote(lex.dur)) || (is.numeric(by) && abs(by) <= 5)) {
+    return(variable_title(expr[[2]], fit))
+  }
+  if (call_name(expr) != "-" || !identical(by, fit$clocks$anchor)) {
+    return(deparse1(expr, nlines = 1))
+  }
+  names <- without_unit(vapply(as.list(expr)[-1], variable_title, "", fit))
+  paste(names[1], "when", lower_first(names[2]), "is 0")
+}
+
+# On an axis, the unit says what a divisor does.
+rescaled_name <- function(expr, clocks) {
+  is_scale <- any(vapply(clocks$scales, identical, NA, expr))
+  if (is_scale && !is.null(clocks$unit) && length(all.vars(expr)) == 1) {
+    all.vars(expr)
+  }
 }
 
 axis_name <- function(fit, axis) {
@@ -85,6 +109,9 @@ scale_title <- function(fit, axis) {
 # As in "Deaths per 1,000 person-years".
 rate_label <- function(fit, per) {
   events <- named_label(fit, "event") %||% "Events"
+  if (is_relative(fit$model)) {
+    return(paste("Observed / expected", lower_first(events)))
+  }
   if (is_excess(fit$model)) {
     events <- paste("Excess", lower_first(events))
   }

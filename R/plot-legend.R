@@ -21,7 +21,7 @@ draw_key <- function(scale, values = NULL) {
       "npc"
     )
   }
-  x <- across(c(0.2, 0.6))
+  x <- across(c(0.15, 0.5))
   y <- height(scale$breaks)
   colours <- scale$colours
   graphics::rect(
@@ -61,7 +61,7 @@ draw_key <- function(scale, values = NULL) {
     padj = if (is_level) NA else -0.35
   )
   graphics::text(
-    across(if (is_level) width + 1.4 else 1.7),
+    across(if (is_level) width + 1.35 else 1.75),
     graphics::grconvertY(0.5, "npc"),
     scale$title %||% "",
     srt = 90,

@@ -50,9 +50,9 @@
 #'   each `"cohort"`, and curves at one `t` that `"period"`.
 #'
 #' @section Curves:
-#' * `col`; `add_CI` (`TRUE`, but `FALSE` for slices), `col_CI` and `confidence`
-#'   (0.95) for the band.
-#' * `add` (`FALSE`): draw on the present plot.
+#' * `col`; `add_CI` (`TRUE`, but `FALSE` for over three slices), `col_CI` and
+#'   `confidence` (0.95) for the band.
+#' * `add` (`FALSE`): draw on the present plot, with its `per`.
 #' * `rates`, `rug` (`FALSE`): with one time scale, add events over exposure in
 #'   each bin (a triangle if off the scale), and a mark for each time with an
 #'   event. `"effects"` have a rug by default.
@@ -194,7 +194,36 @@ read_plot_options <- function(plot_options, dots = list()) {
     abort("Choose one of `loghazard` and `log10hazard`.")
   }
   used <- intersect(names(Filter(Negate(is.null), given)), names(checks))
-  c(options, list(dots = dots[!ours], given = used))
+  dots <- dots[!ours]
+  is_known <- names(dots) %in% frame_keys()
+  if (!all(is_known)) {
+    warn(
+      "Unknown and ignored: ",
+      as_code(names(dots)[!is_known]),
+      ". See `?plot_options`."
+    )
+  }
+  c(options, list(dots = dots[is_known], given = used))
+}
+
+# What the functions that open a frame take.
+frame_keys <- function() {
+  c(
+    get(".Pars", asNamespace("graphics")),
+    names(formals(graphics::plot.default)),
+    "zlab",
+    "line",
+    "outer"
+  )
+}
+
+# The time that the rates on each device are per.
+rates_per <- new.env()
+
+# A curve that is added takes the scale of the plot that it joins.
+drawn_per <- function(per, options) {
+  device <- as.character(grDevices::dev.cur())
+  if (options$add) rates_per[[device]] %||% per else per
 }
 
 # The keys that each part of a plot reads.
@@ -225,4 +254,18 @@ warn_unused <- function(options, used, framed = !options$add) {
     c(options[unused], if (!framed) options$dots),
     "by this kind of plot"
   )
+}
+
+read_gg_options <- function(plot_options, dots) {
+  options <- read_plot_options(plot_options, dots)
+  unused <- intersect(
+    options$given,
+    c("add", "rectangular_grid", "cex_main", "cex_lab")
+  )
+  is_used <- names(options$dots) %in% c("log", "zlab")
+  warn_ignored(
+    c(options[unused], options$dots[!is_used]),
+    "by `autoplot()`; see `plot()`"
+  )
+  replace(options, "add", FALSE)
 }

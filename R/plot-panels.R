@@ -11,7 +11,7 @@ new_panel <- function(type, labels, options, ...) {
   given <- list(main = options$main, x = options$xlab, y = options$ylab)
   given <- Filter(Negate(is.null), given)
   labels[names(given)] <- given
-  c(list(type = type, labels = labels), list(...))
+  c(list(type = type, labels = labels, per = options$per), list(...))
 }
 
 # The panels that `make(item, name)` gives for each item.

@@ -29,6 +29,11 @@ new_quantity <- function(fits, cause, kind, view, options) {
   asked <- paste0(name, contrast)
   column <- column_name(asked, if (name == "cif") cause, contrast)
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
+  is_smr <- is_relative(fits[[1]]$model) &&
+    is_rate &&
+    kind != "SE" &&
+    !options$loghazard &&
+    !options$log10hazard
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
     points <- function(person) {
       fixed <- function(axis, x) {
@@ -70,7 +75,13 @@ new_quantity <- function(fits, cause, kind, view, options) {
     by_period = is_diagonal(fits[[1]]$clocks),
     is_rate = is_rate,
     is_hazard = asked == "hazard",
-    no_effect = if (!is.null(contrast)) as.double(contrast == "_ratio"),
+    no_effect = if (!is.null(contrast)) {
+      as.double(contrast == "_ratio")
+    } else if (is_smr) {
+      1
+    },
+    is_compared = !is.null(contrast),
+    is_benefit = name %in% c("survival", "rmst"),
     may_be_steep = all(
       asked == "hazard",
       !options$loghazard,
@@ -158,6 +169,7 @@ quantity_sheet <- function(fits, quantity, label, axes, options) {
       "may_be_steep",
       "may_pile_up",
       "no_effect",
+      "is_benefit",
       "start",
       "support"
     )],
@@ -172,7 +184,7 @@ quantity_sheet <- function(fits, quantity, label, axes, options) {
         quantity$title,
         c(with_labels(label, fits[[1]]), quantity$cause)
       ),
-      evidence = if (!is.null(quantity$no_effect)) {
+      evidence = if (quantity$is_compared) {
         evidence_sheet(quantity, axes, quantity$support, options)
       },
       labels = axis_labels(fits[[1]]),

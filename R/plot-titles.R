@@ -23,6 +23,7 @@ quantity_title <- function(fit, kind, baseline, contrast, options) {
     kind %in% c("survival", "cumhaz", "incidence", "rmst")
   base <- paste0(if (baseline) "baseline ", if (is_period) "period ", "")
   hazard <- if (is_excess(fit$model)) "excess hazard" else "hazard"
+  hazard <- if (is_relative(fit$model)) "mortality ratio" else hazard
   survival <- if (is_excess(fit$model)) "net survival" else "survival"
   title <- switch(
     kind,
@@ -39,7 +40,11 @@ quantity_title <- function(fit, kind, baseline, contrast, options) {
   )
   if (!is.null(contrast)) {
     title <- if (contrast == "_ratio") {
-      paste(hazard, "ratio")
+      sub(
+        "mortality ratio ratio",
+        "ratio of mortality ratios",
+        paste(hazard, "ratio")
+      )
     } else {
       paste("difference in", title)
     }

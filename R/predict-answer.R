@@ -27,7 +27,11 @@ answer_request <- function(request, flagged = FALSE) {
   )
   c(
     quantity_columns(request, found),
-    if (flagged && !is.null(request$points$designs[[1]]$in_table)) {
+    if (
+      flagged &&
+        !is.null(request$points$designs[[1]]$in_table) &&
+        is.null(request$points$rates)
+    ) {
       crude_columns(request)
     },
     if (flagged) flag_columns(request, is.na(found[[1]][[1]]$value))
@@ -45,6 +49,11 @@ flag_columns <- function(request, is_unknown) {
 }
 
 extrapolation_flags <- function(points, fits) {
+  if (!is.null(points$rates)) {
+    sum <- rep(seq_along(points$rates), diff(c(0, points$rates)))
+    beyond <- c(rowsum(points$weights * is_extrapolated(fits, points), sum))
+    return(list(extrapolated = beyond > 0.05))
+  }
   if (!is.null(points$average)) {
     share <- extrapolated_share(fits, points)
     return(list(extrapolated = share > 0, extrapolated_share = share))

@@ -16,6 +16,15 @@ run_prediction <- function(
     each <- stats::setNames(rep(list(none), length(fits)), names(fits))
     return(lapply(stats::setNames(nm = kinds), function(kind) each))
   }
+  if (
+    !all(kinds %in% c("log_hazard", "log_ratio")) || !is.null(points$average)
+  ) {
+    lapply(
+      Filter(length, list(points, reference)),
+      need_table_places,
+      fits[[1]]
+    )
+  }
   found <- engine(
     "predict",
     list(
@@ -44,9 +53,11 @@ engine_people <- function(fits, points, se) {
     if (se) {
       cause$covariance$between <- unname(between_causes(fits, k))
     }
-    cause[c("diagonal", "life_table")] <- list(
+    is_ratio <- is_relative(fits[[k]]$model) && !is.null(design$in_table)
+    cause[c("diagonal", "relative", "life_table")] <- list(
       is_diagonal(fits[[k]]$clocks),
-      points$life_table
+      is_ratio,
+      if (is_ratio) life_table_of(fits[[k]]) else points$life_table
     )
     if (averages_frailty(fits[[k]], design)) {
       cause$mixture <- frailty_distribution(fits[[k]])
@@ -57,9 +68,51 @@ engine_people <- function(fits, points, se) {
     list(causes = causes, stratum = points$designs[[1]]$stratum),
     pick_fields(
       points,
-      c("u", "v", "s", "from", "weights", "before", "count", "average", "until")
+      c(
+        "u",
+        "v",
+        "s",
+        "from",
+        "weights",
+        "before",
+        "count",
+        "average",
+        "rates",
+        "until"
+      )
     )
   )
+}
+
+# In a period life table the calendar stands still: it is stretched until `s` is
+# nothing beside it.
+standstill <- 1e9
+
+life_table_of <- function(fit) {
+  table <- fit$coding$population$table
+  if (fit$clocks$plane == "period") {
+    k <- calendar_axes(table)
+    table$cuts[k] <- lapply(table$cuts[k], `*`, standstill)
+  }
+  table
+}
+
+# A ratio alone gives no survival.
+need_table_places <- function(points, fit) {
+  if (is_relative(fit$model) && is.null(points$designs[[1]]$in_table)) {
+    names <- special_names(fit$coding$population)
+    abort(
+      "The fit is of a mortality ratio, so this needs the population's rates. ",
+      if (is.null(names)) {
+        "Fit with `ratetable`."
+      } else {
+        sprintf(
+          "Call `predict()` with %s in `newdata`; `plot()` draws its result.",
+          as_code(unique(names))
+        )
+      }
+    )
+  }
 }
 
 averages_frailty <- function(fit, design) {
@@ -70,6 +123,7 @@ averages_frailty <- function(fit, design) {
 # reaches the `targets`, which have a column per point or population. The
 # `time` and its `error` have a row per deviate.
 run_quantiles <- function(fits, points, targets, deviates = 0) {
+  need_table_places(points, fits[[1]])
   found <- engine(
     "quantiles",
     list(

@@ -1,10 +1,15 @@
 # Whom an average of predictions is over.
 
 explain_average <- function(fits, points, where, whom) {
-  if (inherits(where$newdata, "grouped_df")) {
+  periods <- if (has_own_cells(fits[[1]])) {
+    across(fits[[1]]$clocks, points$u, points$s)
+  }
+  is_pooled <- is.null(where$times %||% whom[["by"]]) &&
+    length(unique(signif(as.double(periods), 10))) > 1
+  if (is_pooled && !is.null(whom$weights)) {
     warn(
-      "The groups of `newdata` are averaged together. For each group's ",
-      "average, call `predict()` in `group_modify(.keep = TRUE)`."
+      "This pools all periods at each `s`. For age-standardised rates by period, ",
+      "give `standard` in place of `weights`."
     )
   }
   if (isTRUE(points$are_records) && is.null(where$times %||% where[["s"]])) {
@@ -47,7 +52,32 @@ average_weights <- function(fits, points, weights, id, env) {
   if (count > 0 && !any(found > 0)) {
     abort("All `weights` are zero, so there is nobody to average.")
   }
-  found
+  from_the_start(found, rows$records$entry, fit$model$bases$s[1])
+}
+
+# Whoever enters late has survived until then, and is no fair sample of those
+# who start. That is the rule in a period analysis.
+from_the_start <- function(weights, entry, start) {
+  is_late <- entry > start + 1e-9 * abs(start)
+  late <- sum(weights[is_late]) / sum(weights)
+  if (!isTRUE(late > 0) || sum(weights[!is_late] > 0) < 10) {
+    return(weights)
+  }
+  if (late > 0.95) {
+    warn(
+      "Nearly all enter late, so the average is over survivors, and may be too ",
+      "high. Give people who start, in `newdata`."
+    )
+    return(weights)
+  }
+  inform(
+    sprintf(
+      "The average is over the %.0f%% who are followed from the start, ",
+      100 * (1 - late)
+    ),
+    "since those who enter late are survivors."
+  )
+  weights * !is_late
 }
 
 own_rows <- function(fits) {

@@ -1,4 +1,4 @@
-# What an excess hazard and its life table give together.
+# What an excess hazard or a mortality ratio gives together with its life table.
 
 # Adds each row's place in the life table, if `newdata` and the readings `at`
 # say who they are.
@@ -29,59 +29,75 @@ with_table_places <- function(design, fit, newdata, at) {
   design
 }
 
-# In a period life table the calendar stands still: it is stretched until `s` is
-# nothing beside it.
-standstill <- 1e9
-
 # The columns of survival from all causes, and of how it is lost.
 crude_columns <- function(request) {
   fit <- request$fits[[1]]
-  points <- request$points
-  table <- fit$coding$population$table
-  if (fit$clocks$plane == "period") {
-    k <- calendar_axes(table)
-    table$cuts[k] <- lapply(table$cuts[k], `*`, standstill)
+  is_ratio <- is_relative(fit$model)
+  table <- life_table_of(fit)
+  sides <- lapply(request[c("points", "reference")], function(points) {
+    if (!is.null(points$designs[[1]]$in_table)) {
+      c(points, list(life_table = table))
+    }
+  })
+  is_compared <- !is.null(sides$reference)
+  compared <- if (is_compared) {
+    c(
+      all_cause_survival_difference = "survival_difference",
+      years_lost_difference = "mean_difference"
+    )
   }
-  points$life_table <- table
-  band <- if (request$simultaneous) request$level
-  kinds <- c("total", "incidence", "other", "mean")
-  found <- lapply(
-    run_prediction(list(fit), points, kinds, request$se, band = band),
-    `[[`,
-    1
+  run <- function(fit, kinds, ...) {
+    found <- run_prediction(
+      list(fit),
+      sides$points,
+      kinds,
+      reference = sides$reference,
+      ...
+    )
+    stats::setNames(lapply(found, `[[`, 1), names(kinds))
+  }
+  kinds <- c(all_cause_survival = "total", years_lost = "mean", compared)
+  crude <- if (!is_ratio) c(crude_disease = "incidence", crude_other = "other")
+  found <- run(
+    fit,
+    append(kinds, crude, 1),
+    se = request$se,
+    band = if (request$simultaneous) request$level
   )
   # The same people without the disease.
+  fit$model$relative <- NULL
   fit$estimates$surface[] <- -700
   fit$estimates$border[] <- 0
-  spared <- lapply(
-    run_prediction(list(fit), points, kinds[c(1, 4)], se = FALSE),
-    `[[`,
-    1
+  spared <- run(fit, kinds, se = FALSE)
+  years <- table$days / 365.25
+  for (name in grep("^years_lost", names(kinds), value = TRUE)) {
+    found[[name]]$value <- years * (spared[[name]]$value - found[[name]]$value)
+    found[[name]]$error <- if (request$se) years * found[[name]]$error
+  }
+  # Under a ratio below 1, years are gained.
+  found$years_lost$value <- pmax(
+    found$years_lost$value,
+    if (is_ratio) -Inf else 0
   )
-  years <- points$life_table$days / 365.25
-  found$mean$value <- years * pmax(spared$mean$value - found$mean$value, 0)
-  found$mean$error <- if (request$se) years * found$mean$error
   limits <- list(
-    all_cause_survival = if (is.null(points$average)) {
+    all_cause_survival = if (is.null(sides$points$average)) {
       survival_limits
     } else {
       mean_survival_limits
     },
     crude_disease = share_limits,
     crude_other = share_limits,
-    years_lost = positive_limits
+    years_lost = if (!is_ratio) positive_limits
   )
   pointwise <- stats::qnorm((1 + request$level) / 2)
-  columns <- Map(
-    function(x, limits, name) {
-      name_limits(limits(x, max(pointwise, x$multiple)), name)
-    },
-    unname(found),
-    limits,
-    names(limits)
-  )
+  columns <- Map(unname(found), names(found), f = function(x, name) {
+    name_limits(
+      (limits[[name]] %||% normal_limits)(x, max(pointwise, x$multiple)),
+      name
+    )
+  })
   c(
     unlist(columns, recursive = FALSE),
-    list(expected_survival = exp(-spared$total$value))
+    list(expected_survival = exp(-spared$all_cause_survival$value))
   )
 }

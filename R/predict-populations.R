@@ -9,20 +9,39 @@ as_populations <- function(fits, rows, times) {
     abort("In an average, `from` must be one number.")
   }
   rows$from <- NULL
+  group <- rows[["group"]] %||% rep(1, length(rows$s))
+  groups <- rows[["groups"]] %||% list2DF(nrow = 1)
   kept <- if (any(rows$weights == 0)) which(rows$weights > 0)
-  if (is.null(times)) {
+  if (is.null(times) || nrow(groups) > 1) {
     kept <- kept %||% seq_along(rows$s)
-    kept <- kept[order(rows$s[kept])]
+    kept <- kept[order(group[kept], rows$s[kept] * is.null(times))]
   }
   points <- take_points(rows, kept)
-  runs <- if (is.null(times)) rle(points$s)
-  times <- times %||% runs$values
-  ends <- as.double(cumsum(runs$lengths %||% length(points$s)))
+  group <- take_rows(group, kept)
+  is_last <- diff(group) != 0 | (is.null(times) & diff(points$s) != 0)
+  ends <- as.double(c(which(is_last), length(group)))
+  data <- lapply(groups, `[`, rep(group[ends], each = max(length(times), 1)))
+  data$s <- if (is.null(times)) points$s[ends] else rep(times, length(ends))
   c(
     points,
     list(
-      data = list2DF(list(s = times)),
-      average = list(ends = ends, times = times, from = from)
+      data = list2DF(data),
+      average = list(ends = ends, times = data$s, from = from)
+    )
+  )
+}
+
+# Each group's reference is the group with the values of `reference`.
+against_groups <- function(points, reference) {
+  ends <- points$average$ends
+  each <- length(points$average$times) / length(ends)
+  groups <- points$data[seq(1, by = each, along.with = ends), , drop = FALSE]
+  found <- populations_at(points, ends, match_groups(groups, reference))
+  c(
+    found$points,
+    list(
+      data = points$data,
+      average = replace(points$average, "ends", list(found$ends))
     )
   )
 }
@@ -60,15 +79,20 @@ check_averaged <- function(fits, points, times) {
 extrapolated_share <- function(fits, points, times = points$average$times) {
   ends <- points$average$ends
   reach <- path_reach(fits, points, points$average$from)
-  weights <- points$weights
-  if (length(ends) > 1) {
-    group <- rep(seq_along(ends), diff(c(0, ends)))
-    return(c(
-      rowsum(weights * (points$s > reach), group) / rowsum(weights, group)
-    ))
-  }
-  sorted <- order(reach)
-  passed <- findInterval(times, reach[sorted], left.open = TRUE)
-  totals <- c(0, cumsum(weights[sorted]))
-  totals[passed + 1] / totals[length(totals)]
+  each <- length(times) / length(ends)
+  unlist(Map(
+    c(0, ends)[seq_along(ends)],
+    ends,
+    seq_along(ends),
+    f = function(start, end, k) {
+      own <- start + order(reach[(start + 1):end])
+      passed <- findInterval(
+        times[(k - 1) * each + seq_len(each)],
+        reach[own],
+        left.open = TRUE
+      )
+      totals <- c(0, cumsum(points$weights[own]))
+      totals[passed + 1] / totals[length(totals)]
+    }
+  ))
 }

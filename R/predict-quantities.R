@@ -15,6 +15,8 @@ quantity_table <- function(fits) {
   list(
     loghazard = entry("log_hazard", normal_limits),
     hazard = entry("log_hazard", exp_limits),
+    smr = entry("log_hazard", exp_limits),
+    smr_ratio = entry("log_ratio", exp_limits, suffix = "_ratio"),
     basehazard = entry(
       "log_hazard",
       function(x, quantile) utils::head(exp_limits(x, quantile), 2),
@@ -45,6 +47,13 @@ quantity_table <- function(fits) {
 
 # What predict() gives unless told otherwise. Named fits are competing causes.
 usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
+  if (is_relative(fits[[1]]$model)) {
+    return(c(
+      "smr",
+      if (rmst) "rmst",
+      if (compared) c("smr_ratio", if (rmst) "rmst_difference")
+    ))
+  }
   has_causes <- !is.null(names(fits))
   others <- c("survival", if (has_causes) "cif", if (rmst) "rmst")
   c(

@@ -72,7 +72,7 @@ read_request <- function(fits, where, whom, what, env) {
   where$times <- read_times(where, fits[[1]], isTRUE(whom$path))
   is_compared <- !is.null(where$reference)
   if (is_compared) {
-    check_data_frame(where$reference, "reference")
+    where <- with_own_people(where, whom)
     whom$z <- whom$z %||% covariates_in(where$newdata, fits)
   }
   rows <- read_rows(fits, where, whom, env)
@@ -86,6 +86,19 @@ read_request <- function(fits, where, whom, what, env) {
     if (is_compared) read_reference(fits, rows, points, where, whom, env),
     what$simultaneous %||% FALSE
   )
+}
+
+# A reference that changes covariates needs the people as rows of data.
+with_own_people <- function(where, whom) {
+  changed <- setdiff(
+    names(check_data_frame(where$reference, "reference")),
+    whom[["by"]]
+  )
+  is_grouped <- !is.null(whom[["by"]] %||% whom[["standard"]])
+  if (is_grouped && is.null(where$newdata) && length(changed) > 0) {
+    where$newdata <- whom$own()
+  }
+  where
 }
 
 # The rows of `newdata` as points, with their weights in an average.
@@ -116,6 +129,7 @@ read_rows <- function(fits, where, whom, env) {
   if (isTRUE(whom$average)) {
     explain_average(fits, points, where, whom)
     points$weights <- average_weights(fits, points, whom$weights, whom$id, env)
+    points <- with_groups(fits[[1]], points, whom)
   } else {
     warn_ignored(whom["weights"], "without `average = TRUE`")
   }
@@ -198,6 +212,21 @@ read_from <- function(from, data, fit, env) {
 
 # The points that `points` is compared with. `rows` is what they were made of.
 read_reference <- function(fits, rows, points, where, whom, env) {
+  given <- as.data.frame(where$reference)
+  is_grouped <- isTRUE(whom$average) && length(whom[["by"]]) > 0
+  if (is_grouped && !nrow(given) %in% c(1, length(rows$s))) {
+    abort("With `by`, `reference` must have one row, or one for each person.")
+  }
+  of_groups <- if (is_grouped && nrow(given) == 1) {
+    intersect(names(given), whom$by)
+  }
+  if (length(of_groups) > 0) {
+    where$reference <- given[setdiff(names(given), of_groups)]
+    others <- if (ncol(where$reference) > 0) {
+      read_reference(fits, rows, points, where, whom, env)
+    }
+    return(against_groups(others %||% points, given[of_groups]))
+  }
   where <- reference_rows(fits, rows, where, isTRUE(whom$average))
   whom$z <- whom$z %||% covariates_in(where$newdata, fits)
   found <- with_prefix(
@@ -208,7 +237,22 @@ read_reference <- function(fits, rows, points, where, whom, env) {
       } else if (rows$are_records %||% FALSE && where$is_paired) {
         whom$weights <- rows$weights
       }
-      others <- read_rows(fits, where, whom, env)
+      # The same people keep their groups, and their weights in the standard.
+      is_same <- where$is_paired &&
+        !is.null(whom[["by"]] %||% whom[["standard"]])
+      others <- read_rows(
+        fits,
+        where,
+        if (is_same) whom[!names(whom) %in% c("by", "standard")] else whom,
+        env
+      )
+      if (is_same) {
+        others[c("weights", "group", "groups")] <- rows[c(
+          "weights",
+          "group",
+          "groups"
+        )]
+      }
       arrange_rows(fits, others, where, whom, env)
     })
   )

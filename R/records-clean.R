@@ -158,14 +158,24 @@ check_events <- function(total) {
   }
 }
 
-describe_counts <- function(sample, clocks, events, exposure) {
+describe_counts <- function(
+  sample,
+  clocks,
+  events,
+  exposure,
+  is_expected = FALSE
+) {
   counts <- c(
     if (!is.null(sample$records)) count_of(sample$records, sample$noun),
     count_of(events, "event"),
-    paste(
-      c("time at risk", format_count(exposure), clocks$unit),
-      collapse = " "
-    )
+    if (is_expected) {
+      paste(format_count(round(exposure, 1)), "expected")
+    } else {
+      paste(
+        c("time at risk", format_count(exposure), clocks$unit),
+        collapse = " "
+      )
+    }
   )
   c(
     toString(counts),

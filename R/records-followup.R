@@ -22,8 +22,14 @@ read_followup <- function(response, source, only = NULL) {
   weighted <- scale_by_line(learnt$records, cleaned$scale, cleaned$limits$s)
   records <- weighted$records
   clocks <- excess$clocks %||% response$clocks
+  fitted <- if (source$relative) {
+    as_relative(records, excess$population, kept)
+  } else {
+    records
+  }
   new_followup(
-    records = records,
+    relative = source$relative,
+    records = fitted,
     clocks = clocks,
     sample = if_given(
       response$sample,
@@ -52,8 +58,8 @@ read_followup <- function(response, source, only = NULL) {
         )
       ),
     limits = cleaned$limits,
-    outcomes = split_counts(records, take_rows(response$counts, kept)) %||%
-      split_causes(records, cause, only),
+    outcomes = split_counts(fitted, take_rows(response$counts, kept)) %||%
+      split_causes(fitted, cause, only),
     censoring = levels(cause)[1],
     frame = cleaned$frame,
     coding = new_coding(

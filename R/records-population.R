@@ -1,4 +1,4 @@
-# The known rates of an excess hazard.
+# The known rates of an excess hazard, or of a mortality ratio.
 #
 # A `population` holds the life `table`; the `variables` of `rmap` and their
 # `constants`; the axes whose variable `runs` with `s`; and the days in the unit
@@ -13,11 +13,19 @@ read_background <- function(response, source) {
   } else if (!is.null(rates)) {
     abort("Give either `expected` or `ratetable`, not both.")
   }
+  is_known <- !is.null(source$ratetable) ||
+    !is.null(rates) && !is.null(response$records$exposure)
+  if (source$relative && !is_known) {
+    abort(
+      "`relative = TRUE` needs the population's rate all along follow-up. Give ",
+      "`ratetable`; or for a table of counts, `expected`."
+    )
+  }
   if (is.null(rates %||% source$ratetable)) {
     return(list())
   }
   if (!is.null(response$cause %||% response$counts)) {
-    abort("An excess hazard with competing risks is not supported.")
+    abort("The population's rates with competing risks are not supported.")
   }
   if (is.null(rates)) {
     return(read_population(response, source))
@@ -34,6 +42,24 @@ read_background <- function(response, source) {
     "Give rates of zero or more."
   )
   list(columns = list(background = rates))
+}
+
+# Records whose time at risk counts by the population's rate. The engine walks
+# through the life table, so nothing is split.
+as_relative <- function(records, population, kept) {
+  refuse_rows(
+    records$background == 0 &
+      (event_indicator(records) > 0 | !is.null(records$exposure)),
+    "The population's rate is zero, so there is no ratio to it,",
+    "Give small positive rates, or leave those rows out.",
+    kept
+  )
+  if (is.null(records$exposure)) {
+    records$life_table <- population$table[c("cuts", "rates")]
+  } else {
+    records$exposure <- records$exposure * records$background
+  }
+  records[names(records) != "background"]
 }
 
 read_population <- function(response, source) {

@@ -24,7 +24,8 @@ new_source <- new_type(
   labels = optional(is.list),
   per = optional(is.numeric),
   from = optional(),
-  to = optional()
+  to = optional(),
+  relative = optional(is.logical, FALSE)
 )
 
 # What a reader makes of the times and the events of all rows.
@@ -67,7 +68,9 @@ new_followup <- new_type(
   left_out = optional(is.numeric),
   # As in a response.
   edges = optional(is.list),
-  bins = optional(is.list)
+  bins = optional(is.list),
+  # Whether time at risk counts by the population's rate.
+  relative = optional(is.logical, FALSE)
 )
 
 # The account of a reader: what it used, what it left out, and what it decided.

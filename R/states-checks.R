@@ -124,12 +124,7 @@ check_moves <- function(moves, gap, reached) {
       "the states: \"first\", \"second\" and so on."
     )
   )
-  final <- grep(
-    "^(dead|death|died|deceased)$",
-    unique(moves$from),
-    TRUE,
-    value = TRUE
-  )
+  final <- grep(final_words, unique(moves$from), TRUE, value = TRUE)
   refuse_ids(
     moves$from %in% final,
     moves$id,

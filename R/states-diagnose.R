@@ -99,12 +99,23 @@ print.lexishaz_state_diagnosis <- function(x, digits = 3, ...) {
   )
   print(shown, row.names = FALSE)
   faults <- list(
-    "Misfit in some stretch:" = function(x) any(x$counts$misfit),
+    "Hazards that misfit in some stretch:" = function(x) any(x$counts$misfit),
     "Effects not proportional (p < 0.01):" = function(x) {
       any(utils::tail(x$proportional$p, 1) < 0.01, na.rm = TRUE)
     }
   )
-  cat("\n")
+  # Both come from the same data, so only a part of the noise of the steps adds.
+  spread <- sqrt(
+    x$curves$se^2 +
+      0.25 * x$curves$fitted * (1 - x$curves$fitted) / pmax(x$curves$at_risk, 1)
+  )
+  is_off <- abs(x$curves$observed - x$curves$fitted) > pmax(3 * spread, 0.01)
+  apart <- unique(x$curves$state[is_off & x$curves$at_risk >= 30])
+  cat(
+    "\nOver three errors apart:",
+    if (length(apart) > 0) toString(apart) else "none",
+    fill = TRUE
+  )
   for (fault in names(faults)) {
     found <- names(Filter(faults[[fault]], x$transitions))
     cat(fault, if (length(found) > 0) toString(found) else "none", fill = TRUE)

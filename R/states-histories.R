@@ -59,7 +59,13 @@ survival_moves <- function(formula, data, given, value) {
   id <- as_identifier(value("id") %||% seq_len(nrow(data)))
   stop <- as_time(times$exit, parts$labels$exit, unit)
   from <- unlabel(value("istate"))
-  to <- read_destinations(parts$values$event, from, parts$labels$event)
+  to <- read_destinations(
+    parts$values$event,
+    from,
+    parts$labels$event,
+    id,
+    stop
+  )
   list(
     moves = list(
       id = id,
@@ -70,6 +76,7 @@ survival_moves <- function(formula, data, given, value) {
       to = as.character(to)
     ),
     states = unique(c(levels(factor(from)), levels(to))),
+    note = attr(to, "note"),
     is_given = TRUE,
     is_inferred = is.null(from),
     unit = unit,
@@ -78,39 +85,81 @@ survival_moves <- function(formula, data, given, value) {
 }
 
 # A factor that is NA where a row ends without a move.
-read_destinations <- function(to, from, label) {
-  to <- unlabel(to)
-  if (is.logical(to) || (is.numeric(to) && all(to >= 0, na.rm = TRUE))) {
-    to <- factor(as.double(to), unique(c(0, sort(as.double(to)))))
-  }
-  names <- if (is.factor(to) || is.character(to)) levels(as.factor(to))
-  are_states <- !is.null(from) &&
-    !any(grepl("^cens|^none$", names, TRUE)) &&
-    (is.character(to) || names[1] %in% from)
-  if (!is.factor(to) && !isTRUE(are_states && is.character(to))) {
-    abort(
-      "The last part of the response must be a factor: the state that each row ",
-      "moves to, with censoring as its first level."
-    )
-  }
+read_destinations <- function(to, from, label, id, stop) {
+  to <- as_destinations(unlabel(to), from)
   refuse_rows(
     is.na(to),
     paste(label, "is missing"),
     "Give the state, or the level for censoring."
   )
-  if (are_states) {
-    # As in a `Lexis` object, a row that ends where it started has not moved.
-    return(replace(as.factor(to), as.character(to) == as.character(from), NA))
+  names <- levels(to)
+  if (are_all_states(to, from, order(id, stop), id)) {
+    stays <- as.character(to) == as.character(from)
+    return(structure(
+      replace(to, stays, NA),
+      note = "A row that ends in its own state is censored"
+    ))
   }
-  unlikely <- grep("cens|^lost", names[-1], TRUE, value = TRUE)
-  if (length(unlikely) > 0 && !grepl("cens", names[1], TRUE)) {
+  unlikely <- grep(censoring_words, names[-1], TRUE, value = TRUE)
+  if (
+    grepl(final_words, names[1], TRUE) ||
+      length(unlikely) > 0 && !grepl(censoring_words, names[1], TRUE)
+  ) {
     abort(
-      sprintf("The first level of %s, %s, ", label, as_quoted(names[1])),
-      sprintf("would be censoring, and %s a state. ", as_quoted(unlikely)),
+      sprintf(
+        "The first level of %s, %s, would be censoring. ",
+        label,
+        as_quoted(names[1])
+      ),
       "Put censoring first, with `relevel()`."
     )
   }
-  factor(to, names[-1])
+  structure(
+    factor(to, names[-1]),
+    note = paste("Censoring is", as_quoted(names[1]))
+  )
+}
+
+censoring_words <- "cens|^lost|^none$|^no.event"
+
+final_words <- "^(dead|death|died|deceased)$"
+
+as_destinations <- function(to, from) {
+  if (is.logical(to) || (is.numeric(to) && all(to >= 0, na.rm = TRUE))) {
+    return(factor(as.double(to), unique(c(0, sort(as.double(to))))))
+  }
+  first <- if (is.character(to)) {
+    c(
+      grep(censoring_words, unique(to), TRUE, value = TRUE),
+      intersect(sort(to), from)
+    )
+  }
+  if (!is.factor(to) && length(first) == 0) {
+    abort(
+      "The last part of the response must be a factor: the state that each row ",
+      "moves to, with censoring as its first level."
+    )
+  }
+  if (is.factor(to)) to else stats::relevel(factor(to), first[1])
+}
+
+# Whether the first level is a state too, as in a `Lexis` object. Codes from 0
+# may use it for censoring, and then nobody is seen there after such a "move".
+are_all_states <- function(to, from, sorted, id) {
+  first <- levels(to)[1]
+  if (
+    length(from) != length(to) || length(id) != length(to) || !first %in% from
+  ) {
+    return(FALSE)
+  }
+  from <- as.character(from)[sorted]
+  returns <- which(to[sorted] == first & from != first)
+  length(returns) == 0 ||
+    any(
+      from[returns + 1] == first &
+        id[sorted][returns + 1] == id[sorted][returns],
+      na.rm = TRUE
+    )
 }
 
 previous_stops <- function(id, stop) {

@@ -7,7 +7,8 @@
 #' `anova()` of one model tests the Markov assumption. For each transition out
 #' of a state that people enter, it asks whether the time in that state matters
 #' beside the running clock: `~ f(t)` against `~ f(t) + f(s)`, with the
-#' transition's covariates, whatever its own surface. With two models it
+#' transition's covariates, whatever its own surface. That needs 10 events in
+#' stays of known length. With two models it
 #' compares each transition in which they differ, as [anova.lexishaz()] does.
 #'
 #' @param object,x A fit from [multistate()].
@@ -44,13 +45,16 @@ anova.lexishaz_multistate <- function(object, ...) {
 }
 
 test_markov <- function(fit) {
-  is_tested <- fit$transitions$from %in%
-    fit$transitions$to &
+  moves <- histories_of(fit$store)
+  known <- table(moves$from[moves$known], moves$to[moves$known])
+  is_tested <- known[as.matrix(fit$transitions[c("from", "to")])] >=
+    fewest_events[["constant"]] &
+    fit$transitions$from %in% fit$transitions$to &
     vapply(fit$fits, count_scales, 0) > 1
   if (!any(is_tested)) {
     abort(
-      "Nobody enters a state that can be left, at times that differ. So the ",
-      "time in a state is the time since the start, and there is nothing to test."
+      "There is nothing to test: that needs 10 moves or more out of a state that ",
+      "is entered at known times, which differ."
     )
   }
   lapply(fit$fits[is_tested], function(own) {

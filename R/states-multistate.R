@@ -28,8 +28,13 @@
 #' several, and a later entry wins. A Markov model is `surface = ~ f(t)`.
 #'
 #' Unless a surface is given, a transition with under 50 events gets an additive
-#' one, and under 10 a constant hazard. A message says so. Where all enter a
+#' one, and under 10 a constant hazard; or `~ f(t)`, if it has more in stays of
+#' unknown length. A message says so. Where all enter a
 #' state at the same reading of the clock, its hazards have the one scale `s`.
+#'
+#' With `u = age`, a hazard depends on the age and the duration, and no longer
+#' on how soon the state was entered. If that matters too, as it does for a
+#' relapse, leave `u` out and make age a covariate.
 #'
 #' Errors that are robust allow for the correlation between transitions, by
 #' `cluster` or else by `id`. Frailties and life tables are not supported.
@@ -51,8 +56,9 @@
 #' @param ... Arguments of [lexishaz()] for all transitions, such as `surface`
 #'   and `unit`.
 #' @return A list of class `lexishaz_multistate`, with
-#'   * `fits`: the [fit][lexishaz-fit] of each transition, to plot, test and
-#'     update as any other. New data for one give `u` and `s`;
+#'   * `fits`: the [fit][lexishaz-fit] of each transition, to plot and test as
+#'     any other. New data for one give `u` and `s`. Its `update()` can change
+#'     all but the covariates;
 #'   * `transitions`: a data frame of `from`, `to`, `events`, the `time` at risk
 #'     and the `surface`;
 #'   * `states`: their names.
@@ -124,6 +130,7 @@ multistate <- function(
     c(moves, clocks$readings, list(weight = weight, cluster = groups)),
     list(states = states, running = union(read$scales, clocks$columns))
   )
+  plans <- with_fallbacks(plans, table, histories_of(store))
   fits <- fit_transitions(plans, table, store, clocks)
   table <- as_used(table, plans, moves, weight)
   table$surface <- vapply(fits, describe_transition, "")
@@ -136,7 +143,7 @@ multistate <- function(
       call = bare_call(match.call()),
       format = fit_format,
       store = store,
-      seen = extent_of(histories_of(store)),
+      seen = extent_of(store),
       between = if (!is.null(groups)) between_transitions(fits, store),
       clocks = clocks$given,
       columns = Filter(
@@ -205,6 +212,18 @@ read_running <- function(given, value, moves, read) {
       )
     }
     readings[[axis]] <- (x - runs * moves$start)[first]
+    if (
+      is_between(
+        diff(range(readings[[axis]])),
+        1e-6 * max(moves$stop),
+        max(moves$stop) / 20
+      )
+    ) {
+      warn(
+        "`u` spans under a twentieth of what the times do. The clock adds the two, ",
+        "so check that they are in the same unit."
+      )
+    }
     columns <- c(
       columns,
       if (runs && is.name(given[[axis]])) deparse1(given[[axis]])

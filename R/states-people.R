@@ -25,6 +25,13 @@ state_people <- function(fit, newdata, start, is_average, weights = NULL) {
     new_people(fit, newdata, start, is_average)
   }
   data <- people$data
+  if (is_average && length(fit$seen$changing) > 0) {
+    warn(
+      as_code(fit$seen$changing),
+      " changes during follow-up, but is held at its first value. So this is not ",
+      "what such people face; for that, leave it out or make it a state."
+    )
+  }
   by_row <- function(x, name) {
     if (is_string(x) && x %in% setdiff(names(data), fit$states)) {
       x <- data[[x]]
@@ -64,6 +71,11 @@ check_durations <- function(fit, state, duration, from) {
     duration > from * (1 + 1e-9) + fit$seen$before,
     "`duration` is longer than the time since the start",
     "Give that time as `from`."
+  )
+  refuse_rows(
+    state %in% fit$seen$original & abs(duration - from) > 1e-9 * from,
+    "`duration` differs from `from` in a state that all start in and nobody enters,",
+    "Leave it out."
   )
   starts <- vapply(fit$fits, function(x) x$model$bases$s[1], 0)
   seen <- starts[match(state, fit$transitions$from)]
@@ -157,6 +169,7 @@ new_people <- function(fit, newdata, start, is_average) {
   for (name in intersect(fit$store$running, needed)) {
     data[[name]] <- data[[name]] - (own("start") %||% 0)
   }
+  spare <- data[setdiff(names(data), needed)]
   state <- if (is.null(start$state)) own("state")
   if (!is_average && !all(state == fit$seen$state)) {
     inform(sprintf(
@@ -167,7 +180,8 @@ new_people <- function(fit, newdata, start, is_average) {
   }
   list(
     data = data,
-    state = state %||% fit$seen$state,
+    state = state %||% spare[["state"]] %||% fit$seen$state,
+    duration = spare[["duration"]],
     weights = if (is_average) own("weights")
   )
 }
@@ -209,12 +223,11 @@ reference_people <- function(fit, people, reference, start, is_average) {
   people$data[names(reference)] <- reference
   own <- reference[setdiff(names(reference), state_variables(fit))]
   state <- own[["state"]] %||% own[[c(all.vars(fit$columns$state), "state")[1]]]
-  start$duration <- own[["duration"]] %||%
-    if (is.null(state)) people$duration else start$duration
+  start$duration <- own[["duration"]] %||% if (is.null(state)) people$duration
   start$state <- state %||% people$state
   kept <- people$data[setdiff(
     names(people$data),
-    unlist(lapply(fit$columns, all.vars))
+    c("duration", unlist(lapply(fit$columns, all.vars)))
   )]
   kept[state_variables(fit)] <- people$data[state_variables(fit)]
   replace(state_people(fit, kept, start, FALSE), "weights", people["weights"])

@@ -200,11 +200,6 @@ drawn_times <- function(fit, from, limits = NULL) {
   from + (last - from) * seq(0, 1, length.out = 121)^1.5
 }
 
-time_label <- function(fit) {
-  unit <- fit$fits[[1]]$clocks$unit
-  paste0(fit$label %||% "Time", if (!is.null(unit)) paste0(" (", unit, ")"))
-}
-
 # One person has a curve for each state; several have a panel for each.
 state_curves <- function(rows, column, label, options) {
   curve <- function(row, state) {

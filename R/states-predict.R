@@ -3,9 +3,10 @@
 #' Gives the probability of being in each state, the expected time spent there,
 #' and the probability of having been there, with errors and limits. They are
 #' computed from the hazards without simulation, to about 1e-6; in an average
-#' over more than 200 people, to about 1e-5.
+#' over more than 20 people, to about 1e-5.
 #'
-#' Covariates stay as given. Where a stay outlasts all that were seen, or its
+#' Covariates stay as given, so one that changes during follow-up should be a
+#' state instead. Where a stay outlasts all that were seen, or its
 #' clock leaves the data, the hazard stays as the surface ends.
 #'
 #' Errors come from the delta method. Limits are found on the logit scale, and
@@ -21,12 +22,13 @@
 #' @param times Numeric vector: times since the start of the history. `NULL`
 #'   takes some round ones.
 #' @param state The state at the time `from`: a string, one per row, or a
-#'   column's name. `NULL` takes the fit's column of states if `newdata` has it,
-#'   and otherwise the state in which most people start.
+#'   column's name. `NULL` takes the fit's column of states, or `state`, if
+#'   `newdata` has it, and otherwise the state in which most people start.
 #' @param from Number: the time at which the prediction starts. `NULL` is the
 #'   first time in the data.
 #' @param duration The time already spent in `state`: a number, one per row, or
-#'   a column's name. `NULL` is 0, or `from` in a state that nobody enters.
+#'   a column's name. `NULL` takes a column `duration`, or else 0. In a state
+#'   that nobody enters, it is `from`.
 #' @param reference Data frame with one row or one per row of `newdata`, or
 #'   `NULL`. What it leaves out is taken from each row. It may also hold a
 #'   `state` and a `duration`. In an average it can be another population.
@@ -103,10 +105,36 @@ predict.lexishaz_multistate <- function(
     se = check_flag(se, "se"),
     simultaneous = check_flag(simultaneous, "simultaneous")
   )
-  state_frame(fit, sides, what)
+  given <- if (!average) sub("^state$", "initial_state", names(sides[[1]]$data))
+  used <- c(
+    state_variables(fit),
+    "state",
+    "initial_state",
+    all.vars(fit$columns$state),
+    unlist(Filter(is_string, start))
+  )
+  table <- as_prediction(
+    state_frame(fit, sides, what),
+    fit$fits,
+    c(given, "s", "state"),
+    c("probability_difference", "probability"),
+    used
+  )
+  attr(table, "about")$titles <- list(s = time_label(fit))
+  table
+}
+
+time_label <- function(fit) {
+  unit <- fit$fits[[1]]$clocks$unit
+  paste0(fit$label %||% "Time", if (!is.null(unit)) paste0(" (", unit, ")"))
 }
 
 read_start <- function(from, fit) {
+  if (is.character(from)) {
+    abort(
+      "`from` is the time at which a prediction starts. For the state, give `state`."
+    )
+  }
   from <- read_time(from %||% fit$seen$first, "`from`", fit$fits[[1]]$clocks)
   check_positive(from, "from", or_zero = TRUE)
 }

@@ -16,6 +16,7 @@ check_state_arguments <- function(arguments, name) {
     "rmap",
     "min_s",
     "max_t",
+    "relative",
     "na.action"
   )
   unknown <- setdiff(names(arguments), setdiff(names(formals(lexishaz)), ours))
@@ -151,16 +152,11 @@ fit_transitions <- function(plans, table, store, clocks) {
 fit_transition <- function(plan, transition, moves, store, clocks) {
   column <- as_names(store$names)
   names(column) <- names(store$names)
-  varies <- function(x) diff(range(x)) > 1e-9 * max(abs(x), moves$stop)
-  has_clock <- nrow(moves) > 0 && varies(moves$u)
+  has_clock <- varies(moves, "u")
   is_weighted <- any(moves$weight != 1)
-  counted <- if (is.null(moves$cluster)) moves$weight else 1
-  plan["surface"] <- list(choose_surface(
-    plan,
-    rownames(transition),
-    sum(counted * (moves$to == transition$to)),
-    has_clock
-  ))
+  plan["surface"] <- list(
+    if (has_clock) plan[["surface"]] else without_clock(plan[["surface"]])
+  )
   warn_if_entry_is_covariate(plan$formula, moves, store)
   subset <- call("==", column$from, transition$from)
   formula <- plan$formula
@@ -175,7 +171,7 @@ fit_transition <- function(plan, transition, moves, store, clocks) {
     formula = formula,
     data = call("$", store, quote(rows)),
     u = if (has_clock) {
-      if (is.null(moves[["v"]])) column$u else call("cbind", column$u, column$v)
+      if (!varies(moves, "v")) column$u else call("cbind", column$u, column$v)
     },
     weights = if (is_weighted) column$weight,
     subset = if (
@@ -220,38 +216,61 @@ duration_rounding <- function(moves) {
   if (isTRUE(mean(abs(steps - round(steps)) < 0.01) > 0.5)) "nearest"
 }
 
-choose_surface <- function(plan, name, events, has_clock) {
-  surface <- plan[["surface"]]
-  if (!is.null(surface)) {
-    parts <- read_surface(surface, FALSE)
-    is_flat <- parts$kind == "parts" &&
-      !any(c("s", running_axes) %in% unlist(parts$parts))
-    return(
-      if (has_clock) {
-        surface
-      } else if (is_flat) {
-        flat_surface
-      }
-    )
-  }
-  fallback <- if (events < fewest_events[["constant"]]) {
-    list(flat_surface, "its hazard is taken as constant")
-  } else if (events < fewest_events[["additive"]] && has_clock) {
-    list("additive", "its surface is additive")
-  }
-  if (!is.null(fallback) && events > 0) {
-    inform(
-      sprintf(
-        "%s has %s, so %s. ",
-        as_quoted(name),
-        count_of(round(events), "event"),
-        fallback[[2]]
-      ),
-      "To choose, give it a `surface` in `transitions`."
-    )
-  }
-  fallback[[1]]
+varies <- function(moves, axis) {
+  x <- moves[[axis]]
+  length(x) > 0 && diff(range(x)) > 1e-9 * max(abs(x), moves$stop)
 }
+
+# What a surface comes to where all enter at one reading of the clock.
+without_clock <- function(surface) {
+  parts <- read_surface(surface %||% "tensor", FALSE)
+  if (
+    parts$kind == "parts" && !any(c("s", running_axes) %in% unlist(parts$parts))
+  ) {
+    flat_surface
+  }
+}
+
+# Gives a simpler surface to transitions with few events, unless they have one.
+with_fallbacks <- function(plans, table, moves) {
+  counted <- if (is.null(moves$cluster)) moves$weight else 1
+  for (k in which(vapply(plans, function(x) is.null(x[["surface"]]), NA))) {
+    is_there <- moves$from == table$from[k]
+    made <- counted * (is_there & moves$to == table$to[k])
+    events <- sum(made[moves$known])
+    fallback <- if (sum(made) < fewest_events[["constant"]]) {
+      list(flat_surface, ", so its hazard is taken as constant")
+    } else if (events < fewest_events[["constant"]]) {
+      list(
+        markov_surface,
+        " in stays of known length, so its surface is `~ f(t)`"
+      )
+    } else if (
+      events < fewest_events[["additive"]] &&
+        varies(moves[is_there & moves$known, ], "u")
+    ) {
+      list("additive", ", so its surface is additive")
+    }
+    if (!is.null(fallback)) {
+      plans[[k]]$surface <- fallback[[1]]
+      events <- if (identical(fallback[[1]], flat_surface)) {
+        sum(made)
+      } else {
+        events
+      }
+      inform(
+        as_quoted(names(plans)[k]),
+        " has ",
+        count_of(round(events), "event"),
+        fallback[[2]],
+        ". To choose, give it a `surface` in `transitions`."
+      )
+    }
+  }
+  plans
+}
+
+markov_surface <- stats::as.formula("~ f(t)", baseenv())
 
 flat_surface <- stats::as.formula("~ 1", baseenv())
 

@@ -62,6 +62,28 @@ for (case in names(cases)) {
   report_unsketched(fits$ours, fit_with(weights = rep(1, nrow(people))))
 }
 
+# The hazard is then a multiple of the population's, which needs no splitting.
+time <- race(
+  ours = function() {
+    fits$ours <- fit_recorded(
+      people,
+      quote(Surv(lived, died)),
+      ratetable = survexp.us,
+      unit = "months",
+      rmap = list(age = 12 * age),
+      relative = TRUE
+    )
+  },
+  coxph = function() fits$cox <- by_cox(quote(Surv(lived, died))),
+  turns = 3
+)
+report_speed("Months, a mortality ratio: times coxph", time$ours, time$coxph, 1)
+report(
+  "  largest gap to its effects",
+  max(abs(coef(fits$ours) - coef(fits$cox)[1:6])),
+  at_most = 0.03
+)
+
 # Against the plain fit --------------------------------------------------------
 
 plain <- function() fit_recorded(people, quote(Surv(years, status)))

@@ -55,7 +55,8 @@ own, so \code{logLik()} and \code{\link[stats:AIC]{stats::AIC()}} are sums over 
 \code{anova()} of one model tests the Markov assumption. For each transition out
 of a state that people enter, it asks whether the time in that state matters
 beside the running clock: \code{~ f(t)} against \code{~ f(t) + f(s)}, with the
-transition's covariates, whatever its own surface. With two models it
+transition's covariates, whatever its own surface. That needs 10 events in
+stays of known length. With two models it
 compares each transition in which they differ, as \code{\link[=anova.lexishaz]{anova.lexishaz()}} does.
 }
 \examples{

@@ -44,14 +44,16 @@ seconds reports its progress, in messages. The default is \code{\link[=interacti
 A request is refused, before any large allocation, if it has more than 20,000
 bins or 500 splines along an axis, 4,000,000 cells, 6,500 spline
 coefficients, 1,000 covariate coefficients or 20,000 groups. A prediction has
-at most 50,000,000 rows, and a simultaneous band 100,000 points.
+at most 50,000,000 rows, and a simultaneous band 100,000 points. For a
+multi-state model those are 10,000,000 and 5,000, for up to 20,000 people
+with errors of their own.
 }
 
 \section{Conditions}{
 
 Errors have the class \code{lexishaz_error}, warnings \code{lexishaz_warning} and
 messages \code{lexishaz_message}. The warning of a \link[=diagnose]{misfit} also has the
-class \code{lexishaz_misfit}.
+class \code{lexishaz_misfit}. \link{lexishaz-warnings} says what to do about each.
 }
 
 \references{

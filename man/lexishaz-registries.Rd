@@ -2,7 +2,7 @@
 % Please edit documentation in R/about-registries.R
 \name{lexishaz-registries}
 \alias{lexishaz-registries}
-\title{Excess hazards, tables, Lexis objects and databases}
+\title{Excess hazards, mortality ratios, tables, Lexis objects and databases}
 \description{
 What \code{\link[=lexishaz]{lexishaz()}} takes besides one row per record in a data frame.
 \code{vignette("registries")} has an example of each.
@@ -36,12 +36,26 @@ shows the ages, the years and the expected deaths that came of all this.
 has the variables of \code{rmap}, \code{\link[=predict.lexishaz]{predict.lexishaz()}} adds \code{all_cause_survival},
 the crude probabilities of death \code{crude_disease} and \code{crude_other}, the
 \code{expected_survival}, and the \code{years_lost} up to \code{s} against the population.
-\code{average = TRUE} with \code{weights} standardises them all.
+\code{standard}, or \code{average = TRUE} with \code{weights}, standardises them all.
 
 The log-likelihood leaves out a constant of the rates, so \code{AIC()} compares
 only fits with the same rates. The excess cannot fall below zero. A message
 says when it has vanished, as in cured patients. If the likelihood has no
 maximum, half an excess death is spread over all cells, which gives it one.
+}
+
+\section{Mortality ratios}{
+
+With \code{relative = TRUE} the hazard is the population's rate times the surface.
+It needs a \code{ratetable}, which each record follows without being split; for a
+table of counts, \code{expected} will do. Use it where mortality is near the
+population's or below, which an excess cannot be. Effects are ratios of such
+ratios.
+
+\code{\link[=predict.lexishaz]{predict.lexishaz()}} gives \code{smr}, and plots show it. With the variables of
+\code{rmap} it adds \code{all_cause_survival}, \code{expected_survival} and \code{years_lost},
+which can be negative. In an average, \code{smr} is the deaths among those still
+alive over the deaths that the population's rates would give them.
 }
 
 \section{Tables}{

@@ -42,7 +42,8 @@ lexishaz(
   to = NULL,
   labels = NULL,
   per = NULL,
-  max_t = NULL
+  max_t = NULL,
+  relative = FALSE
 )
 }
 \arguments{
@@ -153,6 +154,9 @@ column's \code{label} attribute, and then its name.}
 
 \item{max_t}{Number, or \code{NULL}: the \code{t} up to which the splines go on beyond
 the data, for a \link[=lexishaz-parts]{projection}.}
+
+\item{relative}{\code{TRUE} or \code{FALSE}: whether the surface is a
+\link[=lexishaz-registries]{ratio} to the population's rate, and not an excess.}
 }
 \value{
 A \link[=lexishaz-fit]{fit}.
@@ -162,7 +166,7 @@ Bins follow-up, and fits a smooth hazard over one or two time scales with the
 effects of covariates. Most fits need three arguments:
 \code{lexishaz(Surv(time, status) ~ sex, data, u = age)}, where \code{u} is what the
 second clock shows when \code{time} starts. The sections below take the others by
-task.
+task, and \link{lexishaz-warnings} says what to do about a warning.
 }
 \section{The response}{
 
@@ -198,9 +202,10 @@ The surface holds the effect of \code{u}, so that is refused as a covariate. Wit
 
 \section{Other data}{
 
-\link{lexishaz-registries} covers excess hazards (\code{expected}, \code{ratetable},
-\code{rmap}), tables of counts (\code{s}, \code{t}, \code{dispersion}), \code{Lexis} objects (\code{from},
-\code{to}) and databases.
+\code{\link[=multistate]{multistate()}} fits several transitions at once.
+\link{lexishaz-registries} covers excess hazards and mortality ratios (\code{expected},
+\code{ratetable}, \code{rmap}, \code{relative}), tables of counts (\code{s}, \code{t}, \code{dispersion}),
+\code{Lexis} objects (\code{from}, \code{to}) and databases.
 }
 
 \section{Names for plots}{

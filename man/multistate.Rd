@@ -49,8 +49,9 @@ and \code{unit}.}
 \value{
 A list of class \code{lexishaz_multistate}, with
 \itemize{
-\item \code{fits}: the \link[=lexishaz-fit]{fit} of each transition, to plot, test and
-update as any other. New data for one give \code{u} and \code{s};
+\item \code{fits}: the \link[=lexishaz-fit]{fit} of each transition, to plot and test as
+any other. New data for one give \code{u} and \code{s}. Its \code{update()} can change
+all but the covariates;
 \item \code{transitions}: a data frame of \code{from}, \code{to}, \code{events}, the \code{time} at risk
 and the \code{surface};
 \item \code{states}: their names.
@@ -90,8 +91,13 @@ Each move that occurs is a transition, named like \code{"ill -> dead"}.
 several, and a later entry wins. A Markov model is \code{surface = ~ f(t)}.
 
 Unless a surface is given, a transition with under 50 events gets an additive
-one, and under 10 a constant hazard. A message says so. Where all enter a
+one, and under 10 a constant hazard; or \code{~ f(t)}, if it has more in stays of
+unknown length. A message says so. Where all enter a
 state at the same reading of the clock, its hazards have the one scale \code{s}.
+
+With \code{u = age}, a hazard depends on the age and the duration, and no longer
+on how soon the state was entered. If that matters too, as it does for a
+relapse, leave \code{u} out and make age a covariate.
 
 Errors that are robust allow for the correlation between transitions, by
 \code{cluster} or else by \code{id}. Frailties and life tables are not supported.

@@ -52,7 +52,9 @@ for an ANOVA surface.
 
 \item{plot_options}{List of \link[=plot_options]{options}.}
 
-\item{...}{More options, or graphical parameters for the frame.}
+\item{...}{More options, or graphical parameters for the frame. \code{from},
+\code{times}, \code{average}, \code{by}, \code{standard} and \code{weights} go to
+\code{\link[=predict.lexishaz]{predict.lexishaz()}}, and the plot is \link[=plot.lexishaz_prediction]{of its result}.}
 
 \item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.
 Several rows give a curve each if they hold \code{u} or the fit has none, and

@@ -66,9 +66,9 @@ each \code{"cohort"}, and curves at one \code{t} that \code{"period"}.
 \section{Curves}{
 
 \itemize{
-\item \code{col}; \code{add_CI} (\code{TRUE}, but \code{FALSE} for slices), \code{col_CI} and \code{confidence}
-(0.95) for the band.
-\item \code{add} (\code{FALSE}): draw on the present plot.
+\item \code{col}; \code{add_CI} (\code{TRUE}, but \code{FALSE} for over three slices), \code{col_CI} and
+\code{confidence} (0.95) for the band.
+\item \code{add} (\code{FALSE}): draw on the present plot, with its \code{per}.
 \item \code{rates}, \code{rug} (\code{FALSE}): with one time scale, add events over exposure in
 each bin (a triangle if off the scale), and a mark for each time with an
 event. \code{"effects"} have a rug by default.

@@ -30,7 +30,9 @@
   type = NULL,
   se.fit = FALSE,
   frailty = c("auto", "group", "average", "zero"),
-  along = c("cohort", "period")
+  along = c("cohort", "period"),
+  by = NULL,
+  standard = NULL
 )
 
 predict_haz2ts(
@@ -110,6 +112,12 @@ the rows name their groups, and otherwise the second. \code{type} leaves it out.
 \item{along}{String: for a table over \code{t}, whether survival follows a
 \code{"cohort"} through the periods, or stays in one \code{"period"}.}
 
+\item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
+\code{newdata}, or of the fit's data, within which to average.}
+
+\item{standard}{String, data frame or \code{NULL}: a standard population. A table
+has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+
 \item{upred, spred}{Numbers: the point.}
 
 \item{zpred}{Numeric vector, or \code{NULL}: the coded covariates, named or in the
@@ -129,7 +137,10 @@ order of \code{coef()}.}
 \verb{cif_<cause>_difference}; all with errors and limits;
 \item for an \link[=lexishaz-registries]{excess hazard} with a life table,
 \code{all_cause_survival}, \code{crude_disease}, \code{crude_other} and \code{years_lost}
-with errors and limits, and \code{expected_survival};
+with errors and limits, and \code{expected_survival}; with a \code{reference},
+\code{all_cause_survival_difference} and \code{years_lost_difference};
+\item for a mortality ratio, \code{smr} in place of the first three, with a
+\code{reference} \code{smr_ratio}, and those of a life table but the crude ones;
 \item \code{extrapolated}: whether the point, or the path to it on which the
 cumulative quantities rest, lies beyond the data: outside the convex hull
 of the cells with exposure, past the largest \code{t}, or in a stretch of \code{s}
@@ -159,6 +170,8 @@ Evaluates a fit at any points, with standard errors and limits. Most often,
    For \tab Add \cr
    A ratio or a difference \tab \code{reference} \cr
    The survival of a group \tab \code{average}, and perhaps \code{weights} \cr
+   A curve for each group \tab \code{by} \cr
+   Age-standardised survival or rates \tab \code{standard} \cr
    Those who have survived some time \tab \code{from} \cr
    The restricted mean \tab \code{rmst} \cr
    Covariates that change \tab \code{path} and \code{id} \cr
@@ -166,6 +179,8 @@ Evaluates a fit at any points, with standard errors and limits. Most often,
    The linear predictor \tab \code{type} \cr
 }
 
+
+\link[=plot.lexishaz_prediction]{plot()} draws any result.
 
 Cumulative quantities are integrals of the fitted hazard along \code{s}, at a
 fixed \code{u}. They start at \code{from}, or else at the lower end of the \code{s}-basis,
@@ -192,7 +207,28 @@ An average is over people, not rows. It uses the fit's weights, and
 of each person only the first row, with its covariates. Rows are put together
 by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
 that start where others end are recognised as split records, with a message.
-The same holds for a \code{newdata} that has those columns of the fit.
+The same holds for a \code{newdata} that has those columns of the fit. If ten or
+more are followed from the start of \code{s}, those who enter late are left out
+with a message, since they are survivors. That is what a period analysis
+needs.
+}
+
+\section{Groups and standards}{
+
+\code{by} averages within groups, as a grouped \code{newdata} does. A \code{reference} that
+gives values of \code{by} compares each group with the people of that group. Its
+other columns change covariates as usual.
+
+\code{standard} weights each group to a standard population: \code{"world"} (Segi and
+Doll), \code{"europe"} (Eurostat, 2013), or for cancer patients \code{"icss1"} to
+\code{"icss3"} (Corazziari, Quinn and Capocaccia). The age at the start comes from
+the life table, a time scale that is named as an age, or a column \code{age}. Ages
+that the data lack altogether are dropped from the standard, with a message.
+
+For a table over age, \code{standard} without \code{times} gives the standardised rate
+of each period, as \code{hazard}. Within an age group, fitted rates are weighted
+by exposure. A \code{reference} then names a period or a group, and \code{newdata} may
+give other periods and covariates.
 }
 
 \section{Covariates that change}{

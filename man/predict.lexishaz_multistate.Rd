@@ -34,14 +34,15 @@ takes some round ones.}
 \item{...}{Not used.}
 
 \item{state}{The state at the time \code{from}: a string, one per row, or a
-column's name. \code{NULL} takes the fit's column of states if \code{newdata} has it,
-and otherwise the state in which most people start.}
+column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
+\code{newdata} has it, and otherwise the state in which most people start.}
 
 \item{from}{Number: the time at which the prediction starts. \code{NULL} is the
 first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} is 0, or \code{from} in a state that nobody enters.}
+a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
+that nobody enters, it is \code{from}.}
 
 \item{reference}{Data frame with one row or one per row of \code{newdata}, or
 \code{NULL}. What it leaves out is taken from each row. It may also hold a
@@ -77,10 +78,11 @@ the data. In an average, that holds for over 5\% of the people.
 Gives the probability of being in each state, the expected time spent there,
 and the probability of having been there, with errors and limits. They are
 computed from the hazards without simulation, to about 1e-6; in an average
-over more than 200 people, to about 1e-5.
+over more than 20 people, to about 1e-5.
 }
 \details{
-Covariates stay as given. Where a stay outlasts all that were seen, or its
+Covariates stay as given, so one that changes during follow-up should be a
+state instead. Where a stay outlasts all that were seen, or its
 clock leaves the data, the hazard stays as the surface ends.
 
 Errors come from the delta method. Limits are found on the logit scale, and

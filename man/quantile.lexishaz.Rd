@@ -17,7 +17,10 @@
   weights = NULL,
   z = NULL,
   frailty = c("auto", "group", "average", "zero"),
-  along = c("cohort", "period")
+  along = c("cohort", "period"),
+  reference = NULL,
+  by = NULL,
+  standard = NULL
 )
 
 \method{median}{lexishaz}(x, na.rm = FALSE, newdata = NULL, ...)
@@ -55,13 +58,23 @@ the rows name their groups, and otherwise the second. \code{type} leaves it out.
 \item{along}{String: for a table over \code{t}, whether survival follows a
 \code{"cohort"} through the periods, or stays in one \code{"period"}.}
 
+\item{reference}{Data frame with one row, or one per row of \code{newdata}, or
+\code{NULL}. With \code{type} it may also be \code{"sample"}, the default, or \code{"zero"}.}
+
+\item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
+\code{newdata}, or of the fit's data, within which to average.}
+
+\item{standard}{String, data frame or \code{NULL}: a standard population. A table
+has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+
 \item{na.rm}{Not used.}
 }
 \value{
 A data frame with a row for each row of \code{newdata} and each \code{prob}:
 \code{quantile}, \code{se_quantile}, \code{quantile_lower}, \code{quantile_upper} and
-\code{extrapolated}. A time is \code{NA} if its curve does not get there within the
-range of the fit.
+\code{extrapolated}; with a \code{reference}, also \code{quantile_difference} with its
+error and symmetric limits. \link[=plot.lexishaz_prediction]{plot()} draws it. A
+time is \code{NA} if its curve does not get there within the range of the fit.
 }
 \description{
 The times by which given shares of people have had the event, or with

@@ -32,14 +32,15 @@ the fit.}
 the data.}
 
 \item{state}{The state at the time \code{from}: a string, one per row, or a
-column's name. \code{NULL} takes the fit's column of states if \code{newdata} has it,
-and otherwise the state in which most people start.}
+column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
+\code{newdata} has it, and otherwise the state in which most people start.}
 
 \item{from}{Number: the time at which the prediction starts. \code{NULL} is the
 first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} is 0, or \code{from} in a state that nobody enters.}
+a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
+that nobody enters, it is \code{from}.}
 }
 \value{
 A data frame as \code{\link[=multistate]{multistate()}} takes it, with a row per stay: the

@@ -252,3 +252,46 @@ test_that("`to` fits one cause as all of them would", {
   both <- suppressMessages(lexishaz(Surv(ceiling(years), event) ~ sex, mgus))
   expect_same_fit(suppressMessages(update(both, to = "death")), both$fits$death)
 })
+
+test_that("censoring is told from a state in each common coding", {
+  events <- by_arm$transitions$events
+  numbered <- transform(
+    trial,
+    from = as.integer(from) - 1,
+    to = as.integer(to) - 1
+  )
+  expect_equal(fit_states(numbered)$transitions$events, events)
+  expect_setequal(
+    fit_states(transform(trial, to = paste(to)))$transitions$events,
+    events
+  )
+  rows <- withr::with_seed(1, markov_rows(recovery, 100))
+  staying <- transform(
+    rows,
+    to = ifelse(to == "censored", paste(from), paste(to))
+  )
+  expect_setequal(
+    fit_states(staying)$transitions$events,
+    fit_states(rows)$transitions$events
+  )
+  expect_refusal(
+    fit_states(transform(trial, to = factor(c("none", "relapse", "dead")[to]))),
+    "would be censoring"
+  )
+  expect_output(print(by_arm), "Censoring is \"censored\"")
+})
+
+test_that("what would mislead a prediction is said", {
+  expect_warning(
+    fit_states(
+      transform(trial, start = 365 * start, stop = 365 * stop),
+      u = age
+    ),
+    "same unit"
+  )
+  marked <- fit_states(transform(trial, marker = sin(seq_along(id))), ~marker)
+  expect_warning(predict(marked, times = 1, average = TRUE), "`marker` changes")
+  # All who relapse early are first seen after that.
+  late <- subset(transform(trial, start = pmax(start, 7)), stop > start)
+  expect_identical(suppressWarnings(fit_states(late))$states, by_arm$states)
+})

@@ -379,3 +379,33 @@ test_that("all kinds of plot draw what is predicted", {
   )
   expect_silent(print(ggplot2::autoplot(diagnose(by_arm))))
 })
+
+test_that("a start is read from columns, and must be possible", {
+  ill <- predict(
+    by_arm,
+    treated,
+    5,
+    state = "relapse",
+    from = 2,
+    duration = 1,
+    reference = data.frame(state = "disease-free")
+  )
+  given <- predict(
+    by_arm,
+    cbind(treated, state = "relapse", duration = 1),
+    5,
+    from = 2
+  )
+  expect_within(given$probability, ill$probability, 2e-6)
+  well <- predict(by_arm, treated, 5, from = 2)
+  expect_within(
+    ill$probability_difference,
+    ill$probability - well$probability,
+    2e-6
+  )
+  expect_refusal(
+    predict(by_arm, treated, 5, from = 2, duration = 0),
+    "nobody enters"
+  )
+  expect_refusal(predict(by_arm, treated, 5, from = "relapse"), "give `state`")
+})

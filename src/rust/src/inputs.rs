@@ -17,7 +17,9 @@ use lexishaz_core::{Error, Monitor, Result};
 
 pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
     let units = |[origin, unit, from, to]: [f64; 4]| Units { origin, unit, range: [from, to] };
+    let count = fields.numbers("exit")?.len();
     Ok(Records {
+        relative_to: fields.has("life_table").then(|| population(fields, count)).transpose()?,
         u: fields.optional("u")?,
         v: fields.optional("v")?,
         stratum: fields.optional("stratum")?,
@@ -113,7 +115,7 @@ pub fn covariates<'a>(fields: &Fields<'a>, rows: usize) -> Result<Covariates<'a>
 pub fn population<'a>(fields: &Fields<'a>, rows: usize) -> Result<Population<'a>> {
     let (table, people) =
         (fields.list("life_table")?, fields.numbers("in_table")?.chunks(rows.max(1)));
-    Population::new(table.vectors("cuts")?, table.numbers("rates")?, people.collect())
+    Population::new(&table.vectors("cuts")?, table.numbers("rates")?, &Vec::from_iter(people))
 }
 
 pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
@@ -145,6 +147,7 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
         covariates: covariates(fields, rows)?,
         offset: fields.optional("offset")?,
         is_diagonal: fields.flag("diagonal"),
+        is_relative: fields.flag("relative"),
         population: fields.has("life_table").then(|| population(fields, rows)).transpose()?,
         frailty: fields.has("mixture").then(|| fields.array("mixture")).transpose()?,
     })

@@ -24,6 +24,12 @@ const KINDS: [(&str, Kind); 11] = [
 ];
 
 fn rows<'a>(fields: &Fields<'a>) -> Result<Rows<'a>> {
+    if fields.has("rates") {
+        return Ok(Rows::Rates {
+            ends: fields.numbers("rates")?,
+            weights: fields.numbers("weights")?,
+        });
+    }
     if fields.has("average") {
         let average = fields.list("average")?;
         return Ok(Rows::Averages(Averages {

@@ -32,6 +32,7 @@
 //! | span, spell | The bins between an entry and an exit; a span with its relative risk |
 //! | window | The interval that holds an event whose time is not known |
 //! | background | The known rate of a population, over which the surface is an excess |
+//! | relative | Of a surface that multiplies such a rate instead |
 //! | coefficients | `A`, then the border: what the likelihood and predictions read |
 //! | border | The coefficients of covariates, which border the band |
 //! | parameters | `θ`, which is free of constraints; the *expansion* `T` gives the coefficients |

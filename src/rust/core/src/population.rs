@@ -1,27 +1,36 @@
 //! Known rates of a population, which are constant in the cells of a life table.
 
 use crate::error::{require, Result};
+use std::array::from_fn;
 
 /// A time this close to a cut, relative to its size, counts as on it.
 const SLACK: f64 = 1e-12;
 
+/// Age and the calendar, with room to spare.
+const MOST_AXES: usize = 4;
+
+#[derive(Clone, Copy)]
 pub struct Population<'a> {
+    axes: usize,
     /// For each axis that moves with time, where its cells start. The ends go on for ever.
-    cuts: Vec<&'a [f64]>,
+    cuts: [&'a [f64]; MOST_AXES],
     /// With those axes running fastest, in order, and then the kinds of people.
     rates: &'a [f64],
     /// Columns: each axis's reading when `s` is 0, and then the kind of person, from 1.
-    people: Vec<&'a [f64]>,
+    people: [&'a [f64]; MOST_AXES + 1],
 }
 
 impl<'a> Population<'a> {
-    pub fn new(cuts: Vec<&'a [f64]>, rates: &'a [f64], people: Vec<&'a [f64]>) -> Result<Self> {
+    pub fn new(cuts: &[&'a [f64]], rates: &'a [f64], people: &[&'a [f64]]) -> Result<Self> {
         require(people.len() == cuts.len() + 1, "people do not match the life table")?;
-        Ok(Self { cuts, rates, people })
+        require(cuts.len() <= MOST_AXES, "too many axes in the life table")?;
+        let padded = |columns: &[&'a [f64]], k: usize| columns.get(k).copied().unwrap_or(&[]);
+        let (axes, people) = (cuts.len(), from_fn(|k| padded(people, k)));
+        Ok(Self { axes, cuts: from_fn(|k| padded(cuts, k)), rates, people })
     }
 
     pub(crate) fn person(&self, i: usize) -> impl Iterator<Item = f64> + '_ {
-        self.people.iter().map(move |column| column[i])
+        self.people[..=self.axes].iter().map(move |column| column[i])
     }
 
     /// The rate of person `i` just after `s`, or with a `side` of -1 just before; and the time
@@ -31,8 +40,8 @@ impl<'a> Population<'a> {
         if !(self.person(i).sum::<f64>() + s).is_finite() {
             return (f64::NAN, f64::INFINITY);
         }
-        let (mut cell, mut until) = (self.people[self.cuts.len()][i] as usize - 1, f64::INFINITY);
-        for (cuts, start) in self.cuts.iter().zip(&self.people).rev() {
+        let (mut cell, mut until) = (self.people[self.axes][i] as usize - 1, f64::INFINITY);
+        for (cuts, start) in self.cuts[..self.axes].iter().zip(&self.people).rev() {
             let reading = start[i] + s + side * SLACK * (start[i].abs() + s.abs() + 1.0);
             let next = next_cut(cuts, reading);
             cell = cell * cuts.len() + next - 1;
@@ -48,12 +57,12 @@ impl<'a> Population<'a> {
         }
         let (mut cell, mut stride) = (0, 1);
         axes.clear();
-        for (cuts, start) in self.cuts.iter().zip(&self.people) {
+        for (cuts, start) in self.cuts[..self.axes].iter().zip(&self.people) {
             let next = next_cut(cuts, start[i] + from);
             axes.push(Place { next, stride });
             (cell, stride) = (cell + (next - 1) * stride, stride * cuts.len());
         }
-        cell += (self.people[self.cuts.len()][i] as usize - 1) * stride;
+        cell += (self.people[self.axes][i] as usize - 1) * stride;
         let mut total = 0.0;
         while from < to {
             let (mut until, mut first) = (to, 0);

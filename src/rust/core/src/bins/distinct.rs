@@ -46,7 +46,7 @@ impl<const N: usize> Tally<N> {
         values: impl Fn(usize) -> [f64; N] + Sync,
     ) -> Option<Self> {
         let count = records.count();
-        if count < 1 << BITS || records.exposure.is_some() {
+        if count < 1 << BITS || records.exposure.is_some() || records.relative_to.is_some() {
             return None;
         }
         let halves = ranges(count, count.div_ceil(2)).into_par_iter().map(|half| {

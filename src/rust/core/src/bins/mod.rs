@@ -5,6 +5,7 @@ mod distinct;
 mod lexis;
 mod marks;
 pub mod region;
+mod relative;
 mod scan;
 mod table;
 mod units;
@@ -22,6 +23,7 @@ pub(crate) use units::Part;
 pub use units::Units;
 
 use crate::error::{require, Result};
+use crate::population::Population;
 use crate::vector::axpy;
 
 /// Rows by bins of `s`. A row is a bin of `u` and of `v` in a stratum, with `u` running
@@ -81,6 +83,8 @@ pub struct Records<'a> {
     pub background: Option<&'a [f64]>,
     /// What the times were rounded to, if records are to be split into [`Part`]s.
     pub units: Option<Units>,
+    /// Makes the hazard a multiple of this population's rate, by which time at risk then counts.
+    pub relative_to: Option<Population<'a>>,
 }
 
 impl Records<'_> {

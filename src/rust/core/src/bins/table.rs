@@ -98,8 +98,8 @@ pub(crate) fn tabulate_risk(
                             |part| {
                                 let span =
                                     records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                                let events = records.event[i]
-                                    + f64::from(part.has_window()) * (1.0 - records.event[i]);
+                                let events = part.events
+                                    + f64::from(part.has_window()) * (1.0 - part.events);
                                 add(row, span, weight * part.share * risk, weight * events);
                             },
                         );

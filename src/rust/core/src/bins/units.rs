@@ -17,6 +17,8 @@ pub(crate) struct Part {
     pub entry: f64,
     pub exit: f64,
     pub until: f64,
+    /// Those at the exit.
+    pub events: f64,
     pub share: f64,
     pub window_share: f64,
 }
@@ -52,14 +54,26 @@ impl Part {
 }
 
 impl Records<'_> {
-    /// Visits the units that record `i` is at risk for a part of, and gives the rest of it,
-    /// whose share may be zero. Without units, that is all of it.
+    /// Visits the parts of record `i` but the one that ends it. That it gives, perhaps with a share
+    /// of zero.
     #[inline(always)]
-    pub(crate) fn split(&self, i: usize, mut visit: impl FnMut(Part)) -> Part {
+    pub(crate) fn split(&self, i: usize, visit: impl FnMut(Part)) -> Part {
+        let Some(population) = &self.relative_to else { return self.split_by_units(i, visit) };
+        let mut parts = self.parts_by_rate(i, population);
+        let rest = parts.pop().unwrap_or_default();
+        parts.into_iter().for_each(visit);
+        rest
+    }
+
+    /// Visits the units that record `i` is at risk for a part of, and gives the rest of it.
+    /// Without units, that is all of it.
+    #[inline(always)]
+    pub(super) fn split_by_units(&self, i: usize, mut visit: impl FnMut(Part)) -> Part {
         let (entry, exit) = (self.entry(i), self.exit[i]);
         let until = self.until.map_or(f64::NAN, |until| until[i]);
         let until = if until > exit { until } else { f64::NAN };
-        let mut rest = Part { entry, exit, until, share: 1.0, window_share: 1.0 };
+        let mut rest =
+            Part { entry, exit, until, events: self.event[i], share: 1.0, window_share: 1.0 };
         // An event at an exact time was not rounded.
         let is_rounded = |_: &&Units| rest.has_window() || self.event[i] == 0.0;
         let Some(units) = self.units.as_ref().filter(is_rounded) else { return rest };
@@ -67,6 +81,7 @@ impl Records<'_> {
             entry: from,
             exit: to,
             until: f64::NAN,
+            events: 0.0,
             share: (exit.min(to) - entry.max(from)) / (to - from),
             window_share: 1.0,
         };
@@ -98,10 +113,14 @@ impl Records<'_> {
     #[inline(always)]
     pub(crate) fn for_each_part(&self, i: usize, mut visit: impl FnMut(Part)) {
         // One call in a loop keeps `visit` inlined once.
-        let (mut parts, mut count) = ([Part::default(); 3], 0);
-        let rest = self.split(i, |part| (parts[count], count) = (part, count + 1));
-        (parts[count], count) = (rest, count + usize::from(rest.share > 0.0));
-        for part in &parts[..count] {
+        let (mut few, mut count, many) = ([Part::default(); 3], 0, self.relative_to.as_ref());
+        let many = many.map(|population| self.parts_by_rate(i, population));
+        if many.is_none() {
+            let rest = self.split_by_units(i, |part| (few[count], count) = (part, count + 1));
+            (few[count], count) = (rest, count + 1);
+        }
+        for part in many.as_deref().unwrap_or(&few[..count]).iter().filter(|part| part.share > 0.0)
+        {
             visit(*part);
         }
     }

@@ -186,7 +186,7 @@ impl Test<'_> {
             // The first derivative, and minus the second, of what events without a time add.
             let [first, second] = if part.has_window() {
                 let odds = fitted.odds(i, over[0]);
-                [odds, odds * (1.0 + odds)]
+                [odds, odds * (1.0 + odds)].map(|x| x / part.share)
             } else {
                 let ratio = fitted.ratio(i, over[0]);
                 [ratio, ratio * fitted.share(i) / over[0]]
@@ -198,8 +198,10 @@ impl Test<'_> {
             self.spread(count, (i, span), [bend, -first].map(|x| x * part.window_share), sums);
         } else {
             let (share, g) = (fitted.share(i), self.g[span.last as usize]);
-            let bend = records.event[i] * share * (1.0 - share) * g;
-            score += records.event[i] * share * g;
+            // The weight holds the part's share, which is that of its time alone.
+            let events = part.events / part.share;
+            let bend = events * share * (1.0 - share) * g;
+            score += events * share * g;
             (own, shared) = (own - bend * g, shared - bend);
             if bend != 0.0 {
                 self.add_in_bin((i, span.last as usize), -bend, sums);

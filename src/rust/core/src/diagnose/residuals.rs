@@ -15,10 +15,13 @@ pub fn residuals(fitted: &Fitted, monitor: &Monitor) -> Result<Vec<[f64; 4]>> {
     let found = (0..records.count()).into_par_iter().with_min_len(1024).map(|i| {
         monitor.check()?;
         let expected = |span| fitted.expected(i, span);
-        let (mut y, mut mu) =
-            (records.event[i] * fitted.share(i), expected(records.span(i, &grid.s)));
+        let (mut y, mut mu, mut scale) = (records.event[i] * fitted.share(i), 0.0, 1.0);
+        records.for_each_part(i, |part| {
+            mu += part.share * expected(records.span_of(i, &part, &grid.s));
+            scale = part.window_share;
+        });
         let mut gap = None;
-        if let Some(delta) = records.window(i, &grid.s).map(expected) {
+        if let Some(delta) = records.window(i, &grid.s).map(|window| scale * expected(window)) {
             // The best log-risk multiplies both totals by log(1 + Δ/μ) / Δ.
             let share = mu / (mu + delta);
             let best = if mu > 0.0 { mu / delta * share.ln() + (-share).ln_1p() } else { 0.0 };

@@ -48,8 +48,8 @@ impl Fitted<'_> {
         let (records, axis) = (self.records, &self.grid.s);
         out.fill(0.0);
         records.for_each_part(i, |part| {
-            let (span, weight) = (records.span_of(i, &part, axis), records.weight(i) * part.share);
-            self.add_expected(i, span, -weight, out);
+            let (span, weight) = (records.span_of(i, &part, axis), records.weight(i));
+            self.add_expected(i, span, -weight * part.share, out);
             if part.has_window() {
                 let (window, share) = (axis.span(part.exit, part.until), part.window_share);
                 let odds = self.odds(i, share * self.expected(i, window));
@@ -57,11 +57,7 @@ impl Fitted<'_> {
             } else if records.regions.is_some() {
                 self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
             } else {
-                self.add_in_bin(
-                    (i, span.last as usize),
-                    weight * records.event[i] * self.share(i),
-                    out,
-                );
+                self.add_in_bin((i, span.last as usize), weight * part.events * self.share(i), out);
             }
         });
     }

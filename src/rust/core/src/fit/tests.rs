@@ -85,6 +85,7 @@ fn likelihood(kind: Kind, n: usize) -> Likelihood {
     let exposure = random.column(n, |r| 1.0 + r);
     let records = Records {
         units: (kind & UNITS > 0).then_some(Units { origin: 0.0, unit: 0.7, range: [0.0, 10.0] }),
+        relative_to: None,
         regions: (kind & REGIONS > 0).then_some(&regions),
         v: (kind & THIRD > 0).then_some(&v),
         stratum: Some(&stratum),

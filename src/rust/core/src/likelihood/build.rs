@@ -23,7 +23,14 @@ impl Data<'_> {
     /// All events and all time at risk by cell, windows included.
     fn table(&self, grid: &Grid, monitor: &Monitor) -> Result<Table> {
         match self {
-            Self::Individual { records, .. } => tabulate(records, grid, monitor),
+            Self::Individual { records, .. } => {
+                let mut table = tabulate(records, grid, monitor)?;
+                if records.relative_to.is_some() {
+                    let people = Records { relative_to: None, ..*records };
+                    table.visitors = tabulate(&people, grid, monitor)?.visitors;
+                }
+                Ok(table)
+            }
             Self::Pooled { events, exposure, terms } => {
                 require(terms.iter().all(|x| x.column.is_none()), "pooled covariates")?;
                 require(

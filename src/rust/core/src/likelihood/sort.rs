@@ -303,6 +303,9 @@ impl Source<'_> {
             totals.offsets += weight * events * offset;
             totals.saturated += weight * saturated_excess(events, span.reached, rate);
         } else if records.event[i] > 0.0 {
+            if records.relative_to.is_some() {
+                totals.offsets += weight * records.event[i] * part.share.ln();
+            }
             self.add_event((i, weight), span, totals);
         }
         totals.time_at_risk += weight * risk * time;

@@ -1,9 +1,10 @@
 //! From the people of a request to the outcome of each row of its answer.
 
 use super::curve::Prepared;
+use super::linear::Linear;
 use super::mesh::Mesh;
 use super::outcome::{Outcome, Sums};
-use super::path::{Path, Spot};
+use super::path::{Path, Quantity, Spot};
 use super::{Cause, Depth, People, Rows};
 use crate::bins::ranges;
 use crate::error::require;
@@ -62,8 +63,11 @@ impl<'a> Lives<'a> {
         let causes = causes.iter().map(|x| Prepared::new(x, n)).collect::<Result<Vec<_>>>()?;
         // Times that everybody shares become cuts, so that all panels are whole.
         let (shared, depth) = match rows {
-            Rows::Averages(all) if all.ends.len() == 1 => (all.times, depth.of_average()),
+            Rows::Averages(all) if all.ends.len() == 1 || all.times.len() > all.ends.len() => {
+                (&all.times[..all.times.len() / all.ends.len()], depth.of_average())
+            }
             Rows::Averages(_) => (&[][..], depth.of_average()),
+            Rows::Rates { .. } => (&[][..], Depth::Hazard),
             _ if frailties.len() > 1 => (&[][..], depth.of_average()),
             _ => (&[][..], depth),
         };
@@ -99,6 +103,7 @@ impl<'a> Lives<'a> {
         match &self.people.rows {
             Rows::Each => ranges(self.people.points.s.len(), ROWS_PER_TASK),
             Rows::Pieces { count, .. } => ranges(*count, ROWS_PER_TASK),
+            Rows::Rates { ends, .. } => ranges(ends.len(), 1),
             Rows::Averages(all) => ranges(all.times.len(), all.times.len() / all.ends.len()),
         }
     }
@@ -118,6 +123,10 @@ impl<'a> Lives<'a> {
                 let mut known = None;
                 Box::new(rows.map(move |i| self.life(&mut paths[0].1, before, i, &mut known)))
             }
+            Rows::Rates { ends, weights } => Box::new(rows.map(move |k| {
+                let points = k.checked_sub(1).map_or(0, |k| ends[k] as usize)..ends[k] as usize;
+                self.rate(&mut paths, points, weights)
+            })),
             Rows::Averages(all) => {
                 let population = rows.start / rows.len();
                 Box::new(self.average(population, &all.times[rows], monitor)?.into_iter().map(Some))
@@ -151,6 +160,30 @@ impl<'a> Lives<'a> {
             }
             None => mean_at(s)?,
         })
+    }
+
+    /// The weighted sum of the hazards at some points.
+    fn rate(
+        &self,
+        paths: &mut [(f64, Path)],
+        points: Range<usize>,
+        weights: &[f64],
+    ) -> Option<Outcome> {
+        let mut sums = vec![Linear::constant(0.0, self.size); self.causes.len()];
+        let total: f64 = paths.iter().map(|path| path.0).sum();
+        for (share, path) in paths {
+            for i in points.clone() {
+                path.go(i, &self.people.points).then_some(())?;
+                for (c, sum) in sums.iter_mut().enumerate() {
+                    let rate =
+                        *share / total * weights[i] * path.value(Quantity::LogHazard(c)).exp();
+                    sum.value += rate;
+                    path.add_gradient(&[(Quantity::LogHazard(c), rate)], &mut sum.gradient);
+                }
+            }
+        }
+        let log_hazard = sums.iter().map(Linear::ln).collect();
+        Some(Outcome { log_hazard, cumulative: Vec::new(), occupancy: Vec::new(), rate: 1.0 })
     }
 
     fn piece(&self, path: &mut Path, i: usize) -> Option<Outcome> {

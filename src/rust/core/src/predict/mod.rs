@@ -47,6 +47,8 @@ pub struct Cause<'a> {
     pub is_diagonal: bool,
     /// Makes survival that from all causes: of this one, which is then the only one, and the background.
     pub population: Option<Population<'a>>,
+    /// Whether the surface multiplies that population's rate. Log-hazards are then those of the ratio.
+    pub is_relative: bool,
 }
 
 /// A missing value gives NaN. Times outside the bases are moved onto their edge.
@@ -80,6 +82,11 @@ pub enum Rows<'a> {
         count: usize,
     },
     Averages(Averages<'a>),
+    /// Weighted sums of the hazards at consecutive points, with where each sum ends.
+    Rates {
+        ends: &'a [f64],
+        weights: &'a [f64],
+    },
 }
 
 pub struct People<'a> {

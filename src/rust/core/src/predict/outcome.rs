@@ -12,12 +12,15 @@ pub(super) struct Outcome {
     pub cumulative: Vec<Linear>,
     /// The incidence of each cause, then the restricted mean.
     pub occupancy: Vec<Linear>,
+    /// The rate to which the hazards are a ratio, or 1.
+    pub rate: f64,
 }
 
 impl Outcome {
     /// Where `path` stands. Gradients have the length `size`.
     pub fn of(path: &mut Path, size: usize) -> Self {
         let (causes, depth) = (path.causes(), path.depth());
+        let rate = path.relative_to().unwrap_or(1.0);
         let mut each = |quantity: fn(usize) -> Quantity, count: usize| {
             let linear = |k: usize| {
                 let mut linear = Linear::constant(path.value(quantity(k)), size);
@@ -30,6 +33,7 @@ impl Outcome {
             log_hazard: each(Quantity::LogHazard, causes),
             cumulative: each(Quantity::Cumulative, if depth > Depth::Hazard { causes } else { 0 }),
             occupancy: each(Quantity::Occupancy, depth.occupancies(causes)),
+            rate,
         }
     }
 
@@ -95,6 +99,8 @@ pub(super) struct Sums {
     survival: Linear,
     /// By cause: survival times the hazard.
     density: Vec<Linear>,
+    /// Survival times the rate to which the hazard is a ratio, if it is one.
+    expected: Option<Linear>,
     occupancy: Vec<Linear>,
 }
 
@@ -105,6 +111,7 @@ impl Sums {
             weight: 0.0,
             density: vec![zero.clone(); causes],
             occupancy: vec![zero.clone(); depth.occupancies(causes)],
+            expected: None,
             survival: zero,
         }
     }
@@ -115,8 +122,15 @@ impl Sums {
         self.weight += weight;
         self.survival.value += alive;
         path.add_gradient(&[(Quantity::Total, -alive)], &mut self.survival.gradient);
+        let at_risk = path.relative_to().map_or(alive, |rate| {
+            let size = self.survival.gradient.len();
+            let sum = self.expected.get_or_insert_with(|| Linear::constant(0.0, size));
+            sum.value += alive * rate;
+            path.add_gradient(&[(Quantity::Total, -alive * rate)], &mut sum.gradient);
+            alive * rate
+        });
         for (c, sum) in self.density.iter_mut().enumerate() {
-            let density = alive * path.value(Quantity::LogHazard(c)).exp();
+            let density = at_risk * path.value(Quantity::LogHazard(c)).exp();
             sum.value += density;
             let terms = [(Quantity::Total, -density), (Quantity::LogHazard(c), density)];
             path.add_gradient(&terms, &mut sum.gradient);
@@ -130,6 +144,9 @@ impl Sums {
     pub fn add(&mut self, other: &Self) {
         self.weight += other.weight;
         self.survival.add(1.0, &other.survival);
+        if let Some(theirs) = &other.expected {
+            self.expected.get_or_insert_with(|| theirs.map(0.0, 0.0)).add(1.0, theirs);
+        }
         let ours = self.density.iter_mut().chain(&mut self.occupancy);
         ours.zip(other.density.iter().chain(&other.occupancy)).for_each(|(a, b)| a.add(1.0, b));
     }
@@ -141,8 +158,10 @@ impl Sums {
         let mut cumulative = vec![log_alive.map(0.0, 0.0); self.density.len()];
         cumulative[0] = log_alive.map((self.weight / alive).ln(), -1.0);
         let mean = |sum: &Linear| sum.map(sum.value / self.weight, self.weight.recip());
+        let at_risk = self.expected.as_ref().map_or(log_alive, Linear::ln);
         Outcome {
-            log_hazard: self.density.iter().map(|sum| sum.ln().plus(-1.0, &log_alive)).collect(),
+            rate: self.expected.as_ref().map_or(1.0, |sum| sum.value / alive),
+            log_hazard: self.density.iter().map(|sum| sum.ln().plus(-1.0, &at_risk)).collect(),
             cumulative,
             occupancy: self.occupancy.iter().map(mean).collect(),
         }

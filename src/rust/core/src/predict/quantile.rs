@@ -111,7 +111,8 @@ fn read_path(path: &mut Path, times: &[f64], with_errors: bool) -> Vec<Reading> 
         Reading {
             total: path.value(Quantity::Total),
             error: if with_errors { path.variance(Quantity::Total).sqrt() } else { f64::NAN },
-            hazard: (0..path.causes()).map(|c| path.value(Quantity::LogHazard(c)).exp()).sum(),
+            hazard: path.relative_to().unwrap_or(1.0)
+                * (0..path.causes()).map(|c| path.value(Quantity::LogHazard(c)).exp()).sum::<f64>(),
         }
     };
     times.iter().map(read).collect()
@@ -144,7 +145,7 @@ pub fn quantiles(
             error: joint
                 .as_ref()
                 .map_or(f64::NAN, |joint| joint.variance(&joint.entries(total)).sqrt()),
-            hazard: outcome.log_hazard.iter().map(|x| x.value.exp()).sum(),
+            hazard: outcome.rate * outcome.log_hazard.iter().map(|x| x.value.exp()).sum::<f64>(),
         }
     };
     let found = rows.map_init(

@@ -98,6 +98,8 @@ pub(super) struct Path<'a> {
     point: usize,
     in_table: Vec<f64>,
     background: f64,
+    /// That rate, if it multiplies the hazard instead.
+    factor: f64,
     /// Each occupancy at the nodes of the panel.
     occupied: Vec<[f64; NODES]>,
     gradient: Vec<f64>,
@@ -140,6 +142,7 @@ impl<'a> Path<'a> {
             point: 0,
             in_table: Vec::new(),
             background: 0.0,
+            factor: 1.0,
             occupied: vec![[0.0; NODES]; occupancies],
             gradient: vec![0.0; splines],
         }
@@ -151,6 +154,16 @@ impl<'a> Path<'a> {
 
     pub fn depth(&self) -> Depth {
         self.depth
+    }
+
+    /// The population's rate at the spot, if the surface is a ratio to that.
+    pub fn relative_to(&self) -> Option<f64> {
+        let cause = self.causes[0].cause;
+        let side = if self.spot.s > self.mesh.cuts[0] { -1.0 } else { 1.0 };
+        cause
+            .population
+            .filter(|_| cause.is_relative)
+            .map(|x| x.rate(self.point, self.spot.s, side).0)
     }
 
     /// Moves to point `i`. False if one of its values is missing.

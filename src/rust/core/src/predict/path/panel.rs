@@ -56,7 +56,9 @@ impl Path<'_> {
         }
         if let Some(population) = &self.causes[0].cause.population {
             let (rate, until) = population.rate(self.point, self.reached, 1.0);
-            (self.background, end) = (rate, end.min(until));
+            let is_relative = self.causes[0].cause.is_relative;
+            [self.background, self.factor] = if is_relative { [0.0, rate] } else { [rate, 1.0] };
+            end = end.min(until);
         }
         Some(if end > self.reached { end } else { to })
     }
@@ -119,7 +121,7 @@ impl Path<'_> {
                     .for_each(|(eta, x)| *eta += beside.value(from + width * x));
             }
             for j in 0..NODES {
-                panel.mass[j] = width * WEIGHTS[j] * eta[j].exp();
+                panel.mass[j] = self.factor * width * WEIGHTS[j] * eta[j].exp();
             }
         }
     }

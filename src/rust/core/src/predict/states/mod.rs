@@ -37,7 +37,7 @@ use std::ops::Range;
 /// Of the roughness of a panel: where all moves are from the first stay; for a few people; and for
 /// a mean over `MANY`. Errors in probabilities are about a thirtieth of these.
 const TOLERANCES: [f64; 3] = [1e-7, 2e-5, 3e-4];
-const MANY: usize = 200;
+const MANY: usize = 20;
 /// So many of a population choose its grid.
 const TRIED: usize = 12;
 

@@ -1,0 +1,207 @@
+#' Plot a table of predictions
+#'
+#' Draws what [predict()][predict.lexishaz] or [quantile()][quantile.lexishaz]
+#' gave, with its limits, against whichever column varies. Any other column that
+#' varies gives a curve for each of its values. If no number varies, each row is
+#' a point. Dotted stretches are extrapolated.
+#'
+#' Such a table has the class `lexishaz_prediction`, and is a data frame in
+#' every other way.
+#'
+#' @param x,object Result of `predict()` or `quantile()`, or some of its rows.
+#' @param y String, or `NULL`: the estimate to draw, such as `"hazard"`, or
+#'   `"cif"` for all causes. By default that is a difference if there is one,
+#'   the hazard for a table of rates, and otherwise survival or what stands for
+#'   it.
+#' @param along String, or `NULL`: the column to draw against. By default it is
+#'   the numeric one with most values.
+#' @param ... [Options][plot_options] for the frame and for curves, and `per`.
+#' @return `plot()` gives `x`, invisibly, and `autoplot()` a ggplot.
+#' @examples
+#' fit <- lexishaz(Surv(timesr_y, status) ~ sex, reccolon2ts, u = timer_y)
+#' plot(predict(fit, times = 0:20 / 4, average = TRUE, by = "sex"))
+#'
+#' relapses <- expand.grid(timer_y = 1:16 / 4, sex = c("female", "male"))
+#' plot(predict(fit, relapses, times = 2))
+#' plot(median(fit, relapses))
+#' @export
+plot.lexishaz_prediction <- function(x, y = NULL, along = NULL, ...) {
+  options <- read_plot_options(list(), list(...))
+  draw_figure(prediction_panels(x, y, along, options), options)
+  invisible(x)
+}
+
+# nolint start: object_name_linter. R and ggplot2 name these.
+
+#' @rdname plot.lexishaz_prediction
+#' @exportS3Method ggplot2::autoplot
+autoplot.lexishaz_prediction <- function(object, y = NULL, along = NULL, ...) {
+  options <- read_gg_options(list(), list(...))
+  gg_figure(prediction_panels(object, y, along, options), options)
+}
+
+#' @export
+`[.lexishaz_prediction` <- function(x, ...) {
+  part <- NextMethod()
+  if (!is.data.frame(part)) {
+    return(part)
+  }
+  # Columns that were picked without any limits are plain data again.
+  has_limits <- function(table) any(grepl("_lower$", names(table)))
+  if (ncol(part) < ncol(x) && !has_limits(part)) {
+    return(as.data.frame(part))
+  }
+  structure(part, about = attr(x, "about"))
+}
+
+#' @export
+as.data.frame.lexishaz_prediction <- function(x, ...) {
+  as.data.frame(structure(x, class = "data.frame", about = NULL), ...)
+}
+
+# nolint end
+
+# `given` names the columns of `table` that came from the user or name a row.
+as_prediction <- function(table, fits, given, quantity, used = NULL) {
+  fit <- fits[[1]]
+  used <- c(
+    used,
+    unlist(lapply(fits, covariate_names)),
+    scale_columns(fit$clocks),
+    special_names(fit$coding$population),
+    "u",
+    "v",
+    "s",
+    "t",
+    "prob"
+  )
+  about <- c(
+    about_prediction(fit, intersect(given, used), quantity),
+    list(unused = setdiff(given, used))
+  )
+  structure(
+    table,
+    class = c("lexishaz_prediction", "data.frame"),
+    about = about
+  )
+}
+
+# The estimates that a plot of predictions from these fits prefers.
+usual_estimates <- function(fits) {
+  names <- if (is_relative(fits[[1]]$model)) {
+    "smr"
+  } else {
+    c(if (!has_own_cells(fits[[1]])) c("cif", "survival"), "hazard")
+  }
+  c(
+    paste0(
+      names,
+      ifelse(names %in% c("hazard", "smr"), "_ratio", "_difference")
+    ),
+    names
+  )
+}
+
+# What predict() and quantile() are told of groups. The fit's own data are only
+# looked for if they are needed.
+read_grouping_arguments <- function(object, newdata, by, standard, env) {
+  if (inherits(by, "formula")) {
+    by <- all.vars(by)
+  }
+  grouped <- if (inherits(newdata, "grouped_df")) {
+    setdiff(names(attr(newdata, "groups")), ".rows")
+  }
+  list(
+    by = if_given(by, check_names, "by") %||% grouped,
+    standard = standard,
+    own = function() {
+      data <- tryCatch(call_data(object, env), error = function(e) NULL)
+      if (!is.data.frame(data)) {
+        abort(
+          "The data of the fit are gone, or have changed. Give the people in `newdata`."
+        )
+      }
+      take_rows(as.data.frame(data), cause_fits(object)[[1]]$sample$kept)
+    }
+  )
+}
+
+# `by` and `standard` ask for an average, unless that is refused.
+read_average <- function(average, is_given, by, standard) {
+  is_asked <- !is.null(by %||% standard)
+  if (is_asked && is_given && isFALSE(average)) {
+    abort("`by` and `standard` are for averages, but `average` is FALSE.")
+  }
+  is_asked || check_flag(average, "average")
+}
+
+# The arguments of plot() that only predict() takes.
+prediction_keys <- c("from", "average", "by", "standard", "weights", "times")
+
+# The panels of a fit's plot, by way of a table of predictions.
+predicted_panels <- function(x, kind, view, asked, options, env) {
+  kinds <- c(
+    hazard = "hazard",
+    survival = "survival",
+    cumhaz = "cumhazard",
+    incidence = "cif",
+    rmst = "rmst"
+  )
+  fit <- cause_fits(x)[[1]]
+  is_average <- isTRUE(asked[["average"]]) ||
+    !is.null(asked[["by"]] %||% asked[["standard"]])
+  is_whole <- count_scales(fit) == 1 && length(covariate_names(fit)) == 0
+  if (
+    !all(kind %in% names(kinds)) ||
+      !any(is_average, is_whole, !is.null(view$newdata))
+  ) {
+    abort(
+      as_code(names(asked)),
+      " can be drawn as curves of ",
+      as_quoted(names(kinds), "or"),
+      ". Give `newdata` with `u` and the covariates, or `average = TRUE`."
+    )
+  }
+  warn_ignored(
+    view[c("grid", "where", "panels", "direction")],
+    "by this kind of plot"
+  )
+  if (
+    is.null(asked[["times"]]) &&
+      !(has_own_cells(fit) && !is.null(asked[["standard"]]))
+  ) {
+    start <- if (is.numeric(asked[["from"]])) {
+      max(asked[["from"]])
+    } else {
+      fit$model$bases$s[1]
+    }
+    end <- min(
+      max(options$xlim %||% event_marks(fit, "s")),
+      fit$model$bases$s[2]
+    )
+    asked$times <- seq(start, max(start, end), length.out = 101)
+  }
+  arguments <- list(
+    newdata = view$newdata %||% if (!is_average) list2DF(nrow = 1),
+    reference = view$reference,
+    level = options$confidence,
+    rmst = identical(kind, "rmst"),
+    simultaneous = isTRUE(options$simultaneous)
+  )
+  table <- do.call(stats::predict, c(list(x), asked, arguments), envir = env)
+  name <- if (!is.null(kind)) {
+    stem <- if (is_relative(fit$model)) {
+      c(hazard = "smr", survival = "all_cause_survival", kinds)[[kind]]
+    } else {
+      kinds[[kind]]
+    }
+    paste0(
+      stem,
+      if (!is.null(view$reference)) {
+        if (kind == "hazard") "_ratio" else "_difference"
+      }
+    )
+  }
+  options$given <- setdiff(options$given, "simultaneous")
+  prediction_panels(table, name, if (!is.null(asked$times)) "s", options)
+}
