@@ -193,6 +193,15 @@ formula_constants <- function(exprs, data, env, count) {
 # An argument that names columns: as strings, a formula, or one bare name.
 name_or_value <- function(expr, value) {
   if (!is.name(expr)) {
+    value <- tryCatch(value, error = function(e) expr)
+    terms <- if (is.call(value)) setdiff(called_functions(value), c("~", "+"))
+    if (length(terms) > 0) {
+      abort(
+        "`by` takes the names of columns. Make ",
+        as_code(deparse1(expr)),
+        " a column first."
+      )
+    }
     return(value)
   }
   value <- tryCatch(value, error = function(e) FALSE)
@@ -201,4 +210,16 @@ name_or_value <- function(expr, value) {
   } else {
     as.character(expr)
   }
+}
+
+# As list(...), where `by` may be a bare name.
+dots_with_by <- function(...) {
+  exprs <- as.list(substitute(list(...)))[-1]
+  for (k in seq_along(exprs)) {
+    is_by <- identical(names(exprs)[k], "by")
+    exprs[k] <- list(
+      if (is_by) name_or_value(exprs[[k]], ...elt(k)) else ...elt(k)
+    )
+  }
+  exprs
 }

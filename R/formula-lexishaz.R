@@ -264,7 +264,7 @@ lexishaz <- function(
     rmap = substitute(rmap),
     unit = if_given(unit, check_names, "unit", 1),
     labels = check_named_list(as.list(labels), "labels"),
-    per = if (!isTRUE(relative)) if_given(per, check_positive, "per"),
+    per = read_per(per, relative),
     from = from,
     to = to,
     relative = check_flag(relative, "relative")
@@ -319,6 +319,11 @@ lexishaz <- function(
     with_dispersion(model, dispersion)
   })
   fit_outcomes(models, followup, coded$coding, bare_call(match.call()))
+}
+
+# A ratio has no unit.
+read_per <- function(per, relative) {
+  if (!isTRUE(relative)) if_given(per, check_positive, "per")
 }
 
 # A wrapper may pass on the choices of a version whose default was "reml".

@@ -59,11 +59,16 @@
 #' checked
 #' plot(checked)
 #' @export
-diagnose <- function(fit) UseMethod("diagnose")
+diagnose <- function(fit) {
+  if (!inherits(fit, "lexishaz_multistate")) {
+    check_model(fit, "fit")
+  }
+  UseMethod("diagnose")
+}
 
 #' @export
-diagnose.default <- function(fit) {
-  fits <- check_model(fit, "fit")
+diagnose.lexishaz <- function(fit) {
+  fits <- cause_fits(fit)
   counts <- lapply(fits, count_events_by_cell)
   structure(
     list(

@@ -30,7 +30,7 @@ autoplot.lexishaz <- function(
   reference = NULL,
   panels = NULL
 ) {
-  dots <- list(...)
+  dots <- dots_with_by(...)
   is_asked <- (names(dots) %||% character(length(dots))) %in% prediction_keys
   options <- read_gg_options(plot_options, dots[!is_asked])
   view <- list(

@@ -87,7 +87,7 @@ plot.lexishaz <- function(
     where_slices <- NULL
   }
   default <- if (fits[[1]]$model$surface == "anova") "parts" else "hazard"
-  dots <- list(...)
+  dots <- dots_with_by(...)
   is_asked <- (names(dots) %||% character(length(dots))) %in% prediction_keys
   options <- read_plot_options(plot_options, dots[!is_asked])
   view <- list(

@@ -41,14 +41,15 @@
 #' by `id`, that of [lexishaz()] or the one given here. Without either, rows
 #' that start where others end are recognised as split records, with a message.
 #' The same holds for a `newdata` that has those columns of the fit. If ten or
-#' more are followed from the start of `s`, those who enter late are left out
+#' more are followed from `s` = 0, those who enter late are left out
 #' with a message, since they are survivors. That is what a period analysis
 #' needs.
 #'
 #' @section Groups and standards:
-#' `by` averages within groups, as a grouped `newdata` does. A `reference` that
-#' gives values of `by` compares each group with the people of that group. Its
-#' other columns change covariates as usual.
+#' `by` averages within groups, as `average` does with a grouped `newdata`.
+#' Groups differ only by what the model holds. A `reference` that gives values
+#' of `by` compares each group with the people of that group. Its other columns
+#' change covariates as usual.
 #'
 #' `standard` weights each group to a standard population: `"world"` (Segi and
 #' Doll), `"europe"` (Eurostat, 2013), or for cancer patients `"icss1"` to

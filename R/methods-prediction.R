@@ -54,9 +54,19 @@ autoplot.lexishaz_prediction <- function(object, y = NULL, along = NULL, ...) {
   structure(part, about = attr(x, "about"))
 }
 
+#' @method as.data.frame lexishaz_prediction
 #' @export
 as.data.frame.lexishaz_prediction <- function(x, ...) {
   as.data.frame(structure(x, class = "data.frame", about = NULL), ...)
+}
+
+#' @method all.equal lexishaz_prediction
+#' @export
+all.equal.lexishaz_prediction <- function(target, current, ...) {
+  if (inherits(current, "lexishaz_prediction")) {
+    current <- as.data.frame(current)
+  }
+  all.equal(as.data.frame(target), current, ...)
 }
 
 # nolint end
@@ -67,7 +77,8 @@ as_prediction <- function(table, fits, given, quantity, used = NULL) {
   used <- c(
     used,
     unlist(lapply(fits, covariate_names)),
-    scale_columns(fit$clocks),
+    # Beside `s`, a record's own time is not that of the prediction.
+    scale_columns(fit$clocks, c("u", "v", "t", if (!"s" %in% given) "s")),
     special_names(fit$coding$population),
     "u",
     "v",
@@ -118,7 +129,8 @@ read_grouping_arguments <- function(object, newdata, by, standard, env) {
       data <- tryCatch(call_data(object, env), error = function(e) NULL)
       if (!is.data.frame(data)) {
         abort(
-          "The data of the fit are gone, or have changed. Give the people in `newdata`."
+          "The data of the fit are gone, or have changed. Give the ",
+          "people in `newdata`."
         )
       }
       take_rows(as.data.frame(data), cause_fits(object)[[1]]$sample$kept)
@@ -166,21 +178,7 @@ predicted_panels <- function(x, kind, view, asked, options, env) {
     view[c("grid", "where", "panels", "direction")],
     "by this kind of plot"
   )
-  if (
-    is.null(asked[["times"]]) &&
-      !(has_own_cells(fit) && !is.null(asked[["standard"]]))
-  ) {
-    start <- if (is.numeric(asked[["from"]])) {
-      max(asked[["from"]])
-    } else {
-      fit$model$bases$s[1]
-    }
-    end <- min(
-      max(options$xlim %||% event_marks(fit, "s")),
-      fit$model$bases$s[2]
-    )
-    asked$times <- seq(start, max(start, end), length.out = 101)
-  }
+  asked$times <- asked[["times"]] %||% curve_times(fit, asked, options)
   arguments <- list(
     newdata = view$newdata %||% if (!is_average) list2DF(nrow = 1),
     reference = view$reference,
@@ -189,19 +187,24 @@ predicted_panels <- function(x, kind, view, asked, options, env) {
     simultaneous = isTRUE(options$simultaneous)
   )
   table <- do.call(stats::predict, c(list(x), asked, arguments), envir = env)
+  if (is_relative(fit$model)) {
+    kinds[c("hazard", "survival")] <- c("smr", "all_cause_survival")
+  }
+  suffix <- if (identical(kind, "hazard")) "_ratio" else "_difference"
   name <- if (!is.null(kind)) {
-    stem <- if (is_relative(fit$model)) {
-      c(hazard = "smr", survival = "all_cause_survival", kinds)[[kind]]
-    } else {
-      kinds[[kind]]
-    }
-    paste0(
-      stem,
-      if (!is.null(view$reference)) {
-        if (kind == "hazard") "_ratio" else "_difference"
-      }
-    )
+    paste0(kinds[[kind]], suffix[!is.null(view$reference)])
   }
   options$given <- setdiff(options$given, "simultaneous")
   prediction_panels(table, name, if (!is.null(asked$times)) "s", options)
+}
+
+# Standardised rates run along the periods instead.
+curve_times <- function(fit, asked, options) {
+  if (has_own_cells(fit) && !is.null(asked[["standard"]])) {
+    return(NULL)
+  }
+  range <- fit$model$bases$s
+  start <- if (is.numeric(asked[["from"]])) max(asked[["from"]]) else range[1]
+  end <- min(max(options$xlim %||% event_marks(fit, "s")), range[2])
+  seq(start, max(start, end), length.out = 101)
 }

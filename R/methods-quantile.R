@@ -55,16 +55,7 @@ quantile.lexishaz <- function(
     refuse(probs, "probs", "numbers from 0 to below 1")
   }
   fits <- along_lines(cause_fits(x), along)
-  if (
-    is_diagonal(fits[[1]]$clocks) &&
-      is.null(u) &&
-      has_t_only(newdata, fits[[1]]$clocks)
-  ) {
-    abort(
-      "A period holds many cohorts. Give the cohort as `u`, or use `along = ",
-      "\"period\"`."
-    )
-  }
+  check_cohorts(fits[[1]]$clocks, newdata, u)
   where <- list(
     newdata = newdata,
     reference = reference,
@@ -130,4 +121,13 @@ median.lexishaz <- function(
 ) {
   # The generic's second argument is of no use, and `newdata` may stand there.
   quantile.lexishaz(x, if (is.data.frame(na.rm)) na.rm else newdata, 0.5, ...)
+}
+
+check_cohorts <- function(clocks, newdata, u) {
+  if (is_diagonal(clocks) && is.null(u) && has_t_only(newdata, clocks)) {
+    abort(
+      "A period holds many cohorts. Give the cohort as `u`, or use `along = ",
+      "\"period\"`."
+    )
+  }
 }

@@ -211,7 +211,7 @@ frame_keys <- function() {
   c(
     get(".Pars", asNamespace("graphics")),
     names(formals(graphics::plot.default)),
-    "zlab",
+    names(formals(get("persp.default", asNamespace("graphics")))),
     "line",
     "outer"
   )

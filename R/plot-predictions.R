@@ -28,8 +28,8 @@ about_prediction <- function(fit, inputs, quantity) {
 # The columns that have limits or an error; failing those, the known estimates.
 estimate_columns <- function(table) {
   pattern <- paste0(
-    "^(log|cum|base)?hazard|^(all_cause_|expected_)?survival|^(cif|rmst|smr|quantile)|",
-    "^(crude_|years_lost|probability|time_in_state|ever)"
+    "^(log|cum|base)?hazard|^(all_cause_|expected_)?survival|",
+    "^(cif|rmst|smr|quantile|crude_|years_lost|probability|time_in_state|ever)"
   )
   known <- grep(pattern, names(table), value = TRUE)
   setdiff(
@@ -45,21 +45,7 @@ prediction_panels <- function(table, quantity, along, options) {
     options$per <- drawn_per(about$words$clocks$per, options)
   }
   chosen <- chosen_estimates(table, quantity, about)
-  estimates <- estimate_columns(table)
-  outputs <- c(
-    outer(c("", "se_"), estimates, paste0),
-    outer(estimates, c("_lower", "_upper"), paste0)
-  )
-  others <- setdiff(
-    names(table),
-    c(outputs, grep("^extrapolated", names(table), value = TRUE))
-  )
-  # Columns that were added later may tell tables apart that were joined.
-  keys <- as.list(table)[setdiff(others, about$unused)]
-  keys <- Filter(
-    function(x) is.atomic(x) && NCOL(x) == 1 && length(unique(x)) > 1,
-    keys
-  )
+  keys <- varying_keys(table, about)
   along <- if_given(along, check_choice, "along", names(table)) %||%
     varying_column(keys)
   is_rate <- grepl("^(base)?hazard", chosen$name) &&
@@ -70,14 +56,14 @@ prediction_panels <- function(table, quantity, along, options) {
     found <- list2DF(lapply(limits, `*`, if (is_rate) options$per else 1))
     stats::setNames(found, c("value", "lower", "upper")[seq_along(found)])
   })
+  level <- c(0, 1, 1)[c(
+    endsWith(chosen$name, c("_difference", "_ratio")),
+    chosen$name == "smr"
+  )]
   shown <- list(
     title = estimate_title(chosen$name, about$words, options$per),
-    level = if (grepl("_difference$", chosen$name)) {
-      0
-    } else if (grepl("_ratio$|^smr", chosen$name)) {
-      1
-    },
-    may_be_steep = is_rate && !grepl("_difference$", chosen$name),
+    level = if (length(level) > 0) level,
+    may_be_steep = is_rate && length(level) == 0,
     titles = about$titles
   )
   if (is.null(along) || !is.numeric(table[[along]])) {
@@ -105,6 +91,21 @@ prediction_panels <- function(table, quantity, along, options) {
     keys,
     c(shown, list(x = shown$titles[[along]] %||% along)),
     options
+  )
+}
+
+# The columns that tell rows apart. Those that were added later may be the names
+# of tables that were joined.
+varying_keys <- function(table, about) {
+  estimates <- estimate_columns(table)
+  outputs <- c(
+    outer(c("", "se_"), estimates, paste0),
+    outer(estimates, c("_lower", "_upper"), paste0),
+    grep("^extrapolated", names(table), value = TRUE)
+  )
+  Filter(
+    function(x) is.atomic(x) && NCOL(x) == 1 && length(unique(x)) > 1,
+    as.list(table)[setdiff(names(table), c(outputs, about$unused))]
   )
 }
 
@@ -145,7 +146,9 @@ chosen_estimates <- function(table, quantity, about) {
 varying_column <- function(keys) {
   counts <- vapply(Filter(is.numeric, keys), function(x) length(unique(x)), 0)
   best <- names(counts)[counts == max(counts, 0)]
-  is_crossed <- "s" %in% best && anyDuplicated(keys[["s"]]) > 0
+  # Many times for each row are a curve, whatever else varies.
+  is_crossed <- anyDuplicated(keys[["s"]]) > 0 &&
+    ("s" %in% best || counts[["s"]] > 5)
   if (length(best) > 0) {
     if (is_crossed) "s" else best[order(best == "s")][1]
   }

@@ -29,11 +29,13 @@ new_quantity <- function(fits, cause, kind, view, options) {
   asked <- paste0(name, contrast)
   column <- column_name(asked, if (name == "cif") cause, contrast)
   is_rate <- name == "hazard" && !identical(contrast, "_ratio")
-  is_smr <- is_relative(fits[[1]]$model) &&
-    is_rate &&
-    kind != "SE" &&
-    !options$loghazard &&
+  is_smr <- all(
+    is_relative(fits[[1]]$model),
+    is_rate,
+    kind != "SE",
+    !options$loghazard,
     !options$log10hazard
+  )
   at <- function(u, s, simultaneous = isTRUE(options$simultaneous)) {
     points <- function(person) {
       fixed <- function(axis, x) {
@@ -75,10 +77,8 @@ new_quantity <- function(fits, cause, kind, view, options) {
     by_period = is_diagonal(fits[[1]]$clocks),
     is_rate = is_rate,
     is_hazard = asked == "hazard",
-    no_effect = if (!is.null(contrast)) {
-      as.double(contrast == "_ratio")
-    } else if (is_smr) {
-      1
+    no_effect = if (any(!is.null(contrast), is_smr)) {
+      as.double(!identical(contrast, "_difference"))
     },
     is_compared = !is.null(contrast),
     is_benefit = name %in% c("survival", "rmst"),

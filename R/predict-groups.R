@@ -61,7 +61,8 @@ read_standard <- function(standard) {
   names <- match(c("age", "weight"), tolower(names(standard)))
   if (anyNA(names) && ncol(standard) != 2) {
     abort(
-      "`standard` needs two columns: `age`, where each group starts, and `weight`."
+      "`standard` needs two columns: `age`, where each group starts, and ",
+      "`weight`."
     )
   }
   columns <- as.list(standard)[if (anyNA(names)) 1:2 else names]
@@ -119,9 +120,22 @@ with_groups <- function(fit, rows, whom) {
       )
     }
   )
+  unknown <- setdiff(
+    names(columns),
+    c(covariate_names(fit), scale_columns(fit$clocks))
+  )
+  if (length(unknown) > 0) {
+    inform(
+      as_code(unknown),
+      " is not in the model, so its groups differ only by what is. For ",
+      "their own ",
+      "survival, add it as a covariate or in `strata()`."
+    )
+  }
   rows <- c(rows, number_groups(columns, length(rows$s)))
   if (!is.null(whom[["standard"]])) {
     ages <- standard_ages(fit, rows, data)
+    check_knows_age(fit, rows, ages)
     rows$weights <- standardised_weights(
       ages,
       rows,
@@ -154,11 +168,34 @@ standard_ages <- function(fit, rows, data) {
   }
   if (!is.numeric(ages)) {
     abort(
-      "`standard` needs each person's age at the start. Fit with a life table or ",
+      "`standard` needs each person's age at the start. Fit with a life ",
+      "table or ",
       "`u = age`, or give `newdata` a numeric column `age`."
     )
   }
   in_years(as.double(ages), fit$clocks$unit)
+}
+
+# Weights change nothing if the model gives all ages the same hazard.
+check_knows_age <- function(fit, rows, ages) {
+  names <- c(covariate_names(fit), scale_columns(fit$clocks))
+  design <- pick_fields(
+    rows$designs[[1]],
+    c("proportional", "varying", "stratum", "group")
+  )
+  columns <- do.call(cbind, c(pick_fields(rows, c("u", "v")), design))
+  if (any(grepl("(^|[^a-z])age", names, TRUE)) || is_relative(fit$model)) {
+    return(invisible())
+  }
+  alike <- if (!is.null(columns)) {
+    suppressWarnings(stats::cor(columns, ages, "na.or.complete"))
+  }
+  if (!any(abs(as.double(alike)) > 0.5, na.rm = TRUE)) {
+    abort(
+      "The model does not depend on age, so `standard` would change nothing. ",
+      "Fit with `u = age`, or with age as a covariate."
+    )
+  }
 }
 
 in_years <- function(ages, unit) {
@@ -194,8 +231,11 @@ standardised_weights <- function(ages, rows, standard) {
   )[standard$weight > 0]
   totals <- tapply(rows$weights, list(band, rows$group), sum, default = 0)
   is_seen <- rowSums(totals) > 0
-  if (!any(is_seen)) {
-    abort("Nobody is of the ages in `standard`.")
+  if (sum(is_seen) < min(2, length(is_seen))) {
+    abort(
+      "The data fill at most one age group of `standard`. Its `age` must be ",
+      "where each group starts, in years."
+    )
   }
   empty <- which(totals == 0 & is_seen, arr.ind = TRUE)
   if (nrow(empty) > 0) {
@@ -222,7 +262,10 @@ standardised_weights <- function(ages, rows, standard) {
   outside <- sum(rows$weights[is.na(band)]) / sum(rows$weights)
   if (outside > 0) {
     inform(sprintf(
-      "%.2g%% of the data are outside the ages of `standard`, and are left out.",
+      paste0(
+        "%.2g%% of the data are outside the ages of `standard`, and are ",
+        "left out."
+      ),
       100 * outside
     ))
   }

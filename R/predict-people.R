@@ -8,7 +8,8 @@ explain_average <- function(fits, points, where, whom) {
     length(unique(signif(as.double(periods), 10))) > 1
   if (is_pooled && !is.null(whom$weights)) {
     warn(
-      "This pools all periods at each `s`. For age-standardised rates by period, ",
+      "This pools all periods at each `s`. For age-standardised rates by ",
+      "period, ",
       "give `standard` in place of `weights`."
     )
   }
@@ -58,14 +59,16 @@ average_weights <- function(fits, points, weights, id, env) {
 # Whoever enters late has survived until then, and is no fair sample of those
 # who start. That is the rule in a period analysis.
 from_the_start <- function(weights, entry, start) {
-  is_late <- entry > start + 1e-9 * abs(start)
+  # On a scale like age, all enter late, and nobody is at its start.
+  is_late <- entry > 0 & start == 0
   late <- sum(weights[is_late]) / sum(weights)
   if (!isTRUE(late > 0) || sum(weights[!is_late] > 0) < 10) {
     return(weights)
   }
   if (late > 0.95) {
     warn(
-      "Nearly all enter late, so the average is over survivors, and may be too ",
+      "Nearly all enter late, so the average is over survivors, and ",
+      "may be too ",
       "high. Give people who start, in `newdata`."
     )
     return(weights)

@@ -85,7 +85,20 @@ age_nodes <- function(fit) {
 own_cells <- function(fits, nodes, whom) {
   cells <- record_points(fits, NULL, read_frailty(whom$frailty, fits))
   periods <- lapply(Filter(length, cells[c("u", "v")]), signif, 10)
+  periods$u <- whole_periods(periods$u, fit_records(fits[[1]])$region)
   names(periods) <- vapply(names(periods), period_name, "", fits[[1]])
+  # Labels stay as they were given.
+  data <- if (length(periods) > 0) {
+    tryCatch(whom$own(), lexishaz_error = function(e) NULL)
+  }
+  labelled <- Filter(is_text, pick_fields(as.list(data), names(periods)))
+  periods[names(labelled)] <- Map(
+    labelled,
+    periods[names(labelled)],
+    f = function(labels, at) {
+      factor(labels, unique(labels[order(at)]))
+    }
+  )
   by <- lapply(
     stats::setNames(nm = setdiff(as.character(whom$by), names(periods))),
     function(name) {
@@ -99,6 +112,18 @@ own_cells <- function(fits, nodes, whom) {
     c("s", "weights", "group", "groups"),
     list(nodes$s, nodes$exposure, groups$group[nodes$cell], groups$groups)
   )
+}
+
+# Two Lexis triangles make one period.
+whole_periods <- function(t, region) {
+  if (is.null(t) || !any(region[, 3] != 0)) {
+    return(t)
+  }
+  points <- sort(unique(t))
+  if (length(points) %% 2 == 1 || any(region[, 3] == 0)) {
+    abort("The triangles do not make whole periods. Give those in `newdata`.")
+  }
+  colMeans(matrix(points, 2))[ceiling(match(t, points) / 2)]
 }
 
 # The user's name for the period, if its column holds just that.
@@ -126,6 +151,15 @@ new_cells <- function(fits, nodes, where, whom, env) {
     FALSE
   )
   count <- length(rows$s)
+  # A label stands for its whole period here, and not for where that starts.
+  labels <- Filter(
+    is_text,
+    pick_fields(as.list(where$newdata), scale_columns(fits[[1]]$clocks, "u"))
+  )
+  if (length(labels) > 0) {
+    ends <- label_ends(labels[[1]])
+    rows$u <- (ends$from + ends$to + !ends$is_exact) / 2
+  }
   refuse_rows(
     !is_inside(fits, rows) %in% TRUE,
     sprintf(

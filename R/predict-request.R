@@ -217,16 +217,18 @@ read_reference <- function(fits, rows, points, where, whom, env) {
   if (is_grouped && !nrow(given) %in% c(1, length(rows$s))) {
     abort("With `by`, `reference` must have one row, or one for each person.")
   }
-  of_groups <- if (is_grouped && nrow(given) == 1) {
-    intersect(names(given), whom$by)
+  of_groups <- intersect(names(given), whom[["by"]])
+  if (!is_grouped || nrow(given) > 1 || length(of_groups) == 0) {
+    return(reference_points(fits, rows, points, where, whom, env))
   }
-  if (length(of_groups) > 0) {
-    where$reference <- given[setdiff(names(given), of_groups)]
-    others <- if (ncol(where$reference) > 0) {
-      read_reference(fits, rows, points, where, whom, env)
-    }
-    return(against_groups(others %||% points, given[of_groups]))
+  where$reference <- given[setdiff(names(given), of_groups)]
+  others <- if (ncol(where$reference) > 0) {
+    reference_points(fits, rows, points, where, whom, env)
   }
+  against_groups(others %||% points, given[of_groups])
+}
+
+reference_points <- function(fits, rows, points, where, whom, env) {
   where <- reference_rows(fits, rows, where, isTRUE(whom$average))
   whom$z <- whom$z %||% covariates_in(where$newdata, fits)
   found <- with_prefix(

@@ -17,7 +17,8 @@ read_background <- function(response, source) {
     !is.null(rates) && !is.null(response$records$exposure)
   if (source$relative && !is_known) {
     abort(
-      "`relative = TRUE` needs the population's rate all along follow-up. Give ",
+      "`relative = TRUE` needs the population's rate all along ",
+      "follow-up. Give ",
       "`ratetable`; or for a table of counts, `expected`."
     )
   }

@@ -66,7 +66,10 @@ check_histories <- function(read, entered) {
     is_told & own > moves$start,
     moves$id,
     "`entered` is after the start of its row",
-    "It is the time at which the state was entered, on the clock of the response."
+    paste0(
+      "It is the time at which the state was entered, on the clock of the ",
+      "response."
+    )
   )
   since[is_told] <- own[is_told]
   first <- match(moves$stay, moves$stay)
@@ -135,7 +138,8 @@ check_moves <- function(moves, gap, reached) {
     warn(
       "Histories have gaps ",
       for_ids(moves$id[gap > 0]),
-      ". That time is not at risk, and whoever is in the same state after it is ",
+      ". That time is not at risk, and whoever is in the same state ",
+      "after it is ",
       "taken to have stayed there."
     )
   }

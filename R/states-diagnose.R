@@ -1,3 +1,5 @@
+# nolint start: object_name_linter, object_length_linter. These are methods.
+
 #' Check a multi-state model against its data
 #'
 #' Sets the probabilities of the states, averaged over the people of the fit,
@@ -94,9 +96,10 @@ print.lexishaz_state_diagnosis <- function(x, digits = 3, ...) {
     shown[c("observed", "fitted", "se")],
     digits
   )
-  cat(
-    "Probabilities of the states: Aalen-Johansen (observed) and the mean fitted\n"
-  )
+  cat(paste0(
+    "Probabilities of the states: Aalen-Johansen (observed) and the mean ",
+    "fitted\n"
+  ))
   print(shown, row.names = FALSE)
   faults <- list(
     "Hazards that misfit in some stretch:" = function(x) any(x$counts$misfit),
@@ -144,7 +147,6 @@ plot.lexishaz_state_diagnosis <- function(x, ...) {
   invisible(x)
 }
 
-# nolint start: object_name_linter, object_length_linter. The generic is in ggplot2.
 
 #' @rdname diagnose.lexishaz_multistate
 #' @exportS3Method ggplot2::autoplot

@@ -14,7 +14,8 @@ read_moves <- function(formula, data, given, places) {
   } else if (length(formula) == 2) {
     if (!inherits(data, "Lexis")) {
       abort(
-        "`formula` needs a response, as in `Surv(start, stop, to) ~ x`, unless ",
+        "`formula` needs a response, as in `Surv(start, stop, to) ~ ",
+        "x`, unless ",
         "`data` is a `Lexis` object or comes from `msprep()`."
       )
     }
@@ -136,7 +137,8 @@ as_destinations <- function(to, from) {
   }
   if (!is.factor(to) && length(first) == 0) {
     abort(
-      "The last part of the response must be a factor: the state that each row ",
+      "The last part of the response must be a factor: the state that ",
+      "each row ",
       "moves to, with censoring as its first level."
     )
   }

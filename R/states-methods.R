@@ -37,7 +37,10 @@ anova.lexishaz_multistate <- function(object, ...) {
   as_anova(
     stats::setNames(table, c("Chisq", "Df", "Pr(>Chi)")),
     if (...length() == 0) {
-      "Does the time in the state matter, beside the running clock?\nIf it does, the model is not Markov.\n"
+      paste0(
+        "Does the time in the state matter, beside the running clock?\nIf ",
+        "it does, the model is not Markov.\n"
+      )
     } else {
       "Tests between two multi-state models, by transition\n"
     }
@@ -53,7 +56,8 @@ test_markov <- function(fit) {
     vapply(fit$fits, count_scales, 0) > 1
   if (!any(is_tested)) {
     abort(
-      "There is nothing to test: that needs 10 moves or more out of a state that ",
+      "There is nothing to test: that needs 10 moves or more out of a ",
+      "state that ",
       "is entered at known times, which differ."
     )
   }

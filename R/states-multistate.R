@@ -220,7 +220,8 @@ read_running <- function(given, value, moves, read) {
       )
     ) {
       warn(
-        "`u` spans under a twentieth of what the times do. The clock adds the two, ",
+        "`u` spans under a twentieth of what the times do. The clock ",
+        "adds the two, ",
         "so check that they are in the same unit."
       )
     }
@@ -240,7 +241,8 @@ read_state_clusters <- function(cluster, moves, weight, robust) {
   }
   if (is.null(robust %||% cluster) && has_fractions(weight)) {
     inform(
-      "`weights` are not whole numbers, so they are taken as sampling weights, ",
+      "`weights` are not whole numbers, so they are taken as sampling ",
+      "weights, ",
       "and errors are robust. If they count people, set `robust = FALSE`."
     )
     robust <- TRUE

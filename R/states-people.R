@@ -28,7 +28,8 @@ state_people <- function(fit, newdata, start, is_average, weights = NULL) {
   if (is_average && length(fit$seen$changing) > 0) {
     warn(
       as_code(fit$seen$changing),
-      " changes during follow-up, but is held at its first value. So this is not ",
+      " changes during follow-up, but is held at its first value. So ",
+      "this is not ",
       "what such people face; for that, leave it out or make it a state."
     )
   }
@@ -74,7 +75,10 @@ check_durations <- function(fit, state, duration, from) {
   )
   refuse_rows(
     state %in% fit$seen$original & abs(duration - from) > 1e-9 * from,
-    "`duration` differs from `from` in a state that all start in and nobody enters,",
+    paste0(
+      "`duration` differs from `from` in a state that all start in and ",
+      "nobody enters,"
+    ),
     "Leave it out."
   )
   starts <- vapply(fit$fits, function(x) x$model$bases$s[1], 0)
@@ -131,33 +135,33 @@ own_people <- function(fit, start) {
   )
 }
 
-new_people <- function(fit, newdata, start, is_average) {
-  needed <- state_variables(fit)
+people_rows <- function(newdata, needed) {
   if (is.null(newdata) && length(needed) > 0) {
     abort(
       sprintf("The model uses %s. ", as_code(needed, most = 12)),
-      "Give them in `newdata`, or set `average = TRUE` for the people of the fit."
+      "Give them in `newdata`, or set `average = TRUE` for the people of ",
+      "the fit."
     )
   }
-  data <- as.data.frame(check_data_frame(
-    newdata %||% list2DF(nrow = 1),
-    "newdata"
-  ))
+  data <- check_data_frame(newdata %||% list2DF(nrow = 1), "newdata")
   absent <- setdiff(needed, names(data))
   if (length(absent) > 0) {
     abort("`newdata` lacks ", as_code(absent), ", which the model uses.")
   }
+  as.data.frame(data)
+}
+
+new_people <- function(fit, newdata, start, is_average) {
+  needed <- state_variables(fit)
+  data <- people_rows(newdata, needed)
   own <- function(key) {
     expr <- fit$columns[[key]]
     if (can_evaluate(expr, data)) {
       evaluating("`newdata`", eval(expr, data, globalenv()))
     }
   }
-  if (
-    is_average &&
-      anyDuplicated(own("id")) &&
-      !is.null(own("start") %||% own("state"))
-  ) {
+  are_pieces <- !is.null(own("start") %||% own("state"))
+  if (all(is_average, anyDuplicated(own("id")) > 0, are_pieces)) {
     sorted <- order(own("start") %||% seq_len(nrow(data)))
     data <- data[sort(sorted[!duplicated(own("id")[sorted])]), , drop = FALSE]
     inform(

@@ -132,7 +132,8 @@ time_label <- function(fit) {
 read_start <- function(from, fit) {
   if (is.character(from)) {
     abort(
-      "`from` is the time at which a prediction starts. For the state, give `state`."
+      "`from` is the time at which a prediction starts. For the state, ",
+      "give `state`."
     )
   }
   from <- read_time(from %||% fit$seen$first, "`from`", fit$fits[[1]]$clocks)

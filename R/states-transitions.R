@@ -59,31 +59,30 @@ plan_transitions <- function(formula, table, shared, transitions) {
   plans <- rep(list(c(list(formula = formula), shared)), nrow(table))
   transitions <- check_named_list(transitions, "transitions")
   for (j in seq_along(transitions)) {
-    own <- transitions[[j]]
-    if (inherits(own, "formula")) {
-      own <- list(formula = own)
-    } else if (
-      is.list(own) && length(own) > 0 && !isTRUE(nzchar(names(own)[1]))
-    ) {
-      names(own) <- c("formula", names(own)[-1])
-    }
-    own <- check_state_arguments(own, "transitions")
+    own <- own_arguments(transitions[[j]])
     for (k in match_transitions(names(transitions)[j], table)) {
       plans[[k]] <- with_own_arguments(plans[[k]], own)
     }
   }
-  for (plan in plans) {
-    if (
-      any(c("|", "cluster") %in% called_functions(plan$formula)) ||
-        any(grepl("^frailty", called_functions(plan$formula)))
-    ) {
-      abort(
-        "A frailty, or a cluster for one transition, is not supported. For ",
-        "people in groups, give `cluster`."
-      )
-    }
+  called <- unlist(lapply(plans, function(x) called_functions(x$formula)))
+  if (any(grepl("^([|]$|cluster$|frailty)", called))) {
+    abort(
+      "A frailty, or a cluster for one transition, is not supported. For ",
+      "people in groups, give `cluster`."
+    )
   }
   stats::setNames(plans, rownames(table))
+}
+
+# A formula needs no name, and no list around it.
+own_arguments <- function(own) {
+  if (inherits(own, "formula")) {
+    own <- list(own)
+  }
+  if (is.list(own) && length(own) > 0 && !isTRUE(nzchar(names(own)[1]))) {
+    names(own) <- c("formula", names(own)[-1])
+  }
+  check_state_arguments(own, "transitions")
 }
 
 with_own_arguments <- function(plan, own) {
@@ -91,7 +90,8 @@ with_own_arguments <- function(plan, own) {
   if (!is.null(formula)) {
     if (!inherits(formula, "formula") || "f" %in% called_functions(formula)) {
       abort(
-        "The formula of a transition holds its covariates, as in `~ . + x`. For ",
+        "The formula of a transition holds its covariates, as in `~ . + ",
+        "x`. For ",
         "its surface, write `list(surface = ~ f(t))`."
       )
     }
@@ -277,23 +277,24 @@ flat_surface <- stats::as.formula("~ 1", baseenv())
 # Predictions hold covariates fixed, and move the time of entering.
 warn_if_entry_is_covariate <- function(formula, moves, store) {
   entered <- moves$start - moves$entry
-  for (name in intersect(all.vars(formula), names(store$rows))) {
-    x <- store$rows[[name]][moves$row]
+  columns <- Filter(
+    function(x) is.numeric(x) && is.null(dim(x)),
+    pick_fields(as.list(store$rows), all.vars(formula))
+  )
+  for (name in names(columns)[nrow(moves) > 9 & any(entered > 0)]) {
     follows <- function(time) {
-      isTRUE(
-        abs(suppressWarnings(stats::cor(x, time, "na.or.complete"))) > 0.9999
-      )
+      alike <- suppressWarnings(stats::cor(
+        columns[[name]][moves$row],
+        time,
+        "na.or.complete"
+      ))
+      isTRUE(abs(alike) > 0.9999)
     }
-    if (
-      is.numeric(x) &&
-        is.null(dim(x)) &&
-        nrow(moves) > 9 &&
-        any(entered > 0) &&
-        (follows(entered) || follows(moves$u) && !follows(moves$u - entered))
-    ) {
+    if (any(follows(entered), follows(moves$u) & !follows(moves$u - entered))) {
       warn(
         as_code(name),
-        " is the time of entering the state, which predictions would hold fixed. ",
+        " is the time of entering the state, which predictions would ",
+        "hold fixed. ",
         "The surface has that as `u`, so remove it."
       )
     }

@@ -79,6 +79,7 @@ report(
 truth <- sapply(-2:2, simplify = "array", function(z) {
   sapply(0:1, simplify = "array", function(x) sapply(times, true_states, x, z))
 })
+gains <- apply(truth, 4, function(x) diff(t(matrix(x, ncol = 2))))
 covers <- function(found, name, truth) {
   hits <- found[[paste0(name, "_lower")]] < c(truth) &
     c(truth) < found[[paste0(name, "_upper")]]
@@ -96,7 +97,7 @@ hits <- over_seeds(500, function() {
     reference = data.frame(x = 0),
     average = TRUE
   )
-  gain <- apply((truth[,, 2, ] - truth[,, 1, ])[,, z + 3], 1:2, mean)
+  gain <- matrix(gains %*% tabulate(z + 3, 5) / length(z), 6)
   c(
     covers(one, "probability", truth[1:3, , 1, 3]),
     covers(one, "time_in_state", truth[4:6, , 1, 3]),

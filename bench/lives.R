@@ -48,11 +48,9 @@ illness_death <- function(n, end = runif(n, 4, 10)) {
       to = states[1 + 2 * (later < end)]
     )[first == 2, ]
   )
-  transform(
-    rows,
-    from = factor(from, c("well", "ill")),
-    to = factor(to, states)
-  )
+  rows$from <- factor(rows$from, c("well", "ill"))
+  rows$to <- factor(rows$to, states)
+  rows
 }
 
 # The probabilities of "well", "ill" and "dead" at `t`, then the times in them.

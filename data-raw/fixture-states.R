@@ -20,7 +20,10 @@ fit <- multistate(
 file <- sprintf("tests/testthat/fixtures/states-%d.rds", fit$format)
 stopifnot(!file.exists(file))
 saveRDS(
-  list(fit = fit, predictions = predict(fit, times = 1:3, average = TRUE)),
+  list(
+    fit = fit,
+    predictions = as.data.frame(predict(fit, times = 1:3, average = TRUE))
+  ),
   file,
   compress = "xz"
 )

@@ -116,7 +116,11 @@ saved$newdata <- transform(
 )
 saved$predictions <- Map(
   function(fit, name) {
-    predict(fit, saved$newdata, z = if (name == "mirrored") "sex")
+    as.data.frame(predict(
+      fit,
+      saved$newdata,
+      z = if (name == "mirrored") "sex"
+    ))
   },
   saved$fits,
   names(saved$fits)

@@ -208,16 +208,17 @@ of each person only the first row, with its covariates. Rows are put together
 by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
 that start where others end are recognised as split records, with a message.
 The same holds for a \code{newdata} that has those columns of the fit. If ten or
-more are followed from the start of \code{s}, those who enter late are left out
+more are followed from \code{s} = 0, those who enter late are left out
 with a message, since they are survivors. That is what a period analysis
 needs.
 }
 
 \section{Groups and standards}{
 
-\code{by} averages within groups, as a grouped \code{newdata} does. A \code{reference} that
-gives values of \code{by} compares each group with the people of that group. Its
-other columns change covariates as usual.
+\code{by} averages within groups, as \code{average} does with a grouped \code{newdata}.
+Groups differ only by what the model holds. A \code{reference} that gives values
+of \code{by} compares each group with the people of that group. Its other columns
+change covariates as usual.
 
 \code{standard} weights each group to a standard population: \code{"world"} (Segi and
 Doll), \code{"europe"} (Eurostat, 2013), or for cancer patients \code{"icss1"} to

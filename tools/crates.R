@@ -47,8 +47,8 @@ credit <- function(manifest) {
   )
 }
 credits <- c(
-  "The data sets reccolon2ts and colon_states derive from colon in the R package",
-  "survival, by Terry Therneau (LGPL >= 2). Their help pages name the trial.",
+  "The data sets reccolon2ts and colon_states derive from colon in the",
+  "R package survival, by Terry Therneau (LGPL >= 2). See their help pages.",
   "",
   "The source tarball holds these Rust crates in src/rust/vendor.tar.xz, with",
   "their licence files. Their authors hold their copyright.",

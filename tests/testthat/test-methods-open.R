@@ -9,7 +9,7 @@ for (format in seq_len(fit_format)) {
       fit <- saved$fits[[name]]
       expected <- saved$predictions[[name]]
       found <- predict(fit, saved$newdata, z = if (name == "mirrored") "sex")
-      expect_equal(found[names(expected)], expected, tolerance = 1e-7)
+      expect_true(all.equal(found[names(expected)], expected, tolerance = 1e-7))
       expect_equal(residuals(fit), saved$residuals[[name]], tolerance = 1e-7)
       expect_output(print(summary(fit)), "Effective dimension")
       expect_silent(plot(fit))
@@ -50,7 +50,7 @@ for (format in seq_len(fit_format)) {
 test_that("a saved fit without records still predicts", {
   saved <- readRDS(test_path("fixtures", "format-3.rds"))
   expect_equal(
-    predict(saved$bare, saved$newdata),
+    as.data.frame(predict(saved$bare, saved$newdata)),
     saved$predictions$curves,
     tolerance = 1e-7
   )

@@ -421,7 +421,10 @@ test_that("the arguments of other packages work, or are said not to", {
   expect_close(table$p, stats::p.adjust(tidy(fit)$p.value)[3:4])
   expect_warning(parameters::model_parameters(fit, bootstrap = TRUE), "ignored")
   grouped <- dplyr::group_by(patients, sex)
-  expect_warning(predict(fit, grouped, times = 9, average = TRUE), "together")
+  expect_equal(
+    nrow(suppressMessages(predict(fit, grouped, times = 9, average = TRUE))),
+    2
+  )
 
   young <- lexishaz(
     Surv(time, status) ~ sex,

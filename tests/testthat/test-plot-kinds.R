@@ -94,7 +94,7 @@ test_that("every option changes its plot", {
     list(
       col = "red",
       col_palette = rainbow,
-      add_CI = TRUE,
+      add_CI = FALSE,
       show_legend = FALSE,
       cut_extrapolated = FALSE,
       tmax = 1500

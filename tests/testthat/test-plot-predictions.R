@@ -49,7 +49,7 @@ test_that("causes, states and points are drawn in both systems", {
       data.frame(sex = c("male", "female")),
       0:5
     ),
-    predict(by_sex, times = 1, by = rx),
+    predict(by_sex, times = 1, by = sex),
     predict(by_sex, times = 0:3, average = TRUE, se = FALSE)
   )
   expect_identical(
@@ -97,7 +97,7 @@ test_that("plot() of a fit takes what predict() does, or stops", {
     curve$value,
     predict(by_sex, times = curve$x, from = 2, average = TRUE)$survival
   )
-  expect_silent(plot(by_sex, average = TRUE))
+  expect_silent(plot(by_sex, by = sex))
   expect_silent(plot(by_sex, "survival", from = 2, newdata = colon[1:2, ]))
   expect_refusal(plot(by_sex, from = 2), "Give `newdata`")
   expect_warning(plot(by_sex, colour = 1), "Unknown and ignored: `colour`")

@@ -131,7 +131,7 @@ test_that("standardised net survival is that of relsurv in age groups", {
   )
 })
 
-test_that("standardised rates follow a delta method and direct standardisation", {
+test_that("standardised rates follow a delta method and the direct one", {
   withr::local_seed(1)
   cells <- expand.grid(age = 5 * 0:17 + 2.5, year = 2000:2009 + 0.5, Y = 5e4)
   cells$D <- rpois(
@@ -241,4 +241,64 @@ test_that("a period analysis averages over those who start in the period", {
     "followed from the start"
   )
   expect_within(found$survival, mean(life > 5), 0.015)
+})
+
+test_that("labels and triangles give one rate for each whole period", {
+  skip_if_not_installed("Epi")
+  lung <- get(utils::data("lungDK", package = "Epi", envir = environment()))
+  cells <- stats::aggregate(cbind(D, Y) ~ A5 + P5, lung, sum)
+  direct <- tapply(
+    cells$D / cells$Y * c(6, 6, 5, 4, 4, 3, 2, 1, 0.5, 0.5) / 32,
+    cells$P5,
+    sum
+  )
+  cells <- transform(
+    cells,
+    Age = paste0(A5, "-", A5 + 4),
+    Per = paste0(P5, "-", P5 + 4)
+  )
+  rates <- function(fit, ...) {
+    suppressMessages(predict(fit, ..., standard = "world"))
+  }
+  squares <- ignoring_misfit(lexishaz(
+    cbind(D, Y) ~ 1,
+    cells,
+    s = Age,
+    t = Per,
+    dispersion = TRUE
+  ))
+  found <- rates(squares, reference = data.frame(Per = "1968-1972"))
+  expect_within(found$hazard / direct, 1, 0.03)
+  expect_identical(found$hazard_ratio[found$Per == "1968-1972"], 1)
+  expect_within(
+    rates(squares, data.frame(Per = "1968-1972"))$hazard / direct[6],
+    1,
+    0.03
+  )
+  triangles <- ignoring_misfit(lexishaz(
+    cbind(D, Y) ~ 1,
+    lung,
+    s = Ax,
+    t = Px,
+    dispersion = TRUE
+  ))
+  expect_within(rates(triangles)$hazard / direct, 1, 0.05)
+})
+
+test_that("groups and standards that the model cannot tell apart are said", {
+  ageless <- update(by_sex, . ~ sex)
+  expect_refusal(
+    predict(ageless, times = 1, standard = "icss1"),
+    "does not depend on age"
+  )
+  expect_message(
+    predict(ageless, times = 1, by = rx),
+    "`rx` is not in the model"
+  )
+  expect_refusal(predict(by_sex, times = 1, by = ~ age > 70), "a column first")
+  expect_refusal(predict(by_sex, times = 1, by = age > 70), "a column first")
+  expect_refusal(
+    predict(by_sex, times = 1, standard = data.frame(age = 1:2, weight = 1)),
+    "at most one"
+  )
 })

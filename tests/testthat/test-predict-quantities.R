@@ -126,7 +126,7 @@ test_that("rows keep their order, and no row depends on its neighbours", {
   alone <- do.call(rbind, lapply(1:4, function(i) predict(fit, points[i, ])))
   expect_identical(predict(fit, points), alone)
   expect_equal(
-    alone[2, c("cumhazard", "survival_lower")],
+    as.data.frame(alone)[2, c("cumhazard", "survival_lower")],
     data.frame(cumhazard = 0, survival_lower = 1, row.names = 2L)
   )
   expect_equal(nrow(predict(fit, points[0, ])), 0)

@@ -104,7 +104,7 @@ test_that("rows after a first event are not read as competing risks", {
   fit <- function(...) {
     lexishaz(Surv(from, to, factor(state)) ~ 1, rows, rounding = "up", ...)
   }
-  expect_refusal(fit(id = "id"), "follow a first event for 106 .* `subset`")
+  expect_refusal(fit(id = "id"), "follow a first event for 106 .*multistate")
   expect_warning(fit(), "About 106 rows .* after an event")
   first <- expect_silent(fit(id = "id", subset = rows$from == 0))
   expect_within(predict(first, s = 240)$survival, 0.176, 0.015)

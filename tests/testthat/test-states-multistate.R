@@ -104,7 +104,7 @@ test_that("weights count people, and fractions make errors robust", {
   expect_same_states(sampled, fit_states(trial, ~ rx + cluster(id)), 1e-5)
 })
 
-test_that("transitions have their own arguments, and few events a simpler surface", {
+test_that("transitions have their own arguments, or fall back", {
   fit <- fit_states(
     covariates = ~rx,
     transitions = list(

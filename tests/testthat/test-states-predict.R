@@ -244,7 +244,7 @@ test_that("an average is over people, as they start or as they are later", {
   )
 })
 
-test_that("references differ in covariates or in the state, and bands are wider", {
+test_that("a reference may be in another state, and bands are wider", {
   found <- predict(
     by_arm,
     treated,
@@ -264,7 +264,7 @@ test_that("references differ in covariates or in the state, and bands are wider"
   expect_true(all(ratio > 1.02 & ratio < 1.4))
 })
 
-test_that("simulated histories follow the probabilities, also beyond the stays seen", {
+test_that("histories follow the probabilities, also in unseen long stays", {
   withr::local_seed(3)
   rows <- markov_rows(recovery, 300)
   rows$age <- rows$id %% 40
@@ -336,7 +336,7 @@ test_that("bad requests are refused, and unknown people get NA", {
 
 test_that("a saved multi-state model predicts as it did", {
   saved <- readRDS(test_path("fixtures", "states-4.rds"))
-  found <- predict(saved$fit, times = 1:3, average = TRUE)
+  found <- as.data.frame(predict(saved$fit, times = 1:3, average = TRUE))
   expect_equal(
     found[names(saved$predictions)],
     saved$predictions,
