@@ -5,11 +5,7 @@
 # usual `quantity`, and words for the axes.
 about_prediction <- function(fit, inputs, quantity) {
   labels <- axis_labels(fit)
-  titles <- c(
-    as.list(fit$clocks$labels),
-    labels[c("u", "v", "s")],
-    list(t = labels$t)
-  )
+  titles <- utils::modifyList(as.list(fit$clocks$labels), labels)
   for (axis in intersect(names(labels), names(fit$clocks$scales))) {
     expr <- fit$clocks$scales[[axis]]
     titles[as.character(Filter(is.name, list(expr)))] <- labels[axis]
@@ -167,7 +163,7 @@ estimate_title <- function(name, words, per) {
     cif = "cumulative incidence",
     rmst = "restricted mean survival",
     smr = "mortality ratio",
-    quantile = "time",
+    quantile = "quantile of survival",
     all_cause_survival = "survival from all causes",
     crude_disease = "probability of death from the disease",
     crude_other = "probability of death from other causes",

@@ -154,6 +154,11 @@ people_rows <- function(newdata, needed) {
 new_people <- function(fit, newdata, start, is_average) {
   needed <- state_variables(fit)
   data <- people_rows(newdata, needed)
+  if (all(is_average, inherits(newdata, "grouped_df"))) {
+    abort(
+      "A multi-state average has no groups. Predict for each, or `ungroup()`."
+    )
+  }
   own <- function(key) {
     expr <- fit$columns[[key]]
     if (can_evaluate(expr, data)) {

@@ -281,7 +281,7 @@ warn_if_entry_is_covariate <- function(formula, moves, store) {
     function(x) is.numeric(x) && is.null(dim(x)),
     pick_fields(as.list(store$rows), all.vars(formula))
   )
-  for (name in names(columns)[nrow(moves) > 9 & any(entered > 0)]) {
+  for (name in if (nrow(moves) > 9 && any(entered > 0)) names(columns)) {
     follows <- function(time) {
       alike <- suppressWarnings(stats::cor(
         columns[[name]][moves$row],
