@@ -16,14 +16,26 @@ truth <- list(
   years_lost = sum(survival(rates) - ours) / 1000
 )
 
+# By thinning: each candidate time is a death in proportion to the hazard there.
+draw_people <- function(n) {
+  u <- runif(n, 50, 80)
+  x <- rnorm(n)
+  end <- runif(n, 3, 10)
+  most <- ratio(u, 0) * life$rate[floor(u + end) + 1]
+  time <- status <- numeric(n)
+  open <- seq_len(n)
+  while (length(open) > 0) {
+    time[open] <- time[open] + rexp(length(open), (most * exp(0.3 * x))[open])
+    open <- open[time[open] < end[open]]
+    hazard <- ratio(u, time)[open] * life$rate[floor(u + time)[open] + 1]
+    status[open] <- runif(length(open)) < hazard / most[open]
+    open <- open[status[open] == 0]
+  }
+  data.frame(u, x, s = pmin(time, end), status)
+}
+
 hits <- over_seeds(500, function() {
-  people <- simulate_followup(
-    function(u, s) ratio(u, s) * life$rate[floor(u + s) + 1],
-    runif(2000, 50, 80),
-    data.frame(x = rnorm(2000)),
-    0.3,
-    max_s = runif(2000, 3, 10)
-  )
+  people <- draw_people(2000)
   fit <- lexishaz(
     Surv(s, status) ~ x,
     people,
