@@ -19,8 +19,12 @@
 #'     probability, the latter's error `se`, and the number `at_risk`;
 #'   * `transitions`: the diagnosis of each.
 #' @examples
-#' fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-#' from) checked <- diagnose(fit) checked plot(checked)
+#' fit <- multistate(
+#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+#' )
+#' checked <- diagnose(fit)
+#' checked
+#' plot(checked)
 #' @export
 diagnose.lexishaz_multistate <- function(fit) {
   fit <- open_states(fit)

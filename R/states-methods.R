@@ -20,8 +20,11 @@
 #'   gives one of class `anova`, with `Chisq`, `Df` and `Pr(>Chi)` for each
 #'   transition.
 #' @examples
-#' fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-#' from) summary(fit) anova(fit)
+#' fit <- multistate(
+#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+#' )
+#' summary(fit)
+#' anova(fit)
 #' @export
 anova.lexishaz_multistate <- function(object, ...) {
   fit <- open_states(object)

@@ -22,9 +22,11 @@
 #'   `autoplot()` gives a ggplot.
 #' @examples
 #' fit <- multistate(
-#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from, unit =
-#'   "years" ) plot(fit, "diagram") plot(fit) plot(fit, "probability", newdata =
-#'   data.frame(rx = c("Obs", "Lev+5FU")))
+#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+#' )
+#' plot(fit, "diagram")
+#' plot(fit)
+#' plot(fit, "probability", newdata = data.frame(rx = c("Obs", "Lev+5FU")))
 #' @export
 plot.lexishaz_multistate <- function(
   x,

@@ -48,10 +48,12 @@
 #'     the data. In an average, that holds for over 5% of the people.
 #' @seealso `vignette("multistate")`.
 #' @examples
-#' fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-#' from) treated <- data.frame(rx = "Lev+5FU") found <- predict(fit, treated,
-#' times = 5, reference = data.frame(rx = "Obs")) found[c("state",
-#' "probability", "time_in_state", "time_in_state_difference")]
+#' fit <- multistate(
+#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+#' )
+#' treated <- data.frame(rx = "Lev+5FU")
+#' found <- predict(fit, treated, times = 5, reference = data.frame(rx = "Obs"))
+#' found[c("state", "probability", "time_in_state", "time_in_state_difference")]
 #'
 #' # Alive at two years, half a year after a relapse
 #' predict(fit, treated, 5, state = "relapse", from = 2, duration = 0.5)[1:6]

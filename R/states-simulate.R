@@ -14,8 +14,10 @@
 #'   history's `id`, `start`, `stop`, the state `from`, and the state `to`,
 #'   whose first level is censoring; and the columns that the model uses.
 #' @examples
-#' fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-#' from) simulate(fit, 4, seed = 1, newdata = data.frame(rx = "Obs"))
+#' fit <- multistate(
+#'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+#' )
+#' simulate(fit, 4, seed = 1, newdata = data.frame(rx = "Obs"))
 #' @export
 simulate.lexishaz_multistate <- function(
   object,

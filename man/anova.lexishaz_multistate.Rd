@@ -60,6 +60,9 @@ stays of known length. With two models it
 compares each transition in which they differ, as \code{\link[=anova.lexishaz]{anova.lexishaz()}} does.
 }
 \examples{
-fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-from) summary(fit) anova(fit)
+fit <- multistate(
+  Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+)
+summary(fit)
+anova(fit)
 }

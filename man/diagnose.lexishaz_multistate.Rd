@@ -43,6 +43,10 @@ late entry to be unrelated to the covariates and to the past. Where they are
 related, the two can differ under a model that is right.
 }
 \examples{
-fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-from) checked <- diagnose(fit) checked plot(checked)
+fit <- multistate(
+  Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+)
+checked <- diagnose(fit)
+checked
+plot(checked)
 }

@@ -91,10 +91,12 @@ people the errors, though not the estimates, come from an even sample of
 1,000, and are within about 2\% of the exact ones.
 }
 \examples{
-fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-from) treated <- data.frame(rx = "Lev+5FU") found <- predict(fit, treated,
-times = 5, reference = data.frame(rx = "Obs")) found[c("state",
-"probability", "time_in_state", "time_in_state_difference")]
+fit <- multistate(
+  Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+)
+treated <- data.frame(rx = "Lev+5FU")
+found <- predict(fit, treated, times = 5, reference = data.frame(rx = "Obs"))
+found[c("state", "probability", "time_in_state", "time_in_state_difference")]
 
 # Alive at two years, half a year after a relapse
 predict(fit, treated, 5, state = "relapse", from = 2, duration = 0.5)[1:6]

@@ -52,6 +52,8 @@ Draws whole histories from the fitted hazards, which are taken as known. They
 are censored only at \code{until}.
 }
 \examples{
-fit <- multistate(Surv(start, stop, to) ~ rx, colon_states, id = id, istate =
-from) simulate(fit, 4, seed = 1, newdata = data.frame(rx = "Obs"))
+fit <- multistate(
+  Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
+)
+simulate(fit, 4, seed = 1, newdata = data.frame(rx = "Obs"))
 }
