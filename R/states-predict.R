@@ -353,6 +353,13 @@ run_states <- function(fit, cohorts, what) {
       "approximate. Check the transitions' fits for a runaway effect."
     )
   }
+  errors <- lapply(found$columns[c(TRUE, FALSE, FALSE)], `[[`, "error")
+  if (any(unlist(errors) > 1, na.rm = TRUE)) {
+    warn(
+      "Some probabilities have errors above 1, so do not report them. Check ",
+      "the transitions' fits; for sampling weights, set `robust = TRUE`."
+    )
+  }
   found$columns
 }
 

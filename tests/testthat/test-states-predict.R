@@ -409,3 +409,10 @@ test_that("a start is read from columns, and must be possible", {
   )
   expect_refusal(predict(by_arm, treated, 5, from = "relapse"), "give `state`")
 })
+
+test_that("errors that no probability can have draw a warning", {
+  vague <- by_arm
+  blocks <- vague$fits[[1]]$estimates$covariance
+  vague$fits[[1]]$estimates$covariance <- lapply(blocks, `*`, 1e6)
+  expect_warning(predict(vague, treated, 5), "errors above 1")
+})
