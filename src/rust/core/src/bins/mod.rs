@@ -24,7 +24,7 @@ pub use units::Units;
 
 use crate::error::{require, Result};
 use crate::population::Population;
-use crate::vector::axpy;
+use crate::vector::{axpy, prefetch};
 
 /// Rows by bins of `s`. A row is a bin of `u` and of `v` in a stratum, with `u` running
 /// fastest. An axis that a model lacks has one bin.
@@ -108,6 +108,15 @@ impl Records<'_> {
         ];
         require(self.regions.is_none_or(|x| x.len() == 5 * self.count()), "unequal regions")?;
         require(columns.iter().flatten().all(|c| c.len() == self.count()), "unequal columns")
+    }
+
+    /// For a caller that takes the records out of their order.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, i: usize) {
+        let Self { entry, exit, event, until, weight, offset, background, .. } = *self;
+        for column in [entry, Some(exit), Some(event), until, weight, offset, background] {
+            prefetch(column.and_then(|column| column.get(i)));
+        }
     }
 
     #[inline(always)]

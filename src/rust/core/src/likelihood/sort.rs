@@ -206,9 +206,8 @@ impl Source<'_> {
             ..Block::default()
         };
         let Covariates { proportional, varying, terms, group } = self.covariates;
-        block
-            .groups
-            .extend(group.iter().flat_map(|group| sorted.iter().map(|&k| group[kept[k]] as u32)));
+        let order = Vec::from_iter(sorted.iter().map(|&k| kept[k]));
+        block.groups.extend(group.iter().flat_map(|group| order.iter().map(|&i| group[i] as u32)));
         let of_terms: usize = terms.iter().map(Term::size).sum();
         let border =
             proportional.len() + varying.len() * self.design.size() + of_terms + self.groups;
@@ -216,27 +215,45 @@ impl Source<'_> {
         vectorised(
             #[inline(always)]
             || {
-                for i in sorted.iter().map(|&k| kept[k]) {
+                for (k, &i) in order.iter().enumerate() {
+                    // What is written pushes the columns out of the cache.
+                    order.get(k + 16).into_iter().for_each(|&next| records.prefetch(next));
                     self.add_record((i, times * records.weight(i)), &mut block, &mut totals);
                 }
             },
         );
-        // Each column is read in its own order, which is the fast one.
-        let mut slots = vec![0; kept.len()];
+        let mut slots = order;
         sorted.iter().enumerate().for_each(|(slot, &k)| slots[k] = slot * width);
-        let events =
-            kept.iter().filter(|_| self.has_exact).map(|&i| times * self.counted_events(i));
-        let (events, free) = (Vec::from_iter(events), width - proportional.len());
-        let mut column = Vec::new();
-        for (j, (values, centre)) in self.stored.iter().enumerate() {
-            column.clear();
-            column.extend(kept.iter().map(|&i| values[i] - centre));
-            slots.iter().zip(&column).for_each(|(slot, x)| block.covariates[slot + j] = *x);
-            if j >= free {
-                totals.statistic[j - free] = dot(&events, &column);
+        self.store((kept, &slots), times, &mut block.covariates, &mut totals);
+        (block, totals)
+    }
+
+    /// Writes the covariates of some records to their slots, and adds their share in `Σ y η`.
+    /// Each column is read in its own order, and for so few records that their slots stay cached.
+    fn store(
+        &self,
+        (kept, slots): (&[usize], &[usize]),
+        times: f64,
+        out: &mut [f64],
+        totals: &mut Totals,
+    ) {
+        const RUN: usize = 256;
+        let free = self.stored.len() - self.covariates.proportional.len();
+        let (mut events, mut column) = (Vec::new(), Vec::new());
+        for (kept, slots) in kept.chunks(RUN).zip(slots.chunks(RUN)) {
+            if self.has_exact {
+                events.clear();
+                events.extend(kept.iter().map(|&i| times * self.counted_events(i)));
+            }
+            for (j, (values, centre)) in self.stored.iter().enumerate() {
+                column.clear();
+                column.extend(kept.iter().map(|&i| values[i] - centre));
+                slots.iter().zip(&column).for_each(|(slot, x)| out[slot + j] = *x);
+                if j >= free {
+                    totals.statistic[j - free] += dot(&events, &column);
+                }
             }
         }
-        (block, totals)
     }
 
     /// The weight of record `i` in the cell where it ends.

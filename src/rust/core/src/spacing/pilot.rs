@@ -1,7 +1,7 @@
 //! The data along one axis, in cells so fine that any spacing can be tried on them.
 
 use crate::basis::Basis;
-use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Part, Records, Region};
+use crate::bins::{for_each_sorted, tabulate, Axis, Grid, Integral, Marks, Part, Records, Region};
 use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Data, Likelihood};
@@ -285,17 +285,26 @@ pub(super) fn expected_events(
     };
     let mut integral = Integral::default();
     integral.load(&grid.s, grid.s.bins(), rate);
-    let expected = (0..records.count()).into_par_iter().with_min_len(1 << 14).map(|i| {
-        let mut total = 0.0;
-        records.for_each_part(
-            i,
+    const SIZE: usize = 1 << 14;
+    let mut expected = vec![0.0; records.count()];
+    expected.par_chunks_mut(SIZE).enumerate().for_each(|(k, out)| {
+        for_each_sorted(
+            k * SIZE..k * SIZE + out.len(),
+            |i| records.end(i) > records.exit[i],
             #[inline(always)]
-            |part| {
-                let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                total += part.share * integral.over(span);
+            |i| {
+                let mut total = 0.0;
+                records.for_each_part(
+                    i,
+                    #[inline(always)]
+                    |part| {
+                        let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
+                        total += part.share * integral.over(span);
+                    },
+                );
+                out[i - k * SIZE] = records.weight(i) * total;
             },
         );
-        records.weight(i) * total
     });
-    Ok(expected.collect())
+    Ok(expected)
 }
