@@ -159,3 +159,25 @@ test_that("a left-censored response agrees with survreg()", {
   peer <- survival::survreg(formula, colon, dist = "exponential")
   expect_close(coef(fit), -coef(peer)[2])
 })
+
+test_that("the early hazard is right where one or two visits are all", {
+  s <- c(0.05, 0.15, 0.4, 1, 2)
+  for (shape in c(0.7, 1.5)) {
+    for (visits in 1:2) {
+      set.seed(11)
+      time <- rweibull(2e4, shape, 3)
+      first <- runif(2e4, 0, 4)
+      last <- first + (visits - 1) * runif(2e4, 0.1, 2.5)
+      people <- data.frame(
+        left = ifelse(time <= first, 0, ifelse(time <= last, first, last)),
+        right = ifelse(time <= first, first, ifelse(time <= last, last, NA))
+      )
+      fit <- lexishaz(Surv(left, right, type = "interval2") ~ 1, people)
+      found <- predict(fit, s = s)
+      error <- log(found$hazard / (shape / 3 * (s / 3)^(shape - 1)))
+      expect_lt(max(abs(error) * found$hazard / found$se_hazard), 2.6)
+      # The log-hazard is a straight line in log time.
+      expect_identical(summary(fit)$axes$spacing, "log")
+    }
+  }
+})

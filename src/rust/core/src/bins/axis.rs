@@ -169,9 +169,32 @@ impl Axis {
     }
 
     #[inline(always)]
+    pub(super) fn openings(&self, x: &[f64], out: &mut [u32]) {
+        self.find_all(x, 1.0, out);
+    }
+
+    #[inline(always)]
+    pub(super) fn closings(&self, x: &[f64], out: &mut [u32]) {
+        self.find_all(x, -1.0, out);
+    }
+
+    /// Compiled on its own, the loop keeps the axis in registers.
+    #[inline(never)]
+    fn find_all(&self, x: &[f64], side: f64, out: &mut [u32]) {
+        for (out, &x) in out.iter_mut().zip(x) {
+            *out = self.find(x + side * self.slack(x)) as u32;
+        }
+    }
+
+    #[inline(always)]
     pub(crate) fn span(&self, entry: f64, exit: f64) -> Span {
-        let first = self.opening(entry);
-        let last = self.closing(exit).max(first);
+        self.span_in([self.opening(entry) as u32, self.closing(exit) as u32], entry, exit)
+    }
+
+    /// For a caller that knows the `opening` and the `closing` bin.
+    #[inline(always)]
+    pub(super) fn span_in(&self, [first, last]: [u32; 2], entry: f64, exit: f64) -> Span {
+        let (first, last) = (first as usize, last.max(first) as usize);
         // Within one bin nothing is skipped. A branch on that could not be foreseen.
         let starts = [entry, self.breaks[first], self.breaks[last]];
         let is_long = usize::from(last > first);

@@ -1,6 +1,6 @@
 //! Events and exposure per cell, at a cost that does not depend on a record's length.
 
-use super::{for_each_sorted, ranges, Distinct, Grid, Part, Records, Span};
+use super::{ranges, Distinct, Grid, Placed, Records, Span};
 use crate::vector::{axpy, vectorised};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
@@ -85,24 +85,12 @@ pub(crate) fn tabulate_risk(
         vectorised(
             #[inline(always)]
             || {
-                for_each_sorted(
-                    range,
-                    |i| records.end(i) > records.exit[i],
+                records.for_each_placed(
+                    (range, grid),
                     #[inline(always)]
-                    |i| {
-                        let row = &mut tallies[records.row(i, grid) * bins..][..bins];
-                        let (weight, risk) = (records.weight(i), risk(i));
-                        records.for_each_part(
-                            i,
-                            #[inline(always)]
-                            |part| {
-                                let span =
-                                    records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                                let events = part.events
-                                    + f64::from(part.has_window()) * (1.0 - part.events);
-                                add(row, span, weight * part.share * risk, weight * events);
-                            },
-                        );
+                    |Placed { record, row, span, share, events }| {
+                        let (row, weight) = (&mut tallies[row * bins..], records.weight(record));
+                        add(row, span, weight * share * risk(record), weight * events);
                     },
                 )
             },

@@ -109,6 +109,19 @@ impl Records<'_> {
         rest
     }
 
+    /// Marks the records of a run that may be other than one part, from entry to end.
+    #[inline(always)]
+    pub(super) fn mark_split(&self, run: std::ops::Range<usize>, out: &mut [bool]) {
+        out.fill(self.relative_to.is_some() || self.exposure.is_some());
+        let Some(Units { origin, unit, .. }) = self.units else { return };
+        for times in [self.entry, Some(self.exit)].into_iter().flatten() {
+            for (out, x) in out.iter_mut().zip(&times[run.clone()]) {
+                let steps = (x - origin) * unit.recip();
+                *out |= (steps - nearest(steps)).abs() > ON_EDGE / 2.0;
+            }
+        }
+    }
+
     /// Visits all parts of record `i`.
     #[inline(always)]
     pub(crate) fn for_each_part(&self, i: usize, mut visit: impl FnMut(Part)) {

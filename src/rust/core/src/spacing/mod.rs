@@ -6,6 +6,7 @@
 
 mod pilot;
 mod search;
+mod windows;
 
 use crate::basis::Basis;
 use crate::bins::{Distinct, Marks, Records};

@@ -1,13 +1,13 @@
 //! The data along one axis, in cells so fine that any spacing can be tried on them.
 
 use crate::basis::Basis;
-use crate::bins::{for_each_sorted, tabulate, Axis, Grid, Integral, Marks, Part, Records, Region};
+use crate::bins::{tabulate, Axis, Grid, Integral, Marks, Placed, Records, Region};
 use crate::fit::{fit, Control, Criterion, Fit, Smoothing};
 use crate::lateral::Bases;
 use crate::likelihood::{Covariates, Data, Likelihood};
 use crate::model::{Model, Structure};
 use crate::rounding::Lattice;
-use crate::vector::axpy;
+use crate::vector::{axpy, vectorised};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -19,7 +19,7 @@ const GROWTH: f64 = 1.5;
 
 /// With more long windows than this moved to the ends of their groups, fine splines would
 /// take those common ends for features of the hazard.
-const MOST_BLURRED: f64 = 2000.0;
+const MOST_BLURRED: f64 = 1000.0;
 
 pub(super) struct Pilot {
     pub axis: Axis,
@@ -86,7 +86,7 @@ impl Pilot {
         let grid = Grid::along(Axis::new(&breaks)?)?;
         let (table, (windows, blurred)) = rayon::join(
             || tabulate(&Records { u: None, v: None, until: None, ..*records }, &grid, monitor),
-            || group_windows(records, &grid.s),
+            || super::windows::group(records, &grid.s),
         );
         let table = table?;
         let trust = (MOST_BLURRED / blurred).min(1.0);
@@ -237,36 +237,6 @@ impl Pilot {
     }
 }
 
-/// Merges windows whose ends agree to a quarter of their length, counted in cells. Also gives
-/// the weight of the groups that span many cells, and whose members differ.
-fn group_windows(records: &Records, axis: &Axis) -> (Vec<[f64; 3]>, f64) {
-    let mut groups = Vec::<([f64; 3], [f64; 2], bool)>::new();
-    // By coarseness and first bin. The last is then at most five further.
-    let mut places = vec![0; 8 * axis.bins() * (1 + axis.bins().ilog2() as usize)];
-    for i in 0..records.until.map_or(0, <[f64]>::len) {
-        if let Some(until) = records.until(i) {
-            let (ends, weight) = ([records.split(i, |_| ()).exit, until], records.weight(i));
-            let span = axis.span(ends[0], ends[1]);
-            let coarseness = ((span.last - span.first) / 2).max(1).ilog2() as usize;
-            let [first, last] = [span.first, span.last].map(|bin| bin as usize >> coarseness);
-            let place = &mut places[8 * (coarseness * axis.bins() + first) + last - first];
-            if *place == 0 {
-                groups.push(([0.0; 3], ends, false));
-                *place = groups.len();
-            }
-            let (sums, first, differ) = &mut groups[*place - 1];
-            *sums = [sums[0] + weight * ends[0], sums[1] + weight * ends[1], sums[2] + weight];
-            let gap = (ends[0] - first[0]).abs() + (ends[1] - first[1]).abs();
-            *differ |= coarseness > 0 && gap > 1e-6 * (ends[1] - ends[0]);
-        }
-    }
-    let groups = places.iter().filter(|&&place| place > 0).map(|place| groups[place - 1]);
-    let blurred = groups.clone().map(|(sums, _, differ)| sums[2] * f64::from(differ));
-    let blurred = blurred.fold(0.0, |total, weight| total + weight);
-    let means = groups.map(|([from, to, weight], ..)| [from / weight, to / weight, weight]);
-    (means.filter(|window| window[0] < window[1]).collect(), blurred)
-}
-
 /// Each record's weighted events under the crude hazard of all, whose `times` may be pooled.
 pub(super) fn expected_events(
     (records, times): (&Records, &Records),
@@ -286,23 +256,19 @@ pub(super) fn expected_events(
     let mut integral = Integral::default();
     integral.load(&grid.s, grid.s.bins(), rate);
     const SIZE: usize = 1 << 14;
-    let mut expected = vec![0.0; records.count()];
+    let (records, mut expected) = (Records { u: None, ..*records }, vec![0.0; records.count()]);
     expected.par_chunks_mut(SIZE).enumerate().for_each(|(k, out)| {
-        for_each_sorted(
-            k * SIZE..k * SIZE + out.len(),
-            |i| records.end(i) > records.exit[i],
+        vectorised(
             #[inline(always)]
-            |i| {
-                let mut total = 0.0;
-                records.for_each_part(
-                    i,
+            || {
+                records.for_each_placed(
+                    (k * SIZE..k * SIZE + out.len(), &grid),
                     #[inline(always)]
-                    |part| {
-                        let span = records.span_of(i, &Part { exit: part.end(), ..part }, &grid.s);
-                        total += part.share * integral.over(span);
+                    |Placed { record, span, share, .. }| {
+                        out[record - k * SIZE] +=
+                            records.weight(record) * share * integral.over(span);
                     },
-                );
-                out[i - k * SIZE] = records.weight(i) * total;
+                )
             },
         );
     });
