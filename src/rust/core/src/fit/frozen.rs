@@ -15,7 +15,7 @@ use faer::Mat;
 const REACH: f64 = 2.0;
 /// Newton's tolerance after a round: a third of a standard error.
 const CLOSE: f64 = 0.1;
-/// A guard against cycles. Three or four rounds are the rule.
+/// A guard against cycles. Three or four rounds are the rule, and one after a sketch.
 const MOST_ROUNDS: usize = 8;
 
 struct Frozen<'s, 'a> {
@@ -49,16 +49,48 @@ impl Objective for Frozen<'_, '_> {
     }
 }
 
+/// The minimum of the frozen criterion, within reach of a point of it.
+fn descend_frozen(
+    mut frozen: Frozen,
+    here: Point<()>,
+    curvature: &mut Option<Mat<f64>>,
+) -> Result<Vec<f64>> {
+    let bounds = frozen.solver.bounds();
+    let near = here.at.iter().zip(&bounds).map(|(at, ends)| [ends[0].max(at - REACH), ends[1]]);
+    let (near, here) = (Vec::from_iter(near), tilted(here, &frozen.tilt));
+    Ok(descend(&mut frozen, here, &near, 0.01, curvature)?.0.at)
+}
+
+/// A first round on the sketch. The expansion at the sketch's own fit is too far off to descend
+/// on: with windows, its information need not even be positive.
+fn lead(
+    solver: &mut Solver,
+    criterion: Criterion,
+    lrho: &mut [f64],
+    curvature: &mut Option<Mat<f64>>,
+) -> Result<()> {
+    let Some(mut guide) = guided::guide(solver)? else { return Ok(()) };
+    if guided::climb(&mut guide, &powers(lrho), 10.0)? {
+        if let Some(here) = guide.point(criterion, lrho, true)? {
+            let frozen = Frozen { solver: &mut guide, criterion, tilt: Vec::new() };
+            lrho.copy_from_slice(&descend_frozen(frozen, here, curvature)?);
+        }
+    }
+    guided::follow(solver, guide, &powers(lrho))
+}
+
 /// Moves `lrho` and the solver close to the minimum, and returns the curvature there.
 pub(super) fn approach(
     solver: &mut Solver,
     criterion: Criterion,
     lrho: &mut [f64],
 ) -> Result<Option<Mat<f64>>> {
-    let (bounds, cold, mut curvature) = (solver.bounds(), solver.position.clone(), None);
-    // A sketch has brought the solver close enough for the expansion.
+    let (cold, mut curvature) = (solver.position.clone(), None);
     let is_sketched = solver.sketch(criterion).is_some();
-    if !solver.settle(lrho, if is_sketched { 0.01 * solver.likelihood.events } else { 1.0 })? {
+    if is_sketched {
+        lead(solver, criterion, lrho, &mut curvature)?;
+    }
+    if !solver.settle(lrho, if is_sketched { 30.0 } else { 1.0 })? {
         solver.position = cold;
         return Ok(None);
     }
@@ -69,15 +101,11 @@ pub(super) fn approach(
         let exact = if is_sketched { solver.point(criterion, lrho, false)? } else { None };
         let mut tilt = exact.map_or(Vec::new(), |exact| exact.gradient);
         axpy(&mut tilt, -1.0, &here.gradient);
-        let here = tilted(here, &tilt);
-        let near = lrho.iter().zip(&bounds).map(|(at, ends)| [ends[0].max(at - REACH), ends[1]]);
-        let near: Vec<[f64; 2]> = near.collect();
-        let found =
-            descend(&mut Frozen { solver, criterion, tilt }, here, &near, 0.01, &mut curvature)?
-                .0
-                .at;
+        let found = descend_frozen(Frozen { solver, criterion, tilt }, here, &mut curvature)?;
         if is_sketched && solver.aim(&powers(&found))? && solver.decrement > 10.0 {
-            guided::follow(solver, &powers(&found))?;
+            if let Some(guide) = guided::guide(solver)? {
+                guided::follow(solver, guide, &powers(&found))?;
+            }
         }
         // Without a step, the expansion held all the way.
         let is_settled = solver.settle(&found, CLOSE)?;

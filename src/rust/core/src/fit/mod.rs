@@ -247,20 +247,13 @@ const DRIFT: f64 = 0.01;
 /// The border coefficients about which the data say next to nothing.
 fn undetermined(likelihood: &Likelihood, theta: &[f64], covariance: &Mat<f64>) -> Vec<usize> {
     let dims = &likelihood.dimensions;
-    let (varying, proportional) = likelihood.columns().split_at(dims.varying);
-    let columns = proportional
-        .iter()
-        .chain(varying.iter().flat_map(|column| std::iter::repeat_n(column, dims.s)));
     let first_border = theta.len() - dims.border();
     let is_vague = |&(j, reach): &(usize, f64)| {
         let error = covariance[(first_border + j, first_border + j)].sqrt();
         error * reach > VAGUE && error > theta[first_border + j].abs()
     };
-    let of_terms = likelihood.terms.iter().flat_map(|term| {
-        std::iter::repeat_n(likelihood.column_of(term).reach, term.bases.surface())
-    });
-    let reaches = columns.map(|column| column.reach).chain(of_terms).chain(std::iter::repeat(1.0));
-    reaches
+    likelihood
+        .reaches()
         .take(covariance.nrows() - first_border)
         .enumerate()
         .filter(is_vague)

@@ -42,6 +42,9 @@ pub(crate) struct Solver<'a> {
 const TRUSTED_DECREMENT: f64 = 1e-4;
 /// In a large sample, a step this short leaves an error under 1e-4 standard errors.
 const QUADRATIC: f64 = 1e-4;
+/// One of up to a quarter of a standard error, in which no coefficient moves a log-hazard by this
+/// much, leaves under 0.001. The errors themselves are then off by about half of this share.
+const SLIGHT: f64 = 4e-3;
 /// A pivot that keeps this share of its diagonal has lost ten of sixteen digits to earlier columns.
 const NEGLIGIBLE_PIVOT: f64 = 1e-10;
 /// By then a step has shrunk to 1e-12 of its length.
@@ -245,10 +248,7 @@ impl<'a> Solver<'a> {
     pub fn advance(&mut self, rho: &[f64]) -> Result<bool> {
         let before = self.objective(rho, &self.position);
         self.iterations += 1;
-        if self.likelihood.sketch.is_some()
-            && self.decrement < QUADRATIC
-            && self.correction.is_none()
-        {
+        if self.likelihood.sketch.is_some() && self.is_short() {
             self.advance_on_expansion();
             return Ok(true);
         }
@@ -273,6 +273,17 @@ impl<'a> Solver<'a> {
             }
         }
         Ok(false)
+    }
+
+    /// Whether the quadratic expansion holds over the step.
+    fn is_short(&self) -> bool {
+        let is_slight = || {
+            let moved = self.model.expansion.apply(&self.step);
+            let of_surface = std::iter::repeat_n(1.0, self.likelihood.dimensions.surface());
+            let reaches = of_surface.chain(self.likelihood.reaches());
+            moved.iter().zip(reaches).all(|(moved, reach)| moved.abs() * reach < SLIGHT)
+        };
+        self.decrement < QUADRATIC || self.decrement < 0.06 && is_slight()
     }
 
     /// Takes the step without a pass over the data: the information stays as it is.

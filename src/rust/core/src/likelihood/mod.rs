@@ -149,6 +149,18 @@ impl Likelihood {
         own.unwrap_or(Column { centre: 0.0, variance: 1.0, reach: 1.0 })
     }
 
+    /// For each coefficient of the border, the largest value that it multiplies.
+    pub(crate) fn reaches(&self) -> impl Iterator<Item = f64> + '_ {
+        let (varying, proportional) = self.columns().split_at(self.dimensions.varying);
+        let curves = varying.iter().flat_map(|x| std::iter::repeat_n(*x, self.dimensions.s));
+        let terms = self
+            .terms
+            .iter()
+            .flat_map(|x| std::iter::repeat_n(self.column_of(x), x.bases.surface()));
+        let columns = proportional.iter().copied().chain(curves).chain(terms);
+        columns.map(|column| column.reach).chain(std::iter::repeat(1.0))
+    }
+
     /// The coefficients over which a row's records are summed.
     fn local_shape(&self) -> dimensions::RowShape {
         self.lines.as_ref().map_or(self.dimensions.row, |lines| lines.shape)
