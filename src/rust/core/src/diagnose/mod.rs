@@ -22,7 +22,7 @@ use crate::error::{require, Result};
 use crate::lateral::{Bases, Lateral};
 use crate::likelihood::Covariates;
 use crate::terms::Tabled;
-use crate::vector::{axpy, vectorised};
+use crate::vector::{axpy, prefetch, vectorised};
 use rayon::prelude::*;
 use std::sync::OnceLock;
 
@@ -155,6 +155,16 @@ impl<'a> Fitted<'a> {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> usize {
         self.records.row(i, self.grid)
+    }
+
+    /// For a caller that takes the records out of their order.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, i: usize) {
+        self.records.prefetch(i);
+        prefetch(self.risks.get(i));
+        for column in self.covariates.proportional.iter().chain(&self.records.u) {
+            prefetch(column.get(i));
+        }
     }
 
     /// `x'β` and the group's effect for record `i`, under any border.

@@ -10,7 +10,7 @@ use crate::bins::{ranges, sorted_by, tabulate, Integral, Part, Span, Table};
 use crate::error::require;
 use crate::likelihood::RiskTable;
 use crate::predict::Covariance;
-use crate::vector::{axpy, axpy_few, dot, prefetch, unrolled};
+use crate::vector::{axpy, axpy_few, dot, unrolled};
 use crate::{Monitor, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
@@ -69,10 +69,8 @@ impl Test<'_> {
             sums.by_bin.resize(axis.bins() * count, 0.0);
             unrolled!(count = count, [1 2 4 6], {
                 for (k, &i) in (ends[0]..).zip(&sorted[ends[0]..ends[1]]) {
-                    if let Some(&next) = sorted.get(k + 6) {
-                        let own = [fitted.records.exit, fitted.records.event, &fitted.risks];
-                        let columns = self.columns[..count].iter().map(|column| column.0);
-                        columns.chain(own).for_each(|column| prefetch(column.get(next)));
+                    if let Some(&next) = sorted.get(k + 8) {
+                        fitted.prefetch(next);
                     }
                     fitted.records.for_each_part(
                         i,
@@ -124,7 +122,8 @@ impl Test<'_> {
     #[inline(always)]
     fn integrate(&self, i: usize, span: Span, sums: &Sums) -> [f64; 3] {
         if self.fitted.has_running_sums() {
-            return [0, 1, 2].map(|k| self.fitted.risk(i) * sums.integrals[k].over(span));
+            let (risk, [a, b, c]) = (self.fitted.risk(i), &sums.integrals);
+            return [risk * a.over(span), risk * b.over(span), risk * c.over(span)];
         }
         let mut totals = [0.0; 3];
         for (bin, mu) in self.fitted.pieces(i, span) {
@@ -208,16 +207,20 @@ impl Test<'_> {
             }
         }
         let (weighted, border) = (&sums.weighted[..count], 1 + count + fitted.bases.surface());
-        let mut add = |k: usize, x: f64| axpy_few(&mut sums.totals[count * k..], x, weighted);
-        add(0, score);
-        sums.values[..count].iter().enumerate().for_each(|(j, q)| add(1 + j, own * q));
-        covariates
-            .proportional
-            .iter()
-            .enumerate()
-            .for_each(|(j, x)| add(border + j, shared * x[i]));
+        let totals = &mut sums.totals[..];
+        axpy_few(totals, score, weighted);
+        for (j, q) in sums.values[..count].iter().enumerate() {
+            axpy_few(&mut totals[count * (1 + j)..], own * q, weighted);
+        }
+        for (j, x) in covariates.proportional.iter().enumerate() {
+            axpy_few(&mut totals[count * (border + j)..], shared * x[i], weighted);
+        }
         if let Some(group) = covariates.group(i) {
-            add(border + fitted.first_group() + group, shared);
+            axpy_few(
+                &mut totals[count * (border + fitted.first_group() + group)..],
+                shared,
+                weighted,
+            );
         }
         weight * score
     }
@@ -262,17 +265,18 @@ pub fn test_proportional(
         Some(*before - share / 2.0)
     });
     // Uncentred, a column would also test the smoothing of the baseline.
-    let weights: Vec<f64> = (0..records.count()).map(|i| records.events(i)).collect();
+    let all = (0..records.count()).into_par_iter().with_min_len(1 << 16);
+    let weights: Vec<f64> = all.map(|i| records.events(i)).collect();
     let test = Test {
         fitted,
         g: &shares.collect::<Vec<f64>>(),
         visited: &visited,
-        columns: &Vec::from_iter(columns.iter().map(|&x| (x, dot(x, &weights) / total))),
+        columns: &columns.par_iter().map(|&x| (x, dot(x, &weights) / total)).collect::<Vec<_>>(),
     };
     let (mut totals, mut scores) = (vec![0.0; count * (1 + count + size)], Vec::new());
     // Batches bound the memory that waits to be summed in order.
-    for batch in ranges(records.count(), 1 << 15).chunks(16) {
-        let parts = batch.par_iter().map(|range| test.sum(range.clone(), monitor));
+    for batch in ranges(records.count(), 1 << 15).chunks(32) {
+        let parts = batch.par_iter().with_max_len(1).map(|range| test.sum(range.clone(), monitor));
         for (part, more) in parts.collect::<Result<Vec<_>>>()? {
             axpy(&mut totals, 1.0, &part);
             scores.extend(more.into_iter().filter(|_| records.cluster.is_some()));

@@ -47,19 +47,27 @@ impl Fitted<'_> {
     pub(crate) fn residual_splines(&self, i: usize, out: &mut [f64]) {
         let (records, axis) = (self.records, &self.grid.s);
         out.fill(0.0);
-        records.for_each_part(i, |part| {
-            let (span, weight) = (records.span_of(i, &part, axis), records.weight(i));
-            self.add_expected(i, span, -weight * part.share, out);
-            if part.has_window() {
-                let (window, share) = (axis.span(part.exit, part.until), part.window_share);
-                let odds = self.odds(i, share * self.expected(i, window));
-                self.add_expected(i, window, weight * share * odds, out);
-            } else if records.regions.is_some() {
-                self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
-            } else {
-                self.add_in_bin((i, span.last as usize), weight * part.events * self.share(i), out);
-            }
-        });
+        records.for_each_part(
+            i,
+            #[inline(always)]
+            |part| {
+                let (span, weight) = (records.span_of(i, &part, axis), records.weight(i));
+                self.add_expected(i, span, -weight * part.share, out);
+                if part.has_window() {
+                    let (window, share) = (axis.span(part.exit, part.until), part.window_share);
+                    let odds = self.odds(i, share * self.expected(i, window));
+                    self.add_expected(i, window, weight * share * odds, out);
+                } else if records.regions.is_some() {
+                    self.add_expected(i, span, weight * self.ratio(i, self.expected(i, span)), out);
+                } else {
+                    self.add_in_bin(
+                        (i, span.last as usize),
+                        weight * part.events * self.share(i),
+                        out,
+                    );
+                }
+            },
+        );
     }
 
     /// Adds such a score of record `i` to one in the border.

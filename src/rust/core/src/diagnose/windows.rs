@@ -1,7 +1,7 @@
 //! Counts within windows: their expectations, given that each window holds its event.
 
 use super::Fitted;
-use crate::bins::ranges;
+use crate::bins::{ranges, Span};
 use crate::elementary::exp_m1;
 use crate::vector::{axpy, vectorised};
 use crate::{Monitor, Result};
@@ -17,6 +17,16 @@ const STRETCHES: usize = 3;
 struct Sums {
     counts: Vec<[f64; 3]>,
     steps: Vec<[f64; 4]>,
+}
+
+/// A record's window, in which the hazard counts by a `share`.
+struct Located {
+    record: usize,
+    row: usize,
+    window: Span,
+    share: f64,
+    /// The events that the hazard accounts for there.
+    whole: f64,
 }
 
 impl Fitted<'_> {
@@ -37,7 +47,8 @@ impl Fitted<'_> {
                 #[inline(always)]
                 || {
                     // Found without a branch, which could not be foreseen.
-                    let mut found = [0; 1 << 10];
+                    let (mut found, mut located) = ([0; 1 << 9], Vec::new());
+                    let mut chances = Vec::new();
                     for start in range.clone().step_by(found.len()) {
                         monitor.check()?;
                         let mut count = 0;
@@ -45,8 +56,19 @@ impl Fitted<'_> {
                             found[count] = i;
                             count += usize::from(self.records.end(i) > self.records.exit[i]);
                         }
+                        // In short loops, the processor works on many windows at once.
+                        located.clear();
+                        chances.clear();
                         for &i in &found[..count] {
-                            self.add_window(i, &mut sums);
+                            located.push(self.locate(i));
+                        }
+                        for x in &mut located {
+                            x.whole = x.share * self.expected_in(x.record, x.row, x.window);
+                            chances.push(x.whole + self.records.background_in_window(x.record));
+                        }
+                        chances.iter_mut().for_each(|x| *x = -exp_m1(-*x));
+                        for (x, &chance) in located.iter().zip(&chances) {
+                            self.add_window(x, chance, &mut sums);
                         }
                     }
                     Ok(())
@@ -73,14 +95,20 @@ impl Fitted<'_> {
     }
 
     #[inline(always)]
-    fn add_window(&self, i: usize, Sums { counts, steps }: &mut Sums) {
-        let (records, axis) = (self.records, &self.grid.s);
-        let (part, row) = (records.split(i, |_| ()), self.row(i));
-        let (window, weight) = (axis.span(part.exit, part.until), records.weight(i));
-        let rate = records.background.map_or(0.0, |rates| rates[i]);
-        let whole = part.window_share * self.expected_in(i, row, window);
-        let chance = -exp_m1(-(whole + records.background_in_window(i)));
-        let (mut unplaced, spare) = (weight / chance, weight * (1.0 - chance) / chance);
+    fn locate(&self, record: usize) -> Located {
+        let part = self.records.split(record, |_| ());
+        let (row, window) = (self.row(record), self.grid.s.span(part.exit, part.until));
+        Located { record, row, window, share: part.window_share, whole: 0.0 }
+    }
+
+    /// `chance` is that of an event in the window.
+    #[inline(always)]
+    fn add_window(&self, located: &Located, chance: f64, Sums { counts, steps }: &mut Sums) {
+        let (&Located { record: i, row, window, share, whole }, axis) = (located, &self.grid.s);
+        let (weight, rate) =
+            (self.records.weight(i), self.records.background.map_or(0.0, |x| x[i]));
+        let mut unplaced = weight / chance;
+        let spare = unplaced * (1.0 - chance);
         let (first, last) = (window.first as usize, window.last as usize);
         let length = if steps.is_empty() { 1 } else { (last - first).div_ceil(STRETCHES) };
         let mut from = first;
@@ -88,19 +116,15 @@ impl Fitted<'_> {
             let to =
                 if from == first || from == last { from } else { (from + length).min(last) - 1 };
             let (span, time) = window.piece(axis, [from, to]);
-            let own = if first == last {
-                whole
-            } else {
-                part.window_share * self.expected_in(i, row, span)
-            };
-            let mu = own + part.window_share * rate * time;
+            let own = if first == last { whole } else { share * self.expected_in(i, row, span) };
+            let mu = own + share * rate * time;
             let placed = if first == last { weight } else { -unplaced * exp_m1(-mu) };
             unplaced -= placed;
             let (due, start) = (placed - spare * mu, row * axis.bins());
             if mu > 0.0 && from == to {
                 axpy(&mut counts[start + from], mu.recip(), &[placed * own, due * own, time * due]);
             } else if mu > 0.0 {
-                let risk = part.window_share * self.risk(i) / mu;
+                let risk = share * self.risk(i) / mu;
                 let rise = [placed * risk, due * risk, due / mu, 1.0];
                 axpy(&mut steps[start + from], 1.0, &rise);
                 axpy(&mut steps[start + to + 1], -1.0, &rise);

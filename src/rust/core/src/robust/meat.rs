@@ -27,17 +27,24 @@ pub(crate) struct Scored<'a> {
 struct Members {
     starts: Vec<usize>,
     records: Vec<usize>,
+    /// The row of each of those.
+    rows: Vec<usize>,
 }
 
 impl Members {
     fn new(fitted: &Fitted, clusters: usize) -> Self {
         let records = fitted.records;
         let (starts, records) = sorted_by(0..records.count(), clusters, |i| records.cluster(i));
-        Self { starts, records }
+        let rows = records.par_iter().with_min_len(1 << 14).map(|&i| fitted.row(i)).collect();
+        Self { starts, records, rows }
     }
 
     fn of(&self, cluster: usize) -> &[usize] {
         &self.records[self.starts[cluster]..self.starts[cluster + 1]]
+    }
+
+    fn rows_of(&self, cluster: usize) -> &[usize] {
+        &self.rows[self.starts[cluster]..self.starts[cluster + 1]]
     }
 }
 
@@ -53,7 +60,7 @@ impl Frame {
     /// Appends to `map` what each coordinate means in the coefficients, which start at `first`.
     fn new(
         fitted: &Fitted,
-        records: impl Iterator<Item = usize>,
+        rows: impl Iterator<Item = usize>,
         first: usize,
         map: &mut Vec<Vec<Entry>>,
     ) -> Self {
@@ -62,7 +69,7 @@ impl Frame {
             values.dedup();
             values
         };
-        let rows = distinct(records.map(|i| fitted.row(i)).collect());
+        let rows = distinct(rows.collect());
         let splines =
             distinct(rows.iter().flat_map(|&row| fitted.lateral.row(row)).map(|x| x.0).collect());
         let by_row = rows.len() <= splines.len();
@@ -103,13 +110,15 @@ pub(crate) fn meat(causes: &[Scored], monitor: &Monitor) -> Result<Mat<f64>> {
     let members: Vec<Members> =
         causes.iter().map(|cause| Members::new(&cause.fitted, clusters)).collect();
     let key = |cluster: usize| {
-        let rows = members[0].of(cluster).iter().map(|&i| causes[0].fitted.row(i));
+        let rows = members[0].rows_of(cluster).iter().copied();
         let ends = rows.fold([usize::MAX, 0], |[low, high], row| [low.min(row), high.max(row)]);
         let splines = ends.map(|row| causes[0].fitted.lateral.row(row.min(ends[1]))[0].0);
-        ([splines[0], splines[1], ends[0], ends[1]].map(|x| x as u32), cluster)
+        // The order only saves work, so it may be rough in a huge grid.
+        let fields = splines.into_iter().chain(ends);
+        (fields.fold(0, |key, x| key << 16 | x.min(0xffff) as u64), cluster)
     };
     let mut sorted: Vec<_> = (0..clusters).into_par_iter().with_min_len(4096).map(key).collect();
-    sorted.par_sort_unstable();
+    sorted.sort_by_key(|pair| pair.0);
     let sorted: Vec<usize> = sorted.into_iter().map(|pair| pair.1).collect();
     let size = causes.iter().map(|cause| cause.fitted.size()).sum();
     let parts = (0..TASKS).into_par_iter().map(|task| {
@@ -137,22 +146,26 @@ fn add_batch(
 ) -> Result<()> {
     let (mut map, mut first, mut frames) = (Vec::new(), 0, Vec::new());
     for (Scored { fitted, .. }, members) in causes.iter().zip(members) {
-        let records = batch.iter().flat_map(|&cluster| members.of(cluster)).copied();
-        frames.push(Frame::new(fitted, records, first, &mut map));
+        let rows = batch.iter().flat_map(|&cluster| members.rows_of(cluster)).copied();
+        frames.push(Frame::new(fitted, rows, first, &mut map));
         first += fitted.size();
     }
     let mut scores = vec![0.0; map.len() * batch.len()];
     for ((cause, members), frame) in causes.iter().zip(members).zip(&frames) {
         let mut residuals = vec![0.0; cause.fitted.line_size()];
+        let places = batch.iter().enumerate();
+        let records = places.flat_map(|(k, &x)| members.of(x).iter().map(move |&i| (k, i)));
+        let records = Vec::from_iter(records);
         vectorised(
             #[inline(always)]
             || {
-                for (&cluster, out) in batch.iter().zip(scores.chunks_exact_mut(map.len())) {
-                    for &i in members.of(cluster) {
-                        monitor.check()?;
-                        cause.fitted.residual_splines(i, &mut residuals);
-                        frame.add(cause, i, &residuals, out);
+                for (ahead, &(k, i)) in (8..).zip(&records) {
+                    monitor.check()?;
+                    if let Some(&(_, next)) = records.get(ahead) {
+                        cause.fitted.prefetch(next);
                     }
+                    cause.fitted.residual_splines(i, &mut residuals);
+                    frame.add(cause, i, &residuals, &mut scores[k * map.len()..][..map.len()]);
                 }
                 Ok(())
             },
