@@ -45,6 +45,7 @@
 #' | Nearly all enter late | Give people who start, in `newdata` |
 #' | A covariate changes during follow-up | Leave it out, or make it a state |
 #' | Some hazard is too steep to follow | Look for an infinite effect in each transition |
+#' | Some probabilities have errors above 1 | A transition is overfitted. With sampling weights, give `robust = TRUE` |
 #' | An argument is unknown, or ignored | Check its spelling, and [plot_options] |
 #'
 #' @name lexishaz-warnings

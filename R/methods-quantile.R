@@ -19,9 +19,10 @@
 #' @inheritParams predict.lexishaz
 #' @return A data frame with a row for each row of `newdata` and each `prob`:
 #'   `quantile`, `se_quantile`, `quantile_lower`, `quantile_upper` and
-#'   `extrapolated`; with a `reference`, also `quantile_difference` with its
-#'   error and symmetric limits. [plot()][plot.lexishaz_prediction] draws it. A
-#'   time is `NA` if its curve does not get there within the range of the fit.
+#'   `extrapolated`; in an average, `extrapolated_share`; with a `reference`,
+#'   `quantile_difference` with its error and symmetric limits.
+#'   [plot()][plot.lexishaz_prediction] draws it. A time is `NA` if its curve
+#'   does not get there within the range of the fit.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
 #' median(fit)

@@ -34,6 +34,12 @@ crude_columns <- function(request) {
   fit <- request$fits[[1]]
   is_ratio <- is_relative(fit$model)
   table <- life_table_of(fit)
+  if (is_of_one_cause(table)) {
+    inform(
+      "The population's rates are too low to be of all causes. So ",
+      "`all_cause_survival` and `years_lost` leave the other causes out."
+    )
+  }
   sides <- lapply(request[c("points", "reference")], function(points) {
     if (!is.null(points$designs[[1]]$in_table)) {
       c(points, list(life_table = table))

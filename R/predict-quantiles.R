@@ -16,6 +16,7 @@ quantile_frame <- function(fits, points, others, probs, level) {
   )
   data <- points$data[rep(seq_len(count), each = length(probs)), , drop = FALSE]
   rownames(data) <- NULL
+  share <- do.call(pmax, lapply(sides, `[[`, "share"))
   add_columns(
     list(data = data),
     c(
@@ -27,12 +28,13 @@ quantile_frame <- function(fits, points, others, probs, level) {
           "quantile_difference"
         )
       },
-      list(extrapolated = Reduce(`|`, lapply(sides, `[[`, "extrapolated")))
+      list(extrapolated = share > 0),
+      if (!is.null(points$average)) list(extrapolated_share = share)
     )
   )
 }
 
-# Their `limits`, whether they are `extrapolated`, and the points `reached`.
+# Their `limits`, the `share` that is extrapolated, and the points `reached`.
 find_quantiles <- function(points, fits, probs, margin) {
   count <- nrow(points$data)
   # A cohort may start before the first period.
@@ -47,7 +49,7 @@ find_quantiles <- function(points, fits, probs, margin) {
       rep(seq_len(count), each = length(time) / count)
     )
     reached$s <- time
-    extrapolated <- is_extrapolated(fits, reached, cumulative = TRUE)
+    share <- is_extrapolated(fits, reached, cumulative = TRUE)
   } else {
     reached <- points
     reached$average$times <- replace(
@@ -55,11 +57,11 @@ find_quantiles <- function(points, fits, probs, margin) {
       is.na(time),
       fits[[1]]$model$bases$s[1]
     )
-    extrapolated <- extrapolated_share(fits, points, time) > 0
+    share <- extrapolated_share(fits, points, time)
   }
   list(
     limits = list(time, found$error[1, ], found$time[2, ], found$time[3, ]),
-    extrapolated = replace(extrapolated, is.na(time), NA),
+    share = replace(share, is.na(time), NA),
     reached = reached
   )
 }

@@ -46,6 +46,13 @@ in_time_unit <- function(table, days) {
   c(table, list(days = days))
 }
 
+# Of people aged 85, more than 4% die within a year in any population.
+is_of_one_cause <- function(table) {
+  ages <- unlist(table$cuts[table$axes == "age"])
+  years <- table$days / 365.25
+  max(ages, 0) * years >= 84.9 && max(table$rates) / years < 0.04
+}
+
 is_date <- function(x) inherits(x, c("Date", "POSIXt", "date", "chron"))
 
 # ratetableDate() takes bare integers for dates too, and moves them.

@@ -51,6 +51,7 @@ numbers.
    Nearly all enter late \tab Give people who start, in \code{newdata} \cr
    A covariate changes during follow-up \tab Leave it out, or make it a state \cr
    Some hazard is too steep to follow \tab Look for an infinite effect in each transition \cr
+   Some probabilities have errors above 1 \tab A transition is overfitted. With sampling weights, give \code{robust = TRUE} \cr
    An argument is unknown, or ignored \tab Check its spelling, and \link{plot_options} \cr
 }
 }

@@ -72,9 +72,10 @@ has the \code{age} at which each group starts, or its label, and its \code{weigh
 \value{
 A data frame with a row for each row of \code{newdata} and each \code{prob}:
 \code{quantile}, \code{se_quantile}, \code{quantile_lower}, \code{quantile_upper} and
-\code{extrapolated}; with a \code{reference}, also \code{quantile_difference} with its
-error and symmetric limits. \link[=plot.lexishaz_prediction]{plot()} draws it. A
-time is \code{NA} if its curve does not get there within the range of the fit.
+\code{extrapolated}; in an average, \code{extrapolated_share}; with a \code{reference},
+\code{quantile_difference} with its error and symmetric limits.
+\link[=plot.lexishaz_prediction]{plot()} draws it. A time is \code{NA} if its curve
+does not get there within the range of the fit.
 }
 \description{
 The times by which given shares of people have had the event, or with

@@ -218,3 +218,16 @@ test_that("a ratio is never passed off as a hazard", {
     predict(fit, patients[1, ])$smr
   )
 })
+
+test_that("the rates of one disease are not taken for all deaths", {
+  rare <- transform(life, rate = rate / 50)
+  fit <- suppressWarnings(lexishaz(
+    Surv(time, dead & id %% 10 == 0) ~ 1,
+    patients,
+    ratetable = rare,
+    unit = "years",
+    relative = TRUE
+  ))
+  expect_message(predict(fit, patients[1, ], times = 2), "too low to be of all")
+  expect_silent(predict(fit_ratio(), patients[1, ], times = 2))
+})
