@@ -9,7 +9,10 @@ export R_LIBS := $(CACHE)/library$(if $(R_LIBS),:$(R_LIBS))
 CARGO_FLAGS := --manifest-path src/rust/Cargo.toml --workspace --release --locked
 # As in the package's own build, or cargo would compile extendr again.
 CARGO := R_INCLUDE_DIR="$$(Rscript -e 'cat(R.home("include"))')" cargo
+BUILT := LEXISHAZ_ENGINE="$(CACHE)/target/release/liblexishaz.a"
 WAYS := tarball folder git
+BENCHES := speed models recorded parts states
+STUDIES := studies coverage shapes hazards levels tables clocks histories ratios
 
 .NOTPARALLEL:
 .PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
@@ -20,32 +23,24 @@ WAYS := tarball folder git
 demo: setup-demo install
 	Rscript tools/demo.R
 
+# Two lanes keep two cores busy through the steps that use one.
 test:
-	@sh tools/steps.sh setup-test install lint-rust lint-r check-docs test-configure \
-		test-rust test-r dist check
+	@sh tools/steps.sh "setup-test install | test-rust test-configure" \
+		"dist check | check-docs lint-rust lint-r test-r"
 
 quick: install
 	$(MAKE) lint test-rust test-r
 
+# A missed target fails the command, but only after every script has run.
 bench: setup-databases install
 	missed=0; \
-	Rscript bench/speed.R || missed=1; \
-	Rscript bench/models.R || missed=1; \
-	Rscript bench/recorded.R || missed=1; \
-	Rscript bench/parts.R || missed=1; \
-	Rscript bench/states.R || missed=1; \
+	for name in $(BENCHES); do Rscript bench/$$name.R || missed=1; done; \
 	sh tools/with-postgres.sh Rscript bench/registries.R && exit $$missed
 
 studies: setup-test install
-	Rscript bench/studies.R
-	Rscript bench/coverage.R
-	Rscript bench/shapes.R
-	Rscript bench/hazards.R
-	Rscript bench/levels.R
-	Rscript bench/tables.R
-	Rscript bench/clocks.R
-	Rscript bench/histories.R
-	Rscript bench/ratios.R
+	missed=0; \
+	for name in $(STUDIES); do Rscript bench/$$name.R || missed=1; done; \
+	exit $$missed
 
 setup-demo setup-test setup-databases setup-servers:
 	sh tools/setup.sh $(@:setup-%=%)
@@ -72,21 +67,21 @@ lint-r:
 test-configure:
 	sh tools/test-configure.sh
 
+# The border with R is tested from R, so this needs none.
 test-rust:
-	$(CARGO) test $(CARGO_FLAGS)
+	cargo test --manifest-path src/rust/Cargo.toml --locked -p lexishaz-core
 
 test-r:
 	NOT_CRAN=true Rscript tools/test.R
 
 dist: setup-test install
-	LEXISHAZ_ENGINE="$(CACHE)/target/release/liblexishaz.a" sh tools/dist.sh
+	$(BUILT) sh tools/dist.sh
 
-# The tarball is built from its own crates once, and that installation is checked.
+# An unoptimised build is enough to show that the tarball's own crates suffice.
 # `dist` has just run the vignettes.
 check: dist
-	sh tools/check-install.sh tarball
-	sh tools/check.sh --library="$(CACHE)/installed/library" \
-		--install=check:"$(CACHE)/installed/log" --no-vignettes --no-build-vignettes
+	CARGO_PROFILE_RELEASE_OPT_LEVEL=0 sh tools/check-install.sh tarball
+	$(BUILT) sh tools/check.sh --no-vignettes --no-build-vignettes
 
 check-current: dist
 	sh tools/check-current.sh

@@ -2,7 +2,6 @@
 # Installs as users do, each way into an empty library outside the checkout, and
 # runs the README's example there. Arguments name the ways: tarball, folder (the
 # unpacked tarball, so that the build itself is in a path with spaces) and git.
-# The installation from the tarball is kept in .cache/installed, for R CMD check.
 set -eu
 
 root=$(pwd)
@@ -37,12 +36,6 @@ for way in "$@"; do
     if [ -n "$(find home cargo -mindepth 1)" ]; then
       echo "The installation wrote to the home folder." >&2
       exit 1
-    fi
-    if [ "$way" = tarball ]; then
-      rm -rf "$root/.cache/installed"
-      mkdir -p "$root/.cache/installed"
-      mv tarball "$root/.cache/installed/library"
-      mv log "$root/.cache/installed/"
     fi
     ;;
   git)
