@@ -6,6 +6,7 @@
 about_prediction <- function(fit, inputs, quantity) {
   labels <- axis_labels(fit)
   titles <- utils::modifyList(as.list(fit$clocks$labels), labels)
+  titles$prob <- "Share who have had the event"
   for (axis in intersect(names(labels), names(fit$clocks$scales))) {
     expr <- fit$clocks$scales[[axis]]
     titles[as.character(Filter(is.name, list(expr)))] <- labels[axis]
@@ -57,7 +58,10 @@ prediction_panels <- function(table, quantity, along, options) {
     chosen$name == "smr"
   )]
   shown <- list(
-    title = estimate_title(chosen$name, about$words, options$per),
+    title = paste0(
+      estimate_title(chosen$name, about$words, options$per),
+      fixed_time(table[["s"]], about$words$clocks$unit)
+    ),
     level = if (length(level) > 0) level,
     may_be_steep = is_rate && length(level) == 0,
     titles = about$titles
@@ -187,6 +191,20 @@ estimate_title <- function(name, words, per) {
     },
     if (!is.null(unit)) paste0(" (", unit, ")")
   ))
+}
+
+# A time that all rows share is on no axis, so the title must hold it.
+fixed_time <- function(s, unit) {
+  s <- unique(s)
+  if (!is.numeric(s) || length(s) != 1 || is.na(s)) {
+    return(NULL)
+  }
+  time <- number_labels(signif(s, 5))
+  if (is.null(unit)) {
+    paste(" at time", time)
+  } else {
+    paste(" at", time, if (s == 1) sub("s$", "", unit) else unit)
+  }
 }
 
 # A name for each row from its `keys`, as a factor in their order.

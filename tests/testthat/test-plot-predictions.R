@@ -39,6 +39,22 @@ test_that("a table is drawn against what varies, with a curve for each group", {
   expect_refusal(panels_of(found, "risk"), "`y` must be")
 })
 
+test_that("axes name a time that is held, and the shares of quantiles", {
+  grid <- data.frame(timer_y = 1:3, sex = "male")
+  title <- function(fit, times) {
+    panels_of(predict(fit, grid, times = times))[[1]]$labels$y
+  }
+  in_years <- update(by_sex, unit = "years")
+  expect_identical(title(by_sex, 2), "Survival at time 2")
+  expect_identical(title(in_years, 1), "Survival at 1 year")
+  expect_identical(title(in_years, 2.5), "Survival at 2.5 years")
+  expect_identical(title(in_years, 1:2), "Survival")
+  expect_identical(
+    panels_of(quantile(by_sex, 1:3 / 4, average = TRUE))[[1]]$labels$x,
+    "Share who have had the event"
+  )
+})
+
 test_that("causes, states and points are drawn in both systems", {
   withr::local_pdf(NULL)
   causes <- suppressMessages(lexishaz(Surv(years, event) ~ sex, mgus))
