@@ -173,3 +173,23 @@ test_that("counts of pooled rounded records are those of each record", {
   quarters <- lapply(split(1:140000, 1:4), function(x) unlist(counts_of(x)))
   expect_within(unlist(counts_of(1:140000)), Reduce(`+`, quarters), 0.005)
 })
+
+test_that("the search ends on a surface too rough for the sketch's slopes", {
+  skip_if_not_installed("relsurv")
+  withr::local_seed(2)
+  n <- 2e5
+  drawn <- relsurv::colrec[sample(nrow(relsurv::colrec), n, TRUE), ]
+  days <- ceiling((drawn$time + runif(n)) * exp(rnorm(n, 0, 0.15)))
+  people <- data.frame(
+    months = floor(days / 30.4375),
+    status = drawn$stat,
+    age = drawn$age / 365.25 + rnorm(n, 0, 3),
+    x = drawn$sex - 1
+  )[order(days), ]
+  fits <- expect_no_warning(suppressMessages(list(
+    lexishaz(Surv(months, status) ~ x, people, u = age),
+    lexishaz(Surv(months, status) ~ x, people, u = age, weights = rep(1, n))
+  )))
+  at <- expand.grid(age = c(50, 70, 85), s = c(2, 12, 60), x = 0)
+  expect_same_answers(fits[[1]], fits[[2]], at)
+})

@@ -51,7 +51,8 @@ impl<'a> Solver<'a> {
     /// The default search of a large sample takes its start from a sketch, and the slope of the
     /// information too. That is a small part of the gradient, and would cost the most passes.
     pub fn sketch(&self, criterion: Criterion) -> Option<&'a Likelihood> {
-        self.likelihood.sketch.as_deref().filter(|_| criterion == Criterion::Bayes)
+        let is_used = self.trusts_sketch && criterion == Criterion::Bayes;
+        self.likelihood.sketch.as_deref().filter(|_| is_used)
     }
 
     /// What one effective dimension costs.

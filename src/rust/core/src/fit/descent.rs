@@ -46,6 +46,8 @@ const FLAT: f64 = 2e-3;
 const ROUGHLY_FLAT: f64 = 0.05;
 /// The error of a value, from the tolerance of the fits.
 const NOISE: f64 = 1e-4;
+/// A sharp minimum has steep slopes close by. This much above it is a third of a standard error.
+const SLIGHT_GAIN: f64 = 0.1;
 /// In decades. A warm start is little use from further away.
 const LONGEST_STEP: f64 = 2.0;
 /// A last step that is shorter, and gains no more than noise, is taken without a look.
@@ -88,13 +90,16 @@ pub(super) fn descend<O: Objective>(
             here.at = moved_by(&here.at, &step, 1.0, bounds);
             return Ok((here, true));
         }
-        let Some(next) = line_search(objective, &here, &step, bounds)? else {
-            if fresh {
-                let within_noise = largest_magnitude(&slope) < ROUGHLY_FLAT;
-                return Ok((here, within_noise));
+        let next = match line_search(objective, &here, &step, bounds)? {
+            Line::Lower(next) => next,
+            Line::Stalled(left) if fresh => {
+                let is_close = left.is_some_and(|left| left < SLIGHT_GAIN);
+                return Ok((here, is_close || largest_magnitude(&slope) < ROUGHLY_FLAT));
             }
-            (*hessian, fresh) = (guess(&here.gradient), true);
-            continue;
+            Line::Stalled(_) => {
+                (*hessian, fresh) = (guess(&here.gradient), true);
+                continue;
+            }
         };
         let moved: Vec<f64> = (0..n).map(|k| next.at[k] - here.at[k]).collect();
         // The slope of a pinned parameter would pass for curvature of the free ones.
@@ -168,13 +173,19 @@ fn moved_by(at: &[f64], step: &[f64], length: f64, bounds: &[[f64; 2]]) -> Vec<f
     (0..at.len()).map(|k| (at[k] + length * step[k]).clamp(bounds[k][0], bounds[k][1])).collect()
 }
 
+enum Line<S> {
+    Lower(Point<S>),
+    /// The most that a parabola through any of the trials leaves to gain.
+    Stalled(Option<f64>),
+}
+
 fn line_search<O: Objective>(
     objective: &mut O,
     from: &Point<O::State>,
     step: &[f64],
     bounds: &[[f64; 2]],
-) -> Result<Option<Point<O::State>>> {
-    let mut length = 1.0;
+) -> Result<Line<O::State>> {
+    let (mut length, mut left) = (1.0, None);
     for _ in 0..6 {
         let at = moved_by(&from.at, step, length, bounds);
         let moved: Vec<f64> = at.iter().zip(&from.at).map(|(to, from)| to - from).collect();
@@ -188,14 +199,16 @@ fn line_search<O: Objective>(
                 // Where values differ by noise alone, the slopes still tell.
                 let flatter = dot(&point.gradient, &moved).abs() < -promised;
                 if change < 1e-4 * promised || (change < NOISE && flatter) {
-                    return Ok(Some(point));
+                    return Ok(Line::Lower(point));
                 }
+                let gain = promised * promised / (4.0 * (change - promised));
+                left = Some(gain.max(left.unwrap_or(0.0)));
                 length *= (promised / (2.0 * (promised - change))).clamp(0.1, 0.5);
             }
             None => length *= 0.3,
         }
     }
-    Ok(None)
+    Ok(Line::Stalled(left))
 }
 
 /// The BFGS update, with Powell's damping where the function is not convex.

@@ -36,6 +36,8 @@ pub(crate) struct Solver<'a> {
     pub correction: Option<Correction>,
     /// So many of the first smoothing parameters are held, and need no exact gradient.
     pub held: usize,
+    /// Whether a sketch may stand in for the whole sample.
+    pub trusts_sketch: bool,
 }
 
 /// A step that promises less than this is taken untested: the test would measure rounding error.
@@ -98,6 +100,7 @@ impl<'a> Solver<'a> {
             iterations: 0,
             correction: None,
             held: 0,
+            trusts_sketch: true,
         }
     }
 

@@ -137,6 +137,13 @@ impl<'s, 'a> Search<'s, 'a> {
             self.solver.position = cold;
             return Ok((start, false));
         };
+        // On a rough surface, the sketch's part of the gradient can point the wrong way.
+        if !converged && self.solver.sketch(self.criterion).is_some() {
+            self.solver.trusts_sketch = false;
+            if let Some(found) = self.descend_from(&best.at, &best.state, &mut curvature)? {
+                (best, converged) = found;
+            }
+        }
         let rounds = if self.criterion.is_marginal() || is_condensed { 0 } else { 3 };
         for _ in 0..rounds {
             let (origin, before) = (best.state.clone(), best.value);
