@@ -23,6 +23,7 @@
 #' | Warning | What to do |
 #' |---|---|
 #' | The fit misses the data | Do not report that stretch. Add the part that is named, and see [diagnose()] |
+#' | All events lie in one interval | One visit shows no course over time. Use `surface = ~ 1` or `~ f(u)` |
 #' | The hazard has narrow peaks | Times are heaped. Give them as intervals, or give `rounding` |
 #' | Many events fall in the first bin; a basis is too coarse | Leave `ds` and `nseg` out, or use `spacing = "auto"` |
 #' | The fit, or the search, did not converge | Take a simpler `surface` or fewer terms, or fix `lrho` |
@@ -38,6 +39,7 @@
 #' | Warning | What to do |
 #' |---|---|
 #' | Points are outside the basis, or a fitted range | They get `NA`. Widen it with `max_s`, `max_u` and their kin |
+#' | No event is dated within the first interval | Report survival from its end on. Finer early times would show more |
 #' | `t` is beyond the data | Project with `max_t` |
 #' | The data end before `times` | Hazards were held level. Treat the result as a scenario |
 #' | Each row averages the records that end there | Give `times` |

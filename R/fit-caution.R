@@ -19,8 +19,7 @@ warn_if_unfounded <- function(fit) {
 # peak may be real; three are a comb.
 warn_if_heaped <- function(fit) {
   s <- midpoints_of(fit$model$data$breaks$s)
-  shares <- rowSums(fit$estimates$events) / sum(fit$estimates$events)
-  eta <- c(shares %*% fit$estimates$eta)
+  eta <- mean_log_hazard(fit)
   reach <- diff(range(s)) / 50
   tops <- which(diff(sign(diff(eta))) < 0) + 1
   # Each must stand out from the troughs next to it, not from those beyond.

@@ -30,6 +30,12 @@ as_period <- function(fit) replace(fit, "clocks", list(held_period(fit$clocks)))
 # Whether the rows of the fit are the cells of the user's own table.
 has_own_cells <- function(fit) fit$sample$noun == "cell"
 
+# By bin of `s`, over the rows as they hold the events.
+mean_log_hazard <- function(fit) {
+  shares <- rowSums(fit$estimates$events) / sum(fit$estimates$events)
+  c(shares %*% fit$estimates$eta)
+}
+
 # The records of a fit, or its cells with exposure.
 fit_records <- function(fit) {
   data <- need_records(fit$model)$data

@@ -67,7 +67,8 @@
 #' fitted as lying in its unit. `print()` says so, and so does a message if one
 #' time has over 1% of the events, or some are at entry. With a unit of 1, an
 #' event recorded at 3 lies in
-#' * 2 to 3 for `"up"`, the default;
+#' * 2 to 3 for `"up"`, the default. Times of censoring count as exact, as for
+#'   Kaplan-Meier. If they were rounded up too, take half a unit off them;
 #' * 3 to 4 for `"down"`, which is chosen if there are events at the time of
 #'   entry. Times of censoring and of late entry then move on by half a unit,
 #'   except at a common start and at the end of follow-up;
@@ -354,6 +355,7 @@ check_combination <- function(records, criterion, sharing, nseg) {
 
 fit_outcomes <- function(models, followup, coding, call) {
   causes <- names(models)
+  warn_if_one_visit(models[[1]])
   answers <- run_models(unname(models))
   floored <- with_floor(models[[1]], answers[[1]])
   if (!is.null(floored)) {

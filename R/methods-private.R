@@ -128,6 +128,7 @@ digest_of <- function(fit) {
       )
     }
   }
+  is_guessed <- has_guessed_start(fit)
   c(
     supports,
     stats::setNames(
@@ -135,6 +136,9 @@ digest_of <- function(fit) {
       paste("events along", axes)
     ),
     list(
+      # Otherwise that end may be one person's time.
+      "first interval" = if (is_guessed) first_interval(fit),
+      "guessed start" = is_guessed,
       totals = observed_totals(fit),
       facts = sample_facts(fit),
       typical = typical_design(fit),

@@ -28,16 +28,16 @@ unround_records <- function(records, rounding, incomplete, unit) {
     }
     return(NULL)
   }
+  # With lighter ties, no other way of rounding moves survival by 0.01.
+  matters <- found$heaviest > 0.01 || found$instant + found$early > 0
+  if (all(rounding == "auto", matters)) {
+    inform_rounding(found, unit, other_reading(found, usable))
+  }
   moved <- c("entry", "exit", "right", "event")
   if (length(incomplete) > 0) {
     found$event[incomplete] <- records$event[incomplete]
   }
   records[moved] <- found[moved]
-  # With lighter ties, no other way of rounding moves survival by 0.01.
-  matters <- found$heaviest > 0.01 || found$instant + found$early > 0
-  if (all(rounding == "auto", matters)) {
-    inform_rounding(found, unit)
-  }
   list(records = records, rounding = found[c("origin", "unit", "direction")])
 }
 
@@ -70,7 +70,33 @@ describe_rounding <- function(rounding, unit) {
   }
 }
 
-inform_rounding <- function(found, unit) {
+# A sentence on what the same numbers could also mean, where that would show.
+other_reading <- function(found, records) {
+  first <- found$instant + found$early
+  if (found$direction == "down") {
+    is_half <- is_between(first / found$following, 0.3, 0.7) &&
+      found$following - first > 3 * sqrt(found$following + first)
+    if (isTRUE(is_half)) {
+      paste(
+        "The first unit has about half the events of the next, as it would if",
+        "times were rounded to the nearest. "
+      )
+    }
+  } else if (found$direction == "up" && found$heaviest > 0.05) {
+    last <- max(records$exit[which(records$event > 0)], na.rm = TRUE)
+    left <- records$exit[which(records$event == 0 & records$exit < last)]
+    units <- (left - found$origin) / found$unit
+    if (sum(abs(units - round(units)) < 0.15) > 0.05 * length(records$exit)) {
+      paste(
+        "The censored count as at risk to the end of their last unit: if",
+        "their times were rounded up too, take half a unit off them, or the",
+        "hazard is too low. "
+      )
+    }
+  }
+}
+
+inform_rounding <- function(found, unit, doubt) {
   inform(
     "The event times are taken as ",
     describe_rounding(found, unit),
@@ -96,6 +122,7 @@ inform_rounding <- function(found, unit) {
         " between the units; to keep such times, give all events as intervals. "
       )
     },
+    doubt,
     "To choose, set ",
     "`rounding` to ",
     as_quoted(roundings[-1], "or"),

@@ -27,6 +27,7 @@ numbers.
 \tabular{ll}{
    Warning \tab What to do \cr
    The fit misses the data \tab Do not report that stretch. Add the part that is named, and see \code{\link[=diagnose]{diagnose()}} \cr
+   All events lie in one interval \tab One visit shows no course over time. Use \code{surface = ~ 1} or \code{~ f(u)} \cr
    The hazard has narrow peaks \tab Times are heaped. Give them as intervals, or give \code{rounding} \cr
    Many events fall in the first bin; a basis is too coarse \tab Leave \code{ds} and \code{nseg} out, or use \code{spacing = "auto"} \cr
    The fit, or the search, did not converge \tab Take a simpler \code{surface} or fewer terms, or fix \code{lrho} \cr
@@ -44,6 +45,7 @@ numbers.
 \tabular{ll}{
    Warning \tab What to do \cr
    Points are outside the basis, or a fitted range \tab They get \code{NA}. Widen it with \code{max_s}, \code{max_u} and their kin \cr
+   No event is dated within the first interval \tab Report survival from its end on. Finer early times would show more \cr
    \code{t} is beyond the data \tab Project with \code{max_t} \cr
    The data end before \code{times} \tab Hazards were held level. Treat the result as a scenario \cr
    Each row averages the records that end there \tab Give \code{times} \cr

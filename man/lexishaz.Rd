@@ -246,7 +246,8 @@ fitted as lying in its unit. \code{print()} says so, and so does a message if on
 time has over 1\% of the events, or some are at entry. With a unit of 1, an
 event recorded at 3 lies in
 \itemize{
-\item 2 to 3 for \code{"up"}, the default;
+\item 2 to 3 for \code{"up"}, the default. Times of censoring count as exact, as for
+Kaplan-Meier. If they were rounded up too, take half a unit off them;
 \item 3 to 4 for \code{"down"}, which is chosen if there are events at the time of
 entry. Times of censoring and of late entry then move on by half a unit,
 except at a common start and at the end of follow-up;

@@ -121,7 +121,12 @@ fit_model <- function(model, data = model$data, ...) {
 }
 
 # Coefficients, predictions and averages. `change` is what was done to the data.
-results_of <- function(fit, model, change = identity, unit = 1) {
+# Agreement must hold inside a first interval too, guess or not.
+results_of <- function(...) {
+  suppressWarnings(all_results(...), classes = "lexishaz_undated")
+}
+
+all_results <- function(fit, model, change = identity, unit = 1) {
   people <- change(model$data[model$data$keep, ][1:5, ])
   times <- unit * (min(model$data$entry) + c(0.5, 4))
   each <- predict(

@@ -184,3 +184,20 @@ test_that("a few exact times do not move the rounded ones", {
     expect_within((found$survival - truth) / found$se_survival, 0, 2)
   }
 })
+
+test_that("the message names another reading that would change the hazard", {
+  withr::local_seed(1)
+  life <- rexp(20000, 0.2)
+  end <- runif(20000, 0, 10)
+  status <- life < end
+  said <- function(time) capture_messages(lexishaz(Surv(time, status) ~ 1))
+  time <- pmin(life, end)
+  expect_match(said(ceiling(time)), "take half a unit off them")
+  expect_match(said(round(time)), "half the events of the next")
+  expect_no_match(said(floor(time)), "half")
+
+  mended <- ceiling(time) - 0.5 * !status
+  expect_no_match(said(mended), "half")
+  found <- predict(quietly(Surv(mended, status) ~ 1), times = c(1.5, 5, 8))
+  expect_within((found$hazard - 0.2) / found$se_hazard, 0, 2)
+})
