@@ -73,7 +73,8 @@ scale_curves <- function(panels, options) {
 # a noisy rate.
 value_limits <- function(curve, bands, level, rates) {
   limits <- range(curve$value, level, finite = TRUE)
-  width <- if (bands) stats::median(curve$upper - curve$lower, na.rm = TRUE)
+  widths <- curve$upper - curve$lower
+  width <- if (bands) stats::median(widths[is.finite(widths)])
   room <- max(0.6 * diff(limits), 2 * width, na.rm = TRUE)
   rates <- rates[is.finite(rates)]
   if (length(rates) > 0) {

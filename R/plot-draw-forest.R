@@ -29,11 +29,18 @@ draw_forest <- function(panel, options) {
       if (panel$horizontal) "v" else "h"
     )
     do.call(graphics::abline, c(level, lty = 3, col = "grey40"))
+    # An infinite limit would hide its whole line.
+    convert <- if (panel$horizontal) {
+      graphics::grconvertX
+    } else {
+      graphics::grconvertY
+    }
+    frame <- convert(c(-0.05, 1.05), "npc")
     do.call(
       graphics::segments,
       c(
-        turned(panel$effects$conf.low),
-        turned(panel$effects$conf.high),
+        turned(pmax(panel$effects$conf.low, min(frame))),
+        turned(pmin(panel$effects$conf.high, max(frame))),
         list(col = style$line),
         style[c("lwd", "lty")]
       )

@@ -6,7 +6,7 @@
 about_prediction <- function(fit, inputs, quantity) {
   labels <- axis_labels(fit)
   titles <- utils::modifyList(as.list(fit$clocks$labels), labels)
-  titles$prob <- "Share who have had the event"
+  titles$prob <- "Probability"
   for (axis in intersect(names(labels), names(fit$clocks$scales))) {
     expr <- fit$clocks$scales[[axis]]
     titles[as.character(Filter(is.name, list(expr)))] <- labels[axis]
@@ -51,7 +51,8 @@ prediction_panels <- function(table, quantity, along, options) {
   values <- lapply(chosen$columns, function(column) {
     limits <- pick_fields(table, paste0(column, c("", "_lower", "_upper")))
     found <- list2DF(lapply(limits, `*`, if (is_rate) options$per else 1))
-    stats::setNames(found, c("value", "lower", "upper")[seq_along(found)])
+    names(found) <- c("value", "lower", "upper")[seq_along(found)]
+    with_open_limits(found)
   })
   level <- c(0, 1, 1)[c(
     endsWith(chosen$name, c("_difference", "_ratio")),
@@ -92,6 +93,15 @@ prediction_panels <- function(table, quantity, along, options) {
     c(shown, list(x = shown$titles[[along]] %||% along)),
     options
   )
+}
+
+# A limit that the data do not reach, as of a quantile, is open.
+with_open_limits <- function(table) {
+  if (ncol(table) == 3) {
+    table$lower[is.na(table$lower) & !is.na(table$value)] <- -Inf
+    table$upper[is.na(table$upper) & !is.na(table$value)] <- Inf
+  }
+  table
 }
 
 # The columns that tell rows apart. Those that were added later may be the names

@@ -51,7 +51,7 @@ test_that("axes name a time that is held, and the shares of quantiles", {
   expect_identical(title(in_years, 1:2), "Survival")
   expect_identical(
     panels_of(quantile(by_sex, 1:3 / 4, average = TRUE))[[1]]$labels$x,
-    "Share who have had the event"
+    "Probability"
   )
 })
 
@@ -157,4 +157,25 @@ test_that("a few people beyond the data do not dot a curve of quantiles", {
     panels_of(found)[[1]]$curves[[1]]$extrapolated,
     found$extrapolated_share > 0.05
   )
+})
+
+test_that("a limit that a quantile does not reach is drawn as open", {
+  withr::local_pdf(NULL)
+  grid <- expand.grid(timer_y = 1:6 / 2, sex = c("female", "male"))
+  found <- quantile(by_sex, grid, 0.5)
+  found$quantile_upper[5:12] <- NA
+  panel <- panels_of(found)[[1]]
+  expect_equal(
+    panel$curves$female$upper,
+    c(found$quantile_upper[1:4], Inf, Inf)
+  )
+  expect_true(all(is.finite(panel$ylim)))
+  points <- found[c(1, 7), ]
+  expect_identical(panels_of(points)[[1]]$effects$conf.high[2], Inf)
+  for (table in list(found, points)) {
+    expect_silent(plot(table))
+    if (requireNamespace("ggplot2", quietly = TRUE)) {
+      expect_silent(print(ggplot2::autoplot(table)))
+    }
+  }
 })
