@@ -46,7 +46,8 @@
 #' [predict.lexishaz()] gives `smr`, and plots show it. With the variables of
 #' `rmap` it adds `all_cause_survival`, `expected_survival` and `years_lost`,
 #' which can be negative. In an average, `smr` is the deaths among those still
-#' alive over the deaths that the population's rates would give them. With the
+#' alive over the deaths that the population's rates would give them, all
+#' being followed from the start of `s`. With the
 #' rates of one cause or disease, only `smr` describes real lives.
 #'
 #' @section Tables:

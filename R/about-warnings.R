@@ -17,6 +17,7 @@
 #' | Rows look like follow-up after an event | Use [multistate()] |
 #' | A column is taken as the exposure | In `cbind()`, it comes last |
 #' | The life table does not suit the data; times may be in another unit | Check `unit` and `rmap` against what `print()` shows |
+#' | Mortality is below the population's | An excess cannot show that. Use `relative = TRUE` |
 #' | Histories have gaps; the time of entering is unknown | Complete them, give `entered`, or fit `~ f(t)` |
 #'
 #' @section The fit:

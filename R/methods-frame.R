@@ -62,9 +62,52 @@ call_data <- function(object, env) {
     eval(object$call[["data"]], frame_of_call(object$call, env))
   )
   if (is.data.frame(data)) {
-    check_row_count(data, cause_fits(object)[[1]])
-  } else {
-    data
+    fit <- cause_fits(object)[[1]]
+    check_row_order(check_row_count(data, fit), fit)
+  }
+  data
+}
+
+# Rows are paired with the fit's records by position. Their times and covariates
+# must still rise and fall together, in whatever unit the fit holds them.
+check_row_order <- function(data, fit) {
+  own <- record_points(list(fit), NULL)
+  rows <- unique(round(seq(1, length(own$s), length.out = 1000)))
+  some <- take_rows(as.data.frame(data), fit$sample$kept[rows] %||% rows)
+  # What can no longer be read says nothing of the order.
+  quietly <- function(value) {
+    tryCatch(suppressMessages(suppressWarnings(value)), error = function(e) {
+      NULL
+    })
+  }
+  are_times_kept <- is.null(fit_records(fit)$right) ||
+    !is.null(fit$sample$rounding)
+  axes <- c("u", "v", if (are_times_kept) "s")
+  now <- c(
+    lapply(stats::setNames(nm = axes), function(axis) {
+      quietly(reading_in(axis, some, fit$clocks))
+    }),
+    if (has_formula(fit)) quietly(design_for(fit, some, NULL))
+  )
+  then <- c(own[axes], own$designs[[1]])
+  agreement <- function(x, y) {
+    by <- function(method) {
+      y <- as.matrix(take_rows(y, rows))
+      diag(stats::cor(as.matrix(x), y, "pairwise.complete.obs", method))
+    }
+    quietly(pmax(by("pearson"), by("spearman")))
+  }
+  is_moved <- function(name) {
+    # A column of a Lexis object holds the time of entry.
+    entry <- if (name == "s") agreement(now[["s"]], fit_records(fit)$entry)
+    any(agreement(now[[name]], then[[name]]) < 0.9, na.rm = TRUE) &&
+      !isTRUE(entry > 0.99)
+  }
+  if (any(vapply(intersect(names(now), names(then)), is_moved, NA))) {
+    abort(
+      "The data have changed since the fit: their rows are in another order, ",
+      "or hold other values. Fit again, or pass the fitted data as `data`."
+    )
   }
 }
 

@@ -129,8 +129,8 @@ read_grouping_arguments <- function(object, newdata, by, standard, env) {
       data <- tryCatch(call_data(object, env), error = function(e) NULL)
       if (!is.data.frame(data)) {
         abort(
-          "The data of the fit are gone, or have changed. Give the ",
-          "people in `newdata`."
+          "The data of the fit are gone, or have changed or been sorted. Give ",
+          "the people in `newdata`."
         )
       }
       take_rows(as.data.frame(data), cause_fits(object)[[1]]$sample$kept)

@@ -41,10 +41,11 @@ standard_populations <- local({
   )
 })
 
-# The lower edge `age` and the `weight` of each group, and the `end` of the
-# last.
+# The lower edge `age` and the `weight` of each group, the `end` of the last,
+# and whether that `is_guessed`.
 read_standard <- function(standard) {
-  if (!is.data.frame(standard)) {
+  is_own <- is.data.frame(standard)
+  if (!is_own) {
     if (!is_string(standard)) {
       refuse(
         standard,
@@ -78,7 +79,8 @@ read_standard <- function(standard) {
   list(
     age = pmax(sort(age), 0),
     weight = weight[order(age)],
-    end = c(stats::na.omit(ends$to[last] + !ends$is_exact[last]), Inf)[1]
+    end = c(stats::na.omit(ends$to[last] + !ends$is_exact[last]), Inf)[1],
+    is_guessed = is_own && !is_text(columns[[1]])
   )
 }
 
@@ -259,6 +261,7 @@ standardised_weights <- function(ages, rows, standard) {
       "The standard is truncated to the others."
     )
   }
+  inform_open_age(ages, rows$weights, standard)
   outside <- sum(rows$weights[is.na(band)]) / sum(rows$weights)
   if (outside > 0) {
     inform(sprintf(
@@ -276,6 +279,26 @@ standardised_weights <- function(ages, rows, standard) {
   ifelse(is.na(band) | rows$weights == 0, 0, rows$weights * shares)
 }
 
+# A truncated standard ends before old age, which its starting ages cannot say.
+inform_open_age <- function(ages, weights, standard) {
+  last <- utils::tail(standard$age, 2)
+  end <- last[2] + diff(last)
+  is_doubtful <- standard$is_guessed &&
+    last[2] < 75 &&
+    utils::tail(standard$weight, 1) > 0 &&
+    sum(weights[which(ages >= end)]) > 0.05 * sum(weights)
+  if (isTRUE(is_doubtful)) {
+    inform(sprintf(
+      paste(
+        "The last group of `standard` is read as %s and over. To end it, add",
+        "the age %s with a weight of 0."
+      ),
+      format(last[2]),
+      format(end)
+    ))
+  }
+}
+
 describe_group <- function(groups, k) {
   toString(paste(
     names(groups),
@@ -290,6 +313,12 @@ match_groups <- function(groups, reference) {
   for (name in intersect(names(reference), names(groups))) {
     values <- groups[[name]]
     given <- reference[[name]]
+    # A fit whose data are gone has lost the labels of its periods.
+    if (is.numeric(values) && is_text(given)) {
+      ends <- label_ends(given)
+      middle <- (ends$from + ends$to + !ends$is_exact) / 2
+      given <- if (all(is.finite(middle))) middle else given
+    }
     # A year stands for the cell that holds it.
     at <- if (is.numeric(values) && is.numeric(given)) {
       gaps <- abs(values - given - 1e-6)

@@ -53,7 +53,18 @@ average_weights <- function(fits, points, weights, id, env) {
   if (count > 0 && !any(found > 0)) {
     abort("All `weights` are zero, so there is nobody to average.")
   }
-  from_the_start(found, rows$records$entry, fit$model$bases$s[1])
+  start <- fit$model$bases$s[1]
+  found <- from_the_start(found, rows$records$entry, start)
+  is_late <- rows$records$entry > start
+  if (is_relative(fit$model) && sum(found[is_late]) > sum(found) / 2) {
+    inform(
+      "The average follows everybody from s = ",
+      format(start, digits = 3),
+      ", though most enter later. So its ratio is not the observed deaths ",
+      "over the expected ones."
+    )
+  }
+  found
 }
 
 # Whoever enters late has survived until then, and is no fair sample of those

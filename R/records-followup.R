@@ -54,7 +54,12 @@ read_followup <- function(response, source, only = NULL) {
             "In the terms, `%s` is its reading when s is 0",
             columns_at_start(formula_variables(covariates$coding), clocks)
           ),
-          describe_population(excess$population, records, people$person)
+          describe_population(
+            excess$population,
+            records,
+            people$person,
+            source$relative
+          )
         )
       ),
     limits = cleaned$limits,

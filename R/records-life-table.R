@@ -174,7 +174,7 @@ check_long_table <- function(rates, cells, values, rate, age) {
       " of `ratetable` are read per person-year, ",
       "but with a median of ",
       format(stats::median(rate), digits = 2),
-      " they look like another unit."
+      " they look like another unit, unless they are those of one cause."
     )
   }
 }

@@ -140,7 +140,13 @@ are_too_few <- function(deaths) {
     2 * deaths[["observed"]] + 4 * sqrt(deaths[["observed"]] + 4)
 }
 
-describe_population <- function(population, records, person) {
+# Beyond chance, and beyond the error of counting on a part.
+are_below <- function(deaths) {
+  deaths[["expected"]] - 1.01 * deaths[["observed"]] >
+    2 * sqrt(deaths[["expected"]])
+}
+
+describe_population <- function(population, records, person, relative) {
   if (is.null(population)) {
     return(NULL)
   }
@@ -168,6 +174,13 @@ describe_population <- function(population, records, person) {
       "The life table does not suit the data: ",
       counts,
       ". Check `unit`, `rmap` and the unit of its rates."
+    )
+  } else if (!relative && are_below(deaths)) {
+    warn(
+      "Mortality is below the population's: ",
+      counts,
+      ". An excess cannot be negative, so survival will be too low, with ",
+      "limits too narrow. Fit a ratio, with `relative = TRUE`."
     )
   }
   entry <- records$entry %||% 0

@@ -55,7 +55,8 @@ ratios.
 \code{\link[=predict.lexishaz]{predict.lexishaz()}} gives \code{smr}, and plots show it. With the variables of
 \code{rmap} it adds \code{all_cause_survival}, \code{expected_survival} and \code{years_lost},
 which can be negative. In an average, \code{smr} is the deaths among those still
-alive over the deaths that the population's rates would give them. With the
+alive over the deaths that the population's rates would give them, all
+being followed from the start of \code{s}. With the
 rates of one cause or disease, only \code{smr} describes real lives.
 }
 

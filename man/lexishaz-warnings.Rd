@@ -19,6 +19,7 @@ numbers.
    Rows look like follow-up after an event \tab Use \code{\link[=multistate]{multistate()}} \cr
    A column is taken as the exposure \tab In \code{cbind()}, it comes last \cr
    The life table does not suit the data; times may be in another unit \tab Check \code{unit} and \code{rmap} against what \code{print()} shows \cr
+   Mortality is below the population's \tab An excess cannot show that. Use \code{relative = TRUE} \cr
    Histories have gaps; the time of entering is unknown \tab Complete them, give \code{entered}, or fit \code{~ f(t)} \cr
 }
 }

@@ -231,3 +231,29 @@ test_that("the rates of one disease are not taken for all deaths", {
   expect_message(predict(fit, patients[1, ], times = 2), "too low to be of all")
   expect_silent(predict(fit_ratio(), patients[1, ], times = 2))
 })
+
+test_that("an excess that would be negative points to a ratio", {
+  life$rate <- 4.5 * life$rate
+  fit <- function(...) {
+    lexishaz(
+      Surv(entry, time, dead) ~ 1,
+      patients,
+      ratetable = life,
+      unit = "years",
+      ...
+    )
+  }
+  expect_match(
+    capture_warnings(suppressMessages(fit()))[1],
+    "below the population's.*`relative = TRUE`"
+  )
+  expect_silent(fit(relative = TRUE))
+})
+
+test_that("an average ratio says that it starts before most have entered", {
+  late <- subset(transform(patients, entry = 0.5 + id / 200), time > entry)
+  expect_message(
+    predict(fit_ratio(data = late), times = 4, average = TRUE),
+    "follows everybody from s = 0.5"
+  )
+})

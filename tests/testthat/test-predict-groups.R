@@ -302,3 +302,56 @@ test_that("groups and standards that the model cannot tell apart are said", {
     "at most one"
   )
 })
+
+test_that("data that were sorted after the fit are not paired with its rows", {
+  patients <- colon
+  patients$age[1:3] <- NA
+  models <- list(
+    Surv(timesr_y, status) ~ sex + age,
+    Surv(floor(timesr_y), status) ~ node4,
+    Surv(
+      floor(timesr_y),
+      ifelse(status, floor(timesr_y) + 1, NA),
+      type = "interval2"
+    ) ~ sex
+  )
+  for (model in models) {
+    data <- patients
+    fit <- suppressWarnings(suppressMessages(lexishaz(model, data)))
+    by_arm <- function() suppressMessages(predict(fit, times = 1, by = sex))
+    before <- by_arm()
+    data$timesr_y <- 12 * data$timesr_y
+    data$other <- 1
+    expect_identical(by_arm(), before)
+    data <- patients[order(patients$timer_y), ]
+    expect_refusal(by_arm(), "been sorted")
+    expect_refusal(model.frame(fit), "another order")
+  }
+})
+
+test_that("a standard's open end is named, and lost labels still compare", {
+  cells <- expand.grid(from = 8:17 * 5, year = c(1990, 1995, 2000))
+  cells <- transform(
+    cells,
+    age = paste0(from, "-", from + 4),
+    period = paste0(year, "-", year + 4),
+    deaths = round(exp(from / 15 + (year - 1990) / 50)),
+    years = 1e5
+  )
+  fit <- lexishaz(cbind(deaths, years) ~ 1, cells, s = age, t = period)
+  rates <- function(age, weight = 1, ...) {
+    predict(fit, standard = data.frame(age, weight), ...)
+  }
+  expect_message(rates(c(40, 50, 60)), "60 and over.*age 70")
+  expect_equal(
+    suppressMessages(rates(4:7 * 10, c(1, 1, 1, 0))),
+    suppressMessages(rates(c("40-49", "50-59", "60-69")))
+  )
+  ratios <- function() {
+    rates(c(40, 80), reference = data.frame(period = "1995-1999"))$hazard_ratio
+  }
+  before <- ratios()
+  expect_equal(before, exp(c(-0.1, 0, 0.1)), tolerance = 0.01)
+  rm(cells)
+  expect_equal(ratios(), before)
+})
