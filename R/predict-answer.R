@@ -3,7 +3,8 @@
 # The answer as users get it: their rows with more columns, or the averages.
 prediction_frame <- function(request) {
   warn_if_beyond_clock(request$fits, request$points)
-  warn_if_undated(request$fits, request$points$s)
+  times <- request$points$average$times %||% request$points$s
+  warn_if_undated(request$fits, times)
   add_columns(request$points, answer_request(request, flagged = TRUE))
 }
 

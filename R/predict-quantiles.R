@@ -43,6 +43,7 @@ find_quantiles <- function(points, fits, probs, margin) {
   }
   found <- run_quantiles(fits, points, -log1p(-probs), c(0, margin, -margin))
   time <- found$time[1, ]
+  warn_if_undated(fits, time)
   if (is.null(points$average)) {
     reached <- take_points(
       points,

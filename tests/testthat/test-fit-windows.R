@@ -24,6 +24,12 @@ test_that("a steep hazard warns inside a first interval, and only there", {
     fit <- expect_silent(lexishaz(seen, visited(1:8, shape)))
     expect_warning(predict(fit, times = 0.5), "first interval, up to s = 1")
     expect_warning(predict(without_records(fit), times = 0.5), "first interval")
+    expect_warning(
+      predict(fit, times = c(0, 0.5), average = TRUE),
+      "first interval"
+    )
+    expect_warning(quantile(fit, probs = 0.02), "first interval")
+    expect_silent(median(fit))
     expect_silent(predict(fit, times = 0:5))
   }
   expect_silent(predict(lexishaz(seen, visited(1:8, 1)), times = 0.5))
