@@ -4,8 +4,8 @@
 //! through it: held level, it would lose the trend that it shares with other parts, and keep a
 //! shock at its end for ever.
 
-use super::Cause;
-use crate::basis::Basis;
+use super::cause::Cause;
+use super::cuts::{cuts_of, share_before_cut};
 use crate::terms::Term;
 use crate::vector::axpy;
 
@@ -103,18 +103,6 @@ impl<'a> Beside<'a> {
     }
 }
 
-/// How much of the way between two readings comes before the next cut.
-fn share_before_cut(cuts: &[f64], [from, to]: [f64; 2]) -> f64 {
-    let Some((first, last)) = cuts.first().zip(cuts.last()) else { return 1.0 };
-    let slack = 1e-9 * (last - first) + 1e-13 * from.abs();
-    let next = if to > from {
-        cuts.get(cuts.partition_point(|&cut| cut <= from + slack))
-    } else {
-        cuts[..cuts.partition_point(|&cut| cut < from - slack)].last()
-    };
-    next.filter(|_| (to - from).abs() > slack).map_or(1.0, |cut| (cut - from) / (to - from))
-}
-
 /// What all people share of a term.
 pub(super) struct Course {
     /// Where its splines, across and along, are not one analytic piece.
@@ -128,10 +116,6 @@ impl Course {
         const POINTS: usize = 400;
         let basis = &term.bases.s;
         let (min, range) = (basis.warp.min, basis.warp.max - basis.warp.min);
-        let cuts_of = |basis: &Basis| match basis.size() {
-            1 => Vec::new(),
-            _ => super::mesh::divided(basis.knots(), |x| basis.warp.radius(x)),
-        };
         let [before, after] = [-RETURN, 1.0 + RETURN].map(|x| [min + x * range]);
         let places = (0..POINTS).map(|k| (k as f64 + 0.5) / POINTS as f64 - 0.5);
         let (squares, mut line) =

@@ -1,32 +1,14 @@
 //! One person's log-hazard under one cause: a spline in `s`, with its covariance.
 
 use super::beside::{Beside, Course};
+use super::cause::{Cause, Hazard};
+use super::covariance::Covariance;
 use super::diagonal::Diagonal;
-use super::{Cause, Covariance};
 use crate::basis::Basis;
 use crate::error::{require, Result};
-use crate::lateral::{Bases, Entry, Overlaps};
+use crate::lateral::{Entry, Overlaps};
 use crate::vector::{axpy, dot, sum};
 use std::sync::OnceLock;
-
-/// A fitted model, as far as prediction needs it.
-pub struct Hazard<'a> {
-    pub bases: Bases,
-    /// `A`, then the border.
-    pub coefficients: Vec<f64>,
-    pub covariance: Option<Covariance<'a>>,
-    /// For a table, the cells of `s` in order: each one's start, end, and where it was fitted.
-    pub cells: Vec<[f64; 3]>,
-}
-
-impl Hazard<'_> {
-    /// Where the cell that holds `s` was fitted. Integrals take that rate across the cell, as a
-    /// life table does: the data say nothing of the curve inside, and next to a peak it soars.
-    pub(super) fn fitted_at(&self, s: f64) -> Option<f64> {
-        let [from, _, point] = *self.cells.get(self.cells.partition_point(|cell| cell[1] <= s))?;
-        (from <= s).then_some(point)
-    }
-}
 
 fn triangle(size: usize) -> usize {
     size * (size + 1) / 2

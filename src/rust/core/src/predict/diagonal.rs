@@ -1,7 +1,7 @@
 //! A life line through a surface over `t` and `s`. It crosses the lateral splines at `u + s`,
 //! so its gradients are over all of one stratum's coefficients, with `t` running fastest.
 
-use super::Hazard;
+use super::cause::Hazard;
 use crate::basis::Local;
 use crate::vector::{axpy, dot};
 

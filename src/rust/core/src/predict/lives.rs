@@ -74,7 +74,11 @@ impl<'a> Lives<'a> {
         let size = if with_errors { sizes.sum() } else { 0 };
         Ok(Self {
             people,
-            mesh: Mesh::new(&causes, shared, *until),
+            mesh: Mesh::new(
+                &Vec::from_iter(people.causes.iter().map(|x| &x.hazard)),
+                shared,
+                *until,
+            ),
             causes,
             depth,
             frailties,

@@ -1,12 +1,9 @@
 //! The cuts of the `s`-axis between which every cause's log-hazard is one analytic piece.
 
-use super::curve::Prepared;
+use super::cause::Hazard;
+use super::cuts::divided;
 use super::quadrature::{NODES, POINTS};
 use crate::basis::{Basis, Local};
-
-/// An interval spans at most this share of a warp's radius at its start. Six
-/// Gauss-Legendre nodes then leave an error near 1e-9, also on the way to a bend.
-const SHARE_OF_RADIUS: f64 = 0.5;
 
 /// One cause within one interval.
 pub(super) struct Piece {
@@ -33,23 +30,11 @@ pub(super) fn splines_at_nodes(
     POINTS.map(|point| basis.shape(basis.position(from + (to - from) * point) - segment as f64))
 }
 
-/// Ascending `knots` without repeats, and more cuts where a warp's `radius` asks for them.
-pub(super) fn divided(knots: Vec<f64>, radius: impl Fn(f64) -> f64) -> Vec<f64> {
-    let mut cuts = vec![knots[0]];
-    for knot in knots {
-        while let Some(&here) = cuts.last().filter(|&&here| here < knot) {
-            let next = here + SHARE_OF_RADIUS * radius(here);
-            cuts.push(if here < next && next < knot { next } else { knot });
-        }
-    }
-    cuts
-}
-
 impl Piece {
-    fn new(cause: &Prepared, ends: [f64; 2]) -> Self {
-        let (basis, middle) = (&cause.s, (ends[0] + ends[1]) / 2.0);
+    fn new(hazard: &Hazard, ends: [f64; 2]) -> Self {
+        let (basis, middle) = (&hazard.bases.s, (ends[0] + ends[1]) / 2.0);
         let beyond = (middle > basis.warp.max).then_some(basis.warp.max);
-        if let Some(point) = beyond.or(cause.cause.hazard.fitted_at(middle)) {
+        if let Some(point) = beyond.or(hazard.fitted_at(middle)) {
             let (segment, splines) = basis.at(point);
             return Self {
                 segment,
@@ -72,12 +57,12 @@ impl Piece {
 impl Mesh {
     /// `more` holds other times at which to cut. Up to an `end` beyond its basis, a spline stays
     /// as it ends.
-    pub fn new(causes: &[Prepared], more: &[f64], end: Option<f64>) -> Self {
-        let ends = causes.iter().map(|cause| cause.s.warp.max);
+    pub fn new(hazards: &[&Hazard], more: &[f64], end: Option<f64>) -> Self {
+        let bases = || hazards.iter().map(|hazard| &hazard.bases.s);
+        let ends = bases().map(|basis| basis.warp.max);
         let end = end.unwrap_or_else(|| ends.fold(f64::INFINITY, f64::min));
-        let bases = || causes.iter().map(|cause| &cause.s);
-        let cells = causes.iter().flat_map(|cause| &cause.cause.hazard.cells);
-        let start = causes[0].s.warp.min;
+        let cells = hazards.iter().flat_map(|hazard| &hazard.cells);
+        let start = hazards[0].bases.s.warp.min;
         let more = more.iter().chain(cells.flat_map(|cell| &cell[..2])).map(|s| s.max(start));
         let knots = bases().flat_map(Basis::knots).chain(more).chain([end]);
         let mut knots: Vec<f64> = knots.filter(|&x| x <= end.max(start)).collect();
@@ -85,7 +70,7 @@ impl Mesh {
         let cuts =
             divided(knots, |x| bases().map(|s| s.warp.radius(x)).fold(f64::INFINITY, f64::min));
         let pieces =
-            |ends: &[f64]| causes.iter().map(|c| Piece::new(c, [ends[0], ends[1]])).collect();
+            |ends: &[f64]| hazards.iter().map(|x| Piece::new(x, [ends[0], ends[1]])).collect();
         Self { pieces: cuts.windows(2).map(pieces).collect(), cuts }
     }
 }

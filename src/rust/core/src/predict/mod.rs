@@ -5,9 +5,12 @@
 //! life in pieces, a comparison) is arithmetic on an [`Outcome`], whose gradients are whole.
 
 mod beside;
+mod cause;
 mod covariance;
 mod curve;
+mod cuts;
 mod diagonal;
+mod joint;
 mod linear;
 mod lives;
 mod mesh;
@@ -19,37 +22,20 @@ mod simultaneous;
 pub mod states;
 mod steps;
 
+pub use cause::{Cause, Hazard};
 pub use covariance::Covariance;
-pub use curve::Hazard;
 pub use quantile::quantiles;
 pub use steps::incidence_from_steps;
 
 use crate::error::require;
-use crate::likelihood::Covariates;
-use crate::population::Population;
 use crate::vector::vectorised;
 use crate::{Monitor, Result};
-use covariance::Joint;
+use joint::Joint;
 use lives::Lives;
 use outcome::Outcome;
 use path::{Path, Quantity};
 use rayon::prelude::*;
 use std::ops::Range;
-
-/// The people to predict for, under one cause's model.
-pub struct Cause<'a> {
-    pub hazard: Hazard<'a>,
-    pub covariates: Covariates<'a>,
-    pub offset: Option<&'a [f64]>,
-    /// The mean and the variance of a normal frailty to average over.
-    pub frailty: Option<[f64; 2]>,
-    /// Whether the lateral axis is `t = u + s`.
-    pub is_diagonal: bool,
-    /// Makes survival that from all causes: of this one, which is then the only one, and the background.
-    pub population: Option<Population<'a>>,
-    /// Whether the surface multiplies that population's rate. Log-hazards are then those of the ratio.
-    pub is_relative: bool,
-}
 
 /// A missing value gives NaN. Times outside the bases are moved onto their edge.
 pub struct Points<'a> {

@@ -1,6 +1,6 @@
 //! The times at which survival, and each of its limits, falls to given levels.
 
-use super::covariance::Joint;
+use super::joint::Joint;
 use super::lives::Lives;
 use super::outcome::Outcome;
 use super::path::{Path, Quantity};

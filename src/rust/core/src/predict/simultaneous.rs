@@ -3,7 +3,7 @@
 //! It is a quantile of the largest standardised error, which is found by drawing the
 //! coefficients from their normal distribution. The seed is fixed, so a band is reproducible.
 
-use super::covariance::Joint;
+use super::joint::Joint;
 use crate::random::Random;
 use crate::vector::{axpy, vectorised};
 use crate::{Error, Monitor, Result};

@@ -23,7 +23,8 @@ impl Stay {
     /// `longest` is the longest duration with which anybody starts.
     pub fn new(causes: &[Prepared], times: &Panels, durations: Panels, longest: f64) -> Self {
         let points = Vec::from_iter((0..durations.size()).map(|l| durations.point(l)));
-        let mesh = Mesh::new(causes, &points, Some(longest + times.cuts[times.count()]));
+        let hazards = Vec::from_iter(causes.iter().map(|x| &x.cause.hazard));
+        let mesh = Mesh::new(&hazards, &points, Some(longest + times.cuts[times.count()]));
         Self {
             kernel: Kernel::new(times, &durations),
             spots: points.iter().map(|&s| Spot::new(causes, &mesh, s)).collect(),

@@ -19,8 +19,8 @@ mod panels;
 mod refine;
 mod series;
 
-use super::covariance::Joint;
 use super::curve::Prepared;
+use super::joint::Joint;
 use super::linear::Linear;
 use super::{simultaneous, Cause, Column};
 use crate::error::require;
