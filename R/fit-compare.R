@@ -138,7 +138,7 @@ test_part <- function(fits, name) {
 # like signal, and AIC chases noise.
 null_model <- function(fit, larger, model = fit$model) {
   # What the smaller model lacks would pass for dispersion in it.
-  model$data$dispersion <- larger$model$data$dispersion
+  model <- with_data(model, dispersion = larger$model$data$dispersion)
   if (uses_reml(model) && identical(model$bases, fit$model$bases)) {
     with_smoothing(model, "fixed", "reml", fit$estimates$lrho)
   } else {
@@ -155,7 +155,7 @@ score_test <- function(nulls) {
 test_strata <- function(fits, relation) {
   score_test(lapply(fits, function(fit) {
     with_smoothing(
-      replace(fit$model, "sharing", relation),
+      new_model(fit$model, sharing = relation),
       "search",
       "reml",
       NULL
@@ -214,9 +214,8 @@ test_frailty <- function(without, with) {
 }
 
 frailty_gain <- function(small, large) {
-  small$model <- on_axes_of(small$model, large$model)
   criteria <- vapply(
-    list(small$model, large$model),
+    list(on_axes_of(small$model, large$model), large$model),
     function(model) {
       x <- run_model(with_smoothing(model, "search", "reml", NULL))
       x$reml - x$deviance - 2 * x$loglik
@@ -257,20 +256,23 @@ on_axes_of <- function(model, other) {
   if (!is_finer && !identical(model$data$breaks, other$data$breaks)) {
     pool <- !is.null(model$data$pooled)
     moved <- bin_records(model$data$records, other$data$breaks, pool)
-    model$data[c("breaks", "pooled")] <- moved[c("breaks", "pooled")]
-    model$data$points <- other$data$points
+    model <- with_data(
+      model,
+      breaks = moved$breaks,
+      pooled = moved$pooled,
+      points = other$data$points
+    )
   }
-  model[c("bases", "origin")] <- other[c("bases", "origin")]
   labels <- vapply(other$terms, `[[`, "", "label")
-  model$terms <- lapply(model$terms, function(term) {
+  terms <- lapply(model$terms, function(term) {
     c(other$terms[labels == term$label], list(term))[[1]]
   })
-  model
+  new_model(model, bases = other$bases, origin = other$origin, terms = terms)
 }
 
 # With the same penalties, the penalised likelihoods are nested exactly.
 test_covariates <- function(small, large) {
-  small$model <- on_axes_of(small$model, large$model)
+  small <- changed_fit(small, model = on_axes_of(small$model, large$model))
   shared <- match(smoothing_names(small$model), smoothing_names(large$model))
   full <- large$estimates
   null <- run_model(with_smoothing(

@@ -36,21 +36,23 @@ with_tested <- function(small, large) {
     structure(x, dimnames = list(NULL, labels[seq_len(ncol(x))]))
   })
   carried <- do.call(cbind, unname(carried))
-  ends <- pmin(record_ends(data$records), large$bases$s[2])[events > 0]
+  ends <- pmin(record_ends(data$records), large$bases$s$range[2])[events > 0]
   under <- c(events[events > 0] %*% basis_matrix(large$bases$s, ends))
-  small$data[c("proportional", "varying", "records")] <- list(
-    cbind(small$data$proportional, proportional),
-    cbind(small$data$varying, varying, carried),
-    small$data$records %||% data$records
+  small <- with_data(
+    small,
+    proportional = cbind(small$data$proportional, proportional),
+    varying = cbind(small$data$varying, varying, carried),
+    records = small$data$records %||% data$records,
+    pooled = NULL
   )
-  small$data$pooled <- NULL
-  small$tested <- list(
+  tested <- list(
     proportional = length(proportional) / length(events),
     varying = length(varying) / length(events),
     curves = lapply(asplit(spline_waves(under, 0:7), 2), c)
   )
   with_tested_terms(
     small,
+    tested,
     Filter(function(x) x$column %in% colnames(carried), terms)
   )
 }
@@ -62,9 +64,9 @@ spline_waves <- function(under, frequencies) {
 }
 
 # A curve of the baseline has no constant, and quicker waves for its shocks.
-with_tested_terms <- function(model, terms) {
+with_tested_terms <- function(model, tested, terms) {
   cells <- if (length(terms) > 0) exposed_cells(model$data)
-  model$tested$terms <- lapply(terms, function(term) {
+  tested$terms <- lapply(terms, function(term) {
     sizes <- spline_counts(term$bases)
     under <- matrix(
       cells$events %*% term_design(term, cells),
@@ -82,8 +84,7 @@ with_tested_terms <- function(model, terms) {
     }
     list(waves = lapply(asplit(waves, 2), c))
   })
-  model$terms <- c(model$terms, terms)
-  model
+  new_model(model, tested = tested, terms = c(model$terms, terms))
 }
 
 # The share of the events below each value, with half of those at it.

@@ -37,9 +37,9 @@ compare_curves <- function(fits, counts) {
 # The rise, up to each `s`, of the cumulative hazard of those at risk. Unlike a
 # mean of survival curves, it allows for late entry and for split records.
 mean_hazard_steps <- function(fit, counts, events, s) {
-  fit$model$data$dispersion <- NULL
-  fit$model <- as_fitted(fit$model)
-  known <- fit_records(fit)
+  known <- fit_records(list(
+    model = as_fitted(with_data(fit$model, dispersion = NULL))
+  ))
   known[c("u", "v", "stratum", "right", "life_table")] <- list(NULL)
   breaks <- counts$breaks$s
   exposure <- c(tabulate_records(known, list(s = breaks))$exposure) +

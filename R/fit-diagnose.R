@@ -22,7 +22,7 @@ test_proportional <- function(fit) {
   if (is_robust(fit$model)) {
     # The robust test is built on the model's own covariance.
     plain <- with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
-    plain$data$records$cluster <- NULL
+    plain <- with_records(plain, cluster = NULL)
     fit$estimates$covariance <- run_model(plain)$covariance
   } else {
     fit$estimates$covariance <- without_doubts(fit$estimates)

@@ -19,7 +19,10 @@ with_dispersion <- function(model, dispersion) {
   if (isFALSE(dispersion)) {
     return(model)
   }
-  model$data$dispersion <- if (isTRUE(dispersion)) 1 else dispersion
+  model <- with_data(
+    model,
+    dispersion = if (isTRUE(dispersion)) 1 else dispersion
+  )
   for (turn in seq_len(if (isTRUE(dispersion)) 30 else 0)) {
     estimates <- run_model(model)
     pearson <- pearson_statistic(list(model = model, estimates = estimates))
@@ -36,9 +39,12 @@ with_dispersion <- function(model, dispersion) {
       )
     }
     before <- model$data$dispersion
-    model$data$dispersion <- max(pearson[["chisq"]] / pearson[["df"]], 1)
+    model <- with_data(
+      model,
+      dispersion = max(pearson[["chisq"]] / pearson[["df"]], 1)
+    )
     if (model$smoothing$method == "search") {
-      model$smoothing$lrho <- estimates$lrho
+      model <- with_lrho(model, estimates$lrho)
     }
     if (abs(log(model$data$dispersion / before)) < 1e-5) {
       break

@@ -21,7 +21,7 @@ with_floor <- function(model, answer) {
     is.null(model$pseudo_events),
     answer$error == "diverged"
   )
-  if (may_help && !is_sound) replace(model, "pseudo_events", 0.5)
+  if (may_help && !is_sound) new_model(model, pseudo_events = 0.5)
 }
 
 # The `s` from which under 5% of the deaths are put down to the excess, if ten

@@ -1,8 +1,31 @@
-# A fit is a plain list: its `model`, the `estimates`, its `clocks`, its
-# `sample` and its `coding`. These read it.
+# A fit, and the functions that read it.
+
+# Our part of a fit. Users get it as a plain list, with the mirror's fields too.
+fit_fields <- new_type(
+  converged = is.logical,
+  # By smoothing parameter, whether it ended at a bound of its search.
+  at_bound = is.logical,
+  call = optional(is.call),
+  format = is.numeric,
+  model = is_typed,
+  estimates = is.list,
+  clocks = is_typed,
+  sample = is_typed,
+  coding = is_typed,
+  # The rows that were left out.
+  na.action = optional(is.numeric),
+  # What without_records() keeps in place of the records.
+  digest = optional(is.list)
+)
+
+# A copy of a fit with other values in some fields.
+changed_fit <- function(fit, ...) {
+  fields <- unclass(fit_fields(fit, ...))
+  replace(fit, names(fields), fields)
+}
 
 # Raise this, and migrate in cause_fits(), when a saved fit would need more.
-fit_format <- 4L
+fit_format <- 5L
 
 has_causes <- function(fit) inherits(fit, "lexishaz_causes")
 
@@ -25,7 +48,10 @@ remembered <- function(fit, key, value) {
   if (is.null(fit$digest)) value else fit$digest[[key]]
 }
 
-as_period <- function(fit) replace(fit, "clocks", list(held_period(fit$clocks)))
+as_period <- function(fit) changed_fit(fit, clocks = held_period(fit$clocks))
+
+# The `s` from which a fit's integrals run.
+start_of <- function(fit) fit$model$bases$s$range[1]
 
 # Whether the rows of the fit are the cells of the user's own table.
 has_own_cells <- function(fit) fit$sample$noun == "cell"
@@ -104,24 +130,25 @@ observed_totals <- function(fit) {
   totals
 }
 
-# A model as the likelihood takes it. `lrho` keeps its meaning for the counts as
-# they are, whatever their dispersion.
+# A model as the engine's likelihood takes it, as a plain list. `lrho` keeps its
+# meaning for the counts as they are, whatever their dispersion.
 as_fitted <- function(model) {
-  if (!is.null(need_records(model)$data$units)) {
-    model$data$records$units <- model$data$units
+  input <- unclass(need_records(model))
+  data <- unclass(model$data)
+  if (!is.null(data$units)) {
+    data$records$units <- data$units
   }
-  model$data$terms <- engine_terms(model)
+  data$terms <- engine_terms(model)
   if (model$surface == "parts") {
-    model$roles <- unlist(part_roles(surface_parts(model)))
+    input$roles <- unlist(part_roles(surface_parts(model)))
   }
-  dispersion <- model$data$dispersion
-  if (!is.null(dispersion)) {
-    records <- model$data$records
-    model$data$records$weight <- (records$weight %||% (1 + 0 * records$exit)) /
-      dispersion
-    model$smoothing$lrho <- model$smoothing$lrho - log10(dispersion)
+  if (!is.null(data$dispersion)) {
+    data$records$weight <- (data$records$weight %||%
+      (1 + 0 * data$records$exit)) /
+      data$dispersion
+    input$smoothing$lrho <- model$smoothing$lrho - log10(data$dispersion)
   }
-  model
+  replace(input, "data", list(data))
 }
 
 # `beta`, named, and its `covariance`.

@@ -36,12 +36,12 @@ lacks_parts_of <- function(small, large) {
 
 with_tested_parts <- function(small, large) {
   added <- added_parts(small, large)
-  small$tested <- list(
+  tested <- list(
     proportional = 0,
     varying = 0,
     parts = as.double(unlist(lapply(added$sets, `%in%`, x = c("u", "v", "s"))))
   )
-  with_tested_terms(small, added$clocks)
+  with_tested_terms(small, tested, added$clocks)
 }
 
 # The parts of a listed surface that lie in no other, unless one is all.
@@ -57,7 +57,9 @@ testable_parts <- function(model) {
 
 without_part <- function(model, name) {
   parts <- surface_parts(model)
-  model$parts <- unname(Filter(length, parts[names(parts) != name]))
-  model$terms <- Filter(function(term) term$label != name, model$terms)
-  model
+  new_model(
+    model,
+    parts = unname(Filter(length, parts[names(parts) != name])),
+    terms = Filter(function(term) term$label != name, model$terms)
+  )
 }

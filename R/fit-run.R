@@ -28,7 +28,7 @@ read_answer <- function(answer, model) {
   result
 }
 
-# `read` holds the `clocks` and the `sample`.
+# `read` holds the `clocks`, the `sample`, and perhaps the rows `left_out`.
 new_fit <- function(result, model, read, coding, call) {
   report_fit(result, model, coding)
   labels <- smoothing_names(model)
@@ -62,7 +62,7 @@ new_fit <- function(result, model, read, coding, call) {
     call <- NULL
   }
   fit <- structure(
-    list(
+    fit_fields(
       converged = result$newton_converged && result$search_converged,
       at_bound = stats::setNames(result$at_bound != 0, labels),
       call = call,
@@ -71,7 +71,8 @@ new_fit <- function(result, model, read, coding, call) {
       estimates = estimates,
       clocks = read$clocks,
       sample = read$sample,
-      coding = coding
+      coding = coding,
+      na.action = read[["left_out"]]
     ),
     class = "lexishaz"
   )

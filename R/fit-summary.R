@@ -49,7 +49,7 @@ summarise_fit <- function(fit, level) {
         penalty_orders(model),
         in_plane(names(penalty_orders(model)), fit$clocks)
       ),
-      start = model$bases$s[1],
+      start = model$bases$s$range[1],
       axes = replace(axes, "axis", list(in_plane(axes$axis, fit$clocks))),
       spacing = chosen_spacing(model),
       splines = describe_terms(fit),
@@ -102,8 +102,8 @@ describe_axes <- function(model) {
   widths <- vapply(unname(breaks), function(x) range(diff(x)), c(0, 0))
   axes <- cbind(
     describe_breaks(breaks),
-    segments = vapply(bases, `[`, 0, 3),
-    degree = vapply(bases, `[`, 0, 4),
+    segments = vapply(bases, `[[`, 0, "segments"),
+    degree = vapply(bases, `[[`, 0, "degree"),
     spacing = vapply(bases, describe_spacing, ""),
     narrowest = widths[1, ],
     widest = widths[2, ]
@@ -131,10 +131,14 @@ describe_terms <- function(fit) {
     sprintf(
       "%s: %s segments from %s, with %s spacing",
       if (is_clock_term(term)) in_plane(term$label, fit$clocks) else term$label,
-      paste(vapply(term$bases, `[`, 0, 3), collapse = " by "),
-      enumerate(vapply(basis[1:2], format, "", digits = 5), "to"),
+      paste(vapply(term$bases, `[[`, 0, "segments"), collapse = " by "),
+      enumerate(vapply(basis$range, format, "", digits = 5), "to"),
       # A bend inside the range gathers knots on both sides.
-      if (isTRUE(basis[5] > basis[1] + diff(basis[1:2]) / 20)) {
+      if (
+        isTRUE(
+          bends_of(basis, "centre")[1] > basis$range[1] + diff(basis$range) / 20
+        )
+      ) {
         "adapted"
       } else {
         describe_spacing(basis)

@@ -67,12 +67,12 @@ drop_columns <- function(fit, terms) {
   keep <- function(x, kept) if (any(kept)) x[, kept, drop = FALSE]
   x <- model$data$proportional
   columns <- is_kept[seq_along(colnames(x))]
-  model$data[c("proportional", "varying")] <- list(
-    keep(x, columns),
-    keep(model$data$varying, colnames(model$data$varying) %in% labels)
+  model <- with_data(
+    model,
+    proportional = keep(x, columns),
+    varying = keep(model$data$varying, colnames(model$data$varying) %in% labels)
   )
-  model$terms <- Filter(function(term) term$label %in% labels, model$terms)
-  model$smooths <- lapply(
+  smooths <- lapply(
     model$smooths[names(model$smooths) %in% labels],
     function(term) {
       ends <- c("first", "last")
@@ -80,20 +80,28 @@ drop_columns <- function(fit, terms) {
     }
   )
   kept_terms <- linear_terms(fit)[!linear_terms(fit) %in% terms]
-  if (!is.null(model$groups$names)) {
-    model$groups$after <- match(model$groups$term, kept_terms) - 1
-    if (is.na(model$groups$after)) {
-      model$groups <- model$data$group <- NULL
+  groups <- model$groups
+  if (!is.null(groups$names)) {
+    groups$after <- match(groups$term, kept_terms) - 1
+    if (is.na(groups$after)) {
+      groups <- NULL
+      model <- with_data(model, group = NULL)
     }
   }
+  model <- new_model(
+    model,
+    terms = Filter(function(term) term$label %in% labels, model$terms),
+    smooths = smooths,
+    groups = groups
+  )
   shared <- match(smoothing_names(model), smoothing_names(fit$model))
-  model$smoothing$lrho <- model$smoothing$lrho[shared]
+  model <- with_lrho(model, model$smoothing$lrho[shared])
   coding <- new_coding(
     fit$coding,
     linear_terms = kept_terms,
     dropped = c(fit$coding$dropped, terms)
   )
-  replace(fit, c("model", "coding"), list(model, coding))
+  changed_fit(fit, model = model, coding = coding)
 }
 
 # The fits without some terms, on the same records and bins. Their smoothing is

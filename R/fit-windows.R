@@ -55,7 +55,7 @@ first_interval <- function(fit) {
 
 # Times such as 1 / 12 come close to the end of a month, and mean it.
 is_in_first <- function(s, fit, end) {
-  start <- fit$model$bases$s[1]
+  start <- start_of(fit)
   is_between(s, start, end - 0.03 * (end - start))
 }
 

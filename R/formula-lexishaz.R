@@ -368,7 +368,7 @@ fit_outcomes <- function(models, followup, coding, call) {
       followup$frame,
       event_indicator(model$data$records)
     )
-    fit <- naming_cause(causes[k], {
+    naming_cause(causes[k], {
       check_strata_events(model)
       result <- read_answer(answers[[k]], model)
       names(result$between) <- causes[seq_along(result$between)]
@@ -383,8 +383,6 @@ fit_outcomes <- function(models, followup, coding, call) {
         result
       )
     })
-    fit$na.action <- followup$left_out
-    fit
   })
   if (is.null(causes)) {
     return(fits[[1]])

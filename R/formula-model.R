@@ -14,7 +14,10 @@ model_of <- function(outcome, followup, coded, plan) {
   )
   is_over_t <- is_over_t(followup$clocks)
   if (!is.null(plan$max_t)) {
-    bases$u <- extended(bases$u, plan$max_t - if (is_over_t) 0 else bases$s[1])
+    bases$u <- extended(
+      bases$u,
+      plan$max_t - if (is_over_t) 0 else bases$s$range[1]
+    )
   }
   pord <- plan$pord %||% chosen_orders(outcome$choice, records)
   terms <- new_terms(
@@ -33,25 +36,23 @@ model_of <- function(outcome, followup, coded, plan) {
   )
   warn_if_incommensurate(terms, data$breaks)
   strata <- coded$coding$specials$stratum$levels
-  new_model(
+  checked_model(
     data,
     without_unused(bases, surface),
     surface$kind,
     pord,
-    plan$control,
+    control = plan$control,
     smooths = coded$coding$smooths,
     spacing = outcome$spacing,
     plain = outcome$plain,
-    more = list(
-      parts = own_parts(surface$parts),
-      terms = terms,
-      max_t = plan$max_t,
-      strata = strata,
-      sharing = if (!is.null(strata)) plan$sharing,
-      groups = coded$groups,
-      relative = if (followup$relative) TRUE,
-      excess = if (!is.null(records$background)) TRUE
-    )
+    parts = own_parts(surface$parts),
+    terms = if (length(terms) > 0) terms,
+    max_t = plan$max_t,
+    strata = strata,
+    sharing = if (!is.null(strata)) plan$sharing,
+    groups = coded$groups,
+    relative = if (followup$relative) TRUE,
+    excess = if (!is.null(records$background)) TRUE
   )
 }
 

@@ -72,7 +72,7 @@ concordance.lexishaz <- function(object, ..., newdata = NULL) {
 ranking_risk <- function(fit, design, points) {
   events <- colSums(fit$estimates$events)
   at <- findInterval(c(0.1, 0.9), cumsum(events) / sum(events)) + 1:2
-  ends <- pmin(fit$model$data$breaks$s[at], fit$model$bases$s[2])
+  ends <- pmin(fit$model$data$breaks$s[at], fit$model$bases$s$range[2])
   points$from <- rep(ends[1], length(points$s))
   points$s[] <- ends[2]
   points$designs <- list(design)

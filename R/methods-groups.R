@@ -109,10 +109,8 @@ estfun.lexishaz <- function(x, ...) {
   check_dots(...)
   scores <- lapply(unname(cause_fits(x)), function(fit) {
     columns <- naive_columns(fit)
-    fit$model$data$records$cluster <- as.double(seq_along(
-      fit_records(fit)$exit
-    ))
-    fit$model <- as_fitted(fit$model)
+    each <- as.double(seq_along(fit_records(fit)$exit))
+    fit$model <- as_fitted(with_records(fit$model, cluster = each))
     vectors <- columns %*% solve(naive_covariance(fit))
     t(engine("scores", c(checked_fit(fit), list(vectors = asplit(vectors, 2)))))
   })

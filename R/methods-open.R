@@ -12,14 +12,54 @@ cause_fits <- function(fit) {
     }
     # Format 3 only adds fields, for models that earlier ones could not hold.
     if (fit$format < 4) {
-      axes <- names(spline_counts(fit$model$bases))
+      axes <- names(Filter(length, fit$model$bases))
       fit$clocks <- clocks_of_format_3(fit$sample, axes)
       fit$sample <- sample_of_format_3(fit$sample)
       fit$coding <- new_coding(fit$coding)
     }
-    fit$format <- fit_format
+    if (fit$format < 5) {
+      fit <- fit_of_format_4(fit)
+    }
     fit
   })
+}
+
+# Up to format 4, a basis was one vector and a model a plain list. Later fields
+# of the other types are empty.
+fit_of_format_4 <- function(fit) {
+  named <- function(basis) {
+    if (!is.null(basis)) {
+      basis <- unname(basis)
+      new_basis(
+        range = basis[1:2],
+        segments = basis[3],
+        degree = basis[4],
+        bends = matrix(basis[-(1:4)], 4)
+      )
+    }
+  }
+  in_smooth <- function(term) replace(term, "basis", list(named(term$basis)))
+  in_term <- function(term) {
+    replace(term, "bases", list(lapply(term$bases, named)))
+  }
+  model <- fit$model
+  changed_fit(
+    fit,
+    format = fit_format,
+    model = new_model(
+      model,
+      data = new_data(model$data),
+      bases = lapply(model$bases, named),
+      smooths = lapply(model$smooths, in_smooth),
+      terms = if_given(model[["terms"]], lapply, in_term)
+    ),
+    clocks = new_clocks(fit$clocks),
+    sample = new_sample(fit$sample),
+    coding = new_coding(
+      fit$coding,
+      smooths = lapply(fit$coding$smooths, in_smooth)
+    )
+  )
 }
 
 check_model <- function(x, name) {

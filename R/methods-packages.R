@@ -38,7 +38,7 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
   times <- check_numbers(times, "times", NULL)
   where <- list(
     newdata = within_curves(newdata, fits[[1]]$coding),
-    times = pmax(times, fits[[1]]$model$bases$s[1])
+    times = pmax(times, start_of(fits[[1]]))
   )
   whom <- list(z = covariates_in(newdata, fits))
   rows <- read_rows(fits, where, whom, parent.frame())
@@ -71,7 +71,7 @@ within_curves <- function(newdata, coding) {
   for (label in names(coding$smooths)) {
     name <- deparse1(match.call(ps, str2lang(label))$x)
     if (is.numeric(newdata[[name]])) {
-      limits <- coding$smooths[[label]]$basis[1:2]
+      limits <- coding$smooths[[label]]$basis$range
       newdata[[name]] <- nearest_within(unlabel(newdata[[name]]), limits, name)
     }
   }

@@ -203,7 +203,7 @@ curve_times <- function(fit, asked, options) {
   if (has_own_cells(fit) && !is.null(asked[["standard"]])) {
     return(NULL)
   }
-  range <- fit$model$bases$s
+  range <- fit$model$bases$s$range
   start <- if (is.numeric(asked[["from"]])) max(asked[["from"]]) else range[1]
   end <- min(max(options$xlim %||% event_marks(fit, "s")), range[2])
   seq(start, max(start, end), length.out = 101)

@@ -40,12 +40,15 @@ strip_records <- function(fit) {
   fit$digest <- digest_of(fit)
   data <- fit$model$data
   columns <- lapply(data[c("proportional", "varying")], take_rows, integer())
-  fit$model$robust <- is_robust(fit$model)
-  fit$model$data <- c(
-    pick_fields(data, c("breaks", "strata", "dispersion")),
-    columns
+  fit$model <- new_model(
+    fit$model,
+    data = new_data(c(
+      unclass(data)[c("breaks", "strata", "dispersion")],
+      columns
+    )),
+    robust = is_robust(fit$model),
+    prior = NULL
   )
-  fit$model$prior <- NULL
   fit$estimates[c("events", "exposure")] <- NULL
   fit$estimates$frailty <- fit$estimates$frailty[c("limits", "ed")]
   rounding <- fit$sample$rounding[c("origin", "unit", "direction")]
@@ -55,9 +58,12 @@ strip_records <- function(fit) {
     kept = NULL,
     rounding = rounding
   )
-  fit$coding <- bare_coding(fit$coding)
-  fit$na.action <- NULL
-  replace(without_leverages(fit), "call", list(without_values(fit$call)))
+  changed_fit(
+    without_leverages(fit),
+    coding = bare_coding(fit$coding),
+    na.action = NULL,
+    call = without_values(fit$call)
+  )
 }
 
 # A formula keeps what it took from outside the data, which may be the data.

@@ -88,7 +88,7 @@ quantile.lexishaz <- function(
   if (!is.null(reference)) {
     where <- with_own_people(where, whom)
   }
-  where$times <- fits[[1]]$model$bases$s[1]
+  where$times <- start_of(fits[[1]])
   rows <- read_rows(fits, where, whom, parent.frame())
   points <- arrange_rows(fits, rows, where, whom, parent.frame())
   others <- if (!is.null(reference)) {

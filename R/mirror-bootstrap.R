@@ -245,8 +245,7 @@ resample_models <- function(seed, models) {
     x <- take_rows(model$data$proportional, rows)
     records <- lapply(model$data$records, take_rows, rows)
     binned <- bin_records(records, model$data$breaks, pool = is.null(x))
-    model$data <- with_design(binned, list(proportional = x))
-    model
+    new_model(model, data = with_design(binned, list(proportional = x)))
   })
 }
 
@@ -295,7 +294,7 @@ summarise_bootstrap <- function(replicates, fits, job, axes, level) {
       n_failed = sum(failed)
     ),
     support = data_support(fits[[1]]),
-    start = fits[[1]]$model$bases$s[1],
+    start = start_of(fits[[1]]),
     labels = axis_labels(fits[[1]])
   )
 }

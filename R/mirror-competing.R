@@ -146,7 +146,7 @@ check_causes <- function(models, name, scales = 1:2) {
   labels <- sprintf("%s[[%d]]", name, seq_along(models))
   fits <- Map(check_fit, models, labels, list(scales))
   starts <- lapply(fits, function(fit) {
-    c(count_scales(fit), fit$model$bases$s[1])
+    c(count_scales(fit), start_of(fit))
   })
   if (length(unique(starts)) > 1) {
     abort(

@@ -147,10 +147,10 @@ basis_fields <- function(model) {
     structure(
       basis_matrix(basis, x),
       x = x,
-      xl = basis[1],
-      xr = basis[2],
-      nseg = basis[3],
-      bdeg = basis[4]
+      xl = basis$range[1],
+      xr = basis$range[2],
+      nseg = basis$segments,
+      bdeg = basis$degree
     )
   })
   stats::setNames(bases, paste0("B", axes))

@@ -222,12 +222,12 @@ fit_binned <- function(
   criterion <- check_choice(criterion, "optim_criterion", c("aic", "bic"))
   gridsearch <- gridsearch_options(gridsearch)
   breaks <- binned$data$breaks
-  model <- new_model(
+  model <- checked_model(
     binned$data,
     new_bases(breaks, spec),
     surface,
     pord,
-    new_control(control),
+    control = new_control(control),
     ridge = check_positive(ridge, "ridge", or_zero = TRUE),
     prior = read_prior(prior, breaks)
   )

@@ -128,7 +128,7 @@ cumhaz2ts <- function(
       span = span,
       labels = axis_labels(fit),
       support = data_support(fit),
-      start = fit$model$bases$s[1]
+      start = start_of(fit)
     ),
     class = "lexishaz_grid"
   )

@@ -19,7 +19,11 @@ new_bases <- function(breaks, spec = list()) {
   lapply(c(u = "u", s = "s"), function(axis) {
     if (!is.null(breaks[[axis]])) {
       domain <- basis_domain(breaks[[axis]], spec, axis)
-      c(domain, spec[[paste0("nseg_", axis)]], spec$bdeg)
+      new_basis(
+        range = as.double(domain),
+        segments = spec[[paste0("nseg_", axis)]],
+        degree = spec$bdeg
+      )
     }
   })
 }

@@ -87,10 +87,10 @@ read_bindata <- function(bindata, z, breaks, account) {
   coded <- check_z(z, length(people$records$exit))
   list(
     data = new_data(
-      breaks,
-      if (is.null(z)) people$pooled,
-      people$records,
-      coded
+      breaks = breaks,
+      pooled = if (is.null(z)) people$pooled,
+      records = people$records,
+      proportional = coded
     ),
     events = people$pooled$events,
     clocks = account$clocks,
@@ -231,14 +231,13 @@ read_tables <- function(events, exposure, z, breaks, keys) {
     matrix(rowSums(x), ncol = length(breaks$s) - 1)
   })
   coded <- check_z(z, ncol(events))
-  data <- new_data(breaks, pooled)
+  data <- new_data(breaks = breaks, pooled = pooled)
   if (!is.null(z)) {
     person <- (which(exposure > 0) - 1) %/% nrow(exposure) + 1
     data <- new_data(
-      breaks,
-      NULL,
-      cell_records(events, exposure, breaks),
-      coded[person, , drop = FALSE]
+      breaks = breaks,
+      records = cell_records(events, exposure, breaks),
+      proportional = coded[person, , drop = FALSE]
     )
   }
   list(

@@ -1,31 +1,48 @@
-# B-splines. A basis is c(min, max, segments, degree), then four numbers for
-# each bend of its warp.
+# B-splines, whose knots are equally spaced on a warp of their axis.
+
+new_basis <- new_type(
+  range = function(x) is.double(x) && length(x) == 2,
+  segments = is.numeric,
+  degree = is.numeric,
+  # A column for each bend of the warp, in the rows of `bend_fields`.
+  bends = optional(is.matrix, matrix(0, 4, 0))
+)
+
+# A bend gathers its `weight` of the knots around its `centre`. They are spaced
+# as logarithms are at distances between `near` and `far`.
+bend_fields <- c(centre = 1, near = 2, far = 3, weight = 4)
+
+bends_of <- function(basis, field) basis$bends[bend_fields[[field]], ]
+
+basis_size <- function(basis) basis$segments + basis$degree
 
 basis_matrix <- function(basis, x) {
   values <- engine("basis", list(basis = basis, x = as.double(x)))
-  dim(values) <- c(length(x), basis[3] + basis[4])
+  dim(values) <- c(length(x), basis_size(basis))
   values
 }
 
 spline_counts <- function(bases) {
-  vapply(Filter(length, bases), function(basis) basis[3] + basis[4], 0)
+  vapply(Filter(length, bases), basis_size, 0)
 }
 
-# After its first four numbers, a basis has four for each bend of its warp.
-is_warped <- function(basis) length(basis) > 4
+is_warped <- function(basis) length(basis$bends) > 0
 
 # `count` points from the start of a basis to `end`, spaced halfway between
 # equally and as its knots are.
 points_along <- function(basis, end, count) {
-  weights <- seq(4, length(basis), by = 4)[-1]
-  basis[weights] <- basis[weights] / 2
+  bends <- basis$bends
+  bends[bend_fields[["weight"]], ] <- bends_of(basis, "weight") / 2
+  basis <- new_basis(basis, bends = bends)
   engine("cuts", list(basis = basis, end = end, count = count - 1))
 }
 
 describe_spacing <- function(basis) {
   if (!is_warped(basis)) {
     "equal"
-  } else if (length(basis) == 8 && basis[7] == Inf && basis[8] == 1) {
+  } else if (
+    identical(c(bends_of(basis, "far"), bends_of(basis, "weight")), c(Inf, 1))
+  ) {
     "log"
   } else {
     "adapted"
@@ -50,7 +67,7 @@ spaced_bases <- function(breaks, choice, splines, surface, strata = 1) {
   }
   # Only equally spaced splines hold a straight line in `u`.
   if (surface == "varying") {
-    bases$u <- c(range(breaks$u), bases$u[3:4])
+    bases$u <- new_basis(bases$u, range = range(breaks$u), bends = NULL)
   }
   bases
 }
@@ -73,11 +90,11 @@ chosen_orders <- function(choice, records) {
 with_fewer_segments <- function(bases, most) {
   axes <- names(spline_counts(bases))
   power <- ifelse(axes == "s", 0.5, 1)
-  segments <- vapply(bases[axes], `[`, 0, 3)
+  segments <- vapply(bases[axes], `[[`, 0, "segments")
   fewest <- ifelse(axes == "s" & is_warped(bases$s), round(segments * 2 / 3), 4)
   for (share in seq(1, 0.15, -0.025)) {
     fewer <- pmin(pmax(round(segments * share^power), fewest), segments)
-    bases[axes] <- Map(replace, bases[axes], 3, fewer)
+    bases[axes] <- Map(new_basis, bases[axes], segments = fewer)
     if (prod(spline_counts(bases)) <= most) {
       break
     }
@@ -87,9 +104,12 @@ with_fewer_segments <- function(bases, most) {
 
 # `nseg` is NULL for the engine's number of segments.
 spaced_basis <- function(breaks, choice, nseg, degree) {
-  basis <- if (is_warped(choice$basis)) choice$basis else range(breaks)
-  basis[3:4] <- c(nseg %||% choice$basis[3] %||% 20, degree)
-  basis
+  chosen <- choice$basis
+  new_basis(
+    if (is_warped(chosen)) chosen else list(range = as.double(range(breaks))),
+    segments = nseg %||% chosen$segments %||% 20,
+    degree = degree
+  )
 }
 
 # The basis of a `ps()` term. Its default has half the segments of an axis.
@@ -109,6 +129,6 @@ covariate_basis <- function(x, spline, records) {
       )
     )$covariates[[1]]
   }
-  segments <- spline$nseg %||% ceiling((choice$basis[3] %||% 20) / 2)
+  segments <- spline$nseg %||% ceiling((choice$basis$segments %||% 20) / 2)
   spaced_basis(x, choice, segments, spline$bdeg)
 }

@@ -28,7 +28,7 @@ new_terms <- function(data, bases, plan) {
     extent <- clock_extent(weights, cells, data)
     extent$range <- range(extent$range, seen)
     end <- if (axis == "t" && !is.null(plan$max_t)) {
-      plan$max_t - if (plan$is_over_t) bases$s[1] else 0
+      plan$max_t - if (plan$is_over_t) bases$s$range[1] else 0
     }
     # Knots that gather inside a table's cell would follow what it cannot show.
     is_table <- !is.null(data$records$region)
@@ -36,7 +36,7 @@ new_terms <- function(data, bases, plan) {
       choose_clock(weights, cells, extent$range, end, spacing)
     }
     most <- max(floor(diff(extent$range) / extent$width + 1e-6), 4)
-    nseg <- nseg %||% min(max(choice$basis[3], default), most)
+    nseg <- nseg %||% min(max(choice$basis$segments, default), most)
     basis <- spaced_basis(extent$range, choice, nseg, plan$degree)
     list(
       clock = weights,
@@ -65,7 +65,7 @@ new_terms <- function(data, bases, plan) {
     )
   })
   lapply(unname(c(parts, effects)), function(term) {
-    sizes <- vapply(term$bases, function(basis) basis[3] + basis[4], 0)
+    sizes <- spline_counts(term$bases)
     c(term, list(pord = pmin(min(plan$pord, 2), rep_len(sizes, 2) - 1)))
   })
 }
@@ -74,23 +74,27 @@ new_terms <- function(data, bases, plan) {
 along_axes <- function(effect, bases, breaks) {
   axes <- effect$along
   segments <- effect$nseg %||% if (length(axes) == 2) c(5, 10) else 10
-  own <- Map(replace, bases[axes], 3, rep_len(segments, length(axes)))
+  own <- Map(new_basis, bases[axes], segments = rep_len(segments, length(axes)))
   last <- axes[length(axes)]
   list(
     clock = clock_weights(last),
     bases = stats::setNames(own, utils::tail(c("u", "s"), length(axes))),
     limits = c(
-      own[[last]][1],
-      min(own[[last]][2], utils::tail(breaks[[last]], 1))
+      own[[last]]$range[1],
+      min(own[[last]]$range[2], utils::tail(breaks[[last]], 1))
     )
   )
 }
 
 # Equal splines that reach `end`, with the knots that they had.
 extended <- function(basis, end) {
-  step <- diff(basis[1:2]) / basis[3]
-  more <- max(ceiling((end - basis[2]) / step - 1e-9), 0)
-  basis + c(0, more * step, more, 0)
+  step <- diff(basis$range) / basis$segments
+  more <- max(ceiling((end - basis$range[2]) / step - 1e-9), 0)
+  new_basis(
+    basis,
+    range = basis$range + c(0, more * step),
+    segments = basis$segments + more
+  )
 }
 
 # A curve of the baseline has a copy in each stratum that has its own surface.
@@ -107,7 +111,7 @@ term_size <- function(term, model) {
 # The splines of one copy of a term, at the points `at`.
 term_design <- function(term, at) {
   splines <- function(basis, x) {
-    basis_matrix(basis, pmin(pmax(x, basis[1]), basis[2]))
+    basis_matrix(basis, pmin(pmax(x, basis$range[1]), basis$range[2]))
   }
   along <- splines(term$bases$s, clock_reading(term$clock, at))
   if (is.null(term$bases$u)) {

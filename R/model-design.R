@@ -82,14 +82,14 @@ learn_smooth <- function(x, label, basis, pord, shares, before) {
     pord = pord,
     centre = c(shares %*% basis_matrix(basis, x))[-1],
     first = before + 1,
-    last = before + basis[3] + basis[4] - 1
+    last = before + basis_size(basis) - 1
   )
 }
 
 # The surface holds the level, so one spline is dropped and the rest are
 # centred.
 smooth_columns <- function(term, x) {
-  x[which(!is_within(x, term$basis[1:2]))] <- NA
+  x[which(!is_within(x, term$basis$range))] <- NA
   basis_matrix(term$basis, x)[, -1, drop = FALSE] -
     rep(term$centre, each = length(x))
 }
@@ -275,7 +275,7 @@ formula_design <- function(coding, newdata) {
   frame <- Map(as_fitted_type, as.list(frame), names(frame), coding$levels)
   split <- split_design(frame, coding, nrow(newdata))
   for (label in names(coding$smooths)) {
-    limits <- coding$smooths[[label]]$basis[1:2]
+    limits <- coding$smooths[[label]]$basis$range
     outside <- which(!is_within(split$smooth[, label], limits))
     if (length(outside) > 0) {
       warn(

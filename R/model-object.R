@@ -1,24 +1,74 @@
 # The checked description of a model. Both front doors end here, and the engine
 # reads nothing else.
-#
-# `data` holds `breaks`; `pooled` tables or `records` (the tables are used if
-# both are there); the covariate matrices `proportional` and `varying`; and
-# perhaps the index `group`, the number of `strata`, and the `points` at which
-# bins are fitted.
 
-new_data <- function(
-  breaks,
-  pooled = NULL,
-  records = NULL,
-  proportional = NULL,
-  varying = NULL
-) {
-  list(
-    breaks = breaks,
-    pooled = pooled,
-    records = records,
-    proportional = proportional,
-    varying = varying
+new_data <- new_type(
+  breaks = is.list,
+  # The engine fits the `pooled` tables if both are there.
+  pooled = optional(is.list),
+  records = optional(is.list),
+  # The covariates: constant effects, effects that vary, and an index.
+  proportional = optional(is.matrix),
+  varying = optional(is.matrix),
+  group = optional(is.numeric),
+  # How many strata there are, and the points at which bins are fitted.
+  strata = optional(is.numeric),
+  points = optional(is.list),
+  # The units to which times were rounded.
+  units = optional(),
+  dispersion = optional(is.numeric)
+)
+
+new_model <- new_type(
+  data = is_typed,
+  # By axis, a basis or NULL.
+  bases = is.list,
+  # The kind of surface, the `parts` of a listed one, and its penalties' orders.
+  surface = is_string,
+  parts = optional(is.list),
+  pord = is.numeric,
+  # Where `u` is zero in a varying-coefficient surface.
+  origin = optional(is.numeric, 0),
+  ridge = optional(is.numeric, 0),
+  # The weight of each cell.
+  prior = optional(is.numeric),
+  # The splines of `ps()`, and the smooth functions beside the surface.
+  smooths = optional(is.list, list()),
+  terms = optional(is.list),
+  # The spacing that was asked for, and the round, equal breaks that its choice
+  # started from.
+  spacing = optional(),
+  plain = optional(is.list),
+  max_t = optional(is.numeric),
+  # The names of the strata, how they share their smoothing, and the groups of
+  # an index.
+  strata = optional(is.character),
+  sharing = optional(is_string),
+  groups = optional(is.list),
+  # Whether the hazard adds to known rates, or multiplies them.
+  excess = optional(isTRUE),
+  relative = optional(isTRUE),
+  # Events that keep an excess hazard from vanishing.
+  pseudo_events = optional(is.numeric),
+  # In a score test, the directions that are tested.
+  tested = optional(is.list),
+  # Without records: whether their errors were robust.
+  robust = optional(is.logical),
+  # A table of format 3 has one rate in each of these cells along `s`.
+  cells = optional(),
+  smoothing = optional(is.list),
+  control = is.list
+)
+
+# A model with other fields in its data, or other columns in its records.
+with_data <- function(model, ...) {
+  new_model(model, data = new_data(model$data, ...))
+}
+
+with_records <- function(model, ...) {
+  columns <- list(...)
+  with_data(
+    model,
+    records = replace(model$data$records, names(columns), columns)
   )
 }
 
@@ -26,57 +76,28 @@ new_data <- function(
 with_design <- function(binned, design) {
   binned$records["offset"] <- list(design$offset)
   binned$records$group <- NULL
-  data <- new_data(
-    binned$breaks,
-    binned$pooled,
-    binned$records,
-    design$proportional,
-    design$varying
-  )
-  more <- list(
+  new_data(
+    binned,
+    proportional = design$proportional,
+    varying = design$varying,
     group = design$group,
-    points = binned$points,
     strata = if (!is.null(binned$records$stratum)) count_strata(binned$records)
   )
-  c(data, binned["units"], Filter(length, more))
 }
 
-# with_smoothing() completes the description. `spacing` is what was asked for,
-# and `plain` holds the round, equal breaks that the choice started from. `more`
-# may hold the names of the `strata`, the `sharing` of their smoothing, the
-# `groups`, the `parts` of a listed surface, the `terms`, `max_t`, and whether
-# it is an `excess`. A table of format 3 has `cells` along `s`, each with one
-# rate.
-new_model <- function(
-  data,
-  bases,
-  surface,
-  pord,
-  control,
-  ridge = 0,
-  prior = NULL,
-  smooths = list(),
-  spacing = NULL,
-  plain = NULL,
-  more = NULL
-) {
+# A model that can be fitted, once with_smoothing() has completed it. `...` are
+# the other fields of a model.
+checked_model <- function(data, bases, surface, pord, ...) {
   axes <- c("u", if (!is.null(bases$v)) "v", "s")
   pord <- check_whole(pord, "pord", max = 6, lengths = seq_along(axes))
-  model <- list(
+  model <- new_model(
     data = data,
     bases = bases,
     surface = surface,
     pord = unname(by_axis(pord)[axes]),
-    origin = if (surface == "varying") varying_origin(bases$u[1:2]) else 0,
-    ridge = ridge,
-    prior = prior,
-    smooths = smooths,
-    spacing = spacing,
-    plain = plain,
-    smoothing = NULL,
-    control = control
+    origin = if (surface == "varying") varying_origin(bases$u$range),
+    ...
   )
-  model <- c(model, Filter(length, more))
   check_model_size(model)
   check_penalties(model)
   model
@@ -132,7 +153,7 @@ check_penalties <- function(model) {
       ". Choose more segments or a lower `pord`."
     )
   }
-  if (model$surface == "varying" && model$bases$u[4] == 0) {
+  if (model$surface == "varying" && model$bases$u$degree == 0) {
     abort("A varying-coefficient surface needs `bdeg` of 1 or more.")
   }
 }
@@ -148,8 +169,15 @@ with_smoothing <- function(model, method, criterion, lrho, name = "lrho") {
   } else {
     lrho <- rep_len(check_numbers(lrho, name, c(1, count)), count)
   }
-  model$smoothing <- list(method = method, criterion = criterion, lrho = lrho)
-  model
+  new_model(
+    model,
+    smoothing = list(method = method, criterion = criterion, lrho = lrho)
+  )
+}
+
+# The same smoothing, at other values or from another start.
+with_lrho <- function(model, lrho) {
+  new_model(model, smoothing = replace(model$smoothing, "lrho", list(lrho)))
 }
 
 check_lrho_grid <- function(lrho, count) {

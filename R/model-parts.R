@@ -211,7 +211,7 @@ border_design <- function(model, design, at, count) {
   columns <- colnames(model$data$varying)
   plain <- which(!columns %in% vapply(model$terms, `[[`, "", "label"))
   along_s <- if (length(plain) > 0) {
-    s <- replace(at$s, which(!is_within(at$s, model$bases$s[1:2])), NA)
+    s <- replace(at$s, which(!is_within(at$s, model$bases$s$range)), NA)
     basis_matrix(model$bases$s, s)
   }
   terms <- lapply(model$terms, function(term) {

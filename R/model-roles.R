@@ -47,7 +47,11 @@ without_unused <- function(bases, surface) {
     setdiff(c("u", "v"), unlist(surface$parts))
   }
   for (axis in intersect(unused, names(Filter(length, bases)))) {
-    bases[[axis]] <- c(bases[[axis]][1:2], 1, 1)
+    bases[[axis]] <- new_basis(
+      range = bases[[axis]]$range,
+      segments = 1,
+      degree = 1
+    )
   }
   bases
 }
@@ -56,7 +60,7 @@ without_unused <- function(bases, surface) {
 # with the surface, and its line if the others hold that exactly.
 engine_terms <- function(model) {
   has_line <- function(basis, order) {
-    order > 1 && basis[4] > 0 && !is_warped(basis)
+    order > 1 && basis$degree > 0 && !is_warped(basis)
   }
   orders <- penalty_orders(model)
   axes <- names(orders)[unlist(Map(

@@ -79,7 +79,7 @@ axis_labels <- function(fit = list(clocks = new_clocks())) {
   unit <- time_unit(fit)
   lapply(c(u = "u", v = "v", s = "s", t = "t"), function(axis) {
     name <- axis_name(fit, axis)
-    start <- fit$model$bases[[if (axis == "t") "u" else axis]][1]
+    start <- fit$model$bases[[if (axis == "t") "u" else axis]]$range[1]
     is_calendar <- identical(unit, "years") && isTRUE(start > 1500)
     is_said <- is.null(unit) ||
       name != without_unit(name) ||

@@ -59,7 +59,7 @@ new_quantity <- function(fits, cause, kind, view, options) {
       drawn_limits(found, column, asked, options)
     }
   }
-  start <- if (name != "hazard") fits[[1]]$model$bases$s[1]
+  start <- if (name != "hazard") start_of(fits[[1]])
   baseline <- all(
     is.null(view$newdata),
     is.null(person$values),

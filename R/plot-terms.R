@@ -104,9 +104,9 @@ covariate_marks <- function(fit, label) {
   term <- fit$model$smooths[[label]]
   columns <- term$first:term$last
   x <- if (is_warped(term$basis)) {
-    points_along(term$basis, term$basis[2], 1000)
+    points_along(term$basis, term$basis$range[2], 1000)
   } else {
-    seq(term$basis[1], term$basis[2], length.out = 1000)
+    seq(term$basis$range[1], term$basis$range[2], length.out = 1000)
   }
   centre <- function(splines) c(splines %*% seq_along(columns))
   marks <- rug_marks(centre(fit$model$data$proportional[,

@@ -44,7 +44,13 @@ net_weights <- function(fit, cells, weights) {
     t = part_scales(fit$model)[["t"]] %||%
       list(
         clock = clock,
-        bases = list(s = c(range(clock_reading(clock, cells)), 20, 3))
+        bases = list(
+          s = new_basis(
+            range = range(clock_reading(clock, cells)),
+            segments = 20,
+            degree = 3
+          )
+        )
       )
   )
   # With their lines, the three share the drift exactly, however they are

@@ -86,7 +86,7 @@ effect_curves <- function(fit) {
       if (!is.null(term)) {
         curve$axis <- "x"
         curve$basis <- term$basis
-        curve$limits <- term$basis[1:2]
+        curve$limits <- term$basis$range
         curve$design <- function(x) smooth_columns(term, x)
       }
       own <- Filter(function(x) x$label == label, effect_terms(fit$model))

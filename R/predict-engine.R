@@ -54,8 +54,8 @@ engine_people <- function(fits, points, se) {
       cause$covariance$between <- unname(between_causes(fits, k))
     }
     is_ratio <- is_relative(fits[[k]]$model) && !is.null(design$in_table)
-    cause[c("diagonal", "relative", "life_table")] <- list(
-      is_diagonal(fits[[k]]$clocks),
+    cause[c("slope", "relative", "life_table")] <- list(
+      as.double(is_diagonal(fits[[k]]$clocks)),
       is_ratio,
       if (is_ratio) life_table_of(fits[[k]]) else points$life_table
     )
@@ -65,7 +65,22 @@ engine_people <- function(fits, points, se) {
     cause
   })
   c(
-    list(causes = causes, stratum = points$designs[[1]]$stratum),
+    list(
+      causes = causes,
+      stratum = points$designs[[1]]$stratum,
+      mode = if (!is.null(points$rates)) {
+        "rates"
+      } else if (!is.null(points$average)) {
+        "average"
+      } else if (!is.null(points$before)) {
+        "path"
+      } else {
+        "points"
+      },
+      ends = points$rates %||% points$average$ends,
+      times = points$average$times,
+      origin = points$average$from
+    ),
     pick_fields(
       points,
       c(

@@ -53,7 +53,7 @@ average_weights <- function(fits, points, weights, id, env) {
   if (count > 0 && !any(found > 0)) {
     abort("All `weights` are zero, so there is nobody to average.")
   }
-  start <- fit$model$bases$s[1]
+  start <- start_of(fit)
   found <- from_the_start(found, rows$records$entry, start)
   is_late <- rows$records$entry > start
   if (is_relative(fit$model) && sum(found[is_late]) > sum(found) / 2) {

@@ -26,7 +26,7 @@ as_pieces <- function(fit, rows, where, id, env) {
   if (!has_ends) {
     rows$s <- c(start, Inf)[match(seq_along(start), before, length(start) + 1)]
   }
-  start <- start %||% c(fit$model$bases$s[1], rows$s)[before + 1]
+  start <- start %||% c(start_of(fit), rows$s)[before + 1]
   check_pieces(fit, list(entry = start, exit = rows$s, u = rows$u), before)
   first <- sorted[match(person, person[sorted])]
   rows$origin <- pmax(start[first], rows$from[first] %||% -Inf)
@@ -107,7 +107,7 @@ check_pieces <- function(fit, pieces, before) {
     )
   }
   earlier <- function(x) c(NA, x)[before + 1]
-  slack <- 1e-9 * diff(fit$model$bases$s[1:2])
+  slack <- 1e-9 * diff(fit$model$bases$s$range)
   gap <- pieces$entry - earlier(pieces$exit)
   remedy <- paste(
     "Each of a person's rows must start where the one before ends.",

@@ -71,7 +71,7 @@ crude_columns <- function(request) {
     band = if (request$simultaneous) request$level
   )
   # The same people without the disease.
-  fit$model$relative <- NULL
+  fit$model <- new_model(fit$model, relative = NULL)
   fit$estimates$surface[] <- -700
   fit$estimates$border[] <- 0
   spared <- run(fit, kinds, se = FALSE)

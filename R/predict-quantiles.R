@@ -53,11 +53,7 @@ find_quantiles <- function(points, fits, probs, margin) {
     share <- is_extrapolated(fits, reached, cumulative = TRUE)
   } else {
     reached <- points
-    reached$average$times <- replace(
-      time,
-      is.na(time),
-      fits[[1]]$model$bases$s[1]
-    )
+    reached$average$times <- replace(time, is.na(time), start_of(fits[[1]]))
     share <- extrapolated_share(fits, points, time)
   }
   list(

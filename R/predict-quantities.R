@@ -83,7 +83,7 @@ restricted_mean <- function(estimates, request) {
   start <- points$origin %||%
     points$average$from %||%
     points$from %||%
-    request$fits[[1]]$model$bases$s[1]
+    start_of(request$fits[[1]])
   s <- points$average$times %||% answered_points(points)$s
   list(c(estimates[[1]], list(whole = pmax(s - start, 0))))
 }

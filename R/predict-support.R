@@ -8,7 +8,7 @@ shared_domain <- function(fits) {
     # limit that equal ones would have, predictions take the value at the edge.
     reach <- function(fit) {
       model <- fit$model
-      range(model$bases[[axis]][1:2], if (axis != "s") model$plain[[axis]])
+      range(model$bases[[axis]]$range, if (axis != "s") model$plain[[axis]])
     }
     ends <- vapply(fits, reach, c(0, 0))
     c(max(ends[1, ]), min(ends[2, ]))
@@ -73,7 +73,7 @@ warn_if_beyond_clock <- function(fits, points) {
     return(invisible())
   }
   t <- points$u + points$s
-  beyond <- which(t > curves[[1]]$bases$s[2] & is_inside(fits, points))
+  beyond <- which(t > curves[[1]]$bases$s$range[2] & is_inside(fits, points))
   if (length(beyond) > 0 && is.null(points$average)) {
     warn(
       "`t` is beyond the data ",
@@ -242,7 +242,7 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
   from <- if (!cumulative) {
     points$s
   } else {
-    pmin(points$from %||% fits[[1]]$model$bases$s[1], points$s)
+    pmin(points$from %||% start_of(fits[[1]]), points$s)
   }
   inside <- over_supports(fits, points, function(support, u, rows) {
     ends <- lapply(list(points$s, from), take_rows, rows)
@@ -256,7 +256,7 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
 
 # The last `s` that each path from `from` reaches within the data.
 path_reach <- function(fits, points, from = NULL) {
-  from <- from %||% fits[[1]]$model$bases$s[1]
+  from <- from %||% start_of(fits[[1]])
   over_supports(fits, points, function(support, u, rows) {
     if (is_diagonal(fits[[1]]$clocks)) {
       last <- pmin(support$s[2], max(support$lower$x) - u)
@@ -291,7 +291,7 @@ has_late_start <- function(fits) {
   }
   supports <- lapply(fits, data_support)
   edges <- lapply(supports, function(x) c(x$s[1], x$lower$y, x$gaps))
-  any(unlist(edges) > fits[[1]]$model$bases$s[1])
+  any(unlist(edges) > start_of(fits[[1]]))
 }
 
 # The stretch of each axis that has both bins and splines.
@@ -314,7 +314,7 @@ drawn_domain <- function(fits) {
 }
 
 check_start <- function(from, label, fit) {
-  limits <- fit$model$bases$s[1:2]
+  limits <- fit$model$bases$s$range
   outside <- which(!is_within(from, limits))
   if (length(outside) > 0) {
     abort(

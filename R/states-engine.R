@@ -86,7 +86,7 @@ run_states <- function(fit, cohorts, what) {
       list(
         states = length(fit$states),
         cohorts = cohorts,
-        times = what$times - what$from,
+        times = rep(what$times - what$from, length(cohorts[[1]]$ends)),
         band = if (what$simultaneous) what$level
       )
     ),
@@ -98,7 +98,7 @@ run_states <- function(fit, cohorts, what) {
       "approximate. Check the transitions' fits for a runaway effect."
     )
   }
-  errors <- lapply(found$columns[c(TRUE, FALSE, FALSE)], `[[`, "error")
+  errors <- lapply(found$columns[3 * seq_along(fit$states) - 2], `[[`, "error")
   if (any(unlist(errors) > 1, na.rm = TRUE)) {
     warn(
       "Some probabilities have errors above 1, so do not report them. Check ",

@@ -81,7 +81,7 @@ check_durations <- function(fit, state, duration, from) {
     ),
     "Leave it out."
   )
-  starts <- vapply(fit$fits, function(x) x$model$bases$s[1], 0)
+  starts <- vapply(fit$fits, function(x) start_of(x), 0)
   seen <- starts[match(state, fit$transitions$from)]
   refuse_rows(
     duration < seen * (1 - 1e-9),

@@ -327,13 +327,13 @@ describe_transition <- function(fit) {
 between_transitions <- function(fits, store) {
   clusters <- store$rows[[store$names[["cluster"]]]]
   models <- lapply(unname(fits), function(fit) {
-    model <- fit$model
-    model$smoothing[c("method", "lrho")] <- list("fixed", fit$estimates$lrho)
-    model$data$records$cluster <- as.double(take_rows(
-      clusters,
-      fit$sample$kept
-    ))
-    model
+    smoothing <- fit$model$smoothing
+    smoothing[c("method", "lrho")] <- list("fixed", fit$estimates$lrho)
+    model <- new_model(fit$model, smoothing = smoothing)
+    with_records(
+      model,
+      cluster = as.double(take_rows(clusters, fit$sample$kept))
+    )
   })
   lapply(Map(read_answer, run_models(models), models), `[[`, "between")
 }

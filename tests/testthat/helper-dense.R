@@ -95,8 +95,8 @@ numerical_jacobian <- function(f, x, h = 1e-5) {
 
 # The warp of a basis, from its definition.
 dense_warp <- function(basis, x) {
-  bends <- matrix(basis[-(1:4)], 4)
-  rising <- function(f) (f(x) - f(basis[1])) / (f(basis[2]) - f(basis[1]))
+  bends <- basis$bends
+  rising <- function(f) (f(x) - f(basis$range[1])) / diff(f(basis$range))
   w <- (1 - sum(bends[4, ])) * rising(identity)
   for (k in seq_len(ncol(bends))) {
     bend <- bends[, k]
@@ -110,5 +110,5 @@ dense_warp <- function(basis, x) {
 }
 
 warped_basis <- function(basis, x) {
-  dense_basis(dense_warp(basis, x), 0:1, basis[3], basis[4])
+  dense_basis(dense_warp(basis, x), 0:1, basis$segments, basis$degree)
 }

@@ -116,7 +116,7 @@ test_that("an interrupt is answered wherever in the poll it lands", {
   skip_on_os("windows")
   found <- result_of(in_new_process(
     {
-      model <- fit2ts(binned)$model
+      model <- unclass(fit2ts(binned)$model)
       model$smoothing <- list(
         method = "grid",
         criterion = "aic",

@@ -249,7 +249,7 @@ test_that("the stand-ins of a huge table show no features of their own", {
   limits <- list(s = c(0, 20))
   choice <- choose_spacing(records, limits, limits, c(s = "auto"))
   expect_identical(describe_spacing(choice$s$basis), "log")
-  expect_identical(choice$s$basis[3], 30)
+  expect_identical(choice$s$basis$segments, 30)
   expect_close(
     sum(records$weight * records$event) / sum(records$weight * records$exit),
     0.1,

@@ -62,11 +62,12 @@ pub fn grid(fields: &Fields) -> Result<Grid> {
 
 /// `c(min, max, segments, degree)`, then the four numbers of each bend.
 pub fn basis(fields: &Fields, name: &str) -> Result<Basis> {
-    let mut fours = fields.numbers(name)?.chunks_exact(4);
-    let head = fours.next().ok_or_else(|| Error::Invalid(format!("{name} is too short")))?;
+    let basis = fields.list(name)?;
+    let [min, max] = basis.array("range")?;
+    let bends = basis.optional("bends")?.unwrap_or(&[]).chunks_exact(4);
     let bend = |x: &[f64]| Bend { centre: x[0], near: x[1], far: x[2], weight: x[3] };
-    let warp = Warp::new(head[0], head[1], &fours.map(bend).collect::<Vec<_>>())?;
-    Basis::new(warp, head[2] as usize, head[3] as usize)
+    let warp = Warp::new(min, max, &bends.map(bend).collect::<Vec<_>>())?;
+    Basis::new(warp, basis.count("segments")?, basis.count("degree")?)
 }
 
 pub fn request(fields: &Fields) -> Result<Request> {
@@ -146,7 +147,7 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
         },
         covariates: covariates(fields, rows)?,
         offset: fields.optional("offset")?,
-        is_diagonal: fields.flag("diagonal"),
+        slope: if fields.has("slope") { fields.number("slope")? } else { 0.0 },
         is_relative: fields.flag("relative"),
         population: fields.has("life_table").then(|| population(fields, rows)).transpose()?,
         frailty: fields.has("mixture").then(|| fields.array("mixture")).transpose()?,

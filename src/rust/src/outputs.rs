@@ -126,8 +126,13 @@ fn basis(basis: &Basis) -> Robj {
     let (warp, segments, degree) = basis.parts();
     let bends =
         warp.bends().iter().flat_map(|bend| [bend.centre, bend.near, bend.far, bend.weight]);
-    let head = [warp.min, warp.max, segments as f64, degree as f64];
-    numbers(&head.into_iter().chain(bends).collect::<Vec<_>>())
+    list!(
+        range = numbers(&[warp.min, warp.max]),
+        segments = segments as f64,
+        degree = degree as f64,
+        bends = matrix(&bends.collect::<Vec<_>>(), 4)
+    )
+    .into()
 }
 
 pub fn optional(values: Option<&[f64]>) -> Robj {

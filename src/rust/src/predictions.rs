@@ -9,7 +9,7 @@ use lexishaz_core::predict::{self, Averages, Column, Kind, People, Points, Reque
 use lexishaz_core::Result;
 use rayon::prelude::*;
 
-const KINDS: [(&str, Kind); 11] = [
+const KINDS: [(&str, Kind); 13] = [
     ("log_hazard", Kind::LogHazard),
     ("cumulative", Kind::Cumulative),
     ("total", Kind::Total),
@@ -21,27 +21,40 @@ const KINDS: [(&str, Kind); 11] = [
     ("survival_difference", Kind::SurvivalDifference),
     ("incidence_difference", Kind::IncidenceDifference),
     ("mean_difference", Kind::MeanDifference),
+    ("log_risk_ratio", Kind::LogRiskRatio),
+    ("log_incidence_ratio", Kind::LogIncidenceRatio),
+];
+
+#[derive(Clone, Copy)]
+enum Mode {
+    Points,
+    Average,
+    Rates,
+    Path,
+}
+
+const MODES: [(&str, Mode); 4] = [
+    ("points", Mode::Points),
+    ("average", Mode::Average),
+    ("rates", Mode::Rates),
+    ("path", Mode::Path),
 ];
 
 fn rows<'a>(fields: &Fields<'a>) -> Result<Rows<'a>> {
-    if fields.has("rates") {
-        return Ok(Rows::Rates {
-            ends: fields.numbers("rates")?,
-            weights: fields.numbers("weights")?,
-        });
-    }
-    if fields.has("average") {
-        let average = fields.list("average")?;
-        return Ok(Rows::Averages(Averages {
-            ends: average.numbers("ends")?,
-            times: average.numbers("times")?,
+    Ok(match fields.choice("mode", &MODES)? {
+        Mode::Points => Rows::Each,
+        Mode::Average => Rows::Averages(Averages {
+            ends: fields.numbers("ends")?,
+            times: fields.numbers("times")?,
             weights: fields.optional("weights")?,
-            from: average.has("from").then(|| average.number("from")).transpose()?,
-        }));
-    }
-    Ok(match fields.optional("before")? {
-        Some(before) => Rows::Pieces { before, count: fields.count("count")? },
-        None => Rows::Each,
+            from: fields.has("origin").then(|| fields.number("origin")).transpose()?,
+        }),
+        Mode::Rates => {
+            Rows::Rates { ends: fields.numbers("ends")?, weights: fields.numbers("weights")? }
+        }
+        Mode::Path => {
+            Rows::Pieces { before: fields.numbers("before")?, count: fields.count("count")? }
+        }
     })
 }
 

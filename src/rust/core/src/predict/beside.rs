@@ -46,7 +46,8 @@ impl<'a> Beside<'a> {
     /// On a diagonal, rates stay as they are before the first period and after the last.
     fn place(&self, s: f64) -> [f64; 3] {
         let (u, v) = (self.person[0], self.person[1]);
-        [if self.cause.is_diagonal { self.cause.hazard.bases.u.clamp(u + s) } else { u }, v, s]
+        let across = || self.cause.hazard.bases.u.clamp(u + self.cause.slope * s);
+        [if self.cause.is_diagonal() { across() } else { u }, v, s]
     }
 
     fn for_each(&self, s: f64, mut visit: impl FnMut(usize, f64)) {

@@ -31,10 +31,17 @@ pub struct Cause<'a> {
     pub offset: Option<&'a [f64]>,
     /// The mean and the variance of a normal frailty to average over.
     pub frailty: Option<[f64; 2]>,
-    /// Whether the lateral axis is `t = u + s`.
-    pub is_diagonal: bool,
+    /// A path meets the lateral axis at `u + slope * s`. The slope is 1 for a cohort on a surface
+    /// over `t`, and -1 for a period on a surface over `u`.
+    pub slope: f64,
     /// Makes survival that from all causes: of this one, which is then the only one, and the background.
     pub population: Option<Population<'a>>,
     /// Whether the surface multiplies that population's rate. Log-hazards are then those of the ratio.
     pub is_relative: bool,
+}
+
+impl Cause<'_> {
+    pub(super) fn is_diagonal(&self) -> bool {
+        self.slope != 0.0
+    }
 }

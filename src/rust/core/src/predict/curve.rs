@@ -3,6 +3,7 @@
 use super::beside::{Beside, Course};
 use super::cause::{Cause, Hazard};
 use super::covariance::Covariance;
+use super::cuts::cuts_of;
 use super::diagonal::Diagonal;
 use crate::basis::Basis;
 use crate::error::{require, Result};
@@ -21,6 +22,7 @@ pub(super) struct Prepared<'a> {
     /// Where the groups start in the border.
     first_group: usize,
     courses: Vec<Course>,
+    lateral_cuts: Vec<f64>,
     overlaps: Overlaps,
     /// For each pair of overlapping lateral splines, their share of the covariance along `s`, as a packed triangle.
     pairs: Vec<f64>,
@@ -62,7 +64,8 @@ impl<'a> Prepared<'a> {
         }
         let of_groups = vec![OnceLock::new(); coefficients.len() - surface - first_group];
         let courses = covariates.terms.iter().map(Course::new).collect();
-        Ok(Self { cause, s, first_group, courses, overlaps, pairs, of_groups })
+        let lateral_cuts = if cause.is_diagonal() { cuts_of(&bases.u) } else { Vec::new() };
+        Ok(Self { cause, s, first_group, courses, lateral_cuts, overlaps, pairs, of_groups })
     }
 
     /// The length of a gradient along a life line.
@@ -73,7 +76,7 @@ impl<'a> Prepared<'a> {
 
     /// Where the terms start in that gradient.
     pub fn first_term(&self) -> usize {
-        self.s.size() * if self.cause.is_diagonal { self.cause.hazard.bases.u.size() } else { 1 }
+        self.s.size() * if self.cause.is_diagonal() { self.cause.hazard.bases.u.size() } else { 1 }
     }
 
     fn of_group(&self, group: usize, covariance: &Covariance) -> &[f64] {
@@ -155,8 +158,10 @@ impl<'a> Curve<'a> {
             self.lateral.clear();
             let place = [bases.u.clamp(u), bases.v.clamp(v)];
             let stratum = (stratum as usize).saturating_sub(1);
-            if self.shared.cause.is_diagonal {
-                self.diagonal = Some(Diagonal { hazard, u, start: stratum * bases.u.size() });
+            if self.shared.cause.is_diagonal() {
+                let (slope, cuts) = (self.shared.cause.slope, &self.shared.lateral_cuts[..]);
+                let start = stratum * bases.u.size();
+                self.diagonal = Some(Diagonal { hazard, u, slope, cuts, start });
             } else {
                 bases.push_lateral(place, stratum, &mut self.lateral);
             }

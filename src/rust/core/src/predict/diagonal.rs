@@ -1,14 +1,18 @@
-//! A life line through a surface over `t` and `s`. It crosses the lateral splines at `u + s`,
-//! so its gradients are over all of one stratum's coefficients, with `t` running fastest.
+//! A path that crosses the lateral splines: a cohort on a surface over `t`, or a period on one
+//! over `u`. Its gradients are over all of one stratum's coefficients, the lateral ones fastest.
 
 use super::cause::Hazard;
+use super::cuts::share_before_cut;
 use crate::basis::Local;
 use crate::vector::{axpy, dot};
 
 #[derive(Clone, Copy)]
 pub(super) struct Diagonal<'a> {
     pub hazard: &'a Hazard<'a>,
+    /// The path is at `u + slope * s` on the lateral axis, which has these `cuts`.
     pub u: f64,
+    pub slope: f64,
+    pub cuts: &'a [f64],
     /// The first lateral spline of the stratum.
     pub start: usize,
 }
@@ -18,10 +22,10 @@ impl Diagonal<'_> {
         self.hazard.bases.u.size()
     }
 
-    /// Before the first period and after the last, the rates stay as they are there.
+    /// Beyond either end of the lateral axis, the rates stay as they are there.
     fn across(&self, s: f64) -> (usize, Local) {
         let basis = &self.hazard.bases.u;
-        basis.at(basis.clamp(self.u + s))
+        basis.at(basis.clamp(self.u + self.slope * s))
     }
 
     /// The surface at `s`, where the `s`-splines from `first` on are `splines`.
@@ -49,15 +53,13 @@ impl Diagonal<'_> {
         }
     }
 
-    /// The end of a panel within `from..to` that holds no knot of `t`, and over which the
+    /// The end of a panel within `from..to` that holds no lateral cut, and over which the
     /// surface changes by about one at most.
     pub fn panel_end(&self, [from, to]: [f64; 2]) -> f64 {
-        let (t, s) = (&self.hazard.bases.u, &self.hazard.bases.s);
-        let passed = (t.position(self.u + from) + 1e-9).floor().max(-1.0) + 1.0;
-        let knot = t.warp.min + passed * (t.warp.max - t.warp.min) / t.segments as f64 - self.u;
-        let end = if passed > t.segments as f64 { to } else { knot.min(to) };
+        let share = share_before_cut(self.cuts, [from, to].map(|s| self.u + self.slope * s));
+        let end = if share < 1.0 { from + share * (to - from) } else { to };
         let [before, after] = [from, end].map(|x| {
-            let (first, splines) = s.at(x);
+            let (first, splines) = self.hazard.bases.s.at(x);
             self.value(x, (first, &splines))
         });
         let rise = (after - before).abs();

@@ -4,7 +4,6 @@ use super::cause::Cause;
 use super::covariance::Covariance;
 use super::linear::Linear;
 use crate::dense::add_product;
-use crate::vector::{axpy, dot};
 use crate::{Monitor, Result};
 use faer::{Mat, MatRef};
 

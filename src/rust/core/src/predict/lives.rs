@@ -98,7 +98,7 @@ impl<'a> Lives<'a> {
         let covariances = self.people.causes.iter().flat_map(|cause| &cause.hazard.covariance);
         matches!(self.people.rows, Rows::Each)
             && self.frailties.len() == 1
-            && self.people.causes.iter().all(|x| !x.is_diagonal && x.covariates.terms.is_empty())
+            && self.people.causes.iter().all(|x| !x.is_diagonal() && x.covariates.terms.is_empty())
             && covariances.into_iter().all(|covariance| covariance.between.is_empty())
     }
 

@@ -100,6 +100,9 @@ pub enum Kind {
     SurvivalDifference,
     IncidenceDifference,
     MeanDifference,
+    /// Of the risks of an event of any cause.
+    LogRiskRatio,
+    LogIncidenceRatio,
 }
 
 /// How much a path must integrate.
@@ -130,7 +133,9 @@ impl Kind {
     fn depth(self) -> Depth {
         match self {
             Self::LogHazard | Self::LogRatio | Self::HazardDifference => Depth::Hazard,
-            Self::Cumulative | Self::Total | Self::SurvivalDifference => Depth::Cumulative,
+            Self::Cumulative | Self::Total | Self::SurvivalDifference | Self::LogRiskRatio => {
+                Depth::Cumulative
+            }
             Self::Other => Depth::Background,
             _ => Depth::Occupancy,
         }
@@ -143,6 +148,7 @@ impl Kind {
             | Self::Mean
             | Self::Other
             | Self::SurvivalDifference
+            | Self::LogRiskRatio
             | Self::MeanDifference => 1,
             _ => causes,
         }

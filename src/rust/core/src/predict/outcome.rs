@@ -42,6 +42,12 @@ impl Outcome {
         self.cumulative[1..].iter().fold(self.cumulative[0].clone(), |sum, x| sum.plus(1.0, x))
     }
 
+    /// One less survival, without the cancellation.
+    fn risk(&self) -> Linear {
+        let total = self.total();
+        total.map(-(-total.value).exp_m1(), (-total.value).exp())
+    }
+
     /// This stretch of a life, after the stretch that ends in `before`.
     pub fn after(mut self, before: &Self) -> Self {
         for (ours, earlier) in self.occupancy.iter_mut().zip(&before.occupancy) {
@@ -88,6 +94,8 @@ impl Outcome {
             Kind::SurvivalDifference => difference(&|x| x.total().decay()),
             Kind::IncidenceDifference => difference(&|x| x.occupancy[k].clone()),
             Kind::MeanDifference => difference(&|x| x.occupancy[last].clone()),
+            Kind::LogRiskRatio => difference(&|x| x.risk().ln()),
+            Kind::LogIncidenceRatio => difference(&|x| x.occupancy[k].ln()),
         }
     }
 }

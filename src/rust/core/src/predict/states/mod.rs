@@ -21,10 +21,9 @@ mod series;
 
 use super::curve::Prepared;
 use super::joint::Joint;
-use super::linear::Linear;
 use super::{simultaneous, Cause, Column};
 use crate::error::require;
-use crate::vector::{axpy, dot, largest_magnitude};
+use crate::vector::{dot, largest_magnitude};
 use crate::{Monitor, Result};
 use course::Side;
 use faer::MatRef;
@@ -40,6 +39,8 @@ const TOLERANCES: [f64; 3] = [1e-7, 2e-5, 3e-4];
 const MANY: usize = 20;
 /// So many of a population choose its grid.
 const TRIED: usize = 12;
+/// A probability below this is rounding error, and has no logarithm.
+const NOBODY: f64 = 1e-12;
 
 /// People without missing values, at the start of a prediction.
 pub struct Cohort<'a> {
@@ -88,7 +89,7 @@ pub struct Request<'a> {
     pub moves: Vec<[usize; 2]>,
     /// The people, and perhaps those with whom each population is compared.
     pub cohorts: Vec<Cohort<'a>>,
-    /// Since the start.
+    /// Since the start: equally many for each population in turn.
     pub times: &'a [f64],
     /// The level of simultaneous bands, if they are wanted.
     pub band: Option<f64>,
@@ -96,7 +97,7 @@ pub struct Request<'a> {
 
 pub struct Answer {
     /// For each state: its probability, the time in it, and the chance of having been there. Then
-    /// the same for the differences. Rows are by population, then by time.
+    /// the same for the differences, and each state's log-ratio of probabilities. Rows are by population, then by time.
     pub columns: Vec<Column>,
     /// Whether the grids met their tolerance.
     pub is_exact: bool,
@@ -116,7 +117,8 @@ pub fn predict(request: &Request, monitor: &Monitor) -> Result<Answer> {
     let Request { states, moves, cohorts, times, band } = request;
     let count = cohorts.first().map_or(0, |cohort| cohort.ends.len());
     require(count > 0 && cohorts.iter().all(|x| x.ends.len() == count), "unequal populations")?;
-    require(times.iter().all(|t| (0.0..f64::INFINITY).contains(t)), "bad times")?;
+    let are_times = times.iter().all(|t| (0.0..f64::INFINITY).contains(t));
+    require(are_times && times.len() % count == 0, "bad times")?;
     let task = Task {
         request,
         graph: Graph::new(*states, moves, &cohorts[0].causes)?,
@@ -159,7 +161,8 @@ impl Task<'_> {
 
     /// The columns of population `k`, and whether its grid met the tolerance.
     fn answer(&self, k: usize, monitor: &Monitor) -> Result<(Vec<Part>, bool)> {
-        let (graph, times) = (&self.graph, self.request.times);
+        let each = self.request.times.len() / self.sides[0].cohort.ends.len();
+        let (graph, times) = (&self.graph, &self.request.times[k * each..][..each]);
         let later = times.iter().copied().filter(|&t| t > 0.0);
         let last = later.clone().reduce(f64::max).unwrap_or(1.0);
         let (grid, is_exact) = self.trial(k).grid([later.fold(last, f64::min), last], monitor)?;
@@ -189,7 +192,46 @@ impl Task<'_> {
             }
             Ok(parts)
         });
-        Ok((parts.collect::<Result<Vec<_>>>()?.concat(), is_exact))
+        let mut parts = parts.collect::<Result<Vec<_>>>()?.concat();
+        if let [ours, theirs] = &means[..] {
+            for state in 0..graph.states {
+                let sides = [ours, theirs].map(|means| means.series(graph, state, false));
+                parts.push(self.log_ratio(&sides, &values, monitor)?);
+            }
+        }
+        Ok((parts, is_exact))
+    }
+
+    /// The logarithm of the ratio of two series, at each of the readings.
+    fn log_ratio(
+        &self,
+        sides: &[Series; 2],
+        readings: &[(usize, Vec<f64>)],
+        monitor: &Monitor,
+    ) -> Result<Part> {
+        let mut part = Part::default();
+        // A series costs the square of its length, so long ones go in pieces.
+        for readings in readings.chunks(32) {
+            let mut ratios = Series { values: Vec::new(), gradients: Vec::new() };
+            for reading in readings {
+                let [ours, theirs] = sides.each_ref().map(|side| {
+                    let found = side.at(reading);
+                    if found.value > NOBODY {
+                        found.ln()
+                    } else {
+                        found.map(f64::NEG_INFINITY, 0.0)
+                    }
+                });
+                let ratio = ours.plus(-1.0, &theirs);
+                ratios.values.push(ratio.value);
+                ratios.gradients.extend(ratio.gradient);
+            }
+            let each = Vec::from_iter((0..readings.len()).map(|l| (l, vec![1.0])));
+            let (pairs, points) = self.read(&ratios, &[&each], monitor)?.remove(0);
+            part.0.extend(pairs);
+            part.1.extend(points);
+        }
+        Ok(part)
     }
 
     /// A column for each list of readings, which weight a series from some point on.
@@ -204,7 +246,8 @@ impl Task<'_> {
         let covariance = self.joint.as_ref().map(|x| x.among(gradients, monitor)).transpose()?;
         let column = |readings: &&[(usize, Vec<f64>)]| {
             let mut part = Part::default();
-            for (first, weights) in *readings {
+            for reading in *readings {
+                let (first, weights) = reading;
                 let value = dot(weights, &series.values[*first..]);
                 let variance = covariance.as_ref().map_or(f64::NAN, |covariance| {
                     let with = |l: usize| dot(weights, &covariance.col_as_slice(l)[*first..]);
@@ -216,13 +259,7 @@ impl Task<'_> {
                 });
                 part.0.push((value, variance.sqrt()));
                 if let Some(joint) = self.joint.as_ref().filter(|_| self.request.band.is_some()) {
-                    let mut sum = Linear::constant(value, size);
-                    for (weight, row) in
-                        weights.iter().zip(series.gradients[first * size..].chunks(size))
-                    {
-                        axpy(&mut sum.gradient, *weight, row);
-                    }
-                    part.1.push((joint.entries(sum), variance));
+                    part.1.push((joint.entries(series.at(reading)), variance));
                 }
             }
             part

@@ -4,7 +4,8 @@ use super::course::{Course, Grid, Side};
 use super::graph::Graph;
 use super::march::Flows;
 use crate::bins::ranges;
-use crate::vector::axpy;
+use crate::predict::linear::Linear;
+use crate::vector::{axpy, dot};
 use crate::{Monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -17,6 +18,16 @@ pub(super) struct Series {
 }
 
 impl Series {
+    /// The sum with these weights, from point `first` on.
+    pub fn at(&self, (first, weights): &(usize, Vec<f64>)) -> Linear {
+        let size = self.gradients.len() / self.values.len();
+        let mut sum = Linear::constant(dot(weights, &self.values[*first..]), size);
+        for (l, weight) in (*first..).zip(weights) {
+            axpy(&mut sum.gradient, *weight, &self.gradients[l * size..][..size]);
+        }
+        sum
+    }
+
     pub fn minus(&self, other: &Self) -> Self {
         let mut difference = self.clone();
         axpy(&mut difference.values, -1.0, &other.values);
