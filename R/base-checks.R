@@ -168,16 +168,40 @@ check_options <- function(given, name, defaults, checks) {
   options
 }
 
+dot_names <- function(...) {
+  keys <- ...names() %||% character(...length())
+  replace(keys, is.na(keys) | !nzchar(keys), "(unnamed)")
+}
+
 # `.quiet` names what other packages pass to every method, by convention.
 check_dots <- function(..., .quiet = NULL) {
-  keys <- ...names() %||% character(...length())
-  keys[is.na(keys) | !nzchar(keys)] <- "(unnamed)"
-  if (!all(keys %in% .quiet)) {
-    warn("Unknown and ignored: ", as_code(setdiff(keys, .quiet)), ".")
+  unknown <- setdiff(dot_names(...), .quiet)
+  if (length(unknown) > 0) {
+    warn("Unknown and ignored: ", as_code(unknown), ".")
   }
 }
 
-# `given` is a list of arguments, of which those that are not NULL do nothing.
+# For methods whose numbers a misspelt argument would change.
+refuse_dots <- function(..., .quiet = NULL) {
+  unknown <- setdiff(dot_names(...), c(.quiet, "verbose"))
+  if (length(unknown) > 0) {
+    abort(
+      "Unknown argument: ",
+      as_code(unknown),
+      ". Correct its name, or leave it out."
+    )
+  }
+}
+
+# `given` is a list of arguments that cannot be used here, unless they are NULL.
+refuse_unused <- function(given, where, remedy = "Leave it out.") {
+  keys <- names(Filter(Negate(is.null), given))
+  if (length(keys) > 0) {
+    abort(as_code(keys), " cannot be used ", where, ". ", remedy)
+  }
+}
+
+# The same for arguments that could change no number.
 warn_ignored <- function(given, where) {
   keys <- names(Filter(Negate(is.null), given))
   if (length(keys) > 0) {

@@ -193,3 +193,13 @@ take_rows <- function(x, rows) {
 
 # The elements of a list that it has among `names`.
 pick_fields <- function(x, names) x[intersect(names, names(x))]
+
+# data.table sorts and edits columns in place, so what a fit keeps is a copy.
+own_copy <- function(x) {
+  if (is.double(x) && !is.object(x)) x + 0 else take_rows(x, seq_len(NROW(x)))
+}
+
+# At most `most` of `count` rows, evenly spread.
+spread_rows <- function(count, most) {
+  unique(round(seq(1, count, length.out = min(most, count))))
+}

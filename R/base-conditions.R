@@ -1,9 +1,9 @@
 # Errors, warnings and messages, and the phrases that they share.
 
-abort <- function(...) {
+abort <- function(..., class = NULL) {
   stop(errorCondition(
     paste0(...),
-    class = "lexishaz_error",
+    class = c(class, "lexishaz_error"),
     call = user_call()
   ))
 }

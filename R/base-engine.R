@@ -50,6 +50,8 @@ loaded_in <- new.env()
 
 .onLoad <- function(libname, pkgname) {
   loaded_in$process <- Sys.getpid()
+  # DBI finds its methods by S4, which must be told that this is a data frame.
+  methods::setOldClass(c("lexishaz_prediction", "data.frame"))
   # marginaleffects takes only the classes that it is told of.
   classes <- getOption("marginaleffects_model_classes")
   options(marginaleffects_model_classes = union(classes, "lexishaz"))

@@ -67,7 +67,7 @@ can_evaluate <- function(expr, newdata) {
 
 # What `data` lacks is looked for where the call was made, then with the
 # formula.
-evaluate_in <- function(expr, name, data, envs) {
+place_of <- function(expr, data, envs) {
   found <- vapply(
     setdiff(all.vars(expr), names(data)),
     function(variable) {
@@ -75,7 +75,11 @@ evaluate_in <- function(expr, name, data, envs) {
     },
     NA
   )
-  env <- envs[[if (length(found) == 0 || any(found)) 1 else 2]]
+  envs[[if (length(found) == 0 || any(found)) 1 else 2]]
+}
+
+evaluate_in <- function(expr, name, data, envs) {
+  env <- place_of(expr, data, envs)
   value <- evaluating(as_code(name), eval(expr, data, env), data)
   if (is.null(value) && call_name(expr) %in% c("$", "[[")) {
     abort("`", name, "` is `", deparse1(expr), "`, which does not exist.")
@@ -141,16 +145,6 @@ with_seed <- function(seed, expr) {
   expr
 }
 
-# An argument that may be the bare name of a column of `data`. A variable that
-# holds a name goes first.
-column_or_value <- function(expr, value, data) {
-  if (!is.name(expr) || !as.character(expr) %in% names(data)) {
-    return(value)
-  }
-  value <- tryCatch(value, error = function(e) NULL)
-  if (is_string(value)) value else as.character(expr)
-}
-
 # A fit keeps no environment. So this finds the nearest frame, outside other
 # packages, that sees the data of its call.
 frame_of_call <- function(call, env) {
@@ -185,7 +179,10 @@ formula_constants <- function(exprs, data, env, count) {
   functions <- setdiff(called_functions(variables), c("", "ps", "tv", "offset"))
   functions <- functions[!vapply(functions, exists, NA, envir = baseenv())]
   c(
-    Filter(function(x) !is.null(x) && NROW(x) != count, values),
+    lapply(
+      Filter(function(x) !is.null(x) && NROW(x) != count, values),
+      function(x) if (is.atomic(x) && is.null(attributes(x))) own_copy(x) else x
+    ),
     Filter(is.function, find(functions, "function"))
   )
 }

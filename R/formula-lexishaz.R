@@ -319,7 +319,9 @@ lexishaz <- function(
     )
     with_dispersion(model, dispersion)
   })
-  fit_outcomes(models, followup, coded$coding, bare_call(match.call()))
+  call <- bare_call(match.call())
+  followup <- with_origin(followup, source, call, models[[1]], coded$coding)
+  fit_outcomes(models, followup, coded$coding, call)
 }
 
 # A ratio has no unit.

@@ -103,3 +103,24 @@ warn_if_incommensurate <- function(terms, breaks) {
     )
   }
 }
+
+# The follow-up with a sample that lets its fit stand alone.
+with_origin <- function(followup, source, call, model, coding) {
+  used <- c(
+    names(source$columns),
+    all.vars(source$formula),
+    names(followup$variables),
+    "lex.dur"
+  )
+  sample <- new_sample(
+    followup$sample,
+    variables = lean_variables(
+      followup$variables,
+      model$data,
+      coding,
+      followup$clocks
+    ),
+    origin = origin_of(call, source$data, used, source$places[[1]])
+  )
+  new_followup(followup, sample = sample)
+}

@@ -8,7 +8,7 @@ read_data <- function(source, request, spacing) {
     return(read_followup(response, source))
   }
   is_local <- !is_table_formula(formula) && !is_remote(source$data)
-  warn_ignored(
+  refuse_unused(
     list(from = source$from, to = if (!is_local) source$to),
     "unless `data` is a `Lexis` object and the formula has no response"
   )
@@ -35,7 +35,7 @@ read_data <- function(source, request, spacing) {
   response <- without_slivers(read_spells(source), source$data[["lex.id"]])
   warn_if_restarting(response, source$data)
   if (is.null(response$cause)) {
-    warn_ignored(
+    refuse_unused(
       source["to"],
       "unless the status is a factor, or `data` a `Lexis` object"
     )

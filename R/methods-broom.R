@@ -96,8 +96,11 @@ augment.lexishaz <- function(
           NULL
         })
       }
-    points$data <- fitted_rows(cells, fits[[1]]) %||% points$data
-    points$padding <- NULL
+    points <- new_population(
+      points,
+      data = fitted_rows(cells, fits[[1]]) %||% points$data,
+      padding = NULL
+    )
   } else {
     warn_ignored(
       list(data = data, type.residuals = type.residuals),
@@ -105,7 +108,14 @@ augment.lexishaz <- function(
     )
     z <- list(...)[["z"]] %||% covariates_in(newdata, fits)
     times <- lapply(c(u = "u", s = "s", t = "t"), function(x) list(...)[[x]])
-    points <- read_points(fits, newdata, times, z, parent.frame())
+    points <- each_row(
+      fits,
+      newdata,
+      u = times$u,
+      s = times$s,
+      t = times$t,
+      z = z
+    )
   }
   found <- answer_request(new_request(
     fits,

@@ -20,7 +20,12 @@
 #' survival::concordance(fit)
 #' @importFrom survival concordance
 #' @export
-concordance.lexishaz <- function(object, ..., newdata = NULL) {
+concordance.lexishaz <- function(
+  object,
+  ...,
+  newdata = NULL,
+  outside = c("missing", "nearest")
+) {
   options <- check_named_list(list(...), "...")
   fits <- cause_fits(object)
   if (!has_product_limit(fits[[1]])) {
@@ -31,7 +36,13 @@ concordance.lexishaz <- function(object, ..., newdata = NULL) {
     outcome <- observed_outcome(fits)
   } else {
     outcome <- new_outcome(object, newdata, parent.frame())
-    points <- read_points(fits, newdata, list(s = 0), NULL, parent.frame())
+    points <- each_row(
+      fits,
+      newdata,
+      s = 0,
+      z = covariates_in(newdata, fits),
+      outside = read_outside(outside)
+    )
   }
   count <- length(points$s)
   each <- function(x) if (!is.null(x)) rep(x, length(fits))
@@ -73,9 +84,13 @@ ranking_risk <- function(fit, design, points) {
   events <- colSums(fit$estimates$events)
   at <- findInterval(c(0.1, 0.9), cumsum(events) / sum(events)) + 1:2
   ends <- pmin(fit$model$data$breaks$s[at], fit$model$bases$s$range[2])
-  points$from <- rep(ends[1], length(points$s))
-  points$s[] <- ends[2]
-  points$designs <- list(design)
+  count <- length(points$s)
+  points <- new_population(
+    points,
+    from = rep(ends[1], count),
+    s = rep(ends[2], count),
+    designs = list(design)
+  )
   request <- new_request(list(fit), points, "cumhazard", se = FALSE)
   answer_request(request)$cumhazard
 }
@@ -102,6 +117,6 @@ new_outcome <- function(object, newdata, env) {
       records$event
     },
     is_late = !is.null(records$entry),
-    person = piece_ids(fit, newdata, NULL, env)
+    person = piece_ids(fit, plain_rows(newdata))
   )
 }

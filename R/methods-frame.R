@@ -55,24 +55,36 @@ model.frame.lexishaz <- function(formula, data = NULL, ...) {
   )
 }
 
-# The data of a fit's call, as they are now.
-call_data <- function(object, env) {
+# The data of a fit's call, unless they have changed. If `only_order` matters,
+# their columns may have got another unit since.
+call_data <- function(object, env, only_order = FALSE) {
   data <- evaluating(
     "the data of the fit (pass them as `data`)",
     eval(object$call[["data"]], frame_of_call(object$call, env))
   )
   if (is.data.frame(data)) {
     fit <- cause_fits(object)[[1]]
-    check_row_order(check_row_count(data, fit), fit)
+    check_row_count(data, fit)
+    origin <- fit$sample$origin
+    is_same <- has_fingerprint(data, origin) ||
+      ((only_order || is.null(origin)) &&
+        !is_sorted_since(data, origin) &&
+        has_same_order(data, fit))
+    if (!is_same) {
+      abort(
+        "The data have changed since the fit: their rows are in another order, ",
+        "or hold other values. Fit again, or pass the fitted data as `data`."
+      )
+    }
   }
   data
 }
 
-# Rows are paired with the fit's records by position. Their times and covariates
-# must still rise and fall together, in whatever unit the fit holds them.
-check_row_order <- function(data, fit) {
+# Whether the times and covariates of the rows still rise and fall with those of
+# the fit. One of format 4 or before has no fingerprint to say more.
+has_same_order <- function(data, fit) {
   own <- record_points(list(fit), NULL)
-  rows <- unique(round(seq(1, length(own$s), length.out = 1000)))
+  rows <- spread_rows(length(own$s), 1000)
   some <- take_rows(as.data.frame(data), fit$sample$kept[rows] %||% rows)
   # What can no longer be read says nothing of the order.
   quietly <- function(value) {
@@ -103,12 +115,7 @@ check_row_order <- function(data, fit) {
     any(agreement(now[[name]], then[[name]]) < 0.9, na.rm = TRUE) &&
       !isTRUE(entry > 0.99)
   }
-  if (any(vapply(intersect(names(now), names(then)), is_moved, NA))) {
-    abort(
-      "The data have changed since the fit: their rows are in another order, ",
-      "or hold other values. Fit again, or pass the fitted data as `data`."
-    )
-  }
+  !any(vapply(intersect(names(now), names(then)), is_moved, NA))
 }
 
 check_row_count <- function(data, fit) {
@@ -192,4 +199,26 @@ weights.lexishaz <- function(object, ...) {
 na.action.lexishaz <- function(object, ...) {
   check_dots(...)
   cause_fits(object)[[1]]$na.action
+}
+
+# The `fits` of an object as the subject of a question. Its data are only looked
+# for, from `env`, if a column is wanted that the fit does not keep.
+subject_of <- function(object, fits, env) {
+  hazard_subject(fits, function(name) {
+    data <- tryCatch(
+      call_data(object, env, only_order = TRUE),
+      error = function(e) NULL
+    )
+    take_rows(check_found(data, name), fits[[1]]$sample$kept)
+  })
+}
+
+check_found <- function(data, name) {
+  if (!is.data.frame(data)) {
+    abort(
+      sprintf("The fit does not keep `%s`, and its data are gone, ", name),
+      "or have changed or been sorted. Give the people in `newdata`."
+    )
+  }
+  as.data.frame(data)
 }

@@ -81,13 +81,26 @@ get_predict.lexishaz <- function(model, newdata, type = "lp", ...) {
       "cif"[has_causes(model)]
     )
   )
-  values <- if (type %in% linear) {
-    predict(model, newdata, type = type)
-  } else {
+  answer <- function(quantity) {
     z <- covariates_in(newdata, fits)
-    points <- read_points(fits, newdata, list(), z, parent.frame())
-    points <- within_basis(fits, points)
-    do.call(cbind, answer_request(new_request(fits, points, type, se = FALSE)))
+    points <- each_row(fits, newdata, z = z, outside = "nearest")
+    warn_if_moved(points)
+    do.call(
+      cbind,
+      answer_request(new_request(fits, points, quantity, se = FALSE))
+    )
+  }
+  if (type %in% linear) {
+    values <- as.matrix(predict(model, newdata, type = "lp"))
+    whole <- varies_surface(newdata, fits[[1]], list(...)[["mfx"]])
+    if (any(whole)) {
+      totals <- vapply(fits, observed_totals, c(0, 0))
+      crude <- rep(log(totals[1, ] / totals[2, ]), each = nrow(newdata))
+      values[whole, ] <- (answer("loghazard") - crude)[whole, ]
+    }
+    values <- if (type == "risk") exp(values) else values
+  } else {
+    values <- answer(type)
   }
   found <- data.frame(
     rowid = newdata[["rowid"]] %||% seq_len(nrow(newdata)),
@@ -97,6 +110,24 @@ get_predict.lexishaz <- function(model, newdata, type = "lp", ...) {
     found$group <- rep(names(fits), each = nrow(newdata))
   }
   found
+}
+
+# The rows in which marginaleffects varies a time scale or a stratum: as the term
+# of a contrast, or along a grid. `mfx` is its record of the call, if it passes one.
+varies_surface <- function(newdata, fit, mfx) {
+  ours <- c(
+    scale_columns(fit$clocks),
+    special_names(fit$coding$specials$stratum)
+  )
+  slots <- attributes(mfx)
+  gridded <- intersect(
+    ours,
+    c(slots[["variable_names_datagrid"]], names(slots[["variables"]]))
+  )
+  is_varied <- function(name) length(unique(newdata[[name]])) > 1
+  is_all <- any(paste0("contrast_", ours) %in% names(newdata)) ||
+    (is.null(newdata[["term"]]) && any(vapply(gridded, is_varied, NA)))
+  rep_len(is_all | (newdata[["term"]] %||% "") %in% ours, nrow(newdata))
 }
 
 # nolint end

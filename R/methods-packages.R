@@ -12,12 +12,15 @@
 #' * **riskRegression**: `predictRisk()`, and through it `Score()`. With
 #'   competing risks, give the `cause` by its name or its number. The risk of an
 #'   excess hazard is that of any death. A `u` or a [ps()] covariate beyond the
-#'   fit is taken at its edge, with a warning.
+#'   fit is taken at its edge, with a warning unless `outside` is given.
 #' * **parameters**: `model_parameters()`, for the linear effects, with
 #'   `p_adjust`, `keep` and `drop`.
 #' * **marginaleffects**: `type` is `"lp"`, the default, `"risk"`, or one of
 #'   `"survival"`, `"hazard"`, `"cumhazard"`, `"rmst"` and `"cif"`, at the `u`
-#'   and `s` of each row. Errors allow for the surface too.
+#'   and `s` of each row. Errors allow for the surface too. The linear predictor
+#'   does not hold the time scales or the strata. So where one of those is
+#'   varied, `"risk"` is the row's whole hazard over the crude rate, and `"lp"`
+#'   its logarithm.
 #' * **broom.helpers**, and so gtsummary: through [tidy()] and [model.frame()].
 #' * **car**: see [drop1.lexishaz()].
 #'
@@ -26,6 +29,7 @@
 #' @param times Numeric vector: the values of `s`.
 #' @param cause String or number: the cause, with competing risks.
 #' @param ... Not used.
+#' @param outside String, as in [predict.lexishaz()], or `NULL`.
 #' @return `predictRisk()` gives a matrix with a row per row of `newdata` and a
 #'   column per time: the probability of the event by then.
 #' @examplesIf requireNamespace("emmeans", quietly = TRUE)
@@ -33,23 +37,29 @@
 #' pairs(emmeans::emmeans(fit, "rx"), type = "response")
 #' @name other-packages
 #' @exportS3Method riskRegression::predictRisk
-predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
+predictRisk.lexishaz <- function(
+  object,
+  newdata,
+  times,
+  cause = 1,
+  ...,
+  outside = NULL
+) {
   fits <- cause_fits(object)
   times <- check_numbers(times, "times", NULL)
-  where <- list(
-    newdata = within_curves(newdata, fits[[1]]$coding),
-    times = pmax(times, start_of(fits[[1]]))
-  )
-  whom <- list(z = covariates_in(newdata, fits))
-  rows <- read_rows(fits, where, whom, parent.frame())
-  rows <- within_basis(fits, rows)
-  asked <- if (has_causes(object)) "cif" else "survival"
-  request <- new_request(
+  at <- pmax(times, start_of(fits[[1]]))
+  people <- each_row(
     fits,
-    points_at_times(rows, where$times),
-    asked,
-    se = FALSE
+    newdata,
+    times = at,
+    z = covariates_in(newdata, fits),
+    outside = read_outside(outside %||% "nearest")
   )
+  if (is.null(outside)) {
+    warn_if_moved(people)
+  }
+  asked <- if (has_causes(object)) "cif" else "survival"
+  request <- new_request(fits, people, asked, se = FALSE, times = at)
   found <- answer_request(request, flagged = is_excess(fits[[1]]$model))
   risk <- if (has_causes(object)) {
     found[[find_cause(fits, cause)]]
@@ -64,18 +74,6 @@ predictRisk.lexishaz <- function(object, newdata, times, cause = 1, ...) {
     )
   }
   as_grid(risk, times)
-}
-
-within_curves <- function(newdata, coding) {
-  newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
-  for (label in names(coding$smooths)) {
-    name <- deparse1(match.call(ps, str2lang(label))$x)
-    if (is.numeric(newdata[[name]])) {
-      limits <- coding$smooths[[label]]$basis$range
-      newdata[[name]] <- nearest_within(unlabel(newdata[[name]]), limits, name)
-    }
-  }
-  newdata
 }
 
 find_cause <- function(fits, cause) {
@@ -141,7 +139,7 @@ emm_basis.lexishaz <- function(
     time <- NULL
   }
   designs <- lapply(fits, function(fit) {
-    x <- linear_rows(fit, grid, time, NULL, globalenv())$x
+    x <- linear_rows(fit, grid, list(s = time), NULL)$x
     x - rep(border_means(fit), each = nrow(x))
   })
   list(
@@ -194,7 +192,7 @@ model_parameters.lexishaz <- function(
   keep = NULL,
   drop = NULL
 ) {
-  check_dots(..., .quiet = c("verbose", "effects", "component"))
+  check_dots(..., .quiet = c("verbose", "effects", "component", "ci_random"))
   found <- tidy(model, TRUE, check_level(ci, "ci"), exponentiate)
   method <- check_choice(
     p_adjust %||% "none",
@@ -246,6 +244,13 @@ model_parameters.lexishaz <- function(
 get_data.lexishaz <- function(x, ...) {
   kept <- cause_fits(x)[[1]]$sample$kept
   take_rows(as.data.frame(call_data(x, parent.frame())), kept)
+}
+
+# Tests are by the normal and the chi-square distribution. Otherwise every spline
+# would be taken off the number of events.
+#' @exportS3Method insight::get_df
+get_df.lexishaz <- function(x, type = "residual", ...) {
+  if (identical(type, "model")) total_of(cause_fits(x), "ed") else Inf
 }
 
 # The time scales are predictors too.

@@ -210,61 +210,118 @@ predict.lexishaz <- function(
   frailty = c("auto", "group", "average", "zero"),
   along = c("cohort", "period"),
   by = NULL,
-  standard = NULL
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 ) {
-  check_dots(...)
-  fits <- along_lines(cause_fits(object), along)
+  refuse_dots(..., .quiet = "na.action")
+  fits <- cause_fits(object)
   newdata <- newdata %||% originaldata
   by <- name_or_value(substitute(by), by)
-  where <- list(
+  average <- read_average(average, !missing(average), by, standard)
+  env <- parent.frame()
+  question <- new_question(
+    row_arguments(
+      environment(),
+      names(newdata) %||% variable_names(fits[[1]]),
+      env
+    ),
     newdata = newdata,
+    reference = reference,
     u = u,
     s = s,
     t = t,
     times = times,
-    from = column_or_value(substitute(from), from, newdata),
-    reference = reference
-  )
-  whom <- list(
     z = z,
-    id = column_or_value(substitute(id), id, newdata),
-    weights = read_weights_argument(
-      substitute(weights),
-      weights,
-      newdata,
-      parent.frame()
-    ),
-    average = read_average(average, !missing(average), by, standard),
-    path = check_flag(path, "path"),
-    frailty = if (!missing(frailty)) frailty
+    by = read_by(by, newdata, average),
+    standard = standard,
+    frailty = read_frailty(frailty, fits),
+    outside = read_outside(outside)
   )
-  what <- list(level = level, se = se, rmst = rmst, simultaneous = simultaneous)
+  mode <- read_mode(question, fits[[1]], average, check_flag(path, "path"))
   check_flag(se.fit, "se.fit")
-  if (is.null(type)) {
-    whom <- c(
-      whom,
-      if (whom$average) {
-        read_grouping_arguments(object, newdata, by, standard, parent.frame())
+  if (!is.null(type)) {
+    others <- list(
+      average = average,
+      path = path,
+      rmst = rmst,
+      simultaneous = simultaneous,
+      frailty = question$frailty %in% c("group", "average")
+    )
+    check_type(type, question, others)
+    what <- list(
+      type = type,
+      se = se.fit || (!missing(se) && check_flag(se, "se"))
+    )
+    return(linear_answer(subject_of(object, fits, env), question, what))
+  }
+  fits <- if (mode == "rates") {
+    lapply(fits, as_period)
+  } else {
+    along_lines(fits, along)
+  }
+  question <- hazard_question(fits, question, mode = mode)
+  is_compared <- !is.null(reference)
+  if (mode == "rates") {
+    refuse_unused(
+      list(rmst = if (!isFALSE(rmst)) rmst),
+      "in standardised rates",
+      "Give `times`."
+    )
+  }
+  request <- read_request(
+    subject_of(object, fits, env),
+    question,
+    if (mode == "rates") {
+      c("hazard", if (is_compared) c("hazard_ratio", "hazard_difference"))
+    } else {
+      usual_quantities(fits, check_flag(rmst, "rmst"), is_compared)
+    },
+    level = level,
+    se = se,
+    simultaneous = simultaneous
+  )
+  if (mode == "points" && !is.null(newdata) && is.null(question$from)) {
+    inform_if_pieces(fits[[1]], request$people$rows, question$id)
+  }
+  as_prediction(
+    prediction_frame(request),
+    request,
+    question,
+    usual_estimates(fits)
+  )
+}
+
+# A standard without times asks for rates, if `s` is the age.
+read_mode <- function(question, fit, average, path) {
+  if (path && average) {
+    abort("`path = TRUE` with `average = TRUE` is not supported.")
+  }
+  if (is.null(question$standard) || !is.null(question$times)) {
+    return(
+      if (path) {
+        "path"
+      } else if (average) {
+        "average"
+      } else {
+        "points"
       }
     )
-    read <- if (wants_rates(fits[[1]], where, whom)) {
-      rates_request
-    } else {
-      read_request
-    }
-    request <- read(fits, where, whom, what, parent.frame())
-    used <- c(
-      whom[["by"]],
-      unlist(Filter(is_string, c(where[c("u", "s", "t", "from")], whom["id"])))
-    )
-    return(as_prediction(
-      prediction_frame(request),
-      fits,
-      names(request$points$data),
-      usual_estimates(fits),
-      used
-    ))
   }
+  if (is_over_age(fit, question$age)) {
+    return("rates")
+  }
+  if (is.null(question$s) && !has_time(question$newdata, "s", fit$clocks)) {
+    abort(
+      "For standardised survival, give `times`. For standardised rates, the ",
+      "time scale `s` must be the age: if it is, add `age = \"s\"`."
+    )
+  }
+  "average"
+}
+
+# `others` are flags that a linear predictor cannot follow.
+check_type <- function(type, question, others) {
   if (!isTRUE(type %in% c("lp", "risk"))) {
     abort(
       "`type` must be \"lp\" or \"risk\", not ",
@@ -272,8 +329,12 @@ predict.lexishaz <- function(
       ". Without it, hazards and survival are columns of the result."
     )
   }
-  unused <- c(where[c("times", "from")], whom[names(whom) != "z"], what[3:4])
-  warn_ignored(Filter(Negate(isFALSE), unused), "with `type`")
-  se <- se.fit || (!missing(se) && check_flag(se, "se"))
-  linear_answer(fits, where, z, list(type = type, se = se), parent.frame())
+  refuse_unused(
+    c(
+      unclass(question)[c("times", "from", "weights", "age")],
+      Filter(Negate(isFALSE), others)
+    ),
+    "with `type`",
+    "Leave one of them out."
+  )
 }

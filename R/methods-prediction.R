@@ -51,13 +51,16 @@ autoplot.lexishaz_prediction <- function(object, y = NULL, along = NULL, ...) {
   if (ncol(part) < ncol(x) && !has_limits(part)) {
     return(as.data.frame(part))
   }
-  structure(part, about = attr(x, "about"))
+  structure(part, about = attr(x, "about"), standard = attr(x, "standard"))
 }
 
 #' @method as.data.frame lexishaz_prediction
 #' @export
 as.data.frame.lexishaz_prediction <- function(x, ...) {
-  as.data.frame(structure(x, class = "data.frame", about = NULL), ...)
+  as.data.frame(
+    structure(x, class = "data.frame", about = NULL, standard = NULL),
+    ...
+  )
 }
 
 #' @method all.equal lexishaz_prediction
@@ -69,22 +72,55 @@ all.equal.lexishaz_prediction <- function(target, current, ...) {
   all.equal(as.data.frame(target), current, ...)
 }
 
+#' @export
+print.lexishaz_prediction <- function(x, ...) {
+  NextMethod()
+  standard <- attr(x, "standard")
+  if (!is.null(standard)) {
+    cat(
+      "Standard population: ",
+      standard$name,
+      "\nAges: from ",
+      standard$age,
+      "\n",
+      sep = ""
+    )
+  }
+  invisible(x)
+}
+
 # nolint end
 
-# `given` names the columns of `table` that came from the user or name a row.
-as_prediction <- function(table, fits, given, quantity, used = NULL) {
+# The answer to a request, with what its plot and its print need. `quantity`
+# holds the estimates that a plot prefers.
+as_prediction <- function(table, request, question, quantity, used = NULL) {
+  fits <- request$fits
   fit <- fits[[1]]
+  people <- request$people
+  # The columns that came from the user, or that name a row.
+  own <- c("s", "prob", "state", "initial_state")
+  given <- intersect(
+    names(table),
+    c(names(people$groups %||% people$data), own)
+  )
+  named <- unclass(question)[c(
+    "u",
+    "s",
+    "t",
+    "from",
+    "id",
+    "state",
+    "duration"
+  )]
   used <- c(
     used,
+    question$by,
+    unlist(Filter(is_string, named)),
     unlist(lapply(fits, covariate_names)),
     # Beside `s`, a record's own time is not that of the prediction.
     scale_columns(fit$clocks, c("u", "v", "t", if (!"s" %in% given) "s")),
     special_names(fit$coding$population),
-    "u",
-    "v",
-    "s",
-    "t",
-    "prob"
+    c("u", "v", "s", "t", "prob")
   )
   about <- c(
     about_prediction(fit, intersect(given, used), quantity),
@@ -93,7 +129,8 @@ as_prediction <- function(table, fits, given, quantity, used = NULL) {
   structure(
     table,
     class = c("lexishaz_prediction", "data.frame"),
-    about = about
+    about = about,
+    standard = people$standard
   )
 }
 
@@ -113,42 +150,17 @@ usual_estimates <- function(fits) {
   )
 }
 
-# What predict() and quantile() are told of groups. The fit's own data are only
-# looked for if they are needed.
-read_grouping_arguments <- function(object, newdata, by, standard, env) {
-  if (inherits(by, "formula")) {
-    by <- all.vars(by)
-  }
-  grouped <- if (inherits(newdata, "grouped_df")) {
-    setdiff(names(attr(newdata, "groups")), ".rows")
-  }
-  list(
-    by = if_given(by, check_names, "by") %||% grouped,
-    standard = standard,
-    own = function() {
-      data <- tryCatch(call_data(object, env), error = function(e) NULL)
-      if (!is.data.frame(data)) {
-        abort(
-          "The data of the fit are gone, or have changed or been sorted. Give ",
-          "the people in `newdata`."
-        )
-      }
-      take_rows(as.data.frame(data), cause_fits(object)[[1]]$sample$kept)
-    }
-  )
-}
-
-# `by` and `standard` ask for an average, unless that is refused.
-read_average <- function(average, is_given, by, standard) {
-  is_asked <- !is.null(by %||% standard)
-  if (is_asked && is_given && isFALSE(average)) {
-    abort("`by` and `standard` are for averages, but `average` is FALSE.")
-  }
-  is_asked || check_flag(average, "average")
-}
-
 # The arguments of plot() that only predict() takes.
-prediction_keys <- c("from", "average", "by", "standard", "weights", "times")
+prediction_keys <- c(
+  "from",
+  "average",
+  "by",
+  "standard",
+  "weights",
+  "times",
+  "age",
+  "outside"
+)
 
 # The panels of a fit's plot, by way of a table of predictions.
 predicted_panels <- function(x, kind, view, asked, options, env) {
@@ -200,7 +212,7 @@ predicted_panels <- function(x, kind, view, asked, options, env) {
 
 # Standardised rates run along the periods instead.
 curve_times <- function(fit, asked, options) {
-  if (has_own_cells(fit) && !is.null(asked[["standard"]])) {
+  if (!is.null(asked[["standard"]]) && is_over_age(fit, asked[["age"]])) {
     return(NULL)
   }
   range <- fit$model$bases$s$range

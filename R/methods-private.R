@@ -56,11 +56,15 @@ strip_records <- function(fit) {
     fit$sample,
     person = NULL,
     kept = NULL,
+    variables = NULL,
+    origin = NULL,
+    columns = lapply(fit$sample$columns, bare_expression),
     rounding = rounding
   )
   changed_fit(
     without_leverages(fit),
     coding = bare_coding(fit$coding),
+    clocks = bare_clocks(fit$clocks),
     na.action = NULL,
     call = without_values(fit$call)
   )
@@ -82,6 +86,9 @@ bare_coding <- function(coding) {
     if (length(part$constants) > 0) {
       part$constants <- bare_values(part$constants)
     }
+    if (length(part$variables) > 0) {
+      part$variables <- lapply(part$variables, bare_expression)
+    }
     part
   }
   new_coding(
@@ -89,6 +96,28 @@ bare_coding <- function(coding) {
     constants = bare_values(coding$constants),
     specials = if (!is.null(specials)) lapply(specials, bare),
     population = bare(coding$population)
+  )
+}
+
+# A frozen expression holds what it took from outside the data.
+bare_expression <- function(expr, whole = expr) {
+  if (is.call(expr)) {
+    expr[] <- lapply(expr, bare_expression, whole)
+    expr
+  } else if (is.function(expr) || (is.atomic(expr) && length(expr) > 1)) {
+    bare_constant(expr, paste("a value for", toString(all.vars(whole))))
+  } else {
+    expr
+  }
+}
+
+bare_clocks <- function(clocks) {
+  new_clocks(
+    clocks,
+    scales = lapply(clocks$scales, bare_expression),
+    entry = bare_expression(clocks$entry),
+    anchor = bare_expression(clocks$anchor),
+    running = lapply(clocks$running, bare_expression)
   )
 }
 

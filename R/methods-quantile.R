@@ -44,10 +44,12 @@ quantile.lexishaz <- function(
   along = c("cohort", "period"),
   reference = NULL,
   by = NULL,
-  standard = NULL
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 ) {
   by <- name_or_value(substitute(by), by)
-  check_dots(...)
+  refuse_dots(..., .quiet = c("na.rm", "names"))
   if (is.numeric(newdata) && missing(probs)) {
     probs <- newdata
     newdata <- NULL
@@ -57,58 +59,42 @@ quantile.lexishaz <- function(
   }
   fits <- along_lines(cause_fits(x), along)
   check_cohorts(fits[[1]]$clocks, newdata, u)
-  where <- list(
+  average <- read_average(
+    average %||% is.null(newdata %||% u),
+    !is.null(average),
+    by,
+    standard
+  )
+  env <- parent.frame()
+  question <- new_question(
+    row_arguments(
+      environment(),
+      names(newdata) %||% variable_names(fits[[1]]),
+      env
+    ),
+    mode = if (average) "average" else "points",
     newdata = newdata,
     reference = reference,
     u = u,
-    from = column_or_value(substitute(from), from, newdata)
-  )
-  whom <- list(
-    frailty = frailty,
+    times = start_of(fits[[1]]),
     z = z %||% covariates_in(newdata, fits),
-    weights = read_weights_argument(
-      substitute(weights),
-      weights,
-      newdata,
-      parent.frame()
-    ),
-    average = read_average(
-      average %||% is.null(newdata %||% u),
-      !is.null(average),
-      by,
-      standard
-    )
+    by = read_by(by, newdata, average),
+    standard = standard,
+    frailty = read_frailty(frailty, fits),
+    outside = read_outside(outside)
   )
-  if (whom$average) {
-    whom <- c(
-      whom,
-      read_grouping_arguments(x, newdata, by, standard, parent.frame())
-    )
-  }
-  if (!is.null(reference)) {
-    where <- with_own_people(where, whom)
-  }
-  where$times <- start_of(fits[[1]])
-  rows <- read_rows(fits, where, whom, parent.frame())
-  points <- arrange_rows(fits, rows, where, whom, parent.frame())
-  others <- if (!is.null(reference)) {
-    read_reference(fits, rows, points, where, whom, parent.frame())
-  }
-  points$data[["s"]] <- if (!whom$average) where$newdata[["s"]]
-  table <- quantile_frame(
-    fits,
-    points,
-    others,
-    probs,
-    check_level(level, "level")
+  question <- with_times_as_rows(question, fits)
+  request <- read_request(
+    subject_of(x, fits, env),
+    question,
+    NULL,
+    level = level
   )
-  used <- c(whom[["by"]], unlist(Filter(is_string, where[c("u", "from")])))
   as_prediction(
-    table,
-    fits,
-    c(names(points$data), "prob"),
-    c("quantile_difference", "quantile"),
-    used
+    quantile_frame(request, probs),
+    request,
+    question,
+    c("quantile_difference", "quantile")
   )
 }
 

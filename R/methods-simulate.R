@@ -23,7 +23,7 @@
 #' @importFrom stats simulate
 #' @export
 simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
-  check_dots(...)
+  refuse_dots(...)
   fits <- cause_fits(object)
   nsim <- check_whole(nsim, "nsim")
   records <- fit_records(fits[[1]])
@@ -59,35 +59,63 @@ simulate.lexishaz <- function(object, nsim = 1, seed = NULL, ...) {
 
 draw_responses <- function(fits, nsim, censoring) {
   records <- fit_records(fits[[1]])
-  points <- record_points(fits, NULL)
+  pieces <- read_lives(fits)
+  points <- new_population(record_points(fits, NULL), from = records$entry)
   count <- length(points$s)
-  points$from <- records$entry
   lives <- run_quantiles(fits, points, stats::rexp(nsim * count))$time
   lives <- matrix(replace(lives, is.na(lives), Inf), nsim)
-  censor <- new_censor(fits)
+  censor <- new_censor(fits, pieces$is_last)
   lapply(seq_len(nsim), function(k) {
     end <- censor()
-    points$s <- pmin(lives[k, ], end)
+    s <- pmin(lives[k, ], end)
     status <- as.double(lives[k, ] <= end)
+    is_over <- marked_before(
+      c(FALSE, status > 0)[pieces$before + 1],
+      pieces$before
+    )
+    status[is_over] <- 0
     if (!is.null(names(fits))) {
       status <- factor(
-        status * draw_causes(fits, points),
+        status * draw_causes(fits, new_population(points, s = s)),
         0:length(fits),
         c(censoring, names(fits))
       )
     }
-    do.call(Surv, Filter(length, list(records$entry, points$s, status)))
+    # The rows that follow a person's event have no time at risk.
+    s[is_over] <- NA
+    do.call(Surv, Filter(length, list(records$entry, s, status)))
   })
 }
 
-# A function that draws a time of censoring for each record.
-new_censor <- function(fits) {
+# The row `before` each in its person's life, or 0, and whether it `is_last`.
+read_lives <- function(fits) {
+  outcome <- observed_outcome(fits)
+  person <- fits[[1]]$sample$person
+  if (
+    is.null(person) &&
+      !is.null(continuations(fit_records(fits[[1]]), outcome$cause == 0))
+  ) {
+    abort(
+      "Many rows start where another is censored, so they look like split ",
+      "records. To simulate whole lives, fit with `id`."
+    )
+  }
+  before <- rows_before(person %||% seq_along(outcome$exit), outcome$entry)
+  if (any(outcome$cause[before] > 0)) {
+    abort("Simulating events that recur is not supported.")
+  }
+  list(before = before, is_last = !seq_along(before) %in% before)
+}
+
+# A function that draws a time of censoring for each record. A row that is not
+# its person's last just ends, and is no sign of censoring.
+new_censor <- function(fits, is_last) {
   outcome <- observed_outcome(fits)
   records <- fit_records(fits[[1]])
   ended <- outcome$cause > 0
   curve <- survival::survfit(
     response ~ 1,
-    list(response = Surv(outcome$entry, outcome$exit, !ended)),
+    list(response = Surv(outcome$entry, outcome$exit, !ended & is_last)),
     weights = records$weight,
     se.fit = FALSE,
     timefix = FALSE,

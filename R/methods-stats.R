@@ -116,9 +116,20 @@ update.lexishaz <- function(
     )
   }
   changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
-  call <- as.call(utils::modifyList(as.list(call), changes))
   fit <- cause_fits(object)[[1]]
-  env <- frame_of_call(call, parent.frame())
+  env <- frame_of_call(
+    utils::modifyList(as.list(call), changes),
+    parent.frame()
+  )
+  if (!has_formula(fit)) {
+    check_same_bins(call, changes, fit, env)
+  }
+  call <- changed_call(
+    call,
+    changes,
+    if (has_formula(fit)) fit$sample$origin,
+    env
+  )
   if (has_formula(fit) || !missing(formula.)) {
     model <- formula(object)
     call$formula <- if (missing(formula.)) model else update(model, formula.)
@@ -159,7 +170,7 @@ residuals.lexishaz <- function(
   type = c("martingale", "deviance", "pearson"),
   ...
 ) {
-  check_dots(...)
+  refuse_dots(...)
   type <- check_choice(type, "type", c("martingale", "deviance", "pearson"))
   fits <- cause_fits(object)
   found <- lapply(fits, record_residuals, type)
@@ -198,4 +209,31 @@ warn_if_rates_differ <- function(objects) {
 #' @export
 sigma.lexishaz <- function(object, ...) {
   abort("A hazard model has no residual standard deviation.")
+}
+
+# As check_origin(), for a fit of binned data.
+check_same_bins <- function(call, changes, fit, env) {
+  key <- intersect(
+    c("data2ts", "data1ts"),
+    setdiff(names(call), names(changes))
+  )
+  if (length(key) == 0 || !is.null(fit$digest)) {
+    return(invisible())
+  }
+  binned <- evaluating(as_code(key), eval(call[[key]], env))
+  then <- unclass(fit$model$data)
+  now <- read_binned(binned, NULL, NULL, NULL, NULL, count_scales(fit))$data
+  parts <- c("pooled", "records", if (is.null(call[["Z"]])) "proportional")
+  is_same <- function(part) {
+    is.null(then[[part]]) ||
+      is.null(now[[part]]) ||
+      isTRUE(all.equal(then[[part]], now[[part]]))
+  }
+  if (!all(vapply(parts, is_same, NA))) {
+    abort(sprintf(
+      "`%1$s` is not what was fitted. To fit it all the same, add `%2$s = %1$s`.",
+      deparse1(call[[key]]),
+      key
+    ))
+  }
 }

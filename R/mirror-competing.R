@@ -113,8 +113,14 @@ predict_comprisks2ts <- function(
   check_present(missing(newdata), "newdata")
   fits <- check_causes(models, "models")
   z <- z %||% covariates_in(check_data_frame(newdata, "newdata"), fits)
-  times <- list(u = if (!missing(u)) u, s = if (!missing(s)) s, t = t)
-  points <- read_points(fits, newdata, times, z, parent.frame())
+  points <- each_row(
+    fits,
+    newdata,
+    u = if (!missing(u)) u,
+    s = if (!missing(s)) s,
+    t = t,
+    z = z
+  )
   prediction_frame(new_request(fits, points, c("survival", "cif"), level, se))
 }
 

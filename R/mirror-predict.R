@@ -10,17 +10,20 @@ predict_haz2ts <- function(
   id = NULL,
   ds = NULL
 ) {
-  prediction_frame(read_request(
-    list(check_fit(x, "x")),
-    where = list(
-      newdata = newdata %||% originaldata,
-      u = if (!missing(u)) u,
-      s = if (!missing(s)) s
-    ),
-    whom = list(z = z, id = id),
-    what = list(level = 0.95, se = TRUE, rmst = FALSE),
-    parent.frame()
-  ))
+  fits <- list(check_fit(x, "x"))
+  newdata <- newdata %||% originaldata
+  people <- each_row(
+    fits,
+    newdata,
+    u = if (!missing(u)) u,
+    s = if (!missing(s)) s,
+    z = z,
+    id = id
+  )
+  if (!is.null(newdata)) {
+    inform_if_pieces(fits[[1]], people$rows, id)
+  }
+  prediction_frame(new_request(fits, people, usual_quantities(fits)))
 }
 
 #' @rdname predict.lexishaz
@@ -38,7 +41,10 @@ predict_haz2ts_pointwise <- function(
   fit <- check_fit(fitted_model, "fitted_model", scales = 2)
   points <- single_points(list(fit), upred, spred, c("upred", "spred"))
   if (!is.null(zpred)) {
-    points$designs <- list(design_from_values(fit, zpred, length(points$s)))
+    points <- new_population(
+      points,
+      designs = list(design_from_values(fit, zpred, length(points$s)))
+    )
   }
   found <- answer_request(new_request(
     list(fit),
@@ -87,7 +93,7 @@ single_points <- function(fits, u, s, names) {
     u = check_numbers(u, names[1], NULL),
     s = check_numbers(s, names[2], NULL)
   ))
-  list(
+  new_population(
     data = data,
     u = data$u,
     s = data$s,

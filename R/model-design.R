@@ -101,7 +101,7 @@ split_design <- function(frame, coding, count) {
   if (!all(vapply(offsets, is.numeric, NA))) {
     abort("An `offset()` must hold numbers.")
   }
-  offset <- if (length(offsets) > 0) as.double(Reduce(`+`, offsets))
+  offset <- if (length(offsets) > 0) as.double(Reduce(`+`, offsets, 0))
   labels <- attr(terms, "term.labels")
   if (length(labels) == 0) {
     return(list(offset = offset))
@@ -252,7 +252,10 @@ finish_design <- function(split, coding) {
   )
 }
 
-formula_design <- function(coding, newdata) {
+# A covariate beyond the range of its `ps()` gives NA, unless it is within
+# `reach`: TRUE for any value, or a range for each term. It is then moved to the
+# nearest end, and the design says in which rows it `is_moved`.
+formula_design <- function(coding, newdata, reach = NULL) {
   needed <- formula_variables(coding)
   absent <- setdiff(needed, names(newdata))
   if (length(absent) > 0) {
@@ -274,8 +277,17 @@ formula_design <- function(coding, newdata) {
   frame <- evaluate_terms(coding$terms, data, coding$units, formula_env(coding))
   frame <- Map(as_fitted_type, as.list(frame), names(frame), coding$levels)
   split <- split_design(frame, coding, nrow(newdata))
+  is_moved <- NULL
   for (label in names(coding$smooths)) {
     limits <- coding$smooths[[label]]$basis$range
+    if (!is.null(reach)) {
+      x <- split$smooth[, label]
+      is_near <- !is_within(x, limits) &
+        (isTRUE(reach) | is_within(x, as.list(reach)[[label]] %||% limits))
+      near <- which(is_near)
+      split$smooth[near, label] <- pmin(pmax(x[near], limits[1]), limits[2])
+      is_moved <- (is_moved %||% FALSE) | is_near %in% TRUE
+    }
     outside <- which(!is_within(split$smooth[, label], limits))
     if (length(outside) > 0) {
       warn(
@@ -284,11 +296,15 @@ formula_design <- function(coding, newdata) {
         enumerate(format(limits, trim = TRUE), "to"),
         ", ",
         in_rows(outside),
-        " of `newdata`, which get NA."
+        " of `newdata`, which get NA. To take the nearest value within it, ",
+        "set `outside = \"nearest\"`."
       )
     }
   }
-  finish_design(split, coding)
+  c(
+    finish_design(split, coding),
+    if (!is.null(is_moved)) list(is_moved = is_moved)
+  )
 }
 
 # A column of new data, as the factor or the number that the fit saw.

@@ -112,7 +112,7 @@ gg_axes <- function(panels, is_alike) {
       at <- seq_along(first$terms) * if (first$horizontal) -1 else 1
       return(make(
         breaks = at,
-        labels = vapply(first$terms, wrapped, "", 24),
+        labels = vapply(first$terms, function(x) wrapped(x, 24) %||% "", ""),
         minor_breaks = NULL
       ))
     }

@@ -24,10 +24,7 @@ about_prediction <- function(fit, inputs, quantity) {
 
 # The columns that have limits or an error; failing those, the known estimates.
 estimate_columns <- function(table) {
-  pattern <- paste0(
-    "^(log|cum|base)?hazard|^(all_cause_|expected_)?survival|",
-    "^(cif|rmst|smr|quantile|crude_|years_lost|probability|time_in_state|ever)"
-  )
+  pattern <- paste0("^(", paste(names(quantity_table()), collapse = "|"), ")")
   known <- grep(pattern, names(table), value = TRUE)
   setdiff(
     grep("_(lower|upper)$", known, value = TRUE, invert = TRUE),
@@ -71,13 +68,7 @@ prediction_panels <- function(table, quantity, along, options) {
     return(estimate_forests(values, keys, shown, options))
   }
   x <- table[[along]]
-  # An average is hardly moved by a few people.
-  share <- table[["extrapolated_share"]]
-  is_beyond <- if (is.null(share)) {
-    table[["extrapolated"]] %||% FALSE
-  } else {
-    share > 0.05
-  }
+  is_beyond <- table[["extrapolated"]] %||% FALSE
   # What only follows the axis tells no curves apart.
   keys <- Filter(
     function(key) {
@@ -165,42 +156,22 @@ varying_column <- function(keys) {
 }
 
 estimate_title <- function(name, words, per) {
-  stem <- sub("_(ratio|difference)$", "", name)
-  titles <- c(
-    hazard = if (grepl("_ratio$", name)) {
-      "hazard"
-    } else {
+  # The column of one cause has its name inside.
+  entry <- quantity_table()[[name]] %||% list(title = gsub("_", " ", name))
+  title <- entry$title
+  if (name %in% c("hazard", "hazard_difference")) {
+    title <- paste0(
+      sub("hazard$", "", title),
       lower_first(rate_label(words, per))
-    },
-    cumhazard = "cumulative hazard",
-    survival = if (is_excess(words$model)) "net survival" else "survival",
-    cif = "cumulative incidence",
-    rmst = "restricted mean survival",
-    smr = "mortality ratio",
-    quantile = "quantile of survival",
-    all_cause_survival = "survival from all causes",
-    crude_disease = "probability of death from the disease",
-    crude_other = "probability of death from other causes",
-    ever = "probability of having been there"
-  )
-  title <- c(titles[names(titles) == stem], gsub("_", " ", stem))[[1]]
-  unit <- if (stem %in% c("rmst", "quantile", "time_in_state")) {
-    words$clocks$unit
+    )
+  } else if (
+    grepl("^(survival|risk)(_difference|_ratio)?$", name) &&
+      is_excess(words$model)
+  ) {
+    title <- sub("(survival|risk)", "net \\1", title)
   }
-  upper_first(paste0(
-    if (name == "smr_ratio") {
-      "ratio of "
-    } else if (grepl("_difference$", name)) {
-      "difference in "
-    },
-    title,
-    if (name == "smr_ratio") {
-      "s"
-    } else if (grepl("_ratio$", name)) {
-      " ratio"
-    },
-    if (!is.null(unit)) paste0(" (", unit, ")")
-  ))
+  unit <- if (isTRUE(entry[["is_time"]])) words$clocks$unit
+  upper_first(paste0(title, if (!is.null(unit)) paste0(" (", unit, ")")))
 }
 
 # A time that all rows share is on no axis, so the title must hold it.

@@ -43,7 +43,7 @@ new_quantity <- function(fits, cause, kind, view, options) {
       }
       at <- list(v = fixed("v", view[["v"]]), s = fixed("s", s))
       at$u <- line_through(fits[[1]]$clocks, fixed("u", u), at$s)
-      c(at, list(designs = person$designs(at)))
+      new_population(at, designs = person$designs(at))
     }
     found <- answer_request(new_request(
       fits,

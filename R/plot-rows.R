@@ -178,7 +178,12 @@ drawn_person <- function(fits, view) {
 reference_person <- function(fits, view) {
   row <- view$newdata
   reference <- as.data.frame(check_data_frame(view$reference, "reference"))
-  check_reference_names(fits, reference, row, list())
+  check_reference_names(
+    hazard_subject(fits),
+    new_question(),
+    reference,
+    names(row)
+  )
   has_own_s <- !has_time(row, "s", fits[[1]]$clocks)
   row[names(reference)] <- reference
   is_own <- has_special(fits[[1]]$coding$specials$stratum, reference)

@@ -41,15 +41,20 @@ with_specials <- function(
 
 # As design_for(), with covariates that follow the time scales to the readings
 # `at`.
-design_at <- function(fit, newdata, at, z) {
+design_at <- function(fit, newdata, at, z, reach = NULL) {
   wanted <- formula_variables(fit$coding)
-  design_for(fit, with_readings(newdata, at, wanted, fit$clocks), z)
+  design_for(fit, with_readings(newdata, at, wanted, fit$clocks), z, reach)
 }
 
-design_for <- function(fit, newdata, z) {
+# `reach` is as in formula_design().
+design_for <- function(fit, newdata, z, reach = NULL) {
   if (has_formula(fit)) {
     wanted <- formula_variables(fit$coding)
-    return(formula_design(fit$coding, as_at_start(newdata, wanted, fit$clocks)))
+    return(formula_design(
+      fit$coding,
+      as_at_start(newdata, wanted, fit$clocks),
+      reach
+    ))
   }
   columns <- fit$coding$columns
   if (is.null(z) || is.null(columns)) {

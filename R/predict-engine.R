@@ -17,7 +17,8 @@ run_prediction <- function(
     return(lapply(stats::setNames(nm = kinds), function(kind) each))
   }
   if (
-    !all(kinds %in% c("log_hazard", "log_ratio")) || !is.null(points$average)
+    !all(kinds %in% c("log_hazard", "log_ratio")) ||
+      identical(points[["mode"]], "average")
   ) {
     lapply(
       Filter(length, list(points, reference)),
@@ -47,69 +48,56 @@ run_prediction <- function(
 }
 
 engine_people <- function(fits, points, se) {
+  points <- new_points(points)
   causes <- lapply(seq_along(fits), function(k) {
+    fit <- fits[[k]]
     design <- points$designs[[k]]
-    cause <- c(engine_hazard(fits[[k]], se), design)
+    cause <- c(engine_hazard(fit, se), design)
     if (se) {
       cause$covariance$between <- unname(between_causes(fits, k))
     }
-    is_ratio <- is_relative(fits[[k]]$model) && !is.null(design$in_table)
+    is_ratio <- is_relative(fit$model) && !is.null(design$in_table)
     cause[c("slope", "relative", "life_table")] <- list(
-      as.double(is_diagonal(fits[[k]]$clocks)),
+      path_slope(fit$clocks),
       is_ratio,
-      if (is_ratio) life_table_of(fits[[k]]) else points$life_table
+      if (is_ratio) life_table_of(fit) else points$life_table
     )
-    if (averages_frailty(fits[[k]], design)) {
-      cause$mixture <- frailty_distribution(fits[[k]])
+    if (averages_frailty(fit, design)) {
+      cause$mixture <- frailty_distribution(fit)
     }
     cause
   })
   c(
-    list(
-      causes = causes,
-      stratum = points$designs[[1]]$stratum,
-      mode = if (!is.null(points$rates)) {
-        "rates"
-      } else if (!is.null(points$average)) {
-        "average"
-      } else if (!is.null(points$before)) {
-        "path"
-      } else {
-        "points"
-      },
-      ends = points$rates %||% points$average$ends,
-      times = points$average$times,
-      origin = points$average$from
-    ),
-    pick_fields(
-      points,
-      c(
-        "u",
-        "v",
-        "s",
-        "from",
-        "weights",
-        "before",
-        "count",
-        "average",
-        "rates",
-        "until"
-      )
-    )
+    unclass(points),
+    list(causes = causes, stratum = points$designs[[1]]$stratum)
   )
 }
 
-# In a period life table the calendar stands still: it is stretched until `s` is
-# nothing beside it.
-standstill <- 1e9
-
+# In a period life table the calendar stands still. So it is no axis there, but
+# one more thing that tells kinds of people apart.
 life_table_of <- function(fit) {
   table <- fit$coding$population$table
-  if (fit$clocks$plane == "period") {
-    k <- calendar_axes(table)
-    table$cuts[k] <- lapply(table$cuts[k], `*`, standstill)
+  held <- if (holds_period(fit$clocks)) calendar_axes(table)
+  if (length(held) > 0) {
+    sizes <- lengths(table$cuts)
+    rates <- array(table$rates, c(sizes, length(table$rates) / prod(sizes)))
+    moving <- setdiff(seq_along(sizes), held)
+    table$rates <- c(aperm(rates, c(moving, held, length(sizes) + 1)))
+    table[c("cuts", "axes")] <- list(table$cuts[moving], table$axes[moving])
   }
   table
+}
+
+# The places `in_table`, as that table has them. The calendar is read at `s`.
+places_in_period <- function(table, in_table, s) {
+  held <- calendar_axes(table)
+  kind <- in_table[, ncol(in_table)] - 1
+  for (k in rev(held)) {
+    reading <- in_table[, k] + s
+    cell <- findInterval(reading + 1e-12 * abs(reading), table$cuts[[k]])
+    kind <- kind * length(table$cuts[[k]]) + pmax(cell, 1) - 1
+  }
+  cbind(in_table[, -c(held, ncol(in_table)), drop = FALSE], kind + 1)
 }
 
 # A ratio alone gives no survival.

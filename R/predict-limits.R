@@ -20,6 +20,8 @@ exp_limits <- function(x, quantile) {
   if (is.null(x$error)) {
     return(list(value))
   }
+  # A ratio to nothing, or of nothing, has no error.
+  x$error[!is.finite(x$value)] <- NA
   factor <- exp(quantile * x$error)
   list(value, value * x$error, value / factor, value * factor)
 }

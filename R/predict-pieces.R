@@ -3,43 +3,65 @@
 # Each row is a piece from `from` to `s` that carries on from the piece
 # `before` it, or from none (0). The first `count` points are those asked for.
 
-as_pieces <- function(fit, rows, where, id, env) {
-  if (is.null(where$newdata)) {
+# The `person` and the `entry` of each of some `rows`, and whether they have an
+# `exit`, as pieces of lives.
+read_pieces <- function(rows, fit, question) {
+  if (is.null(rows$data)) {
     abort("`path = TRUE` needs `newdata`, with a row for each piece of a life.")
   }
-  start <- piece_starts(fit, rows$data, env)
-  has_ends <- !is.null(where[["s"]]) || has_time(rows$data, "s", fit$clocks)
-  if (is.null(start) && !has_ends) {
+  entry <- piece_starts(fit, rows$data)
+  has_ends <- !is.null(question$s) || has_time(rows$data, "s", fit$clocks)
+  if (is.null(entry) && !has_ends) {
     abort(
       "With `path = TRUE`, `newdata` needs the start or the end of each row."
     )
   }
-  if (anyNA(c(start, rows$s))) {
-    absent <- which(is.na(rows$s) | is.na(start %||% 0))
+  ids <- piece_ids(fit, rows, question$id) %||% rep(1, rows$count)
+  exit <- if (has_ends) find_time("s", question$s, rows$data, fit$clocks)
+  if (anyNA(c(entry, exit))) {
+    absent <- which(is.na((exit %||% 0) + (entry %||% 0)))
     abort("With `path = TRUE`, a time is missing ", in_rows(absent), ".")
   }
-  ids <- piece_ids(fit, rows$data, id, env) %||% rep(1, length(rows$s))
-  person <- identify_rows(ids)
-  sorted <- order(person, start %||% rows$s)
-  before <- numeric(length(person))
-  before[sorted] <- c(0, sorted[-length(sorted)]) * duplicated(person[sorted])
-  if (!has_ends) {
-    rows$s <- c(start, Inf)[match(seq_along(start), before, length(start) + 1)]
+  new_rows(rows, person = identify_rows(ids), entry = entry, exit = exit)
+}
+
+as_pieces <- function(fit, people, times) {
+  if (averages_frailty(fit, people$designs[[1]])) {
+    abort(
+      "`path = TRUE` with an average over the frailty is not supported. ",
+      "Give the group, or `frailty = \"zero\"`."
+    )
   }
-  start <- start %||% c(start_of(fit), rows$s)[before + 1]
-  check_pieces(fit, list(entry = start, exit = rows$s, u = rows$u), before)
+  person <- people$rows$person
+  start <- people$rows$entry
+  sorted <- order(person, start %||% people$s)
+  before <- rows_before(person, start %||% people$s)
+  exit <- people$rows$exit %||%
+    c(start, Inf)[match(seq_along(start), before, length(start) + 1)]
+  start <- start %||% c(start_of(fit), exit)[before + 1]
+  check_pieces(fit, list(entry = start, exit = exit, u = people$u), before)
   first <- sorted[match(person, person[sorted])]
-  rows$origin <- pmax(start[first], rows$from[first] %||% -Inf)
-  rows[c("from", "before")] <- list(pmax(start, rows$origin), before)
-  rows$count <- length(before)
-  if (is.null(where$times)) {
-    return(rows)
-  }
-  pieces_at_times(
-    rows,
-    split(sorted, match(person, person)[sorted]),
-    where$times
+  origin <- pmax(start[first], people$from[first] %||% -Inf)
+  pieces <- new_points(
+    people,
+    mode = "path",
+    s = exit,
+    from = pmax(start, origin),
+    origin = origin,
+    before = before,
+    count = length(before)
   )
+  if (is.null(times)) {
+    return(pieces)
+  }
+  pieces_at_times(pieces, split(sorted, match(person, person)[sorted]), times)
+}
+
+# The row of the same person that comes just before each in `time`, or 0.
+rows_before <- function(person, time) {
+  sorted <- order(person, time)
+  before <- c(0, sorted[-length(sorted)]) * duplicated(person[sorted])
+  before[order(sorted)]
 }
 
 # `lives` holds each person's rows in order.
@@ -57,14 +79,19 @@ pieces_at_times <- function(rows, lives, times) {
   past <- seq_along(rows$s)[
     rows$s < max(times) & seq_along(rows$s) %in% rows$before
   ]
-  points <- take_points(rows, c(current, past))
-  points$s[seq_len(count)] <- times
-  points$before <- match(rows$before[c(current, past)], past, -count) +
-    as.double(count)
-  points$data <- rows$data[current, , drop = FALSE]
-  points$data$s <- points$s[seq_len(count)]
-  rownames(points$data) <- NULL
-  c(points, list(count = count, origin = rows$origin[current]))
+  data <- rows$data[current, , drop = FALSE]
+  data$s <- rep_len(times, count)
+  rownames(data) <- NULL
+  new_points(
+    take_people(rows, c(current, past)),
+    mode = "path",
+    data = data,
+    s = c(data$s, rows$s[past]),
+    before = match(rows$before[c(current, past)], past, -count) +
+      as.double(count),
+    count = count,
+    origin = rows$origin[current]
+  )
 }
 
 # The points that are rows of the answer.
@@ -72,7 +99,7 @@ answered_points <- function(points) {
   if (is.null(points$before)) {
     points
   } else {
-    take_points(points, seq_len(points$count))
+    new_points(take_people(points, seq_len(points$count)))
   }
 }
 
@@ -87,15 +114,15 @@ marked_before <- function(marked, before) {
   }
 }
 
-piece_starts <- function(fit, data, env) {
+piece_starts <- function(fit, data) {
   exprs <- c(fit$clocks$entry, expression(entry, start, tstart))
   expr <- Find(function(expr) can_evaluate(expr, data), exprs)
-  time_in(expr, data, fit$clocks, env)
+  time_in(expr, data, fit$clocks)
 }
 
-piece_ids <- function(fit, data, id, env) {
-  expr <- if (is.null(id)) fit$sample$columns[["id"]] else as.name(id)
-  if (can_evaluate(expr, data)) evaluating("`id`", eval(expr, data, env))
+piece_ids <- function(fit, rows, id = NULL) {
+  row_values(id, rows, "id") %||%
+    value_in(fit$sample$columns[["id"]], rows$data)
 }
 
 check_pieces <- function(fit, pieces, before) {
@@ -128,12 +155,13 @@ check_pieces <- function(fit, pieces, before) {
   check_start(replace(pieces$entry, before > 0, NA), "The start of a path", fit)
 }
 
-inform_if_pieces <- function(fit, data, id, env) {
-  ids <- piece_ids(fit, data, id, env) %||% data[["id"]]
+inform_if_pieces <- function(fit, rows, id) {
+  data <- rows$data
+  ids <- piece_ids(fit, rows, id) %||% data[["id"]]
   if (!is.atomic(ids) || !anyDuplicated(ids)) {
     return(invisible())
   }
-  start <- tryCatch(piece_starts(fit, data, env), error = function(e) NULL)
+  start <- tryCatch(piece_starts(fit, data), error = function(e) NULL)
   if (any(start != start[match(ids, ids)], na.rm = TRUE)) {
     inform(
       "`newdata` has several rows per id, with different starts. Each is ",

@@ -1,51 +1,37 @@
-# The points at which to predict: a list of `data` (what the user gets back),
-# `u`, `v`, `s`, perhaps the time `from` which to integrate, and under each fit
-# a design of `proportional`, `varying`, `offset`, `stratum` and `group`.
+# Rows of data as people of a fit of hazards: their clocks and their designs.
 
-# Unless `is_timed`, the rows of `newdata` are not at the `s` in `times`.
-read_points <- function(
-  fits,
-  newdata,
-  times,
-  z,
-  env,
-  frailty = "auto",
-  is_timed = TRUE
-) {
+# The rows of `newdata`, whose times are as the `question` says. Unless
+# `is_timed`, they are not at its `s`.
+read_points <- function(fits, newdata, question, is_timed = TRUE) {
   fit <- fits[[1]]
-  times <- split_times(times, fit)
-  check_time_names(times, fit)
-  if (is.null(newdata)) {
-    if (!times_suffice(times, fit)) {
-      return(record_points(fits, times$s, frailty))
-    }
-    newdata <- frame_of_times(Filter(length, times))
-    times[names(newdata)] <- names(newdata)
-  }
-  newdata <- as.data.frame(check_data_frame(newdata, "newdata"))
-  check_size(
-    nrow(newdata),
-    "predictions",
-    "rows of predictions",
-    "Predict in pieces."
-  )
-  at <- find_times(times, newdata, fit, env)
-  check_z_known(z, fits)
+  at <- find_times(question, newdata, fit)
+  check_z_known(question$z, fits)
+  shown <- with_times_used(newdata, at[c("u", "v", if (is_timed) "s")], fit)
   # Running columns need their own `s`.
   is_known <- is_timed || !any(names(fit$clocks$running) %in% names(newdata))
   readings <- at[c("u", "v", if (is_known) "s")]
+  is_nearest <- question$outside == "nearest"
   designs <- lapply(unname(fits), function(fit) {
     design <- design_at(
       fit,
       newdata,
-      if (is_timed || !is_diagonal(fit$clocks)) readings,
-      z
+      if (is_timed || path_slope(fit$clocks) == 0) readings,
+      question$z,
+      if (is_nearest) TRUE
     )
-    design <- with_specials(design, fit, newdata, frailty)
+    design <- with_specials(design, fit, newdata, question$frailty)
     with_table_places(design, fit, newdata, readings)
   })
-  data <- with_times_used(newdata, at[c("u", "v", if (is_timed) "s")], fit)
-  c(list(data = data, designs = designs), at)
+  near <- if (is_nearest) within_basis(fits, at) else at
+  new_population(
+    near,
+    data = shown,
+    designs = lapply(designs, function(x) x[names(x) != "is_moved"]),
+    is_moved = if (is_nearest) {
+      moves <- c(lapply(designs, `[[`, "is_moved"), Map(`!=`, near, at))
+      Reduce(`|`, Filter(length, moves), FALSE) %in% TRUE
+    }
+  )
 }
 
 # A table's columns may be edges, middles or labels, so the answer says which
@@ -60,10 +46,8 @@ with_times_used <- function(newdata, at, fit) {
   newdata
 }
 
-find_times <- function(times, newdata, fit, env) {
-  find <- function(axis) {
-    find_time(axis, times[[axis]], newdata, fit$clocks, env)
-  }
+find_times <- function(times, newdata, fit) {
+  find <- function(axis) find_time(axis, times[[axis]], newdata, fit$clocks)
   s <- find("s")
   uses_t <- !is.null(times$t) ||
     (is.null(times$u) && has_t_only(newdata, fit$clocks))
@@ -95,23 +79,15 @@ check_time_names <- function(times, fit) {
   }
 }
 
-# Whether the times alone make the points. If not, they move the fit's records.
-times_suffice <- function(times, fit) {
-  if (count_scales(fit) > 1) {
-    return(!is.null(times$u %||% times$t))
-  }
-  !is.null(times$s) && (!has_formula(fit) || length(covariate_names(fit)) == 0)
-}
-
 frame_of_times <- function(times) {
-  count <- max(lengths(times))
+  count <- max(lengths(times), 0)
   if (any(vapply(times, is.character, NA))) {
     abort("The times name columns, but there is no `newdata`.")
   }
   if (!all(lengths(times) %in% c(1, count))) {
     abort(as_code(names(times)), " must have the same length.")
   }
-  list2DF(lapply(times, rep, length.out = count))
+  list2DF(lapply(times, rep, length.out = count), max(count, 1))
 }
 
 record_points <- function(fits, s, frailty = "auto") {
@@ -134,43 +110,16 @@ record_points <- function(fits, s, frailty = "auto") {
       design$group
     )
   }
-  list(
+  new_population(
     data = list2DF(shown),
     u = line_through(fit$clocks, records$u, records$exit),
     v = records[["v"]],
     s = s,
     designs = rep(list(design), length(fits)),
-    are_records = TRUE,
     padding = if (inherits(fit$na.action, "exclude")) {
       stats::naresid(fit$na.action, seq_len(count))
     }
   )
-}
-
-take_points <- function(points, rows) {
-  list(
-    u = take_rows(points$u, rows),
-    v = take_rows(points[["v"]], rows),
-    s = take_rows(points$s, rows),
-    from = take_rows(points$from, rows),
-    weights = take_rows(points$weights, rows),
-    designs = lapply(points$designs, lapply, take_rows, rows)
-  )
-}
-
-points_at_times <- function(points, times) {
-  check_size(
-    as.double(length(points$s)) * length(times),
-    "predictions",
-    "rows of predictions",
-    "Use fewer `times`, predict in pieces, or set `average = TRUE`."
-  )
-  rows <- rep(seq_along(points$s), each = length(times))
-  data <- points$data[rows, , drop = FALSE]
-  rownames(data) <- NULL
-  points <- take_points(points, rows)
-  points$s <- data$s <- rep_len(times, length(rows))
-  c(points, list(data = data))
 }
 
 # Every point of a grid, with `s` running fastest so that the engine can carry
@@ -178,7 +127,7 @@ points_at_times <- function(points, times) {
 grid_points <- function(fits, u, s, designs = NULL, v = NULL) {
   count <- max(length(u), 1) * length(s)
   designs <- designs %||% lapply(unname(fits), baseline_design, 1)
-  list(
+  new_population(
     u = if (!is.null(u)) rep(u, each = length(s)),
     v = if (!is.null(v)) rep(v, count),
     s = rep_len(s, count),

@@ -1,109 +1,115 @@
-# What an excess hazard or a mortality ratio gives together with its life table.
+# The one reader of whom a prediction is for.
 
-# Adds each row's place in the life table, if `newdata` and the readings `at`
-# say who they are.
-with_table_places <- function(design, fit, newdata, at) {
-  population <- fit$coding$population
-  if (is.null(population)) {
-    return(design)
-  }
-  newdata <- without_labels(newdata, fit$clocks)
-  newdata <- with_readings(newdata, at, special_names(population), fit$clocks)
-  anchor <- if (length(population[["runs"]]) > 0) {
-    anchor_in(newdata, fit$clocks)
-  } else {
-    0
-  }
-  if (has_special(population, newdata) && !is.null(anchor)) {
-    env <- list2env(as.list(population$constants), parent = globalenv())
-    values <- lapply(population$variables, function(expr) {
-      evaluating("`rmap` in `newdata`", eval(expr, newdata, env))
-    })
-    design$in_table <- place_in_table(population, values, nrow(newdata), anchor)
-    if (fit$clocks$plane == "period") {
-      own <- reading_in("s", newdata, fit$clocks) %||% at$s
-      k <- calendar_axes(population$table)
-      design$in_table[, k] <- standstill * (design$in_table[, k] + own)
+read_population <- function(subject, question) {
+  is_average <- question$mode == "average"
+  rows <- read_rows(subject, question)
+  by <- columns_of(rows, question$by, "by")
+  starts <- NULL
+  if (is_average || !is.null(subject$states)) {
+    group <- if (ncol(by) > 0) {
+      number_combinations(lapply(by, unlabel))
+    } else {
+      numeric(rows$count)
     }
+    if (!is.null(subject$states)) {
+      starts <- read_starts(rows, subject, question, group)
+    }
+    rows <- starts$rows %||%
+      new_rows(rows, weights = average_weights(rows, subject, question, group))
   }
-  design
+  if (is_average && !any(rows$weights > 0)) {
+    abort("There is nobody to average: no rows, or all `weights` are zero.")
+  }
+  people <- subject$place(rows, question, starts)
+  if (is_average) with_groups(people, by, subject, question) else people
 }
 
-# The columns of survival from all causes, and of how it is lost.
-crude_columns <- function(request) {
-  fit <- request$fits[[1]]
-  is_ratio <- is_relative(fit$model)
-  table <- life_table_of(fit)
-  if (is_of_one_cause(table)) {
+# Those of `newdata`, or of the fit, with the user's weights.
+read_rows <- function(subject, question) {
+  is_average <- question$mode == "average"
+  if (!is_average) {
+    refuse_unused(
+      question["weights"],
+      "without an average",
+      "Add `average = TRUE`."
+    )
+  }
+  if (is.null(question$standard)) {
+    refuse_unused(question["age"], "without `standard`")
+  }
+  rows <- if_given(question$newdata, plain_rows) %||% subject$own()
+  weights <- row_values(question$weights, rows, "weights")
+  if (!is.null(weights)) {
+    rows <- new_rows(rows, weights = read_weights(weights, rows$count))
+  }
+  if (is.null(rows$data) || !(is_average || !is.null(subject$states))) {
+    row_values(question$id, rows, "id")
+    return(rows)
+  }
+  found <- read_spells_in(rows, subject, question$id)
+  if (is_average && is.null(weights) && !is.null(found$weights)) {
     inform(
-      "The population's rates are too low to be of all causes. So ",
-      "`all_cause_survival` and `years_lost` leave the other causes out."
+      "The average is weighted by `",
+      deparse1(subject$columns$weights),
+      "`, as the fit was. For equal weights, add `weights = 1`."
     )
   }
-  sides <- lapply(request[c("points", "reference")], function(points) {
-    if (!is.null(points$designs[[1]]$in_table)) {
-      c(points, list(life_table = table))
-    }
-  })
-  is_compared <- !is.null(sides$reference)
-  compared <- if (is_compared) {
-    c(
-      all_cause_survival_difference = "survival_difference",
-      years_lost_difference = "mean_difference"
+  found <- new_rows(
+    found,
+    weights = if (is_average) rows$weights %||% found$weights
+  )
+  if (is.null(subject$states)) found else with_stays(found, subject)
+}
+
+average_weights <- function(rows, subject, question, group) {
+  fit <- subject$fits[[1]]
+  are_cells <- is.null(rows$data) && !is.null(fit_records(fit)$exposure)
+  is_curve <- !is.null(question$times %||% question$s)
+  weights <- if (is_curve && is.null(question$weights)) {
+    first_cell_weights(rows, fit)
+  }
+  if (is.null(weights) && are_cells) {
+    warn(
+      "This fit keeps no records, so the average is over its cells, which are ",
+      "not people. Give the people in `newdata`."
     )
   }
-  run <- function(fit, kinds, ...) {
-    found <- run_prediction(
-      list(fit),
-      sides$points,
-      kinds,
-      reference = sides$reference,
-      ...
+  if (is.null(rows$data) && !is_curve) {
+    warn(
+      "Without `times`, each row averages the records that end at that `s`, ",
+      "which is no survival curve. Give `times`."
     )
-    stats::setNames(lapply(found, `[[`, 1), names(kinds))
   }
-  kinds <- c(all_cause_survival = "total", years_lost = "mean", compared)
-  crude <- if (!is_ratio) c(crude_disease = "incidence", crude_other = "other")
-  found <- run(
-    fit,
-    append(kinds, crude, 1),
-    se = request$se,
-    band = if (request$simultaneous) request$level
-  )
-  # The same people without the disease.
-  fit$model <- new_model(fit$model, relative = NULL)
-  fit$estimates$surface[] <- -700
-  fit$estimates$border[] <- 0
-  spared <- run(fit, kinds, se = FALSE)
-  years <- table$days / 365.25
-  for (name in grep("^years_lost", names(kinds), value = TRUE)) {
-    found[[name]]$value <- years * (spared[[name]]$value - found[[name]]$value)
-    found[[name]]$error <- if (request$se) years * found[[name]]$error
+  weights %||% starting_weights(rows, subject, group)
+}
+
+# The people in the groups that the columns `by` of their rows make, with the
+# weights of a standard if one is asked for.
+with_groups <- function(people, by, subject, question) {
+  found <- number_groups(take_rows(by, people$kept), people$weights > 0)
+  people <- new_population(people, group = found$group, groups = found$groups)
+  if (!any(names(question$reference) %in% question$by)) {
+    check_told_apart(people, question$by, subject, is_compared = FALSE)
   }
-  # Under a ratio below 1, years are gained.
-  found$years_lost$value <- pmax(
-    found$years_lost$value,
-    if (is_ratio) -Inf else 0
-  )
-  limits <- list(
-    all_cause_survival = if (is.null(sides$points$average)) {
-      survival_limits
-    } else {
-      mean_survival_limits
-    },
-    crude_disease = share_limits,
-    crude_other = share_limits,
-    years_lost = if (!is_ratio) positive_limits
-  )
-  pointwise <- stats::qnorm((1 + request$level) / 2)
-  columns <- Map(unname(found), names(found), f = function(x, name) {
-    name_limits(
-      (limits[[name]] %||% normal_limits)(x, max(pointwise, x$multiple)),
-      name
+  if (is.null(question$standard)) {
+    warn_if_periods_pooled(people, subject, question)
+    return(people)
+  }
+  standard <- read_standard(question$standard)
+  ages <- read_ages(people, subject, question, standard)
+  with_standard(people, ages, standard)
+}
+
+warn_if_periods_pooled <- function(people, subject, question) {
+  is_weighted <- has_own_cells(subject$fits[[1]]) && !is.null(question$weights)
+  if (!is_weighted || !is.null(question$times %||% question$by)) {
+    return(invisible())
+  }
+  periods <- across(subject$clocks, people$u, people$s)
+  if (length(unique(signif(as.double(periods), 10))) > 1) {
+    warn(
+      "This pools all periods at each `s`. For age-standardised rates by ",
+      "period, give `standard` in place of `weights`."
     )
-  })
-  c(
-    unlist(columns, recursive = FALSE),
-    list(expected_survival = exp(-spared$all_cause_survival$value))
-  )
+  }
 }

@@ -1,26 +1,27 @@
 # The times at which survival falls to given levels, and their differences.
 
-# `others` are the points of a reference, or NULL.
-quantile_frame <- function(fits, points, others, probs, level) {
-  count <- nrow(points$data)
-  if (count == 0) {
+# The `request` has one time, which only places its people.
+quantile_frame <- function(request, probs) {
+  own <- if (request$mode == "points") request$people$rows$data[["s"]]
+  request <- laid_out(request)
+  fits <- request$fits
+  data <- request$people$data
+  if (nrow(data) == 0) {
     abort("`newdata` has no rows.")
   }
-  margin <- stats::qnorm((1 + level) / 2)
+  data[["s"]] <- own
+  margin <- stats::qnorm((1 + request$level) / 2)
   sides <- lapply(
-    Filter(length, list(points, others)),
+    Filter(length, list(request$people, request$reference)),
     find_quantiles,
     fits,
-    rep(probs, count),
+    rep(probs, nrow(data)),
     margin
   )
-  data <- points$data[rep(seq_len(count), each = length(probs)), , drop = FALSE]
-  rownames(data) <- NULL
-  share <- do.call(pmax, lapply(sides, `[[`, "share"))
   add_columns(
-    list(data = data),
+    list(data = repeat_rows(data, length(probs))),
     c(
-      list(prob = rep(probs, count)),
+      list(prob = rep(probs, nrow(data))),
       name_limits(sides[[1]]$limits, "quantile"),
       if (length(sides) == 2) {
         name_limits(
@@ -28,37 +29,33 @@ quantile_frame <- function(fits, points, others, probs, level) {
           "quantile_difference"
         )
       },
-      list(extrapolated = share > 0),
-      if (!is.null(points$average)) list(extrapolated_share = share)
+      extrapolation_columns(
+        do.call(pmax, lapply(sides, `[[`, "share")),
+        request$mode
+      )
     )
   )
 }
 
 # Their `limits`, the `share` that is extrapolated, and the points `reached`.
 find_quantiles <- function(points, fits, probs, margin) {
-  count <- nrow(points$data)
   # A cohort may start before the first period.
-  if (!is_diagonal(fits[[1]]$clocks)) {
+  if (path_slope(fits[[1]]$clocks) == 0) {
     points <- mask_outside(fits, points)
   }
   found <- run_quantiles(fits, points, -log1p(-probs), c(0, margin, -margin))
   time <- found$time[1, ]
   warn_if_undated(fits, time)
-  if (is.null(points$average)) {
-    reached <- take_points(
-      points,
-      rep(seq_len(count), each = length(time) / count)
-    )
-    reached$s <- time
-    share <- is_extrapolated(fits, reached, cumulative = TRUE)
+  reached <- if (points$mode == "average") {
+    new_points(points, times = replace(time, is.na(time), start_of(fits[[1]])))
   } else {
-    reached <- points
-    reached$average$times <- replace(time, is.na(time), start_of(fits[[1]]))
-    share <- extrapolated_share(fits, points, time)
+    count <- length(points$s)
+    rows <- rep(seq_len(count), each = length(time) / count)
+    new_points(take_people(points, rows), s = time)
   }
   list(
     limits = list(time, found$error[1, ], found$time[2, ], found$time[3, ]),
-    share = replace(share, is.na(time), NA),
+    share = replace(extrapolated_share(reached, fits), is.na(time), NA),
     reached = reached
   )
 }

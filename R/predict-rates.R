@@ -1,183 +1,243 @@
-# Age-standardised rates from a table: the fitted rates of each period, weighted
-# within an age group by exposure, and between them by the standard.
+# Age-standardised rates: the fitted rates of each period, weighted within an
+# age group by exposure, and between the groups by the standard. Their "people"
+# are points in age, each with its exposure as its weight.
 
-wants_rates <- function(fit, where, whom) {
-  !is.null(whom$standard) && is.null(where$times) && has_own_cells(fit)
-}
-
-rates_request <- function(fits, where, whom, what, env) {
-  if (is_relative(fits[[1]]$model)) {
-    abort("`standard` is for rates, and this fit is of ratios.")
+# The population of a question about rates, and that of its reference.
+rate_populations <- function(subject, question) {
+  fit <- subject$fits[[1]]
+  if (is_relative(fit$model)) {
+    abort("`standard` without `times` is for rates, and this fit is of ratios.")
   }
-  warn_ignored(
-    c(where[c("s", "from")], whom["weights"]),
-    "in standardised rates"
+  refuse_unused(
+    unclass(question)[c("s", "from", "weights")],
+    "in standardised rates, which are over all ages"
   )
-  fits <- lapply(fits, as_period)
-  where <- split_times(where, fits[[1]])
-  nodes <- age_nodes(fits[[1]])
-  rows <- if (is.null(where$newdata %||% where[["t"]] %||% where[["u"]])) {
-    own_cells(fits, nodes, whom)
+  if (has_fingerprint(question$newdata, fit$sample$origin)) {
+    question <- new_question(question, newdata = NULL)
+  }
+  standard <- read_standard(question$standard)
+  unit <- unit_of_ages(
+    fit$model$bases$s$range,
+    fit$clocks$unit,
+    standard,
+    "`s`"
+  )
+  year <- 1 / in_years(1, unit)
+  is_own <- is.null(question$newdata %||% question$t %||% question$u)
+  nodes <- if (has_own_cells(fit)) {
+    table_nodes(fit, subject)
   } else {
-    new_cells(fits, nodes, where, whom, env)
-  }
-  ages <- in_years(rows$s, fits[[1]]$clocks$unit)
-  rows$weights <- standardised_weights(ages, rows, read_standard(whom$standard))
-  kept <- which(rows$weights > 0)
-  points <- take_points(rows, kept[order(rows$group[kept])])
-  points[c("data", "rates")] <- list(
-    rows$groups,
-    as.double(cumsum(tabulate(rows$group[kept])))
-  )
-  reference <- if (!is.null(where$reference)) {
-    given <- check_data_frame(where$reference, "reference")
-    if (nrow(given) != 1 || !all(names(given) %in% names(rows$groups))) {
-      abort(
-        "`reference` must be one row of some of ",
-        as_code(names(rows$groups)),
-        "."
-      )
+    names <- if (is_own) {
+      setdiff(c(question$by, names(standard$strata)), period_name("t", fit))
     }
-    found <- populations_at(
-      points,
-      points$rates,
-      match_groups(rows$groups, given)
+    record_nodes(fit, year, columns_of(subject$own(), names, "by"))
+  }
+  weigh <- function(people) {
+    ages <- list(
+      years = people$s / year,
+      source = paste("the time scale `s`, in", unit),
+      wide = rbind(last_cell(fit)) / year
     )
-    c(found$points, list(rates = found$ends))
+    with_standard(people, if (has_own_cells(fit)) ages else ages[1:2], standard)
   }
-  new_request(
-    fits,
-    points,
-    c(
-      "hazard",
-      if (!is.null(reference)) c("hazard_ratio", "hazard_difference")
-    ),
-    what$level,
-    what$se,
-    reference,
-    what$simultaneous
-  )
-}
-
-# Points across each `cell` along `s`, with their `exposure`.
-age_nodes <- function(fit) {
-  records <- fit_records(fit)
-  nodes <- if (is.null(records$region)) {
-    list(s = rbind(records$exit), shares = 1)
-  } else {
-    region_nodes(records$region)
+  given <- if_given(question$reference, check_data_frame, "reference")
+  if (!is_own) {
+    return(lapply(new_rates(subject, question, nodes), if_given, weigh))
   }
-  cell <- c(col(nodes$s))
-  check_size(
-    length(cell),
-    "predictions",
-    "points to standardise",
-    "Sum the table over wider cells."
-  )
-  list(
-    cell = cell,
-    s = c(nodes$s),
-    exposure = c(nodes$shares) *
-      (records$exposure * (records$weight %||% 1))[cell]
-  )
-}
-
-own_cells <- function(fits, nodes, whom) {
-  cells <- record_points(fits, NULL, read_frailty(whom$frailty, fits))
-  periods <- lapply(Filter(length, cells[c("u", "v")]), signif, 10)
-  periods$u <- whole_periods(periods$u, fit_records(fits[[1]])$region)
-  names(periods) <- vapply(names(periods), period_name, "", fits[[1]])
-  # Labels stay as they were given.
-  data <- if (length(periods) > 0) {
-    tryCatch(whom$own(), lexishaz_error = function(e) NULL)
-  }
-  labelled <- Filter(is_text, pick_fields(as.list(data), names(periods)))
-  periods[names(labelled)] <- Map(
-    labelled,
-    periods[names(labelled)],
-    f = function(labels, at) {
-      factor(labels, unique(labels[order(at)]))
-    }
-  )
-  by <- lapply(
-    stats::setNames(nm = setdiff(as.character(whom$by), names(periods))),
-    function(name) {
-      get_column(whom$own(), name, "by")
-    }
-  )
-  groups <- number_groups(c(by, periods), length(cells$s))
-  rows <- take_points(cells, nodes$cell)
-  replace(
-    rows,
-    c("s", "weights", "group", "groups"),
-    list(nodes$s, nodes$exposure, groups$group[nodes$cell], groups$groups)
-  )
-}
-
-# Two Lexis triangles make one period.
-whole_periods <- function(t, region) {
-  if (is.null(t) || !any(region[, 3] != 0)) {
-    return(t)
-  }
-  points <- sort(unique(t))
-  if (length(points) %% 2 == 1 || any(region[, 3] == 0)) {
-    abort("The triangles do not make whole periods. Give those in `newdata`.")
-  }
-  colMeans(matrix(points, 2))[ceiling(match(t, points) / 2)]
-}
-
-# The user's name for the period, if its column holds just that.
-period_name <- function(axis, fit) {
-  expr <- fit$clocks$scales[[axis]]
-  if (is.name(expr) && !deparse1(expr) %in% names(fit$clocks$centres)) {
-    as.character(expr)
-  } else {
-    in_plane(axis, fit$clocks)
-  }
-}
-
-# Each row of new data gets the ages of the whole table.
-new_cells <- function(fits, nodes, where, whom, env) {
-  warn_ignored(whom["by"], "with `newdata`, whose rows each get a rate")
-  ages <- sort(unique(nodes$s))
-  at <- list(u = where[["t"]] %||% where[["u"]], v = where[["v"]], s = ages[1])
-  rows <- read_points(
-    fits,
-    where$newdata,
-    at,
-    whom$z,
-    env,
-    read_frailty(whom$frailty, fits),
+  people <- weigh(own_rates(subject, question, nodes, standard, year))
+  compared <- intersect(names(given), question$by)
+  check_told_apart(
+    people,
+    setdiff(question$by, c(compared, names(nodes$named))),
+    subject,
     FALSE
   )
-  count <- length(rows$s)
+  if (is.null(given)) {
+    return(list(people, NULL))
+  }
+  if (nrow(given) != 1 || !all(names(given) %in% names(people$groups))) {
+    abort(
+      "`reference` must be one row of some of ",
+      as_code(names(people$groups)),
+      ". For other values, give `newdata`."
+    )
+  }
+  check_told_apart(people, setdiff(compared, names(nodes$named)), subject, TRUE)
+  list(people, copy_groups(people, match_groups(people$groups, given)))
+}
+
+# The fit's own people or cells, by period and in the groups of `by`.
+own_rates <- function(subject, question, nodes, standard, year) {
+  fit <- subject$fits[[1]]
+  rows <- subject$own()
+  by <- columns_of(rows, setdiff(question$by, names(nodes$named)), "by")
+  if (!has_own_cells(fit) && !is.null(nodes$period)) {
+    others <- c(by, columns_of(rows, names(standard$strata), "standard"))
+    band <- age_bands(nodes$s / year, standard)
+    cell <- number_combinations(c(
+      lapply(others, function(x) unlabel(x)[nodes$record]),
+      list(band)
+    ))
+    nodes <- with_lacking_ages(nodes, cell)
+  }
+  found <- number_groups(
+    c(lapply(by, `[`, nodes$record), nodes$named),
+    nodes$exposure > 0
+  )
+  new_population(
+    take_people(
+      record_points(subject$fits, NULL, question$frailty),
+      nodes$record
+    ),
+    u = if (!is.null(nodes$period)) {
+      nodes$period - nodes$s * !has_own_cells(fit)
+    },
+    s = nodes$s,
+    weights = nodes$exposure,
+    group = found$group,
+    groups = found$groups,
+    rows = rows,
+    kept = nodes$record
+  )
+}
+
+# Each row of new data gets the ages of all the fit's data. So does its reference.
+new_rates <- function(subject, question, nodes) {
+  fit <- subject$fits[[1]]
+  is_table <- has_own_cells(fit)
+  times <- split_times(list(u = question$t %||% question$u), fit)
+  if (!is_table && !is.null(question$u)) {
+    abort(
+      "Standardised rates are by period. Give that as `t`, in place of `u`."
+    )
+  }
+  data <- question$newdata
+  if (is.null(data)) {
+    data <- frame_of_times(times)
+    names(data) <- vapply(
+      sub("u", if (is_table) "u" else "t", names(data)),
+      period_name,
+      "",
+      fit
+    )
+    times <- stats::setNames(as.list(names(data)), names(times))
+  }
+  data <- plain_rows(data)$data
+  keys <- c(question$by, names(nodes$named))
+  if (
+    !is.null(question$by) &&
+      anyDuplicated(columns_of(
+        plain_rows(data),
+        union(question$by, intersect(keys, names(data))),
+        "by"
+      ))
+  ) {
+    abort(
+      "Each row of `newdata` gets a standardised rate of its own, so `by` ",
+      "cannot join rows. Leave `newdata` out, for the fit's own people."
+    )
+  }
+  changes <- if_given(question$reference, as.data.frame)
+  if (!is.null(changes)) {
+    check_reference_names(subject, question, changes, names(data))
+    if (!nrow(changes) %in% c(1, nrow(data))) {
+      abort("`reference` must have one row, or one for each in `newdata`.")
+    }
+    lacking <- setdiff(
+      names(changes),
+      c(subject$variables, "t", "v", unlist(times))
+    )
+    if (length(lacking) > 0) {
+      abort(
+        as_code(lacking),
+        " is not in the model, so its groups cannot be compared."
+      )
+    }
+  }
+  rates <- function(data, times) {
+    rates_at(subject$fits, data, times, question, nodes)
+  }
+  list(
+    rates(data, times),
+    if (!is.null(changes)) {
+      data[names(changes)] <- take_rows(
+        changes,
+        rep_len(seq_len(nrow(changes)), nrow(data))
+      )
+      period <- intersect(
+        c(scale_columns(fit$clocks, if (is_table) "u" else "t"), "t"),
+        names(changes)
+      )
+      if (length(period) > 0) {
+        times["u"] <- list(if (period[1] == "t") "t")
+      }
+      with_prefix("In `reference`: ", rates(data, times))
+    }
+  )
+}
+
+rates_at <- function(fits, data, times, question, nodes) {
+  fit <- fits[[1]]
+  is_table <- has_own_cells(fit)
+  ages <- sort(unique(nodes$s))
+  row <- rep(seq_len(nrow(data)), each = length(ages))
+  s <- rep(ages, nrow(data))
+  period <- if (count_scales(fit) > 1) read_periods(fits, data, times$u, nodes)
+  v <- if (count_scales(fit) == 3) {
+    find_time("v", times[["v"]], data, fit$clocks)
+  }
+  at <- new_question(
+    question,
+    s = s,
+    u = if (!is.null(period)) period[row] - s * !is_table,
+    v = v[row],
+    t = NULL
+  )
+  others <- setdiff(
+    names(data),
+    c(scale_columns(fit$clocks, "s"), all.vars(fit$clocks$anchor))
+  )
+  new_population(
+    read_points(fits, repeat_rows(data[others], length(ages)), at),
+    weights = rep(c(rowsum(nodes$exposure, match(nodes$s, ages))), nrow(data)),
+    group = row,
+    groups = list2DF(as.list(data), nrow(data)),
+    rows = plain_rows(data),
+    kept = row
+  )
+}
+
+read_periods <- function(fits, data, given, nodes) {
+  fit <- fits[[1]]
+  is_table <- has_own_cells(fit)
+  period <- find_time(if (is_table) "u" else "t", given, data, fit$clocks)
   # A label stands for its whole period here, and not for where that starts.
   labels <- Filter(
     is_text,
-    pick_fields(as.list(where$newdata), scale_columns(fits[[1]]$clocks, "u"))
+    pick_fields(as.list(data), if (is_table) scale_columns(fit$clocks, "u"))
   )
   if (length(labels) > 0) {
     ends <- label_ends(labels[[1]])
-    rows$u <- (ends$from + ends$to + !ends$is_exact) / 2
+    period <- (ends$from + ends$to + !ends$is_exact) / 2
+  }
+  limits <- if (is_table) {
+    shared_domain(fits)$u
+  } else {
+    records <- fit_records(fit)
+    range(
+      records$u + (records$entry %||% 0),
+      fit$sample$last_t,
+      fit$model$max_t,
+      nodes$period
+    )
   }
   refuse_rows(
-    !is_inside(fits, rows) %in% TRUE,
+    !is_within(period, limits) %in% TRUE,
     sprintf(
       "The period is missing, or outside the basis (%s),",
-      describe_domain(fits)
+      enumerate(format(limits, trim = TRUE), "to")
     ),
     "To project, fit with `max_t`."
   )
-  groups <- if (is.null(where$newdata)) {
-    stats::setNames(list2DF(rows["u"]), period_name("u", fits[[1]]))
-  } else {
-    rows$data
-  }
-  rows <- points_at_times(rows, ages)
-  exposure <- c(rowsum(nodes$exposure, match(nodes$s, ages)))
-  replace(
-    rows,
-    c("weights", "group", "groups"),
-    list(rep(exposure, count), rep(seq_len(count), each = length(ages)), groups)
-  )
+  period
 }

@@ -1,94 +1,196 @@
-# The rows of a reference: what it gives, and the rest from the rows that it is
-# compared with.
+# Whom the people of a prediction are compared with.
 
-# `where` for the reference. `rows` holds the points of `newdata`.
-reference_rows <- function(fits, rows, where, is_average) {
-  reference <- as.data.frame(where$reference)
-  count <- nrow(rows$data)
-  where$is_paired <- nrow(reference) %in% c(1, count)
-  if (!where$is_paired && !is_average) {
+# The population that `people` are compared with, or NULL. What `reference` does
+# not say is theirs.
+read_reference <- function(subject, question, people) {
+  if (is.null(question$reference)) {
+    return(NULL)
+  }
+  given <- as.data.frame(check_data_frame(question$reference, "reference"))
+  groups <- if (nrow(given) == 1) intersect(names(given), question$by)
+  changes <- given[setdiff(names(given), groups)]
+  others <- if (length(groups) == 0 || ncol(changes) > 0) {
+    check_reference_names(subject, question, changes, people$rows$names)
+    with_prefix(
+      "In `reference`: ",
+      suppressMessages(classes = "lexishaz_message", {
+        changed_people(subject, question, people, changes)
+      })
+    )
+  }
+  if (length(groups) == 0) {
+    return(others)
+  }
+  check_told_apart(people, groups, subject, is_compared = TRUE)
+  copy_groups(others %||% people, match_groups(people$groups, given[groups]))
+}
+
+changed_people <- function(subject, question, people, changes) {
+  rows <- people$rows
+  count <- nrow(changes)
+  if (count == length(people$kept) && count != rows$count) {
+    changes <- take_rows(changes, match(seq_len(rows$count), people$kept))
+  }
+  is_paired <- nrow(changes) %in% c(1, rows$count)
+  is_apart <- question$mode == "average" && is.null(question$by) && count > 1
+  data <- if (is_paired || !is_apart) {
+    with_changes(rows, subject, changes)
+  } else {
+    changes
+  }
+  question <- reference_question(subject, question, people, changes, data)
+  # Several whole rows are other people, with their own weights and ages.
+  is_whole <- all(subject$covariates %in% names(changes)) || !is.null(rows$data)
+  if (question$mode == "path" || (is_apart && (is_whole || !is_paired))) {
+    return(read_population(subject, question))
+  }
+  rows <- new_rows(
+    plain_rows(data),
+    # The fit's own running columns are at time 0 already.
+    entry = if (!is.null(rows$data)) rows$entry,
+    weights = if (is.null(people$kept)) {
+      rows$weights
+    } else {
+      replace(0 * rows$weights, people$kept, 1)
+    }
+  )
+  starts <- if (!is.null(subject$states)) {
+    changed_starts(subject, people, changes)
+  }
+  new_population(
+    subject$place(rows, question, starts),
+    weights = people$weights,
+    group = people$group,
+    groups = people$groups
+  )
+}
+
+# The columns of some rows, with those of `changes` in their place.
+with_changes <- function(rows, subject, changes) {
+  if (!nrow(changes) %in% c(1, rows$count)) {
     abort(
-      "`reference` has ",
-      count_of(nrow(reference), "row"),
+      "It has ",
+      count_of(nrow(changes), "row"),
       ". Give one, or one for each of the ",
-      format_count(count),
-      " in `newdata`."
+      format_count(rows$count),
+      " that it is compared with."
     )
   }
-  check_reference_names(fits, reference, rows$data, where)
-  if (is.null(where$newdata)) {
-    axes <- setdiff(names(rows$data), if (!is.null(where$times)) "s")
-    where[axes] <- axes
+  # The fit's own rows bring their readings of the clocks with them.
+  needed <- setdiff(union(rows$names, subject$covariates), names(changes))
+  data <- rows$data %||% columns_of(rows, needed, "reference")
+  each <- rep_len(seq_len(nrow(changes)), rows$count)
+  replace(data, names(changes), take_rows(changes, each))
+}
+
+# A reference may put the same people in another state, or longer in theirs.
+changed_starts <- function(subject, people, changes) {
+  own <- changes[setdiff(names(changes), subject$variables)]
+  each <- function(x) {
+    if (!is.null(x)) rep_len(x, people$rows$count)[people$kept]
   }
-  where <- reference_times(fits[[1]], reference, where, names(rows$data))
-  where$newdata <- reference
-  if (where$is_paired) {
-    where$newdata <- rows$data
-    where$newdata[names(reference)] <- lapply(
-      reference,
-      take_rows,
-      rep_len(seq_len(nrow(reference)), count)
-    )
-  }
-  where
+  state <- each(own[["state"]] %||% value_in(subject$columns$state, own))
+  state <- if_given(state, as.character)
+  refuse_states(state, subject$states)
+  duration <- if_given(
+    each(own[["duration"]]),
+    read_time,
+    "`duration`",
+    subject$clocks
+  ) %||%
+    if (is.null(state)) {
+      people$duration
+    } else {
+      people$from * !state %in% subject$entered_states
+    }
+  at <- match(seq_len(people$rows$count), people$kept)
+  list(
+    from = people$from[at],
+    state = (state %||% people$state)[at],
+    duration = duration[at]
+  )
 }
 
 # A misspelt name would leave the reference equal to the row.
-check_reference_names <- function(fits, reference, newdata, where) {
-  covariates <- c(unlist(lapply(fits, covariate_names)))
-  times <- c(
-    scale_columns(fits[[1]]$clocks),
-    unlist(lapply(
-      c(fits[[1]]$clocks$entry, fits[[1]]$sample$columns),
-      all.vars
-    )),
+check_reference_names <- function(subject, question, reference, names) {
+  is_states <- !is.null(subject$states)
+  known <- unique(c(
+    subject$variables,
+    unlist(lapply(subject$columns, all.vars)),
     unlist(Filter(
       is.character,
-      pick_fields(where, c("u", "v", "s", "t", "from"))
+      unclass(question)[c("u", "v", "s", "t", "from")]
     )),
-    c("u", if (count_scales(fits[[1]]) == 3) "v", "s", "t")
-  )
-  if (!any(names(reference) %in% c(covariates, times))) {
+    if (is_states) {
+      c("state", "duration")
+    } else {
+      c("u", if (count_scales(subject$fits[[1]]) == 3) "v", "s", "t")
+    }
+  ))
+  unknown <- setdiff(names(reference), c(known, names))
+  is_whole <- all(subject$covariates %in% names(reference))
+  if (!any(names(reference) %in% known) || (length(unknown) > 0 && !is_whole)) {
     abort(
-      "`reference` has no column that the model uses. Give some of ",
-      as_code(unique(c(covariates, times)), "or", most = 12),
-      "."
-    )
-  }
-  unknown <- setdiff(names(reference), c(covariates, times, names(newdata)))
-  if (
-    length(unknown) > 0 &&
-      !all(intersect(covariates, names(newdata)) %in% names(reference))
-  ) {
-    warn(
       "`reference` has ",
-      as_code(unknown),
-      ", which the model does not use. What it lacks is taken from `newdata`."
+      as_code(if (length(unknown) > 0) unknown else names(reference)),
+      ", which the model does not use. Give some of ",
+      as_code(known, "or", most = 12),
+      "."
     )
   }
 }
 
-# Makes `where` read each time from the reference, if that has it. A time that
-# was given as a number gives way only to a column that `newdata` lacks.
-reference_times <- function(fit, reference, where, columns) {
-  axes <- c(names(spline_counts(fit$model$bases)))
-  for (axis in setdiff(axes, if (!is.null(where$times)) "s")) {
-    given <- where[[axis]]
-    own <- setdiff(
-      names(reference),
-      if (all(!is.null(given), !is.character(given))) columns
-    )
-    if (is.character(given) && given %in% setdiff(own, axis)) {
-      next
-    }
-    has_columns <- any(scale_columns(fit$clocks, axis) %in% own)
-    if (any(has_columns, axis %in% own)) {
-      where[c(axis, "t"[axis == "u"])] <- NULL
-      where[[axis]] <- if (!has_columns) axis
+# The question of a reference, whose rows are `data`. It reads each time from
+# the `changes`, if they have it.
+reference_question <- function(subject, question, people, changes, data) {
+  question <- new_question(question, newdata = data)
+  if (!is.null(subject$states)) {
+    return(question)
+  }
+  clocks <- subject$clocks
+  is_timed <- is.null(question$times)
+  axes <- setdiff(
+    names(spline_counts(subject$fits[[1]]$model$bases)),
+    if (!is_timed) "s"
+  )
+  asked <- unclass(question)
+  given <- people$rows$data
+  if (is.null(given) && nrow(data) == length(people$s)) {
+    asked[axes] <- unclass(people)[axes]
+    # The cells of a table keep their period when their age changes.
+    if (is_diagonal(clocks) && is_timed) {
+      asked[c("u", "t")] <- list(NULL, people$u + people$s)
+      axes <- setdiff(axes, if (!"u" %in% names(changes)) "u")
     }
   }
-  if (has_t_only(reference, fit$clocks)) {
-    where[c("u", "t")] <- list(NULL, "t")
+  for (axis in axes) {
+    asked <- with_time_from(changes, axis, asked, clocks, names(given))
   }
-  where
+  if (has_t_only(changes, clocks) && is_timed) {
+    t <- find_time("t", NULL, data[names(changes)], clocks)
+    asked[c("u", "t")] <- list(NULL, t)
+  } else if (
+    has_t_only(changes, clocks) &&
+      !any(scale_columns(clocks, "u") %in% names(changes))
+  ) {
+    abort("`times` gives `s` at a fixed `u`, so give that in place of `t`.")
+  }
+  new_question(asked, z = question$z %||% covariates_in(data, subject$fits))
+}
+
+# Makes a question read one time from the `changes`. A time that was given as a
+# number gives way only to a column that is not among the user's `columns`.
+with_time_from <- function(changes, axis, asked, clocks, columns) {
+  given <- asked[[axis]]
+  own <- setdiff(
+    names(changes),
+    if (!is.null(given) && !is.character(given)) columns
+  )
+  has_columns <- any(scale_columns(clocks, axis) %in% own)
+  is_named <- is.character(given) && given %in% setdiff(own, axis)
+  if (!is_named && (has_columns || axis %in% own)) {
+    asked[c(axis, "t"[axis == "u"])] <- NULL
+    asked[[axis]] <- if (!has_columns) axis
+  }
+  asked
 }

@@ -1,170 +1,85 @@
-# A prediction is one request: where and for whom (`points`), against whom
-# (`reference`), and which `quantities`. Both front doors and the plots build
-# one, and have it answered.
+# A prediction is one request: for whom, against whom, when, and which
+# quantities. Every method and plot builds one, and has it answered.
 
+# `quantities` are names in quantity_table().
 new_request <- function(
   fits,
-  points,
+  people,
   quantities,
   level = 0.95,
   se = TRUE,
   reference = NULL,
-  simultaneous = FALSE
+  simultaneous = FALSE,
+  mode = "points",
+  times = NULL
 ) {
-  quantities <- quantity_table(fits)[quantities]
-  if (!is.null(points$average)) {
-    quantities <- Filter(function(x) !is.null(x$averaged), quantities)
-    quantities <- lapply(quantities, function(x) {
-      replace(x, "limits", x["averaged"])
-    })
-    # Survival is what an average is made for, and the hazard follows from it.
-    quantities <- quantities[order(names(quantities) != "survival")]
+  if (check_flag(simultaneous, "simultaneous") && isFALSE(se)) {
+    abort("`simultaneous = TRUE` asks for limits, so it needs `se = TRUE`.")
   }
-  # Over a frailty, the causes' cumulative hazards have a meaning only in their
-  # sum.
-  if (length(fits) > 1 && averages_frailty(fits[[1]], points$designs[[1]])) {
-    quantities$cumhazard <- NULL
-  }
-  if (check_flag(simultaneous, "simultaneous")) {
-    check_band(points, se)
-  }
-  list(
+  request_fields(
+    mode = mode,
     fits = fits,
-    points = points,
+    people = people,
     reference = reference,
-    quantities = quantities,
+    times = times,
+    quantities = chosen_quantities(quantities, fits, people, mode),
     level = check_level(level, "level"),
     se = check_flag(se, "se"),
     simultaneous = simultaneous
   )
 }
 
-check_band <- function(points, se) {
-  if (isFALSE(se)) {
-    abort("`simultaneous = TRUE` asks for limits, so it needs `se = TRUE`.")
+# The request of a question. `...` are other arguments of new_request().
+read_request <- function(subject, question, quantities, ...) {
+  if (question$mode == "rates") {
+    sides <- rate_populations(subject, question)
+  } else {
+    people <- read_population(subject, question)
+    sides <- list(people, read_reference(subject, question, people))
   }
-  check_size(
-    length(unique(points$designs[[1]]$group)),
-    "covariates",
-    "groups in one simultaneous band",
-    "Average over the frailty, or take fewer groups."
-  )
-  check_size(
-    length(points$average$times %||% points$s),
-    "band",
-    "points in one simultaneous band",
-    "A coarser grid over the same region gives nearly the same band."
+  new_request(
+    subject$fits,
+    sides[[1]],
+    quantities,
+    reference = sides[[2]],
+    mode = question$mode,
+    times = question$times,
+    ...
   )
 }
 
-# A request from the arguments of predict(). `where` holds `newdata`, `u`, `s`,
-# `t`, `times`, `from` and `reference`; `whom` holds `z`, `id`, `weights`,
-# `average`, `path` and `frailty`; and `what` holds `level`, `se`, `rmst` and
-# `simultaneous`. Expressions of the fit are evaluated in `env`.
-read_request <- function(fits, where, whom, what, env) {
-  where <- split_times(where, fits[[1]])
-  if (fits[[1]]$clocks$plane == "period") {
-    if (!is.null(where[["u"]])) {
+# A question about one hazard or competing ones, with its times checked.
+hazard_question <- function(fits, ...) {
+  question <- new_question(...)
+  fit <- fits[[1]]
+  if (holds_period(fit$clocks)) {
+    if (!is.null(question$u)) {
       abort("A period life table holds `t` fixed. Give that in place of `u`.")
     }
-    where[c("u", "t")] <- list(where[["t"]], NULL)
+    question <- new_question(question, u = question$t, t = NULL)
   }
-  where$times <- read_times(where, fits[[1]], isTRUE(whom$path))
-  is_compared <- !is.null(where$reference)
-  if (is_compared) {
-    where <- with_own_people(where, whom)
-    whom$z <- whom$z %||% covariates_in(where$newdata, fits)
+  z <- question$z
+  if (!is.null(question$reference)) {
+    z <- z %||% covariates_in(question$newdata, fits)
   }
-  rows <- read_rows(fits, where, whom, env)
-  points <- arrange_rows(fits, rows, where, whom, env)
-  new_request(
-    fits,
-    points,
-    usual_quantities(fits, check_flag(what$rmst, "rmst"), is_compared),
-    what$level,
-    what$se,
-    if (is_compared) read_reference(fits, rows, points, where, whom, env),
-    what$simultaneous %||% FALSE
-  )
+  if (
+    is.null(z) &&
+      question$mode == "average" &&
+      !is.null(question$newdata) &&
+      length(fit$coding$columns) > 0
+  ) {
+    inform("Without `z`, this averages the baseline.")
+  }
+  question <- new_question(question, z = z, times = read_times(question, fit))
+  if (question$mode == "rates") question else with_times_as_rows(question, fits)
 }
 
-# A reference that changes covariates needs the people as rows of data.
-with_own_people <- function(where, whom) {
-  changed <- setdiff(
-    names(check_data_frame(where$reference, "reference")),
-    whom[["by"]]
-  )
-  is_grouped <- !is.null(whom[["by"]] %||% whom[["standard"]])
-  if (is_grouped && is.null(where$newdata) && length(changed) > 0) {
-    where$newdata <- whom$own()
-  }
-  where
-}
-
-# The rows of `newdata` as points, with their weights in an average.
-read_rows <- function(fits, where, whom, env) {
-  at <- lapply(c(u = "u", v = "v", s = "s", t = "t"), function(axis) {
-    where[[axis]]
-  })
-  is_timed <- is.null(where$times) ||
-    (isTRUE(whom$path) &&
-      (!is.null(at$s) || has_time(where$newdata, "s", fits[[1]]$clocks)))
-  at$s <- if (is_timed) at$s else where$times[1]
-  frailty <- read_frailty(whom$frailty, fits)
-  # People differ in a life table, even if the fit does not tell them apart.
-  are_own <- all(
-    isTRUE(whom$average),
-    is.null(c(where$newdata, at$u, at$t, fits[[1]]$digest)),
-    !is.null(fits[[1]]$coding$population)
-  )
-  points <- if (are_own && !is_timed) {
-    record_points(fits, at$s, frailty)
-  } else {
-    read_points(fits, where$newdata, at, whom$z, env, frailty, is_timed)
-  }
-  if (!is.null(whom$id)) {
-    get_column(points$data, check_names(whom$id, "id", 1), "id", "newdata")
-  }
-  points$from <- read_from(where[["from"]], points$data, fits[[1]], env)
-  if (isTRUE(whom$average)) {
-    explain_average(fits, points, where, whom)
-    points$weights <- average_weights(fits, points, whom$weights, whom$id, env)
-    points <- with_groups(fits[[1]], points, whom)
-  } else {
-    warn_ignored(whom["weights"], "without `average = TRUE`")
-  }
-  points
-}
-
-# From rows to the points of the answer.
-arrange_rows <- function(fits, rows, where, whom, env) {
-  if (isTRUE(whom$path)) {
-    if (isTRUE(whom$average)) {
-      abort("`path = TRUE` with `average = TRUE` is not supported.")
-    }
-    if (averages_frailty(fits[[1]], rows$designs[[1]])) {
-      abort(
-        "`path = TRUE` with an average over the frailty is not supported. ",
-        "Give the group, or `frailty = \"zero\"`."
-      )
-    }
-    return(as_pieces(fits[[1]], rows, where, whom$id, env))
-  }
-  if (isTRUE(whom$average)) {
-    return(as_populations(fits, rows, where$times))
-  }
-  if (!is.null(where$newdata) && is.null(where[["from"]])) {
-    inform_if_pieces(fits[[1]], rows$data, whom$id, env)
-  }
-  if (is.null(where$times)) rows else points_at_times(rows, where$times)
-}
-
-read_times <- function(where, fit, is_path) {
-  if (is.null(where$times)) {
+read_times <- function(question, fit) {
+  if (is.null(question$times)) {
     return(NULL)
   }
-  given <- c(if (!is_path) where[["s"]], where[["t"]])
-  if (length(given) > 0 || has_t_only(where$newdata, fit$clocks)) {
+  given <- c(if (question$mode != "path") question$s, question$t)
+  if (length(given) > 0 || has_t_only(question$newdata, fit$clocks)) {
     abort(
       "`times` gives `s` at a fixed `u`, so give neither `s` nor `t`.",
       if (is_diagonal(fit$clocks)) {
@@ -173,12 +88,12 @@ read_times <- function(where, fit, is_path) {
         paste0(
           " For the readings at the start, add `",
           deparse1(fit$clocks$anchor),
-          " = 0` to `newdata`."
+          " = 0` to `newdata`; for a period life table, `along = \"period\"`."
         )
       }
     )
   }
-  check_numbers(read_time(where$times, "`times`", fit$clocks), "times", NULL)
+  check_numbers(read_time(question$times, "`times`", fit$clocks), "times", NULL)
 }
 
 # The fits, as the life lines of a prediction cross them.
@@ -186,15 +101,27 @@ along_lines <- function(fits, along) {
   if (check_choice(along, "along", c("cohort", "period")) == "cohort") {
     return(fits)
   }
-  if (!is_diagonal(fits[[1]]$clocks)) {
-    abort("`along = \"period\"` needs a table that was fitted over `t`.")
+  fit <- fits[[1]]
+  if (is_diagonal(fit$clocks)) {
+    return(lapply(fits, as_period))
   }
-  lapply(fits, as_period)
+  if (count_scales(fit) != 2) {
+    abort("`along = \"period\"` needs a fit over two time scales.")
+  }
+  if (follows_scales(fit$coding, fit$clocks)) {
+    abort(
+      "In one period `u` differs at each `s`, so `along = \"period\"` cannot ",
+      "hold a covariate that is made from `u`. Use `tv(x, \"u\")` for it."
+    )
+  }
+  lapply(fits, function(fit) {
+    changed_fit(fit, clocks = across_cohorts(fit$clocks))
+  })
 }
 
 read_frailty <- function(frailty, fits) {
   frailty <- check_choice(
-    frailty %||% "auto",
+    frailty,
     "frailty",
     c("auto", "group", "average", "zero")
   )
@@ -204,73 +131,33 @@ read_frailty <- function(frailty, fits) {
   frailty
 }
 
-read_from <- function(from, data, fit, env) {
-  if (!is.null(from)) {
-    check_start(find_time("from", from, data, fit$clocks, env), "`from`", fit)
-  }
+read_outside <- function(outside) {
+  check_choice(outside, "outside", c("missing", "nearest"))
 }
 
-# The points that `points` is compared with. `rows` is what they were made of.
-read_reference <- function(fits, rows, points, where, whom, env) {
-  given <- as.data.frame(where$reference)
-  is_grouped <- isTRUE(whom$average) && length(whom[["by"]]) > 0
-  if (is_grouped && !nrow(given) %in% c(1, length(rows$s))) {
-    abort("With `by`, `reference` must have one row, or one for each person.")
+# `by` and `standard` ask for an average, unless that is refused.
+read_average <- function(average, is_given, by, standard) {
+  is_asked <- !is.null(by %||% standard)
+  if (is_asked && is_given && isFALSE(average)) {
+    abort("`by` and `standard` are for averages, but `average` is FALSE.")
   }
-  of_groups <- intersect(names(given), whom[["by"]])
-  if (!is_grouped || nrow(given) > 1 || length(of_groups) == 0) {
-    return(reference_points(fits, rows, points, where, whom, env))
-  }
-  where$reference <- given[setdiff(names(given), of_groups)]
-  others <- if (ncol(where$reference) > 0) {
-    reference_points(fits, rows, points, where, whom, env)
-  }
-  against_groups(others %||% points, given[of_groups])
+  is_asked || check_flag(average, "average")
 }
 
-reference_points <- function(fits, rows, points, where, whom, env) {
-  where <- reference_rows(fits, rows, where, isTRUE(whom$average))
-  whom$z <- whom$z %||% covariates_in(where$newdata, fits)
-  found <- with_prefix(
-    "In `reference`: ",
-    suppressMessages(classes = "lexishaz_message", {
-      if (!isTRUE(whom$average)) {
-        whom$weights <- NULL
-      } else if (rows$are_records %||% FALSE && where$is_paired) {
-        whom$weights <- rows$weights
-      }
-      # The same people keep their groups, and their weights in the standard.
-      is_same <- where$is_paired &&
-        !is.null(whom[["by"]] %||% whom[["standard"]])
-      others <- read_rows(
-        fits,
-        where,
-        if (is_same) whom[!names(whom) %in% c("by", "standard")] else whom,
-        env
-      )
-      if (is_same) {
-        others[c("weights", "group", "groups")] <- rows[c(
-          "weights",
-          "group",
-          "groups"
-        )]
-      }
-      arrange_rows(fits, others, where, whom, env)
-    })
-  )
-  check_paired(points, found)
-  found
+# The groups of a grouped data frame count in an average.
+read_by <- function(by, newdata, is_average) {
+  if (inherits(by, "formula")) {
+    by <- all.vars(by)
+  }
+  if_given(by, check_names, "by") %||%
+    if (is_average && inherits(newdata, "grouped_df")) {
+      setdiff(names(attr(newdata, "groups")), ".rows")
+    }
 }
 
-check_paired <- function(points, others) {
-  times <- lapply(list(points, others), function(x) x$average$times)
-  if (!identical(times[[1]], times[[2]]) && max(lengths(times)) > 1) {
-    abort(
-      "The averages of `newdata` and of `reference` are at different values ",
-      "of `s`. Give `times`."
-    )
-  }
-  if (!identical(points[["count"]], others[["count"]])) {
-    abort("`reference` must hold the paths of the same people as `newdata`.")
-  }
+# The rows of `newdata` as people, each at their own times. `...` are other
+# fields of the question.
+each_row <- function(fits, newdata, ...) {
+  question <- with_times_as_rows(new_question(newdata = newdata, ...), fits)
+  read_population(hazard_subject(fits), question)
 }

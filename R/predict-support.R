@@ -29,12 +29,16 @@ describe_domain <- function(fits) {
 
 is_inside <- function(fits, points) {
   domain <- shared_domain(fits)
-  points$u <- across(fits[[1]]$clocks, points$u, points$s)
+  points <- list(
+    u = across(fits[[1]]$clocks, points$u, points$s),
+    v = points[["v"]],
+    s = points$s
+  )
   Reduce(`&`, Map(is_within, points[names(domain)], domain))
 }
 
 mask_outside <- function(fits, points) {
-  outside <- if (is.null(points$average)) which(!is_inside(fits, points))
+  outside <- if (is.null(points$ends)) which(!is_inside(fits, points))
   if (length(outside) > 0) {
     warn(
       count_of(length(outside), "point"),
@@ -46,7 +50,7 @@ mask_outside <- function(fits, points) {
       "are NA. ",
       widening_advice(fits, points, outside)
     )
-    points$s[outside] <- NA
+    points <- new_points(points, s = replace(points$s, outside, NA))
   }
   points
 }
@@ -57,7 +61,9 @@ widening_advice <- function(fits, points, outside) {
   if (
     !any(x > shared_domain(fits)$u[2], na.rm = TRUE) || !has_formula(fits[[1]])
   ) {
-    return("To extrapolate, fit over a wider range.")
+    return(
+      "To extrapolate, fit over a wider range; for the nearest `u` within this one, set `outside = \"nearest\"`."
+    )
   }
   last <- max(x + if (is_over_t(clocks)) 0 else points$s[outside], na.rm = TRUE)
   sprintf("To project, use `update(fit, max_t = %s)`.", format(ceiling(last)))
@@ -72,9 +78,9 @@ warn_if_beyond_clock <- function(fits, points) {
   if (length(curves) == 0 || is_over_t(fits[[1]]$clocks)) {
     return(invisible())
   }
-  t <- points$u + points$s
+  t <- across(fits[[1]]$clocks, points$u, points$s) + points$s
   beyond <- which(t > curves[[1]]$bases$s$range[2] & is_inside(fits, points))
-  if (length(beyond) > 0 && is.null(points$average)) {
+  if (length(beyond) > 0 && is.null(points$ends)) {
     warn(
       "`t` is beyond the data ",
       in_rows(beyond),
@@ -88,25 +94,27 @@ warn_if_beyond_clock <- function(fits, points) {
   }
 }
 
-# For packages that cannot take NA, and that step beyond the data: by holding
-# out the extremes, or for a derivative.
-within_basis <- function(fits, points) {
-  domain <- if (!is_diagonal(fits[[1]]$clocks)) shared_domain(fits)
+# The readings `at`, with `u` and `v` at the nearest values that the fits cover.
+within_basis <- function(fits, at) {
+  domain <- if (path_slope(fits[[1]]$clocks) == 0) shared_domain(fits)
   for (axis in setdiff(names(domain), "s")) {
-    points[[axis]] <- nearest_within(points[[axis]], domain[[axis]], axis)
+    x <- at[[axis]]
+    far <- which(!is_within(x, domain[[axis]]))
+    at[[axis]][far] <- pmin(pmax(x[far], domain[[axis]][1]), domain[[axis]][2])
   }
-  points
+  at
 }
 
-nearest_within <- function(x, limits, name) {
-  outside <- which(!is_within(x, limits))
-  if (length(outside) > 0) {
+# For packages that cannot take NA, and that step beyond the data: by holding
+# out the extremes, or for a derivative.
+warn_if_moved <- function(people) {
+  if (any(people$is_moved)) {
     warn(
-      sprintf("`%s` is beyond the fit %s, ", name, in_rows(outside)),
-      "where the nearest value within it stands in."
+      "A value is beyond the fit ",
+      in_rows(which(people$is_moved)),
+      ", where the nearest value within it stands in."
     )
   }
-  pmin(pmax(x, limits[1]), limits[2])
 }
 
 # Where there are data, in all strata or in one, over two `axes`.
@@ -244,29 +252,43 @@ is_extrapolated <- function(fits, points, cumulative = FALSE) {
   } else {
     pmin(points$from %||% start_of(fits[[1]]), points$s)
   }
+  clocks <- fits[[1]]$clocks
   inside <- over_supports(fits, points, function(support, u, rows) {
     ends <- lapply(list(points$s, from), take_rows, rows)
-    if (!is_diagonal(fits[[1]]$clocks)) {
+    if (path_slope(clocks) == 0) {
       return(is_supported(support, u, ends[[1]], ends[[2]]))
     }
-    Reduce(`&`, lapply(ends, function(s) is_supported(support, u + s, s)))
+    Reduce(
+      `&`,
+      lapply(ends, function(s) is_supported(support, across(clocks, u, s), s))
+    )
   })
-  inside < 1
+  inside < 1 | points[["is_moved"]] %||% FALSE
 }
 
 # The last `s` that each path from `from` reaches within the data.
 path_reach <- function(fits, points, from = NULL) {
   from <- from %||% start_of(fits[[1]])
-  over_supports(fits, points, function(support, u, rows) {
-    if (is_diagonal(fits[[1]]$clocks)) {
-      last <- pmin(support$s[2], max(support$lower$x) - u)
-      return(replace(last, !is_supported(support, u + from, from), -Inf))
+  slope <- path_slope(fits[[1]]$clocks)
+  reach <- over_supports(fits, points, function(support, u, rows) {
+    from <- if (length(from) > 1) take_rows(from, rows) else from
+    if (slope != 0) {
+      last <- pmin(
+        support$s[2],
+        if (slope > 0) max(support$lower$x) - u else u - min(support$lower$x)
+      )
+      return(replace(
+        last,
+        !is_supported(support, u + slope * from, from),
+        -Inf
+      ))
     }
     last <- if (is.null(u)) support$s[2] else support_at(support, u)[[2]]
-    gap <- min(support$gaps[1, support$gaps[2, ] > from], Inf)
+    gap <- c(support$gaps[1, ], Inf)[findInterval(from, support$gaps[2, ]) + 1]
     last <- pmin(last + 1e-9 * diff(support$s), gap)
     replace(last, !is_supported(support, u, from), -Inf)
   })
+  replace(reach, points[["is_moved"]], -Inf)
 }
 
 # The support in the plane of `u` and `s`, in a stratum and at a `v`.
@@ -286,7 +308,7 @@ panel_support <- function(fit, stratum = NULL, v = NULL) {
 
 # Whether some points have data, and the paths to them do not.
 has_late_start <- function(fits) {
-  if (is_diagonal(fits[[1]]$clocks)) {
+  if (path_slope(fits[[1]]$clocks) != 0) {
     return(TRUE)
   }
   supports <- lapply(fits, data_support)

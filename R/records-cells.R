@@ -95,8 +95,15 @@ read_table <- function(source, first) {
       Map(describe_cells, cells, in_plane(names(cells), clocks), list(used)),
       use.names = FALSE
     ),
-    edges = Filter(length, edges)
+    edges = Filter(length, edges),
+    last_cell = last_cell_of(cells$s, used)
   )
+}
+
+# An open cell is fitted up to a guessed end, but stands for all that follows.
+last_cell_of <- function(cells, used) {
+  last <- used[which.max(cells$from[used])]
+  c(cells$from[last], if (isTRUE(cells$is_open[last])) Inf else cells$to[last])
 }
 
 # For each column of labels across life lines, where its groups are fitted.

@@ -51,6 +51,8 @@ clean_records <- function(records, labels, incomplete = NULL, rows = NULL) {
     kept <- seq_along(records$exit)[-dropped]
     records <- lapply(records, take_rows, kept)
     found <- engine("scan", as_scanned(records))
+  } else if (is.null(rows)) {
+    records <- lapply(records, own_copy)
   }
   limits <- c(
     found$limits[c(if (!is.null(records$u)) "u", "s", "t")],

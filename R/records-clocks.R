@@ -5,9 +5,10 @@ new_clocks <- new_type(
   # By axis, the expression that reads it in a row of data, or NULL. `u` and `v`
   # are readings when `s` is 0, and `t` is `u + s`.
   scales = optional(is.list, list()),
-  # What the surface's first axis is: "u"; "t", which life lines cross; or `t`
-  # held fixed, as in a "period" life table.
-  plane = optional(function(x) x %in% c("u", "t", "period"), "u"),
+  # What the surface's first axis is: "u"; "t", which life lines cross. A period
+  # life table holds `t` fixed: along the axis of a surface over `t` ("period"),
+  # or across the "cohorts" of one over `u`.
+  plane = optional(function(x) x %in% c("u", "t", "period", "cohorts"), "u"),
   # The unit of all scales, and the one that their `difftime` columns claimed.
   # Those differ if the columns were divided.
   unit = optional(is_string),
@@ -32,13 +33,22 @@ new_clocks <- new_type(
 # Whether life lines are diagonals of the surface.
 is_diagonal <- function(clocks) clocks$plane == "t"
 
-is_over_t <- function(clocks) clocks$plane != "u"
+is_over_t <- function(clocks) clocks$plane %in% c("t", "period")
+
+holds_period <- function(clocks) clocks$plane %in% c("period", "cohorts")
+
+# How fast a path moves along the surface's first axis.
+path_slope <- function(clocks) switch(clocks$plane, t = 1, cohorts = -1, 0)
 
 # Where the life line `u` is on the surface's first axis at `s`; and the line
 # that is at `x` then.
-across <- function(clocks, u, s) if (is_diagonal(clocks)) u + s else u
+across <- function(clocks, u, s) {
+  if (path_slope(clocks) == 0) u else u + path_slope(clocks) * s
+}
 
-line_through <- function(clocks, x, s) if (is_diagonal(clocks)) x - s else x
+line_through <- function(clocks, x, s) {
+  if (path_slope(clocks) == 0) x else x - path_slope(clocks) * s
+}
 
 # Clocks in which `t` stands still, in the place of `u`.
 held_period <- function(clocks) {
@@ -47,6 +57,11 @@ held_period <- function(clocks) {
   }
   scales <- list(u = clocks$scales$t, s = clocks$scales$s)
   new_clocks(clocks, plane = "period", scales = scales)
+}
+
+across_cohorts <- function(clocks) {
+  scales <- list(u = clocks$scales$t, s = clocks$scales$s)
+  new_clocks(clocks, plane = "cohorts", scales = scales, anchored = NULL)
 }
 
 # Names of axes or parts, with `t` and `u` swapped if the surface is over `t`.
@@ -80,11 +95,11 @@ read_time <- function(x, label, clocks) {
 }
 
 # The value of an expression as a time, if `data` has its columns.
-time_in <- function(expr, data, clocks, env = globalenv()) {
-  if (can_evaluate(expr, data)) {
+time_in <- function(expr, data, clocks) {
+  if (can_evaluate(expr, data) && !is_unstable(expr)) {
     label <- as_code(deparse1(expr))
     data <- without_labels(as.list(data)[all.vars(expr)], clocks)
-    read_time(evaluating(label, eval(expr, data, env)), label, clocks)
+    read_time(value_in(expr, data), label, clocks)
   }
 }
 
@@ -103,16 +118,16 @@ without_labels <- function(data, clocks) {
 
 # The `s` at which each row holds its running columns. An anchor of late entry
 # is 0 unless it is given; `s` itself is then unknown.
-anchor_in <- function(data, clocks, env = globalenv()) {
-  time_in(clocks$anchor, data, clocks, env) %||%
+anchor_in <- function(data, clocks) {
+  time_in(clocks$anchor, data, clocks) %||%
     if (!identical(clocks$anchor, clocks$scales$s)) 0
 }
 
 # The reading of an axis from the fit's own columns, if `data` has them.
-reading_in <- function(axis, data, clocks, env = globalenv()) {
-  found <- time_in(clocks$scales[[axis]], data, clocks, env)
+reading_in <- function(axis, data, clocks) {
+  found <- time_in(clocks$scales[[axis]], data, clocks)
   if (axis %in% clocks$anchored && !is.null(found)) {
-    found <- found - anchor_in(data, clocks, env)
+    found <- found - anchor_in(data, clocks)
   }
   found
 }
@@ -138,14 +153,14 @@ has_time <- function(data, axis, clocks) {
 has_t_only <- function(data, clocks) {
   "u" %in%
     names(clocks$scales) &&
-    clocks$plane != "period" &&
+    !holds_period(clocks) &&
     has_time(data, "t", clocks) &&
     !has_time(data, "u", clocks)
 }
 
 # The reading of an axis in each row of `newdata`: as `given`, from the columns
 # of the fit, or from the column that has the axis's name.
-find_time <- function(axis, given, newdata, clocks, env = globalenv()) {
+find_time <- function(axis, given, newdata, clocks) {
   if (is.character(given)) {
     given <- get_column(newdata, check_names(given, axis, 1), axis, "newdata")
   }
@@ -156,7 +171,7 @@ find_time <- function(axis, given, newdata, clocks, env = globalenv()) {
     return(rep_len(read_time(given, as_code(axis), clocks), nrow(newdata)))
   }
   expr <- clocks$scales[[axis]]
-  found <- reading_in(axis, newdata, clocks, env)
+  found <- reading_in(axis, newdata, clocks)
   if (!is.null(found)) {
     is_other <- axis %in% setdiff(names(newdata), all.vars(expr))
     if (is_other && !isTRUE(all.equal(found, newdata[[axis]]))) {
@@ -171,8 +186,9 @@ find_time <- function(axis, given, newdata, clocks, env = globalenv()) {
     }
     return(found)
   }
-  name <- if (clocks$plane == "period") in_plane(axis, clocks) else axis
+  name <- if (holds_period(clocks)) swap_plane(axis) else axis
   if (!name %in% names(newdata)) {
+    refuse_unstable(list(expr))
     abort(
       "`newdata` needs a column ",
       as_code(c(setdiff(all.vars(expr), names(newdata)), name), "or"),

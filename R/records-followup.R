@@ -27,6 +27,12 @@ read_followup <- function(response, source, only = NULL) {
   } else {
     records
   }
+  coding <- new_coding(
+    covariates$coding,
+    specials = learnt$specials,
+    population = excess$population,
+    typical = typical_row(covariates$coding, source$columns, kept, clocks)
+  )
   new_followup(
     relative = source$relative,
     records = fitted,
@@ -46,7 +52,13 @@ read_followup <- function(response, source, only = NULL) {
         last_t = if (is.null(records$exposure)) cleaned$limits$t[2],
         rounding = cleaned$rounding,
         weight_scale = weighted$scale,
-        columns = Filter(is.language, response$columns),
+        last_cell = response$last_cell,
+        columns = lapply(
+          Filter(is.language, response$columns),
+          frozen_in,
+          source,
+          count
+        ),
         notes = c(
           response$notes,
           people$note,
@@ -67,12 +79,10 @@ read_followup <- function(response, source, only = NULL) {
       split_causes(fitted, cause, only),
     censoring = levels(cause)[1],
     frame = cleaned$frame,
-    coding = new_coding(
-      covariates$coding,
-      specials = learnt$specials,
-      population = excess$population,
-      typical = typical_row(covariates$coding, source$columns, kept, clocks)
-    ),
+    variables = if (is.null(response$sample)) {
+      source_variables(source, coding, clocks, count, kept)
+    },
+    coding = coding,
     left_out = cleaned$left_out,
     edges = response$edges,
     bins = response$bins
@@ -101,13 +111,15 @@ read_grouping <- function(terms, response, source, id) {
     if (any(lengths(values[[kind]]) != count)) {
       abort(as_code(specials[[kind]]$label), " must have one value per record.")
     }
-    variables <- specials[[kind]]$variables
-    specials[[kind]]$constants <- formula_constants(
-      variables,
-      data,
-      source$places[[2]],
-      count
-    )
+    if (kind != "cluster") {
+      specials[[kind]]$variables <- lapply(
+        specials[[kind]]$variables,
+        frozen,
+        data,
+        source$places[[2]],
+        count
+      )
+    }
   }
   numbers <- lapply(values, number_combinations)
   list(specials = specials, values = values, numbers = numbers)
@@ -145,7 +157,9 @@ clean_rows <- function(records, frame, response, source) {
   }
   frame <- lapply(acted$frame, take_rows, cleaned$kept)
   kept <- take_rows(rows, cleaned$kept) %||% cleaned$kept
-  recorded <- list(recorded = take_rows(acted$records$exit, cleaned$kept))
+  recorded <- if (!is.null(unrounded)) {
+    list(recorded = own_copy(take_rows(acted$records$exit, cleaned$kept)))
+  }
   c(
     cleaned[c("records", "omitted", "limits")],
     list(

@@ -1,7 +1,7 @@
 # The known rates of an excess hazard, or of a mortality ratio.
 #
-# A `population` holds the life `table`; the `variables` of `rmap` and their
-# `constants`; the axes whose variable `runs` with `s`; and the days in the unit
+# A `population` holds the life `table`; the `variables` of `rmap` (up to format
+# 4 with their `constants`); the axes whose variable `runs` with `s`; and the days in the unit
 # of the ages, `age_days`.
 
 # The `columns` that records gain; with a life table, the `population`, and the
@@ -9,7 +9,11 @@
 read_background <- function(response, source) {
   rates <- as_time(source_value(source, "expected"), "`expected`")
   if (is.null(source$ratetable)) {
-    warn_ignored(list(rmap = source$rmap), "without `ratetable`")
+    refuse_unused(
+      list(rmap = source$rmap),
+      "without `ratetable`",
+      "Give the life table too."
+    )
   } else if (!is.null(rates)) {
     abort("Give either `expected` or `ratetable`, not both.")
   }
@@ -29,7 +33,7 @@ read_background <- function(response, source) {
     abort("The population's rates with competing risks are not supported.")
   }
   if (is.null(rates)) {
-    return(read_population(response, source))
+    return(read_table_rates(response, source))
   }
   exit <- response$records$exit
   rates <- if (length(rates) == 1) rep(rates, length(exit)) else rates
@@ -63,7 +67,7 @@ as_relative <- function(records, population, kept) {
   records[names(records) != "background"]
 }
 
-read_population <- function(response, source) {
+read_table_rates <- function(response, source) {
   records <- response$records
   clocks <- response$clocks
   count <- length(records$exit)
@@ -98,12 +102,13 @@ read_population <- function(response, source) {
     }
   )
   anchor <- if (is.null(records$exposure)) records$entry else records$exit
-  constants <- formula_constants(variables, data, env, count)
+  variables <- lapply(variables, function(x) {
+    frozen(x, data, place_of(x, data, source$places), count)
+  })
   place <- function(unit, age_unit) {
     population <- list(
       table = in_time_unit(table, days_per_unit[[unit]]),
       variables = variables,
-      constants = constants,
       runs = names(runs),
       age_days = days_per_unit[[age_unit]]
     )

@@ -117,7 +117,8 @@ response_parts <- function(source) {
     values = values,
     labels = labels,
     time = if (is.null(exprs[["right"]])) exprs[["exit"]],
-    entry = exprs[["entry"]]
+    entry = exprs[["entry"]],
+    event = exprs[["event"]]
   )
 }
 

@@ -86,6 +86,20 @@ source_value <- function(source, key, expr = source$given[[key]]) {
   evaluate_in(expr, key, source$columns, source$places)
 }
 
+# An expression of the source, ready for new data. Its rows number `count`.
+frozen_in <- function(expr, source, count) {
+  if (!is.call(expr)) {
+    return(expr)
+  }
+  if (inherits(source$data, "tbl_lazy")) {
+    # The rows are not at hand, so only values from outside can be put in.
+    values <- outside_values(all.vars(expr), source$data, source$places[[1]])
+    return(do.call(substitute, list(expr, Filter(is.atomic, values))))
+  }
+  data <- replace(raw_columns(source), names(source$columns), source$columns)
+  frozen(expr, data, place_of(expr, data, source$places), count)
+}
+
 # All columns as they came. Plain ones would have long identifiers rounded.
 raw_columns <- function(source) {
   structure(as.list(source$data), all_columns = names(source$data))
@@ -144,7 +158,15 @@ select_rows <- function(subset, count) {
 }
 
 # The clocks of a source, given its `scales` and the values of its `times`.
-read_clocks <- function(source, scales, times = list(), ...) {
+read_clocks <- function(
+  source,
+  scales,
+  times = list(),
+  entry = NULL,
+  anchor = NULL,
+  running = NULL,
+  ...
+) {
   stamp <- common_unit(times)
   units <- vapply(Filter(is_difftime, times), true_unit, "")
   own <- Find(function(x) x %in% units, c("years", "months")) %||% stamp
@@ -160,11 +182,19 @@ read_clocks <- function(source, scales, times = list(), ...) {
     )
   }
   scales <- lapply(scales, function(x) if (is.language(x)) x)
+  freeze <- function(expr) frozen_in(expr, source, max(lengths(times), 0))
+  kept <- lapply(scales, freeze)
+  # An axis is still called as the user wrote it.
+  written <- scales[!mapply(identical, scales, kept)]
+  labels <- c(read_labels(source, scales), vapply(written, deparse1, ""))
   new_clocks(
-    scales = scales,
+    scales = lapply(kept, function(x) if (is.language(x)) x),
+    entry = Filter(is.language, list(freeze(entry)))[1][[1]],
+    anchor = freeze(anchor),
+    running = lapply(running, freeze),
     stamp = stamp,
     unit = source$unit %||% own,
-    labels = read_labels(source, scales),
+    labels = if (length(labels) > 0) labels[!duplicated(names(labels))],
     per = source$per,
     ...
   )

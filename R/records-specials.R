@@ -155,6 +155,7 @@ match_special <- function(special, newdata) {
     absent <- setdiff(special_names(special), names(newdata))
     abort("`newdata` lacks ", as_code(absent), ", which the model uses.")
   }
+  refuse_unstable(special$variables)
   env <- list2env(as.list(special$constants), parent = globalenv())
   keys <- combination_keys(special_values(special, newdata, env))
   as.double(match_levels(keys, special$keys, special$label))

@@ -165,8 +165,7 @@ unstable_terms <- function(terms, frame, data, units, env) {
   if (length(nested_variables(terms)) == 0) {
     return(NULL)
   }
-  plain <- function(x) if (is.factor(x)) as.character(x) else c(unclass(x))
-  rows <- unique(round(seq(1, nrow(frame), length.out = 3)))
+  rows <- spread_rows(nrow(frame), 3)
   unique(unlist(lapply(rows, function(row) {
     alone <- tryCatch(
       suppressWarnings(evaluate_terms(
@@ -181,11 +180,7 @@ unstable_terms <- function(terms, frame, data, units, env) {
       names(alone),
       function(name) {
         NROW(alone[[name]]) != 1 ||
-          isTRUE(all.equal(
-            plain(alone[[name]]),
-            plain(take_rows(frame[[name]], row)),
-            check.attributes = FALSE
-          ))
+          is_same_value(alone[[name]], take_rows(frame[[name]], row))
       },
       NA
     )

@@ -47,6 +47,8 @@ new_response <- new_type(
   # What is known of the cells: their `edges` along `u` and `v`, or all `bins`.
   edges = optional(is.list),
   bins = optional(is.list),
+  # For a table, where its last cell along `s` starts and ends.
+  last_cell = optional(is.numeric),
   # The sample, if the rows are sums over records that were counted elsewhere.
   sample = optional(is_typed)
 )
@@ -63,6 +65,8 @@ new_followup <- new_type(
   censoring = optional(is.character),
   # The value of each variable of the formula, and how far it is coded.
   frame = optional(is.list, list()),
+  # The columns that those are made from.
+  variables = optional(is.list),
   coding = optional(is_typed),
   # As `na.action` gives them: the places of the rows that were left out.
   left_out = optional(is.numeric),
@@ -93,6 +97,12 @@ new_sample <- new_type(
   rounding = optional(is.list),
   # The factor by which sampling weights were multiplied.
   weight_scale = optional(is.numeric),
+  # The model's variables, as lean_variables() keeps them.
+  variables = optional(is.list),
+  # As origin_of() makes it: what tells the objects of the call from others.
+  origin = optional(is.list),
+  # For a table, where its last cell along `s` starts and ends.
+  last_cell = optional(is.numeric),
   # As in a response.
   columns = optional(is.list, list()),
   notes = optional(is.character)

@@ -84,3 +84,17 @@ scale_by_line <- function(records, before, range) {
   records$weight <- scale * weight
   list(records = records, scale = scale * before)
 }
+
+# One weight for each of `count` rows.
+read_weights <- function(weights, count) {
+  weights <- as_time(weights, "`weights`")
+  if (!length(weights) %in% c(1, count)) {
+    refuse(weights, "weights", "a column's name, one number, or one per row")
+  }
+  refuse_rows(
+    !is.finite(weights) | weights < 0,
+    "`weights` is missing, negative or infinite",
+    "Give zero or more."
+  )
+  rep_len(weights, count)
+}

@@ -29,25 +29,41 @@
 diagnose.lexishaz_multistate <- function(fit) {
   fit <- open_states(fit)
   moves <- histories_of(fit$store)
-  start <- list(from = fit$seen$first)
-  people <- state_people(fit, NULL, start, TRUE)
-  shown <- read_state_times(NULL, start$from, fit)
-  times <- sort(unique(c(drawn_times(fit, start$from, shown), shown)))
-  fitted <- state_frame(
-    fit,
-    list(people),
-    list(
-      times = times,
-      from = start$from,
-      average = TRUE,
-      level = 0.95,
-      se = TRUE,
-      simultaneous = FALSE
-    )
+  subject <- state_subject(fit)
+  question <- new_question(mode = "average")
+  shown <- read_state_times(NULL, subject$start, fit)
+  times <- sort(unique(c(drawn_times(fit, subject$start, shown), shown)))
+  fitted <- tryCatch(
+    state_frame(
+      fit,
+      read_request(
+        subject,
+        new_question(question, times = times),
+        "probability"
+      )
+    ),
+    lexishaz_unknown_start = function(e) {
+      inform(
+        "Some covariate is known only after the start, so there are no fitted ",
+        "probabilities to compare. The transitions are checked all the same."
+      )
+      states <- factor(fit$states, fit$states)
+      data.frame(
+        expand.grid(state = states, s = times),
+        probability = NA_real_,
+        se_probability = NA_real_
+      )
+    }
   )
+  starts <- suppressWarnings(suppressMessages(read_starts(
+    subject$own(),
+    subject,
+    question,
+    numeric(nrow(moves))
+  )))
   shares <- tapply(
-    people$weights,
-    factor(people$state, fit$states),
+    starts$rows$weights,
+    factor(starts$state, fit$states),
     sum,
     default = 0
   )
@@ -117,10 +133,16 @@ print.lexishaz_state_diagnosis <- function(x, digits = 3, ...) {
       0.25 * x$curves$fitted * (1 - x$curves$fitted) / pmax(x$curves$at_risk, 1)
   )
   is_off <- abs(x$curves$observed - x$curves$fitted) > pmax(3 * spread, 0.01)
-  apart <- unique(x$curves$state[is_off & x$curves$at_risk >= 30])
+  apart <- unique(x$curves$state[which(is_off & x$curves$at_risk >= 30)])
   cat(
     "\nOver three errors apart:",
-    if (length(apart) > 0) toString(apart) else "none",
+    if (length(apart) > 0) {
+      toString(apart)
+    } else if (anyNA(is_off)) {
+      "unknown"
+    } else {
+      "none"
+    },
     fill = TRUE
   )
   for (fault in names(faults)) {

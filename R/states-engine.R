@@ -1,75 +1,150 @@
-# People as the engine's cohorts, and its call.
+# From a request about states to its columns.
 
-# An average that skipped rows would describe other people than were asked for.
-known_people <- function(columns, sides, is_average) {
-  Map(columns, sides, f = function(columns, people) {
-    is_known <- is.finite(rowSums(people_matrix(columns)))
-    refuse_rows(
-      is_average & !is_known & people$weights > 0,
-      "Cannot average: a value is missing or out of range",
-      "Remove such people."
-    )
-    is_known
-  })
-}
+state_quantities <- c("probability", "time_in_state", "ever")
 
-as_individuals <- function(columns, rows) {
-  ones <- rep(1, length(rows))
-  c(
-    take_people(columns, rows),
-    list(ends = cumsum(ones), weights = ones, shares = ones)
+# The answer as users get it: a row for each person or group, time and state.
+state_frame <- function(fit, request) {
+  sides <- state_sides(request)
+  points <- sides[[1]]
+  times <- request$times
+  states <- length(fit$states)
+  check_state_size(request, nrow(points$data) * states)
+  from <- points$origin %||% rep(points$from, each = length(times))
+  elapsed <- ifelse(points$times < from, NA, points$times - from)
+  is_known <- Reduce(`&`, lapply(sides, known_populations))
+  found <- run_states(fit, sides, is_known, elapsed, request)
+  wholes <- list(
+    probability = 1,
+    time_in_state = rep(elapsed, each = states),
+    ever = 1
   )
-}
-
-# So many people give the gradient of an average.
-gradient_sample <- 1000
-
-# People who are alike count once.
-as_population <- function(columns, weights) {
-  rows <- which(weights > 0)
-  numbers <- people_matrix(columns)[rows, , drop = FALSE]
-  keys <- Filter(
-    function(x) any(x != x[1]),
-    lapply(seq_len(ncol(numbers)), function(j) numbers[, j])
-  )
-  sorted <- do.call(order, c(keys, list(rows)))
-  is_new <- Reduce(
-    `|`,
-    lapply(keys, function(x) diff(x[sorted]) != 0),
-    logical(length(rows) - 1)
-  )
-  is_new <- c(TRUE, is_new)
-  weights <- c(rowsum(weights[rows][sorted], cumsum(is_new))) / sum(weights)
-  shares <- if (length(weights) > gradient_sample) {
-    marks <- (seq_len(gradient_sample) - 0.5) / gradient_sample
-    tabulate(findInterval(marks, cumsum(weights)) + 1, length(weights)) /
-      gradient_sample
+  for (kind in names(wholes)) {
+    x <- found[[kind]][[1]]
+    x$value <- pmin(pmax(x$value, 0), wholes[[kind]])
+    found[[kind]][[1]] <- c(x, list(whole = wholes[[kind]]))
   }
-  c(
-    take_people(columns, rows[sorted][is_new]),
-    list(
-      ends = as.double(length(weights)),
-      weights = weights,
-      shares = shares %||% weights
+  data <- repeat_rows(points$data, states)
+  data$state <- rep(factor(fit$states, fit$states), length.out = nrow(data))
+  share <- do.call(pmax, lapply(sides, share_beyond_states, fit))
+  share[is.na(elapsed) | rep(!is_known, each = length(times))] <- NA
+  add_columns(
+    list(data = list2DF(as.list(data), nrow(data))),
+    c(
+      quantity_columns(request, found),
+      extrapolation_columns(rep(share, each = states), request$mode)
     )
   )
 }
 
-# The engine's columns: by side, then by state, then by quantity.
-run_states <- function(fit, cohorts, what) {
+# The points of each side. A person is a population of one.
+state_sides <- function(request) {
+  times <- request$times
+  lapply(
+    Filter(length, list(request$people, request$reference)),
+    function(people) {
+      if (request$mode == "average") {
+        refuse_rows(
+          !is.finite(rowSums(people_matrix(people))) & people$weights > 0,
+          "Cannot average: a value is missing or out of range",
+          "Remove such people, or set `outside = \"nearest\"`.",
+          people$kept
+        )
+        return(in_groups(people, "average", times))
+      }
+      count <- length(people$state)
+      data <- repeat_rows(people$data, length(times))
+      names(data)[names(data) == "state"] <- "initial_state"
+      data$s <- rep(times, count)
+      new_points(
+        people,
+        data = data,
+        weights = rep(1, count),
+        ends = as.double(seq_len(count)),
+        times = data$s
+      )
+    }
+  )
+}
+
+# All that tells people apart but their state, with a row for each.
+people_matrix <- function(people) {
+  do.call(cbind, c(known_columns(people), list(people$duration)))
+}
+
+known_populations <- function(points) {
+  if (points$mode == "average") {
+    !logical(length(points$ends))
+  } else {
+    is.finite(rowSums(people_matrix(points)))
+  }
+}
+
+check_state_size <- function(request, rows) {
+  is_average <- request$mode == "average"
+  check_size(
+    rows,
+    "state_rows",
+    "rows of predictions",
+    "Use fewer `times`, or set `average = TRUE`."
+  )
+  check_size(
+    length(request$people$state),
+    if (request$se && !is_average) "state_people" else "state_lives",
+    "people to follow",
+    if (is_average) {
+      "Average over a sample."
+    } else {
+      "Predict in pieces, or set `average = TRUE` or `se = FALSE`."
+    }
+  )
+  check_size(
+    rows * request$simultaneous,
+    "state_band",
+    "points in simultaneous bands",
+    "Use fewer rows or `times`."
+  )
+}
+
+# For each kind, a list of one `value`, `error` and `multiple`, by population,
+# time and state. `elapsed` is the time since the start, by the first two.
+run_states <- function(fit, sides, is_known, elapsed, request) {
+  states <- length(fit$states)
+  is_run <- rep(is_known, each = length(request$times))
+  found <- if (any(is_known)) {
+    cohorts <- state_cohorts(fit, sides, is_known, request$se)
+    call_states(fit, cohorts, pmax(elapsed[is_run], 0, na.rm = TRUE), request)
+  }
+  # The engine's columns are by side, then by state, then by quantity.
+  first <- c(1:3, 3 * states + 1:3, 6 * states + 1)
+  kinds <- c(
+    state_quantities,
+    paste0(state_quantities, "_difference"),
+    "log_probability_ratio"
+  )
+  kinds <- utils::head(kinds, if (length(sides) == 1) 3 else 7)
+  place <- replace(cumsum(is_run), !is_run | is.na(elapsed), NA)
+  gather <- function(k) {
+    own <- found[first[k] + (seq_len(states) - 1) * if (k < 7) 3 else 1]
+    pick <- function(key) {
+      x <- do.call(rbind, lapply(own, `[[`, key)) %||% matrix(NA_real_, states)
+      as_missing(c(x[, place]))
+    }
+    multiple <- vapply(own, `[[`, 0, "multiple")
+    list(list(
+      value = pick("value"),
+      error = if (request$se) pick("error"),
+      multiple = if (length(own) > 0) multiple else 0
+    ))
+  }
+  stats::setNames(lapply(seq_along(kinds), gather), kinds)
+}
+
+call_states <- function(fit, cohorts, times, request) {
   count <- sum(lengths(lapply(cohorts, `[[`, "state")))
-  if (count == 0) {
-    none <- list(
-      value = numeric(),
-      error = if (what$se) numeric(),
-      multiple = 0
-    )
-    return(rep(list(none), 3 * length(fit$states) * length(cohorts)))
-  }
   cohorts <- lapply(cohorts, function(cohort) {
     cohort$causes <- lapply(seq_along(fit$fits), function(k) {
-      cause <- c(engine_hazard(fit$fits[[k]], what$se), cohort$designs[[k]])
-      if (what$se) {
+      cause <- c(engine_hazard(fit$fits[[k]], request$se), cohort$designs[[k]])
+      if (request$se) {
         cause$covariance$between <- unname(fit$between[[k]])
       }
       cause
@@ -86,8 +161,8 @@ run_states <- function(fit, cohorts, what) {
       list(
         states = length(fit$states),
         cohorts = cohorts,
-        times = rep(what$times - what$from, length(cohorts[[1]]$ends)),
-        band = if (what$simultaneous) what$level
+        times = times,
+        band = if (request$simultaneous) request$level
       )
     ),
     progress = function(done) sprintf("Predicting: %.0f%%", 100 * done / count)
@@ -106,4 +181,42 @@ run_states <- function(fit, cohorts, what) {
     )
   }
   found$columns
+}
+
+# For each population and time, the share of its people who are beyond the data
+# by then: in time, on a clock, or in their first stay.
+share_beyond_states <- function(points, fit) {
+  from <- rep_len(points$origin %||% points$from, length(points$state))
+  reach <- rep(fit$seen$last, length(from))
+  for (axis in names(fit$clocks)) {
+    seen <- fit$seen[[axis]]
+    is_early <- points[[axis]] + from < seen[1] - 1e-9 * diff(seen)
+    reach <- pmin(reach, ifelse(is_early, -Inf, seen[2] - points[[axis]]))
+  }
+  for (k in seq_along(fit$fits)) {
+    there <- which(points$state == fit$transitions$from[k])
+    reach[there] <- pmin(
+      reach[there],
+      stay_reach(fit$fits[[k]], take_people(points, there), k, from[there])
+    )
+  }
+  reach[is.na(reach) | points$is_moved %||% FALSE] <- -Inf
+  share_beyond(reach + 1e-9 * fit$seen$last, points)
+}
+
+# Until when the data of transition `k` cover the first stay of some `people`.
+stay_reach <- function(transition, people, k, from) {
+  entered <- from - people$duration
+  axes <- names(spline_counts(transition$model$bases))
+  parts <- unlist(surface_parts(transition$model))
+  # A Markov hazard does not ask how long they have been there.
+  if (
+    length(entered) == 0 ||
+      (transition$model$surface == "parts" && all(parts %in% running_axes))
+  ) {
+    return(Inf)
+  }
+  stay <- lapply(people[intersect(c("u", "v"), axes)], `+`, entered)
+  stay <- new_points(stay, s = people$duration, designs = people$designs[k])
+  entered + path_reach(list(transition), stay, people$duration)
 }

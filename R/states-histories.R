@@ -23,13 +23,25 @@ read_moves <- function(formula, data, given, places) {
   } else {
     survival_moves(formula, data, given, value)
   }
-  warn_ignored(
-    given[c(
-      if (is.null(read$is_given)) c("id", "istate"),
-      if (is.null(read$scales)) "s"
-    )],
-    "for this kind of `data`"
+  refuse_unused(
+    given["s"[is.null(read$scales)]],
+    "unless `data` is a `Lexis` object"
   )
+  if (is.null(read$is_given)) {
+    # The object has its own, which the user's must agree with.
+    differs <- function(key, own) {
+      !is.null(given[[key]]) &&
+        !identical(match(value(key), value(key)), match(own, own))
+    }
+    odd <- c(
+      id = differs("id", read$moves$id),
+      istate = differs("istate", read$moves$from)
+    )
+    refuse_unused(
+      given[names(which(odd))],
+      "for this kind of `data`, which has its own"
+    )
+  }
   moves <- read$moves
   check_lengths(
     c(list(exit = seq_len(nrow(data))), moves),
@@ -81,7 +93,14 @@ survival_moves <- function(formula, data, given, value) {
     is_given = TRUE,
     is_inferred = is.null(from),
     unit = unit,
-    columns = list(id = given$id, state = given$istate, start = parts$entry)
+    columns = list(
+      id = given$id,
+      state = given$istate,
+      start = parts$entry,
+      stop = parts$time,
+      to = parts$event,
+      entered = given$entered
+    )
   )
 }
 
@@ -217,7 +236,10 @@ lexis_history <- function(data, s) {
     columns = list(
       id = quote(lex.id),
       state = quote(lex.Cst),
-      start = if_given(s, as.name)
+      start = if_given(s, as.name),
+      since = if (is.null(s)) as.name(c(whole, scales)[1]),
+      lasts = quote(lex.dur),
+      to = quote(lex.Xst)
     )
   )
 }
@@ -259,6 +281,15 @@ long_moves <- function(data, covariates) {
       used = !duplicated(stay)
     ),
     states = states %||% unique(c(named(data$from), named(data$to))),
-    columns = list(id = as.name(key), start = quote(Tstart))
+    columns = list(
+      id = as.name(key),
+      start = quote(Tstart),
+      stop = quote(Tstop),
+      state = if (is.numeric(data$from)) {
+        call("[", states, quote(from))
+      } else {
+        quote(from)
+      }
+    )
   )
 }

@@ -254,3 +254,24 @@ logLik.lexishaz_multistate <- function(object, ...) {
     class = "logLik"
   )
 }
+
+#' @export
+update.lexishaz_multistate <- function(
+  object,
+  formula., # nolint: object_name_linter.
+  ...,
+  evaluate = TRUE
+) {
+  call <- open_states(object)$call
+  changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
+  env <- frame_of_call(
+    utils::modifyList(as.list(call), changes),
+    parent.frame()
+  )
+  call <- changed_call(call, changes, object[["origin"]], env)
+  if (!missing(formula.)) {
+    model <- evaluating("the formula of the fit", eval(call$formula, env))
+    call$formula <- update(stats::as.formula(model, env), formula.)
+  }
+  if (check_flag(evaluate, "evaluate")) eval(call, env) else call
+}

@@ -111,7 +111,7 @@ multistate <- function(
     read,
     as_time(value("entered"), "`entered`", read$unit)
   )
-  weight <- read_weights(value("weights") %||% 1, data)[moves$row]
+  weight <- read_weights(value("weights") %||% 1, nrow(data))[moves$row]
   moves <- moves[weight > 0, ]
   weight <- weight[weight > 0]
   states <- order_states(moves, read$states)
@@ -125,7 +125,8 @@ multistate <- function(
     data,
     c(
       unlist(lapply(plans, function(x) all.vars(x$formula))),
-      unlist(lapply(clocks$given, all.vars))
+      unlist(lapply(clocks$given, all.vars)),
+      age_columns(names(data))
     ),
     c(moves, clocks$readings, list(weight = weight, cluster = groups)),
     list(states = states, running = union(read$scales, clocks$columns))
@@ -134,22 +135,29 @@ multistate <- function(
   fits <- fit_transitions(plans, table, store, clocks)
   table <- as_used(table, plans, moves, weight)
   table$surface <- vapply(fits, describe_transition, "")
+  call <- bare_call(match.call())
+  freeze <- function(expr) {
+    frozen(expr, as.list(data), place_of(expr, data, places), nrow(data))
+  }
+  columns <- Filter(is.language, c(read$columns, list(weights = given$weights)))
+  used <- c(
+    setdiff(names(store$rows), store$names),
+    unlist(lapply(columns[names(columns) != "id"], all.vars))
+  )
   structure(
     list(
       fits = fits,
       transitions = table,
       states = states,
       converged = all(vapply(fits, `[[`, NA, "converged")),
-      call = bare_call(match.call()),
+      call = call,
       format = fit_format,
       store = store,
       seen = extent_of(store),
       between = if (!is.null(groups)) between_transitions(fits, store),
-      clocks = clocks$given,
-      columns = Filter(
-        is.language,
-        c(read$columns, list(weights = given$weights))
-      ),
+      clocks = lapply(clocks$given, freeze),
+      columns = lapply(columns, freeze),
+      origin = origin_of(call, data, intersect(used, names(data)), places[[1]]),
       notes = read$note,
       label = as.list(shared[["labels"]])[["s"]]
     ),

@@ -124,7 +124,12 @@ state_figure <- function(fit, kind, view, options) {
     )
   }
   view$times <- sort(
-    view$times %||% drawn_times(fit, read_start(view$from, fit), options$xlim)
+    view$times %||%
+      drawn_times(
+        fit,
+        max(if (!is.character(view$from)) view$from, fit$seen$first),
+        options$xlim
+      )
   )
   found <- do.call(
     predict.lexishaz_multistate,
@@ -211,16 +216,8 @@ state_curves <- function(rows, column, label, options) {
     ]
     stats::setNames(own, c("x", "value", "lower", "upper", "extrapolated"))
   }
-  title <- c(
-    probability = "probability",
-    time_in_state = "time in state",
-    ever = "probability of having been there"
-  )
-  is_difference <- !column %in% names(title)
-  title <- upper_first(paste0(
-    if (is_difference) "difference in ",
-    title[[sub("_difference", "", column)]]
-  ))
+  is_difference <- !column %in% state_quantities
+  title <- upper_first(quantity_table()[[column]]$title)
   states <- stats::setNames(nm = levels(rows[[1]]$state))
   sets <- if (length(rows) == 1) {
     list(lapply(states, curve, row = rows[[1]]))

@@ -71,54 +71,50 @@ predict.lexishaz_multistate <- function(
   weights = NULL,
   level = 0.95,
   se = TRUE,
-  simultaneous = FALSE
+  simultaneous = FALSE,
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 ) {
-  check_dots(...)
+  refuse_dots(...)
   fit <- open_states(object)
-  start <- list(
-    state = column_or_value(substitute(state), state, newdata),
-    from = read_start(from, fit),
-    duration = column_or_value(substitute(duration), duration, newdata)
-  )
-  weights <- read_weights_argument(
-    substitute(weights),
-    weights,
-    newdata,
-    parent.frame()
-  )
-  if (!check_flag(average, "average")) {
-    warn_ignored(list(weights = weights), "without `average = TRUE`")
-  }
-  sides <- list(state_people(
+  by <- name_or_value(substitute(by), by)
+  average <- read_average(average, !missing(average), by, standard)
+  question <- state_question(
     fit,
     newdata,
-    start,
     average,
-    if (average) weights
-  ))
-  if (!is.null(reference)) {
-    sides[[2]] <- reference_people(fit, sides[[1]], reference, start, average)
-  }
-  what <- list(
-    times = read_state_times(times, start$from, fit),
-    from = start$from,
-    average = average,
-    level = check_level(level, "level"),
-    se = check_flag(se, "se"),
-    simultaneous = check_flag(simultaneous, "simultaneous")
+    environment(),
+    parent.frame(),
+    reference = reference,
+    by = read_by(by, newdata, average),
+    standard = standard,
+    outside = read_outside(outside)
   )
-  given <- if (!average) sub("^state$", "initial_state", names(sides[[1]]$data))
+  compared <- c(paste0(state_quantities, "_difference"), "probability_ratio")
+  request <- read_request(
+    state_subject(fit, parent.frame()),
+    question,
+    c(state_quantities, if (!is.null(reference)) compared),
+    level = level,
+    se = se,
+    simultaneous = simultaneous
+  )
+  request <- request_fields(
+    request,
+    times = read_state_times(times, min(request$people$from, Inf), fit)
+  )
   used <- c(
     state_variables(fit),
     "state",
     "initial_state",
-    all.vars(fit$columns$state),
-    unlist(Filter(is_string, start))
+    all.vars(fit$columns$state)
   )
   table <- as_prediction(
-    state_frame(fit, sides, what),
-    fit$fits,
-    c(given, "s", "state"),
+    state_frame(fit, request),
+    request,
+    question,
     c("probability_difference", "probability"),
     used
   )
@@ -126,23 +122,46 @@ predict.lexishaz_multistate <- function(
   table
 }
 
-time_label <- function(fit) {
-  unit <- fit$fits[[1]]$clocks$unit
-  paste0(fit$label %||% "Time", if (!is.null(unit)) paste0(" (", unit, ")"))
-}
-
-read_start <- function(from, fit) {
-  if (is.character(from)) {
+# The question of a method that runs in `frame` and was called from `env`. `...`
+# are its other fields.
+state_question <- function(fit, newdata, average, frame, env, ...) {
+  question <- new_question(
+    row_arguments(frame, names(newdata) %||% state_variables(fit), env),
+    mode = if (average) "average" else "points",
+    newdata = newdata,
+    ...
+  )
+  if (
+    is_string(question$from) &&
+      question$from %in% setdiff(fit$states, names(question$newdata))
+  ) {
     abort(
       "`from` is the time at which a prediction starts. For the state, ",
       "give `state`."
     )
   }
-  from <- read_time(from %||% fit$seen$first, "`from`", fit$fits[[1]]$clocks)
-  check_positive(from, "from", or_zero = TRUE)
+  if (question$mode == "average" || !is.null(question$newdata)) {
+    return(question)
+  }
+  needed <- state_variables(fit)
+  if (length(needed) > 0) {
+    abort(
+      sprintf("The model uses %s. ", as_code(needed, most = 12)),
+      "Give them in `newdata`, or set `average = TRUE` for the people of ",
+      "the fit."
+    )
+  }
+  # Without covariates, the question is about anybody.
+  new_question(question, newdata = list2DF(nrow = 1))
+}
+
+time_label <- function(fit) {
+  unit <- fit$fits[[1]]$clocks$unit
+  paste0(fit$label %||% "Time", if (!is.null(unit)) paste0(" (", unit, ")"))
 }
 
 read_state_times <- function(times, from, fit) {
+  from <- if (is.finite(from)) from else fit$seen$first
   if (is.null(times)) {
     times <- pretty(c(from, max(from, fit$seen$last)))
     times <- times[times > from & times <= fit$seen$last]
@@ -173,133 +192,4 @@ read_state_times <- function(times, from, fit) {
     )
   }
   times
-}
-
-state_quantities <- c("probability", "time_in_state", "ever")
-
-state_frame <- function(fit, sides, what) {
-  count <- if (what$average) 1 else nrow(sides[[1]]$data)
-  check_state_size(sides, count * length(what$times) * length(fit$states), what)
-  columns <- lapply(sides, state_columns, fit = fit, from = what$from)
-  is_known <- known_people(columns, sides, what$average)
-  known <- if (what$average) {
-    1
-  } else {
-    which(is_known[[1]] & is_known[[length(sides)]])
-  }
-  cohorts <- Map(columns, sides, f = function(columns, people) {
-    if (what$average) {
-      as_population(columns, people$weights)
-    } else {
-      as_individuals(columns, known)
-    }
-  })
-  found <- run_states(fit, cohorts, what)
-  at <- expand.grid(
-    state = seq_along(fit$states),
-    time = seq_along(what$times),
-    row = seq_len(count)
-  )
-  place <- at$time + length(what$times) * (match(at$row, known) - 1)
-  result <- if (what$average) list2DF(nrow = 1) else sides[[1]]$data
-  names(result)[names(result) == "state"] <- "initial_state"
-  result <- list2DF(lapply(result, take_rows, at$row), nrow(at))
-  result$s <- what$times[at$time]
-  result$state <- factor(fit$states, fit$states)[at$state]
-  for (side in seq_along(sides)) {
-    for (k in seq_along(state_quantities)) {
-      own <- found[
-        k + 3 * (seq_along(fit$states) - 1 + (side - 1) * length(fit$states))
-      ]
-      limits <- state_limits(
-        own,
-        cbind(place, at$state),
-        if (k == 2) result$s - what$from else 1,
-        side == 2,
-        what
-      )
-      name <- paste0(state_quantities[k], if (side == 2) "_difference")
-      result[names(name_limits(limits, name))] <- limits
-    }
-  }
-  beyond <- Map(beyond_states, columns, sides, list(fit), list(what))
-  result$extrapolated <- Reduce(`|`, beyond)[cbind(at$row, at$time)]
-  result
-}
-
-check_state_size <- function(sides, rows, what) {
-  if (what$simultaneous && !what$se) {
-    abort("`simultaneous = TRUE` asks for limits, so it needs `se = TRUE`.")
-  }
-  check_size(
-    rows,
-    "state_rows",
-    "rows of predictions",
-    "Use fewer `times`, or set `average = TRUE`."
-  )
-  check_size(
-    length(sides[[1]]$state),
-    if (what$se && !what$average) "state_people" else "state_lives",
-    "people to follow",
-    if (what$average) {
-      "Average over a sample."
-    } else {
-      "Predict in pieces, or set `average = TRUE` or `se = FALSE`."
-    }
-  )
-  check_size(
-    rows * what$simultaneous,
-    "state_band",
-    "points in simultaneous bands",
-    "Use fewer rows or `times`."
-  )
-}
-
-# `columns` holds a quantity for each state, and `at` a place in it and a state.
-state_limits <- function(columns, at, whole, is_difference, what) {
-  pick <- function(key) {
-    as_missing(do.call(cbind, lapply(columns, `[[`, key))[at])
-  }
-  x <- list(
-    value = pick("value"),
-    error = if (what$se) pick("error"),
-    whole = whole
-  )
-  multiples <- pmax(
-    stats::qnorm((1 + what$level) / 2),
-    vapply(columns, `[[`, 0, "multiple")
-  )
-  if (is_difference) {
-    return(normal_limits(x, multiples[at[, 2]]))
-  }
-  x$value <- pmin(pmax(x$value, 0), whole)
-  share_limits(x, multiples[at[, 2]])
-}
-
-# By person, or for their average, and by time: whether that leaves the data.
-beyond_states <- function(columns, people, fit, what) {
-  longest <- unname(fit$seen$longest[columns$state])
-  room <- pmin(
-    fit$seen$last - what$from,
-    longest - columns$duration,
-    na.rm = TRUE
-  )
-  for (axis in names(fit$clocks)) {
-    seen <- fit$seen[[axis]]
-    room <- pmin(
-      room,
-      ifelse(
-        columns[[axis]] < seen[1] - 1e-9 * diff(seen),
-        -1,
-        seen[2] - columns[[axis]]
-      )
-    )
-  }
-  times <- (what$times - what$from) * (1 - 1e-9)
-  if (!what$average) {
-    return(outer(c(room), times, `<`))
-  }
-  sorted <- order(room)
-  shares <- c(0, cumsum(people$weights[sorted])) / sum(people$weights)
-  rbind(shares[findInterval(times, sort(room), left.open = TRUE) + 1] > 0.05)
 }

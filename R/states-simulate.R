@@ -28,41 +28,48 @@ simulate.lexishaz_multistate <- function(
   until = NULL,
   state = NULL,
   from = NULL,
-  duration = NULL
+  duration = NULL,
+  outside = c("missing", "nearest")
 ) {
-  check_dots(...)
+  refuse_dots(...)
   fit <- open_states(object)
-  start <- list(
-    state = column_or_value(substitute(state), state, newdata),
-    from = read_start(from, fit),
-    duration = column_or_value(substitute(duration), duration, newdata)
+  # Rows of histories are read as for an average: one life for each person.
+  ids <- value_in(fit$columns$id, newdata)
+  are_histories <- is.null(newdata) || anyDuplicated(ids) > 0
+  question <- state_question(
+    fit,
+    newdata,
+    are_histories,
+    environment(),
+    parent.frame(),
+    outside = read_outside(outside)
   )
+  people <- read_population(state_subject(fit), question)
   until <- check_numbers(until %||% fit$seen$last, "until")
-  if (until <= start$from) {
-    refuse(until, "until", paste("later than", format(start$from)))
+  if (any(until <= people$from)) {
+    refuse(until, "until", paste("later than", format(max(people$from))))
   }
-  people <- state_people(fit, newdata, start, is.null(newdata))
-  count <- nrow(people$data)
+  count <- length(people$state)
   check_size(
     check_whole(nsim, "nsim") * count,
     "state_rows",
     "histories",
     "Choose a smaller `nsim`."
   )
-  columns <- state_columns(fit, people, 0)
   refuse_rows(
-    !is.finite(rowSums(people_matrix(columns))),
+    !is.finite(rowSums(people_matrix(people))),
     "A value is missing or out of range",
-    "Remove such rows from `newdata`."
+    "Remove such rows from `newdata`.",
+    people$kept
   )
   person <- rep(seq_len(count), nsim)
   lives <- list(
     id = seq_along(person),
-    start = rep(start$from, length(person)),
-    from = columns$state[person],
-    duration = columns$duration[person]
+    start = people$from[person],
+    from = as.double(match(people$state, fit$states))[person],
+    duration = people$duration[person]
   )
-  stays <- with_seed(seed, draw_histories(fit, columns, person, lives, until))
+  stays <- with_seed(seed, draw_histories(fit, people, person, lives, until))
   censored <- make.unique(c(fit$states, "censored"))[length(fit$states) + 1]
   stays$from <- factor(fit$states, fit$states)[stays$from]
   stays$to <- factor(
@@ -70,12 +77,13 @@ simulate.lexishaz_multistate <- function(
     c(0, seq_along(fit$states)),
     c(censored, fit$states)
   )
-  shown <- people$data[setdiff(state_variables(fit), names(stays))]
+  shown <- at_time_zero(fit, people$rows, people$kept)
+  shown <- shown[setdiff(names(shown), names(stays))]
   list2DF(c(stays, lapply(shown, take_rows, person[stays$id])))
 }
 
 # `lives` holds each one's `id`, `start`, state `from`, and `duration` there.
-draw_histories <- function(fit, columns, person, lives, until) {
+draw_histories <- function(fit, people, person, lives, until) {
   ends <- lapply(fit$transitions[c("from", "to")], match, fit$states)
   rounds <- list(list(
     id = integer(),
@@ -97,7 +105,7 @@ draw_histories <- function(fit, columns, person, lives, until) {
       time <- draw_move(
         fit,
         k,
-        take_people(columns, person[lives$id[there]]),
+        take_people(people, person[lives$id[there]]),
         lapply(lives, `[`, there),
         until
       )
@@ -124,18 +132,18 @@ draw_histories <- function(fit, columns, person, lives, until) {
 }
 
 # When each would make transition `k`, or NA if not before long.
-draw_move <- function(fit, k, columns, lives, until) {
+draw_move <- function(fit, k, people, lives, until) {
   if (length(lives$id) == 0) {
     return(numeric())
   }
   entered <- lives$start - lives$duration
   points <- c(
-    lapply(pick_fields(columns, c("u", "v")), `+`, entered),
+    lapply(Filter(length, people[c("u", "v")]), `+`, entered),
     list(
       s = lives$duration,
       from = lives$duration,
       until = until - min(entered),
-      designs = columns$designs[k]
+      designs = people$designs[k]
     )
   )
   entered +

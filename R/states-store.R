@@ -4,7 +4,7 @@
 # the `names` of our columns in them. An environment is saved only once.
 store_histories <- function(data, wanted, moves, about) {
   at <- match(seq_len(nrow(data)), moves$row)
-  kept <- as.list(data)[intersect(wanted, names(data))]
+  kept <- lapply(pick_fields(as.list(data), wanted), own_copy)
   for (name in intersect(about$running, names(kept))) {
     kept[[name]] <- kept[[name]] - moves$start[at]
   }
@@ -48,25 +48,11 @@ histories_of <- function(store) {
   moves[order(moves$stay, moves$start, na.last = NA), ]
 }
 
-# The states that are only `original`, the covariates that are `changing`, and
-# what the data cover: the `first` and `last` time, the `state` in which most
-# start, the `longest` stay in each, how long `before` time 0 one began, and the
-# range of each clock.
+# The states that are only `original`, and what the data cover: the `first` and
+# `last` time, the `state` in which most start, how long `before` time 0 a stay
+# began, and the range of each clock.
 extent_of <- function(store) {
   moves <- histories_of(store)
-  first <- match(moves$id, moves$id)
-  changes <- function(x) {
-    x <- x[moves$row]
-    is.null(dim(x)) &&
-      any(
-        if (is.numeric(x)) abs(x - x[first]) > 1e-6 * abs(x) else x != x[first],
-        na.rm = TRUE
-      )
-  }
-  covariates <- store$rows[setdiff(
-    names(store$rows),
-    c(store$names, store$running)
-  )]
   is_entered <- abs(moves$start - moves$entry) > 1e-8 * moves$stop
   starts <- table(moves$from[!duplicated(moves$id)])
   c(
@@ -74,12 +60,10 @@ extent_of <- function(store) {
       first = min(moves$start),
       last = max(moves$stop),
       state = names(which.max(starts)),
-      longest = c(tapply(moves$s, moves$from, max)),
       original = setdiff(
         levels(moves$from),
         c(as.character(moves$to), as.character(moves$from[is_entered]))
       ),
-      changing = names(Filter(changes, covariates)),
       before = max(moves$entry - moves$start, 0)
     ),
     lapply(pick_fields(moves, c("u", "v")), function(x) {

@@ -4,7 +4,7 @@
 \alias{concordance.lexishaz}
 \title{Concordance of a fit}
 \usage{
-\method{concordance}{lexishaz}(object, ..., newdata = NULL)
+\method{concordance}{lexishaz}(object, ..., newdata = NULL, outside = c("missing", "nearest"))
 }
 \arguments{
 \item{object}{A \link[=lexishaz-fit]{fit}.}

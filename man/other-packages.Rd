@@ -5,7 +5,7 @@
 \alias{predictRisk.lexishaz}
 \title{Fits in other packages}
 \usage{
-predictRisk.lexishaz(object, newdata, times, cause = 1, ...)
+predictRisk.lexishaz(object, newdata, times, cause = 1, ..., outside = NULL)
 }
 \arguments{
 \item{object}{A \link[=lexishaz-fit]{fit}.}
@@ -17,6 +17,8 @@ predictRisk.lexishaz(object, newdata, times, cause = 1, ...)
 \item{cause}{String or number: the cause, with competing risks.}
 
 \item{...}{Not used.}
+
+\item{outside}{String, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}, or \code{NULL}.}
 }
 \value{
 \code{predictRisk()} gives a matrix with a row per row of \code{newdata} and a
@@ -35,12 +37,15 @@ them is needed to install lexishaz.
 \item \strong{riskRegression}: \code{predictRisk()}, and through it \code{Score()}. With
 competing risks, give the \code{cause} by its name or its number. The risk of an
 excess hazard is that of any death. A \code{u} or a \code{\link[=ps]{ps()}} covariate beyond the
-fit is taken at its edge, with a warning.
+fit is taken at its edge, with a warning unless \code{outside} is given.
 \item \strong{parameters}: \code{model_parameters()}, for the linear effects, with
 \code{p_adjust}, \code{keep} and \code{drop}.
 \item \strong{marginaleffects}: \code{type} is \code{"lp"}, the default, \code{"risk"}, or one of
 \code{"survival"}, \code{"hazard"}, \code{"cumhazard"}, \code{"rmst"} and \code{"cif"}, at the \code{u}
-and \code{s} of each row. Errors allow for the surface too.
+and \code{s} of each row. Errors allow for the surface too. The linear predictor
+does not hold the time scales or the strata. So where one of those is
+varied, \code{"risk"} is the row's whole hazard over the crude rate, and \code{"lp"}
+its logarithm.
 \item \strong{broom.helpers}, and so gtsummary: through \code{\link[=tidy]{tidy()}} and \code{\link[=model.frame]{model.frame()}}.
 \item \strong{car}: see \code{\link[=drop1.lexishaz]{drop1.lexishaz()}}.
 }

@@ -32,7 +32,9 @@
   frailty = c("auto", "group", "average", "zero"),
   along = c("cohort", "period"),
   by = NULL,
-  standard = NULL
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 )
 
 predict_haz2ts(

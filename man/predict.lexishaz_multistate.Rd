@@ -17,7 +17,11 @@
   weights = NULL,
   level = 0.95,
   se = TRUE,
-  simultaneous = FALSE
+  simultaneous = FALSE,
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 )
 }
 \arguments{
@@ -60,6 +64,12 @@ its name, or numbers. \code{NULL} takes those of the fit.}
 
 \item{simultaneous}{\code{TRUE} or \code{FALSE}: whether the limits of each quantity
 and state hold at all rows at once.}
+
+\item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
+\code{newdata}, or of the fit's data, within which to average.}
+
+\item{standard}{String, data frame or \code{NULL}: a standard population. A table
+has the \code{age} at which each group starts, or its label, and its \code{weight}.}
 }
 \value{
 A data frame with a row per person, time \code{s} and \code{state}. It has the

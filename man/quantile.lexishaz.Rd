@@ -20,7 +20,9 @@
   along = c("cohort", "period"),
   reference = NULL,
   by = NULL,
-  standard = NULL
+  standard = NULL,
+  age = NULL,
+  outside = c("missing", "nearest")
 )
 
 \method{median}{lexishaz}(x, na.rm = FALSE, newdata = NULL, ...)

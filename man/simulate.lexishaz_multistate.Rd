@@ -13,7 +13,8 @@
   until = NULL,
   state = NULL,
   from = NULL,
-  duration = NULL
+  duration = NULL,
+  outside = c("missing", "nearest")
 )
 }
 \arguments{

@@ -10,8 +10,8 @@ Rscript -e 'saveRDS(data.frame(Package = character(), Maintainer = character()),
   ".cache/check/web/packages/packages.rds")'
 export R_CRAN_WEB="file://$PWD/.cache/check"
 
-# The remote checks ask CRAN, and the clock check a time server. Debian 12 lacks two
-# suggested packages, whose tests run in `make check-current`.
+# The remote checks ask CRAN, and the clock check a time server. Debian lacks some
+# suggested packages, whose tests run in `make check-peers`.
 _R_CHECK_FORCE_SUGGESTS_=false \
   _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
   R CMD check --as-cran --no-manual --output=.cache/check "$@" lexishaz_*.tar.gz

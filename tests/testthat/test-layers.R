@@ -97,6 +97,11 @@ test_that("no file calls a higher layer, or itself through others", {
   expect_identical(circular_calls(calls), character())
 })
 
+test_that("no name is defined in two files", {
+  names <- unlist(lapply(read_sources(), function(x) unique(names(x))))
+  expect_identical(unname(names[duplicated(names)]), character())
+})
+
 test_that("a circle and an upward call would be found", {
   calls <- calls_between(list(
     "bins-a" = list(f = quote(function(h) lapply(h, g))),

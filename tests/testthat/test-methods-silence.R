@@ -182,7 +182,6 @@ test_that("an argument works or draws a warning", {
     nobs,
     deviance,
     fitted,
-    residuals,
     formula,
     glance,
     weights,
@@ -190,6 +189,10 @@ test_that("an argument works or draws a warning", {
   )
   for (method in methods) {
     expect_warning(method(fit, typo = 1), "`typo`")
+  }
+  # These would not give the numbers that were asked for.
+  for (method in c(predict, quantile, simulate, residuals)) {
+    expect_refusal(method(fit, typo = 1), "`typo`")
   }
   expect_silent(tidy(fit, effects = "fixed", parametric = TRUE))
   expect_silent(vcov(fit, complete = FALSE))

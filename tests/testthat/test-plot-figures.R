@@ -87,7 +87,7 @@ test_that("what is hatched has limits over fourfold apart", {
   at <- grid_points(list(named), NULL, marks$y)
   found <- answer_request(new_request(
     list(named),
-    replace(at, "u", marks["x"]),
+    new_population(at, u = marks$x),
     "hazard"
   ))
   expect_gt(nrow(marks), 100)

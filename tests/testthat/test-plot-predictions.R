@@ -152,7 +152,7 @@ test_that("a few people beyond the data do not dot a curve of quantiles", {
   found <- quantile(by_sex, probs = 1:8 / 10)
   share <- predict(by_sex, times = found$quantile, average = TRUE)
   expect_equal(found$extrapolated_share, share$extrapolated_share)
-  expect_true(any(found$extrapolated & found$extrapolated_share < 0.05))
+  expect_true(any(!found$extrapolated & found$extrapolated_share > 0))
   expect_identical(
     panels_of(found)[[1]]$curves[[1]]$extrapolated,
     found$extrapolated_share > 0.05

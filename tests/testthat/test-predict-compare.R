@@ -247,8 +247,11 @@ test_that("a reference gives its own times, and takes the rest from its row", {
   expect_equal(found$hazard_ratio, found$hazard / found$hazard[1])
   expect_identical(found$se_hazard_ratio[1], 0)
 
-  expect_refusal(against(gender = "female"), "no column that the model uses")
-  expect_warning(against(rx = "Obs", gender = "female"), "`gender`")
+  expect_refusal(
+    against(gender = "female"),
+    "`gender`, which the model does not use"
+  )
+  expect_refusal(against(rx = "Obs", gender = "female"), "`gender`")
   expect_refusal(against(rx = c("Obs", "Lev")), "2 rows")
   expect_refusal(against(rx = "Placebo"), "In `reference`.*Placebo")
   expect_warning(

@@ -5,6 +5,7 @@ by_sex <- lexishaz(
 )
 
 test_that("groups are averaged as each is alone, and compared with limits", {
+  by_sex <- update(by_sex, . ~ . + rx)
   found <- predict(
     by_sex,
     times = 1:2,
@@ -88,7 +89,16 @@ test_that("a standard weights the age groups of each group", {
   )
   expect_equal(
     vapply(standard_populations, function(x) sum(x$weight), 0),
-    c(world = 100, europe = 1000, icss1 = 100, icss2 = 100, icss3 = 100)
+    c(
+      world = 100,
+      europe = 1000,
+      icss1 = 100,
+      icss2 = 100,
+      icss3 = 100,
+      who = 100.035,
+      us2000 = 1e6,
+      europe1976 = 100
+    )
   )
 })
 
@@ -318,7 +328,7 @@ test_that("data that were sorted after the fit are not paired with its rows", {
   for (model in models) {
     data <- patients
     fit <- suppressWarnings(suppressMessages(lexishaz(model, data)))
-    by_arm <- function() suppressMessages(predict(fit, times = 1, by = sex))
+    by_arm <- function() suppressMessages(predict(fit, times = 1, by = rx))
     before <- by_arm()
     data$timesr_y <- 12 * data$timesr_y
     data$other <- 1

@@ -163,7 +163,7 @@ test_that("times are found by their names in the fit, as u and s, or by t", {
   expect_refusal(survival(data.frame(u = 250)), "`timesr` or `s`")
   expect_refusal(survival(person[1:2], u = "u", t = "u"), "not both")
   expect_refusal(predict(fit, person[1:3]), "lacks `node4`")
-  expect_warning(predict(fit, person, kind = "risk"), "`kind`")
+  expect_refusal(predict(fit, person, kind = "risk"), "`kind`")
   expect_equal(predict(fit)$survival, predict(fit, colon)$survival)
 })
 

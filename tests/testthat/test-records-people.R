@@ -70,7 +70,7 @@ test_that("averages take weights", {
   expect_close(found, at_5(counted, groups["g"], weights = groups$n))
   expect_refusal(at_5(whole, groups, weights = c(1, -1)), "in row 2")
   expect_refusal(at_5(whole, groups, weights = 0), "nobody")
-  expect_warning(predict(whole, groups, s = 1, weights = n), "without `average")
+  expect_refusal(predict(whole, groups, s = 1, weights = n), "`average = TRUE`")
   expect_warning(
     predict(fit_colon(data = colon[1:60, ]), average = TRUE),
     "no survival curve"

@@ -224,11 +224,7 @@ test_that("an average is the weighted mean of its people, however many", {
 
 test_that("an average is over people, as they start or as they are later", {
   own <- predict(by_arm, times = 5, average = TRUE)
-  expect_message(
-    given <- predict(by_arm, trial, 5, average = TRUE),
-    "first row of each `id`"
-  )
-  expect_equal(given, own)
+  expect_equal(expect_silent(predict(by_arm, trial, 5, average = TRUE)), own)
   ill <- subset(trial, from == "relapse" & start <= 2 & stop > 2)
   expect_equal(
     predict(by_arm, times = 5, from = 2, state = "relapse", average = TRUE),

@@ -1,0 +1,172 @@
+# The state that each row of a history gives, at the time when a prediction
+# starts.
+
+# Rows of new data with the `state` of each, and the time that it was `entered`.
+with_stays <- function(rows, subject) {
+  spare <- setdiff(rows$names, subject$variables)
+  state <- rows$state %||%
+    if ("state" %in% spare) as.character(rows$data[["state"]])
+  if (is.null(rows$entry %||% rows$exit) || rows$count == 0) {
+    return(new_rows(rows, state = state))
+  }
+  sorted <- order(
+    rows$person %||% seq_len(rows$count),
+    rows$entry %||% rows$exit
+  )
+  is_next <- duplicated((rows$person %||% seq_len(rows$count))[sorted])
+  earlier <- function(x) c(NA, x)[seq_along(x)]
+  entry <- rows$entry[sorted] %||%
+    ifelse(is_next, earlier(rows$exit[sorted]), 0)
+  to <- replace(rows$to, !rows$to %in% subject$states, NA)[sorted]
+  state <- state[sorted] %||%
+    {
+      reached <- ifelse(is_next, earlier(to) %||% NA, subject$first_state)
+      reached[cummax(seq_along(reached) * !is.na(reached))]
+    }
+  starts <- !is_next | !(state == earlier(state)) %in% TRUE
+  # Whoever is in a state that nobody enters has been there from time 0.
+  is_first <- !is_next & !state %in% subject$entered_states
+  told <- ifelse(is_next, NA, rows$entered[sorted] %||% NA)
+  since <- ifelse(is.na(told), ifelse(is_first, 0, entry), told)
+  back <- order(sorted)
+  new_rows(
+    rows,
+    entry = entry[back],
+    state = state[back],
+    entered = since[cummax(seq_along(starts) * starts)][back],
+    to = if (!is.null(rows$to)) ifelse(to == state, NA, to)[back]
+  )
+}
+
+# Whether the times of the rows say who is followed at a later `from`. With one
+# row for each person and a `state`, the user asks what would happen from there.
+is_landmark <- function(rows, subject, question, from) {
+  is_history <- is.null(question$state) ||
+    is.null(rows$data) ||
+    anyDuplicated(rows$person) > 0
+  !is.null(rows$entry) && is_history && any(from > subject$start, na.rm = TRUE)
+}
+
+# The weights of those who are followed at `from`, in one of the `states`. A row
+# that ends just then counts if `is_closed`, unless another carries on.
+landmark_weights <- function(rows, from, states, is_closed) {
+  exit <- rows$exit %||% Inf
+  is_there <- rows$entry <= from & (from < exit | (is_closed & from == exit))
+  latest <- order(is_there, rows$entry, decreasing = TRUE)
+  is_there[latest[duplicated(rows$person[latest])]] <- FALSE
+  state <- state_at(rows, from)
+  (rows$weights %||% 1) * (is_there & (is.null(states) | state %in% states))
+}
+
+# A move at the very end of a row has been made by then.
+has_moved <- function(rows, from) {
+  (from == rows$exit %||% NA & !is.na(rows$to %||% NA)) %in% TRUE
+}
+
+state_at <- function(rows, from) {
+  ifelse(rep_len(has_moved(rows, from), rows$count), rows$to, rows$state)
+}
+
+# The `from`, `state` and `duration` of each row, and the `rows` with weights
+# that pick out the people.
+read_starts <- function(rows, subject, question, group) {
+  from <- row_values(question$from %||% subject$start, rows, "from")
+  from <- read_time(from, "`from`", subject$clocks)
+  refuse_rows(
+    !is.finite(from) | from < 0,
+    "`from` is missing or negative",
+    "Give a time since the start."
+  )
+  given <- question$state
+  is_named <- is_string(given) &&
+    !given %in% setdiff(rows$names, subject$states)
+  given <- row_values(if (is_named) factor(given) else given, rows, "state")
+  state <- as.character(given %||% rows$state %||% subject$first_state)
+  refuse_states(state, subject$states)
+  is_average <- question$mode == "average"
+  is_later <- is_landmark(rows, subject, question, from)
+  weights <- rows$weights %||% rep(1, rows$count)
+  if (is_later && length(question$from) == 1 && is.numeric(question$from)) {
+    weights <- landmark_weights(
+      rows,
+      from,
+      if (is_named) question$state,
+      !is_average
+    )
+    check_followed(rows, weights, from[1], is_average)
+  } else if (is_later) {
+    refuse_rows(
+      from < rows$entry | from > rows$exit %||% Inf,
+      "`from` is outside the times of its row",
+      "Give a time within each row, or one time for all."
+    )
+  } else if (is_average) {
+    weights <- starting_weights(rows, subject, group)
+    # Whoever enters late in a later state cannot have started there.
+    weights[
+      (rows$entry > from & rows$state != subject$first_state) %in% TRUE
+    ] <- 0
+  } else if (
+    is.null(given) && !all(state == subject$first_state) && !is.null(rows$entry)
+  ) {
+    inform(sprintf(
+      "Each row starts in its own state at time %s.",
+      format(from[1])
+    ))
+  }
+  if (is_later && is_average) {
+    warn_if_changing(rows, subject$covariates)
+  }
+  if (is_later && is.null(given)) {
+    state <- state_at(rows, from)
+  }
+  state <- rep_len(state, rows$count)
+  entered <- ifelse(state %in% subject$entered_states, from, 0)
+  stays <- which(state == rows$state & !has_moved(rows, from))
+  entered[stays] <- pmin(rows$entered[stays] %||% entered[stays], from[stays])
+  spare <- intersect("duration", setdiff(names(rows$data), subject$variables))
+  duration <- row_values(
+    question$duration %||% if (length(spare) > 0) spare,
+    rows,
+    "duration"
+  )
+  list(
+    rows = new_rows(rows, weights = weights),
+    from = from,
+    state = state,
+    duration = if_given(duration, read_time, "`duration`", subject$clocks) %||%
+      (from - entered)
+  )
+}
+
+refuse_states <- function(state, states) {
+  if (!all(state %in% states)) {
+    refuse(
+      setdiff(state, states),
+      "state",
+      paste("among", as_quoted(states, most = 20))
+    )
+  }
+}
+
+check_followed <- function(rows, weights, from, is_average) {
+  if (!any(weights > 0)) {
+    abort(
+      sprintf(
+        "By the times of the rows, nobody is followed at %s",
+        format(from)
+      ),
+      " in such a state. Choose another `from`, or give `newdata` the ",
+      "covariates alone."
+    )
+  }
+  lost <- length(unique(rows$person %||% seq_len(rows$count))) -
+    sum(weights > 0)
+  if (lost > 0 && !is_average) {
+    inform(sprintf(
+      "Each history gives its state at time %s. That leaves out the %s who are not followed then.",
+      format(from),
+      format_count(lost)
+    ))
+  }
+}
