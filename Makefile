@@ -17,7 +17,7 @@ STUDIES := studies coverage shapes hazards levels tables clocks histories ratios
 .NOTPARALLEL:
 .PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
 	test-configure test-rust test-r check check-current check-docs check-install \
-	check-databases figures credits coverage valgrind setup-demo setup-test \
+	check-databases check-peers figures credits coverage valgrind setup-demo setup-test \
 	setup-databases setup-servers clean
 
 demo: setup-demo install
@@ -85,6 +85,9 @@ check: dist
 
 check-current: dist
 	sh tools/check-current.sh
+
+check-peers: setup-test install
+	$(BUILT) sh tools/check-peers.sh
 
 check-databases: setup-test setup-servers install
 	python3 -c "import duckdb, pyspark" || \

@@ -9,7 +9,11 @@ reference:
 - title: Read a fit
   contents: [summary.lexishaz, diagnose, coef.lexishaz, model.frame.lexishaz, tidy.lexishaz, get_hr, get_drift]
 - title: Predict
-  contents: [predict.lexishaz, quantile.lexishaz, get_hazard_2d, make_grid]
+  contents:
+    [predict.lexishaz, lexishaz-averages, quantile.lexishaz, plot.lexishaz_prediction,
+     get_hazard_2d, make_grid]
+- title: Multi-state models
+  contents: [multistate, ends_with("lexishaz_multistate"), colon_states]
 - title: Plot
   contents:
     [plot.lexishaz, plot_options, autoplot.lexishaz, plot_surface, plot_lifelines,
@@ -24,9 +28,9 @@ reference:
 - title: Data and simulation
   contents: [reccolon2ts, simulate_followup, simulate.lexishaz]
 - title: Options and limits
-  contents: [lexishaz-package]
+  contents: [lexishaz-package, lexishaz-warnings]
 
 articles:
 - title: Guides
   navbar: ~
-  contents: [lexishaz, results, models, clocks, registries, switching, paper, methods, performance]
+  contents: [lexishaz, results, models, clocks, registries, multistate, switching, paper, methods, performance]

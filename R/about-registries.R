@@ -76,7 +76,7 @@
 #' With `t` in place of `u`, the surface is over age and period. Survival still
 #' follows a cohort along its diagonal, with the first period's rates before
 #' that period, which is flagged as extrapolated. `along = "period"` in
-#' [predict.lexishaz()] gives the life table of one period.
+#' [predict.lexishaz()] gives the life table of one period, also from records.
 #'
 #' `dispersion = TRUE` lets the variance of a count be a multiple of its mean:
 #' Pearson's estimate, from the cells that expect half an event or more, and at

@@ -39,7 +39,8 @@
 #' @section Predictions and plots:
 #' | Warning | What to do |
 #' |---|---|
-#' | Points are outside the basis, or a fitted range | They get `NA`. Widen it with `max_s`, `max_u` and their kin |
+#' | Points are outside the basis, or a fitted range | They get `NA`. Widen it with `max_s`, `max_u` and their kin, or set `outside = "nearest"` |
+#' | A column is taken as the age | Confirm it with `age`, or name another |
 #' | No event is dated within the first interval | Report survival from its end on. Finer early times would show more |
 #' | `t` is beyond the data | Project with `max_t` |
 #' | The data end before `times` | Hazards were held level. Treat the result as a scenario |

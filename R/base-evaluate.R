@@ -187,8 +187,24 @@ formula_constants <- function(exprs, data, env, count) {
   )
 }
 
+# Whether a bare name stands for the column of that name among those `known`. A
+# variable of the same name may hold the name of another, which is ambiguous.
+is_column_meant <- function(expr, value, known) {
+  name <- if (is.name(expr)) as.character(expr)
+  if (!isTRUE(name %in% known) || is.null(value)) {
+    return(FALSE)
+  }
+  if (is_string(value) && value %in% setdiff(known, name)) {
+    abort(
+      sprintf("`%s` is a column, and also a variable that names ", name),
+      sprintf("the column `%s`. Write the one that you mean in quotes.", value)
+    )
+  }
+  TRUE
+}
+
 # An argument that names columns: as strings, a formula, or one bare name.
-name_or_value <- function(expr, value) {
+name_or_value <- function(expr, value, known = NULL) {
   if (!is.name(expr)) {
     value <- tryCatch(value, error = function(e) expr)
     terms <- if (is.call(value)) setdiff(called_functions(value), c("~", "+"))
@@ -202,7 +218,10 @@ name_or_value <- function(expr, value) {
     return(value)
   }
   value <- tryCatch(value, error = function(e) FALSE)
-  if (is.null(value) || is.character(value) || inherits(value, "formula")) {
+  is_names <- is.null(value) ||
+    is.character(value) ||
+    inherits(value, "formula")
+  if (is_names && !is_column_meant(expr, value, known)) {
     value
   } else {
     as.character(expr)
@@ -219,4 +238,15 @@ dots_with_by <- function(...) {
     )
   }
   exprs
+}
+
+# Lets only the first of our warnings through, where the rest would repeat it.
+warning_once <- function(expr) {
+  has_warned <- FALSE
+  withCallingHandlers(expr, lexishaz_warning = function(w) {
+    if (has_warned) {
+      invokeRestart("muffleWarning")
+    }
+    has_warned <<- TRUE
+  })
 }

@@ -111,13 +111,7 @@ check_origin <- function(call, origin, changes, env) {
     FALSE
   )
   if (length(changed) > 0) {
-    name <- if (is.language(call[["data"]])) deparse1(call[["data"]]) else "x"
-    columns <- setdiff(changed, c("(rows)", "(query)"))
-    abort(
-      sprintf("`%s` is not what was fitted", name),
-      if (length(columns) > 0) paste(": it differs in", as_code(columns)),
-      sprintf(". To fit it all the same, add `data = %s`.", name)
-    )
+    refuse_other_data(call, "data", setdiff(changed, c("(rows)", "(query)")))
   }
   replaced <- pick_fields(as.list(call), names(changes))
   wanted <- setdiff(colnames(origin$long), unlist(lapply(replaced, all.vars)))
@@ -152,4 +146,14 @@ is_sorted_since <- function(data, origin) {
     changed_columns(origin$columns, as.list(data), in_order)
   }
   !is.null(origin) && length(changed(TRUE)) > length(changed(FALSE))
+}
+
+# `key` is the argument that holds the data, which differ in some `columns`.
+refuse_other_data <- function(call, key, columns = NULL) {
+  name <- if (is.language(call[[key]])) deparse1(call[[key]]) else key
+  abort(
+    sprintf("`%s` is not what was fitted", name),
+    if (length(columns) > 0) paste(": it differs in", as_code(columns)),
+    sprintf(". To fit it all the same, add `%s = %s`.", key, name)
+  )
 }

@@ -7,39 +7,42 @@ frozen <- function(expr, data, env, count) {
   if (!is.call(expr)) {
     return(expr)
   }
-  # A random term must not use up the caller's numbers.
-  value_of <- function(expr, data) {
-    tryCatch(
-      with_seed(1, suppressMessages(suppressWarnings(eval(expr, data, env)))),
-      error = function(e) NULL
-    )
-  }
-  freeze <- function(part) {
-    is_column <- is.name(part) && as.character(part) %in% c("", names(data))
-    if (is_column || length(all.vars(part)) == 0) {
-      return(part)
-    }
-    value <- value_of(part, data)
-    if (is.atomic(value) && !NROW(value) %in% c(0, count)) {
-      return(own_copy(if (length(value) == 1) unname(value) else value))
-    }
-    if (!is.call(part) || call_name(part) %in% c("$", "@", "function", "~")) {
-      return(part)
-    }
-    part <- as.call(c(found_anywhere(part[[1]], env), lapply(part[-1], freeze)))
-    if (is.matrix(value)) stats::makepredictcall(value, part) else part
-  }
-  expr <- freeze(expr)
+  expr <- with_values(expr, data, env, count)
   columns <- pick_fields(as.list(data), all.vars(expr))
-  whole <- if (can_evaluate(expr, columns)) value_of(expr, columns)
+  whole <- if (can_evaluate(expr, columns)) tried(expr, columns, env)
   differs <- function(row) {
-    alone <- value_of(expr, lapply(columns, take_rows, row))
+    alone <- tried(expr, lapply(columns, take_rows, row), env)
     !is.null(alone) && !is_same_value(alone, take_rows(whole, row))
   }
   if (NROW(whole) == count && any(vapply(spread_rows(count, 5), differs, NA))) {
     attr(expr, "unstable") <- TRUE
   }
   expr
+}
+
+with_values <- function(expr, data, env, count) {
+  is_column <- is.name(expr) && as.character(expr) %in% names(data)
+  if (any(is_column, length(all.vars(expr)) == 0)) {
+    return(expr)
+  }
+  value <- tried(expr, data, env)
+  if (is.atomic(value) && !NROW(value) %in% c(0, count)) {
+    return(own_copy(if (length(value) == 1) unname(value) else value))
+  }
+  if (call_name(expr) %in% c("", "$", "@", "function", "~")) {
+    return(expr)
+  }
+  arguments <- lapply(expr[-1], with_values, data, env, count)
+  expr <- as.call(c(found_anywhere(expr[[1]], env), arguments))
+  if (is.matrix(value)) stats::makepredictcall(value, expr) else expr
+}
+
+# The value of an expression, or NULL. A random term uses up no random numbers.
+tried <- function(expr, data, env) {
+  tryCatch(
+    with_seed(1, suppressMessages(suppressWarnings(eval(expr, data, env)))),
+    error = function(e) NULL
+  )
 }
 
 # The head of a call, so that it means the same in any session.

@@ -14,6 +14,8 @@
 #'   `ymax`.
 #' @param newdata Data frame with the response and the predictors, on which to
 #'   validate the fit. `NULL` takes the fitted records.
+#' @param outside String, as in [predict.lexishaz()]. With `"missing"`, people
+#'   beyond the range of the fit are left out, with a warning.
 #' @return An object of class `concordance`.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx + node4, reccolon2ts, u = timer)
@@ -99,6 +101,16 @@ ranking_risk <- function(fit, design, points) {
 new_outcome <- function(object, newdata, env) {
   fit <- cause_fits(object)[[1]]
   model <- formula(object)
+  outside <- outside_values(all.vars(model[[2]]), newdata, env)
+  if (any(vapply(outside, NROW, 0) > 1)) {
+    abort(
+      sprintf(
+        "The response uses %s, which `newdata` lacks. ",
+        as_code(names(outside))
+      ),
+      "Fit with the bare names of columns, and give those in `newdata`."
+    )
+  }
   environment(model) <- formula_env(fit$coding, env)
   given <- list(entry = if (!is.null(object$call$entry)) fit$clocks$entry)
   response <- read_spells(read_source(

@@ -72,8 +72,9 @@ call_data <- function(object, env, only_order = FALSE) {
         has_same_order(data, fit))
     if (!is_same) {
       abort(
-        "The data have changed since the fit: their rows are in another order, ",
-        "or hold other values. Fit again, or pass the fitted data as `data`."
+        "The data have changed since the fit: their rows are in another ",
+        "order, or hold other values. Fit again, or pass the fitted data as ",
+        "`data`."
       )
     }
   }

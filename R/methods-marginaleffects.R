@@ -112,8 +112,9 @@ get_predict.lexishaz <- function(model, newdata, type = "lp", ...) {
   found
 }
 
-# The rows in which marginaleffects varies a time scale or a stratum: as the term
-# of a contrast, or along a grid. `mfx` is its record of the call, if it passes one.
+# The rows in which marginaleffects varies a time scale or a stratum: as the
+# term of a contrast, or along a grid. `mfx` is its record of the call, if it
+# passes one.
 varies_surface <- function(newdata, fit, mfx) {
   ours <- c(
     scale_columns(fit$clocks),

@@ -246,8 +246,8 @@ get_data.lexishaz <- function(x, ...) {
   take_rows(as.data.frame(call_data(x, parent.frame())), kept)
 }
 
-# Tests are by the normal and the chi-square distribution. Otherwise every spline
-# would be taken off the number of events.
+# Tests are by the normal and the chi-square distribution. Otherwise every
+# spline would be taken off the number of events.
 #' @exportS3Method insight::get_df
 get_df.lexishaz <- function(x, type = "residual", ...) {
   if (identical(type, "model")) total_of(cause_fits(x), "ed") else Inf

@@ -27,7 +27,7 @@
 #'   `"s"` they fix `s` and run along `t`.
 #' @param plot_options List of [options][plot_options].
 #' @param ... More options, or graphical parameters for the frame. `from`,
-#'   `times`, `average`, `by`, `standard` and `weights` go to
+#'   `times`, `average`, `by`, `standard`, `age`, `weights` and `outside` go to
 #'   [predict.lexishaz()], and the plot is [of its
 #'   result][plot.lexishaz_prediction].
 #' @param newdata Data frame of up to 12 rows: the covariates for which to draw.

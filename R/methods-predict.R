@@ -9,14 +9,16 @@
 #' | A ratio or a difference | `reference` |
 #' | The survival of a group | `average`, and perhaps `weights` |
 #' | A curve for each group | `by` |
-#' | Age-standardised survival or rates | `standard` |
+#' | Age-standardised survival or rates | `standard`, and perhaps `age` |
+#' | People beyond the range of the fit | `outside` |
 #' | Those who have survived some time | `from` |
 #' | The restricted mean | `rmst` |
 #' | Covariates that change | `path` and `id` |
 #' | A band over a whole curve | `simultaneous` |
 #' | The linear predictor | `type` |
 #'
-#' [plot()][plot.lexishaz_prediction] draws any result.
+#' [lexishaz-averages] explains whom an average is over, and the standard
+#' populations. [plot()][plot.lexishaz_prediction] draws any result.
 #'
 #' Cumulative quantities are integrals of the fitted hazard along `s`, at a
 #' fixed `u`. They start at `from`, or else at the lower end of the `s`-basis,
@@ -30,38 +32,6 @@
 #' `times` holds for both. Errors allow for the two being estimates from one
 #' fit.
 #'
-#' @section Averages:
-#' `average = TRUE` gives standardised survival: the mean over the rows, which
-#' are taken as fixed. The hazard is that of this mean curve, and `from`
-#' conditions the mean curve. With a `reference` it compares two such
-#' populations, which may differ in size.
-#'
-#' An average is over people, not rows. It uses the fit's weights, and
-#' of each person only the first row, with its covariates. Rows are put together
-#' by `id`, that of [lexishaz()] or the one given here. Without either, rows
-#' that start where others end are recognised as split records, with a message.
-#' The same holds for a `newdata` that has those columns of the fit. If ten or
-#' more are followed from `s` = 0, those who enter late are left out
-#' with a message, since they are survivors. That is what a period analysis
-#' needs.
-#'
-#' @section Groups and standards:
-#' `by` averages within groups, as `average` does with a grouped `newdata`.
-#' Groups differ only by what the model holds. A `reference` that gives values
-#' of `by` compares each group with the people of that group. Its other columns
-#' change covariates as usual.
-#'
-#' `standard` weights each group to a standard population: `"world"` (Segi and
-#' Doll), `"europe"` (Eurostat, 2013), or for cancer patients `"icss1"` to
-#' `"icss3"` (Corazziari, Quinn and Capocaccia). The age at the start comes from
-#' the life table, a time scale that is named as an age, or a column `age`. Ages
-#' that the data lack altogether are dropped from the standard, with a message.
-#'
-#' For a table over age, `standard` without `times` gives the standardised rate
-#' of each period, as `hazard`. Within an age group, fitted rates are weighted
-#' by exposure. A `reference` then names a period or a group, and `newdata` may
-#' give other periods and covariates.
-#'
 #' @section Covariates that change:
 #' Each row is a life whose covariates stay as given, unless `path = TRUE`. Then
 #' the rows of one `id` are consecutive pieces of a life, and survival is from
@@ -72,7 +42,7 @@
 #' @section Limits:
 #' Standard errors come from the delta method. Under the default `criterion` of
 #' [lexishaz()] they allow for the choice of smoothing; otherwise they take it
-#' as known. Limits are found on the log scale for hazards, their ratios and
+#' as known. Limits are found on the log scale for hazards, ratios and
 #' cumulative hazards, and follow from those for one person's survival. They are
 #' symmetric for differences, and found on the logit scale for the rest.
 #'
@@ -107,7 +77,7 @@
 #'   restricted to `s`.
 #' @param average `TRUE` or `FALSE`: whether to average over the rows, for each
 #'   value of `s`.
-#' @param ... Not used.
+#' @param ... Must be empty, so that a misspelt argument cannot pass unseen.
 #' @param weights The weights of the rows in an average: a column of `newdata`,
 #'   its name, or numbers. `NULL` takes those of the fit.
 #' @param reference Data frame with one row, or one per row of `newdata`, or
@@ -126,12 +96,19 @@
 #'   for each row's `"group"`, for the `"average"` over all groups that there
 #'   could be, or for a group whose effect is `"zero"`. `"auto"` is the first if
 #'   the rows name their groups, and otherwise the second. `type` leaves it out.
-#' @param along String: for a table over `t`, whether survival follows a
-#'   `"cohort"` through the periods, or stays in one `"period"`.
+#' @param along String: with two time scales, whether survival follows a
+#'   `"cohort"` through the periods, or stays in the `"period"` `t`, as a period
+#'   life table does.
 #' @param by Character vector, formula or bare name, or `NULL`: the columns of
 #'   `newdata`, or of the fit's data, within which to average.
-#' @param standard String, data frame or `NULL`: a standard population. A table
-#'   has the `age` at which each group starts, or its label, and its `weight`.
+#' @param standard String, data frame or `NULL`: a [standard
+#'   population][lexishaz-averages].
+#' @param age The age at the start, for `standard`: a column, its name, or
+#'   numbers. `NULL` looks for it as [lexishaz-averages] says.
+#' @param outside String: what becomes of a person whose `u`, or covariate in a
+#'   [ps()], is beyond the range of the fit. `"missing"` gives `NA` with a
+#'   warning, and stops an average. `"nearest"` takes the nearest value within
+#'   the range, as external validation needs, and flags the row.
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
@@ -139,9 +116,9 @@
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
 #'   * with a `reference`, `hazard_ratio`, `hazard_difference`,
-#'     `survival_difference` and on request `rmst_difference`; by cause
-#'     `hazard_<cause>_ratio`, `hazard_<cause>_difference` and
-#'     `cif_<cause>_difference`; all with errors and limits;
+#'     `survival_difference`, `risk_ratio` (of one less survival) and on request
+#'     `rmst_difference`; by cause `hazard_<cause>` and `cif_<cause>`, each with
+#'     `_ratio` and `_difference`; all with errors and limits;
 #'   * for an [excess hazard][lexishaz-registries] with a life table,
 #'     `all_cause_survival`, `crude_disease`, `crude_other` and `years_lost`
 #'     with errors and limits, and `expected_survival`; with a `reference`,
@@ -156,9 +133,9 @@
 #'     for the point alone.
 #'
 #'   A row with a missing input gets `NA`. So does a point outside the basis,
-#'   with a warning. With `average = TRUE` there is one row per `s`;
-#'   `extrapolated` says whether any of its points is, and `extrapolated_share`
-#'   what share of them.
+#'   with a warning. An average has one row per group and `s`, and the
+#'   `extrapolated_share` of its people; it is `extrapolated` if that is over
+#'   5%.
 #'
 #'   With `type`, the result is a vector, or a matrix with a column per cause;
 #'   and with `se.fit`, a list of two, `fit` and `se.fit`.
@@ -217,7 +194,11 @@ predict.lexishaz <- function(
   refuse_dots(..., .quiet = "na.action")
   fits <- cause_fits(object)
   newdata <- newdata %||% originaldata
-  by <- name_or_value(substitute(by), by)
+  by <- name_or_value(
+    substitute(by),
+    by,
+    names(newdata) %||% variable_names(fits[[1]])
+  )
   average <- read_average(average, !missing(average), by, standard)
   env <- parent.frame()
   question <- new_question(
@@ -261,22 +242,10 @@ predict.lexishaz <- function(
     along_lines(fits, along)
   }
   question <- hazard_question(fits, question, mode = mode)
-  is_compared <- !is.null(reference)
-  if (mode == "rates") {
-    refuse_unused(
-      list(rmst = if (!isFALSE(rmst)) rmst),
-      "in standardised rates",
-      "Give `times`."
-    )
-  }
   request <- read_request(
     subject_of(object, fits, env),
     question,
-    if (mode == "rates") {
-      c("hazard", if (is_compared) c("hazard_ratio", "hazard_difference"))
-    } else {
-      usual_quantities(fits, check_flag(rmst, "rmst"), is_compared)
-    },
+    asked_quantities(question, fits, check_flag(rmst, "rmst")),
     level = level,
     se = se,
     simultaneous = simultaneous
@@ -292,12 +261,25 @@ predict.lexishaz <- function(
   )
 }
 
+asked_quantities <- function(question, fits, rmst) {
+  is_compared <- !is.null(question$reference)
+  if (question$mode != "rates") {
+    return(usual_quantities(fits, rmst, is_compared))
+  }
+  refuse_unused(
+    list(rmst = if (rmst) rmst),
+    "in standardised rates",
+    "Give `times`."
+  )
+  c("hazard", if (is_compared) c("hazard_ratio", "hazard_difference"))
+}
+
 # A standard without times asks for rates, if `s` is the age.
 read_mode <- function(question, fit, average, path) {
-  if (path && average) {
+  if (all(path, average)) {
     abort("`path = TRUE` with `average = TRUE` is not supported.")
   }
-  if (is.null(question$standard) || !is.null(question$times)) {
+  if (any(is.null(question$standard), !is.null(question$times))) {
     return(
       if (path) {
         "path"

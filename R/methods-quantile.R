@@ -48,7 +48,11 @@ quantile.lexishaz <- function(
   age = NULL,
   outside = c("missing", "nearest")
 ) {
-  by <- name_or_value(substitute(by), by)
+  by <- name_or_value(
+    substitute(by),
+    by,
+    names(newdata) %||% variable_names(cause_fits(x)[[1]])
+  )
   refuse_dots(..., .quiet = c("na.rm", "names"))
   if (is.numeric(newdata) && missing(probs)) {
     probs <- newdata

@@ -6,7 +6,8 @@
 #' A censored record keeps its time of censoring. One that ended in an event
 #' gets a later time from the Kaplan-Meier estimate of censoring, within the
 #' largest `t` of the data. New times are exact, also if the fitted ones were
-#' rounded or intervals. The rows of one person are drawn apart.
+#' rounded or intervals. The rows of one `id` are drawn as one life: those after
+#' its event have a missing time, and a status of 0.
 #'
 #' @param object A [fit][lexishaz-fit].
 #' @param nsim Whole number: how many responses to draw.

@@ -17,6 +17,8 @@
 #'   exposure. For an event in an interval, the martingale residual is its
 #'   expectation given the interval. The Pearson residual is the martingale one
 #'   over the root of the expected events.
+#' * `update()` finds the data by their name in the call. If that is no longer
+#'   what was fitted it stops, unless `data` is given again.
 #'
 #' @param object,x A [fit][lexishaz-fit].
 #' @param type String: `"martingale"`, `"deviance"` or `"pearson"`.
@@ -230,10 +232,6 @@ check_same_bins <- function(call, changes, fit, env) {
       isTRUE(all.equal(then[[part]], now[[part]]))
   }
   if (!all(vapply(parts, is_same, NA))) {
-    abort(sprintf(
-      "`%1$s` is not what was fitted. To fit it all the same, add `%2$s = %1$s`.",
-      deparse1(call[[key]]),
-      key
-    ))
+    refuse_other_data(call, key)
   }
 }

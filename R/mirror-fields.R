@@ -38,9 +38,9 @@
 #'
 #' A fit with strata or three time scales has no second class, `P_optim` or
 #' `Bbases`, and none of these. Other fields are internal. A fit of individual
-#' data keeps the times and the coded covariates of its records, for residuals
-#' and predictions, so treat a saved fit as you treat the data. A fit of pooled
-#' data keeps only the tables.
+#' data keeps the times, the variables of the model and any `age` of its
+#' records, for residuals and predictions, so treat a saved fit as you treat the
+#' data. A fit of pooled data keeps only the tables.
 #'
 #' @section Two kinds of AIC:
 #' `optimal_model$aic` is the deviance plus twice the effective dimension. The

@@ -18,57 +18,48 @@ read_ages <- function(people, subject, question, standard) {
   ages
 }
 
-named_in <- function(x) {
-  if (is.character(x)) {
-    x
-  } else if (is.language(x)) {
-    all.vars(x)
-  }
-}
-
 # The column or the time scale that stands in for the argument `age`.
 find_age <- function(people, subject) {
   rows <- people$rows
   found <- age_columns(rows$names)
+  # Up to format 4, a fit did not keep that column.
+  if (
+    all(
+      is.null(rows$data),
+      length(found) == 0,
+      is.null(subject$fits[[1]]$sample$origin)
+    )
+  ) {
+    column <- tryCatch(rows$column("age", "age"), lexishaz_error = function(e) {
+      NULL
+    })
+    found <- "age"[!is.null(column)]
+  }
   if (length(found) == 1) {
     return(found)
   }
-  # Up to format 4, a fit did not keep that column.
-  if (
-    is.null(rows$data) &&
-      length(found) == 0 &&
-      is.null(subject$fits[[1]]$sample$origin)
-  ) {
-    if (
-      !is.null(tryCatch(
-        rows$column("age", "age"),
-        lexishaz_error = function(e) NULL
-      ))
-    ) {
-      return("age")
-    }
-  }
-  clocks <- subject$clocks
-  is_called_age <- function(axis) {
-    expr <- clocks$scales[[axis]]
-    words <- if (is.name(expr)) as.character(expr)
-    words <- c(words, clocks$labels[names(clocks$labels) %in% c(axis, words)])
-    is.name(expr) &&
-      any(grepl("(^|[^[:alpha:]])age($|[^[:alpha:]])", words, TRUE))
-  }
-  axis <- if (length(found) == 0) Find(is_called_age, c("u", "v"))
-  if (is.null(axis)) {
+  axis <- Find(function(x) is_called_age(x, subject$clocks), c("u", "v"))
+  if (is.null(axis) || length(found) > 1) {
     abort(
       "`standard` needs each person's age at the start. Say which column ",
       "holds it, as in `age = \"age_at_diagnosis\"`."
     )
   }
-  name <- as.character(clocks$scales[[axis]])
-  warn(sprintf(
-    "`%1$s` is taken as the age for `standard`. To confirm that, add `age = \"%1$s\"`.",
-    name
-  ))
+  name <- as.character(subject$clocks$scales[[axis]])
+  warn(
+    sprintf("`%s` is taken as the age for `standard`. ", name),
+    sprintf("To confirm that, add `age = \"%s\"`.", name)
+  )
   if (name %in% rows$names) name else axis
+}
+
+# The one guess from a name, which comes with a warning.
+is_called_age <- function(axis, clocks) {
+  expr <- clocks$scales[[axis]]
+  name <- if (is.name(expr)) as.character(expr)
+  words <- c(name, clocks$labels[names(clocks$labels) %in% c(axis, name)])
+  is.name(expr) &&
+    any(grepl("(^|[^[:alpha:]])age($|[^[:alpha:]])", words, TRUE))
 }
 
 ages_from <- function(given, people, subject, standard) {
@@ -94,26 +85,40 @@ ages_from <- function(given, people, subject, standard) {
     ))
   }
   unit <- if (is_difftime(x)) true_unit(x) else clocks$unit
-  x <- as_time(x, source)
-  # A column that runs with time holds the age at the start of its own row.
-  is_rewound <- is.null(rows$data) &&
-    !is.null(subject$states) &&
-    all(named_in(given) %in% rows$names)
-  if (any(named_in(given) %in% names(clocks$running)) && !is_rewound) {
-    anchor <- (if (!is.null(subject$states)) rows$entry) %||%
-      anchor_in(
-        columns_of(rows, intersect(all.vars(clocks$anchor), rows$names), "age"),
-        clocks
-      )
-    if (!is_string(given) && any(anchor != 0)) {
-      abort(
-        "The age runs from row to row, so `age` must be the name of its column."
-      )
-    }
-    x <- x - take_rows(rep_len(anchor %||% 0, rows$count), people$kept)
-  }
+  x <- as_time(x, source) - time_run(given, people, subject)
   unit <- unit_of_ages(x[people$weights > 0], unit, standard, source)
   list(years = in_years(x, unit), source = paste0(source, ", in ", unit))
+}
+
+# A column that runs with time holds the age at the start of its own row. This
+# is how far each person's has run by then.
+time_run <- function(given, people, subject) {
+  rows <- people$rows
+  clocks <- subject$clocks
+  names <- intersect(named_in(given), names(clocks$running))
+  # A multi-state fit keeps its variables as they were at time 0.
+  is_rewound <- all(
+    is.null(rows$data),
+    !is.null(subject$states),
+    names %in% rows$names
+  )
+  if (length(names) == 0 || is_rewound) {
+    return(0)
+  }
+  anchor <- if (is.null(subject$states)) {
+    anchor_in(
+      columns_of(rows, intersect(all.vars(clocks$anchor), rows$names), "age"),
+      clocks
+    )
+  } else {
+    rows$entry
+  }
+  if (!is_string(given) && any(anchor != 0)) {
+    abort(
+      "The age runs from row to row, so `age` must be the name of its column."
+    )
+  }
+  take_rows(rep_len(anchor %||% 0, rows$count), people$kept)
 }
 
 in_years <- function(x, unit) {
@@ -154,7 +159,7 @@ unit_of_ages <- function(ages, unit, standard, source) {
         unit
       ),
       sprintf(
-        "If they are %1$s, divide them by %2$s in `age`; if years, multiply them by that.",
+        "If %1$s, divide them by %2$s in `age`; if years, multiply them.",
         unit,
         format(365.25 / days_per_unit[[unit]], digits = 5)
       )
@@ -209,13 +214,13 @@ is_over_age <- function(fit, age) {
     )
   }
   named <- age_columns(c(own, variable_names(fit)))
-  if (
-    has_own_cells(fit) &&
-      !any(
-        named %in% setdiff(c(covariate_names(fit), scale_columns(clocks)), own)
-      )
-  ) {
-    return(TRUE)
-  }
-  any(named %in% own)
+  others <- setdiff(c(covariate_names(fit), scale_columns(clocks)), own)
+  # A table of a few years beside another scale, or with known rates, is one of
+  # follow-up.
+  is_follow_up <- is_excess(fit$model) ||
+    (count_scales(fit) > 1 &&
+      !is_over_t(clocks) &&
+      fit$model$bases$s$range[2] < 30)
+  any(named %in% own) ||
+    all(has_own_cells(fit), !is_follow_up, !named %in% others)
 }

@@ -37,7 +37,13 @@ known_columns <- function(people) {
 # Groups that the model lacks differ only in their mix of what it has. That
 # describes them, but it says nothing on whether they differ.
 check_told_apart <- function(people, names, subject, is_compared) {
-  names <- setdiff(names, c(subject$variables, all.vars(subject$columns$state)))
+  # A life table tells groups apart too, but not by the hazard that was fitted.
+  held <- c(
+    subject$covariates,
+    scale_columns(subject$clocks),
+    names(subject$clocks$running)
+  )
+  names <- setdiff(names, c(held, all.vars(subject$columns$state)))
   lacking <- Filter(
     function(x) !is_made_by_model(people, people$groups[[x]]),
     names

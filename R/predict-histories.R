@@ -18,23 +18,30 @@ with_stays <- function(rows, subject) {
   entry <- rows$entry[sorted] %||%
     ifelse(is_next, earlier(rows$exit[sorted]), 0)
   to <- replace(rows$to, !rows$to %in% subject$states, NA)[sorted]
+  # Without their states, rows that start later than any that was fitted are the
+  # rest of a history.
+  first <- ifelse(
+    entry > subject$last_entry * (1 + 1e-9),
+    "",
+    subject$first_state
+  )
+  reached <- ifelse(is_next, earlier(to) %||% NA, first)
   state <- state[sorted] %||%
-    {
-      reached <- ifelse(is_next, earlier(to) %||% NA, subject$first_state)
-      reached[cummax(seq_along(reached) * !is.na(reached))]
-    }
+    reached[cummax(seq_along(reached) * !is.na(reached))]
   starts <- !is_next | !(state == earlier(state)) %in% TRUE
   # Whoever is in a state that nobody enters has been there from time 0.
   is_first <- !is_next & !state %in% subject$entered_states
   told <- ifelse(is_next, NA, rows$entered[sorted] %||% NA)
   since <- ifelse(is.na(told), ifelse(is_first, 0, entry), told)
+  stay <- cummax(seq_along(starts) * starts)
   back <- order(sorted)
   new_rows(
     rows,
     entry = entry[back],
     state = state[back],
-    entered = since[cummax(seq_along(starts) * starts)][back],
-    to = if (!is.null(rows$to)) ifelse(to == state, NA, to)[back]
+    entered = since[stay][back],
+    is_guessed = (!is_next & !is_first & is.na(told) & entry > 0)[stay][back],
+    to = if (!is.null(rows$to)) replace(to, which(to == state), NA)[back]
   )
 }
 
@@ -70,6 +77,9 @@ state_at <- function(rows, from) {
 # The `from`, `state` and `duration` of each row, and the `rows` with weights
 # that pick out the people.
 read_starts <- function(rows, subject, question, group) {
+  if (!is.null(rows$data)) {
+    rows <- with_stays(rows, subject)
+  }
   from <- row_values(question$from %||% subject$start, rows, "from")
   from <- read_time(from, "`from`", subject$clocks)
   refuse_rows(
@@ -77,51 +87,34 @@ read_starts <- function(rows, subject, question, group) {
     "`from` is missing or negative",
     "Give a time since the start."
   )
-  given <- question$state
-  is_named <- is_string(given) &&
-    !given %in% setdiff(rows$names, subject$states)
-  given <- row_values(if (is_named) factor(given) else given, rows, "state")
-  state <- as.character(given %||% rows$state %||% subject$first_state)
-  refuse_states(state, subject$states)
-  is_average <- question$mode == "average"
+  is_name <- function(x) {
+    is_string(x) && !x %in% setdiff(rows$names, subject$states)
+  }
+  named <- Filter(is_name, list(question$state))
+  given <- row_values(
+    if (length(named) > 0) factor(question$state) else question$state,
+    rows,
+    "state"
+  )
   is_later <- is_landmark(rows, subject, question, from)
-  weights <- rows$weights %||% rep(1, rows$count)
-  if (is_later && length(question$from) == 1 && is.numeric(question$from)) {
-    weights <- landmark_weights(
-      rows,
-      from,
-      if (is_named) question$state,
-      !is_average
-    )
-    check_followed(rows, weights, from[1], is_average)
-  } else if (is_later) {
-    refuse_rows(
-      from < rows$entry | from > rows$exit %||% Inf,
-      "`from` is outside the times of its row",
-      "Give a time within each row, or one time for all."
-    )
-  } else if (is_average) {
-    weights <- starting_weights(rows, subject, group)
-    # Whoever enters late in a later state cannot have started there.
-    weights[
-      (rows$entry > from & rows$state != subject$first_state) %in% TRUE
-    ] <- 0
-  } else if (
-    is.null(given) && !all(state == subject$first_state) && !is.null(rows$entry)
-  ) {
-    inform(sprintf(
-      "Each row starts in its own state at time %s.",
-      format(from[1])
-    ))
+  own <- if (is_later) state_at(rows, from) else rows$state
+  state <- rep_len(
+    as.character(given %||% own %||% subject$first_state),
+    rows$count
+  )
+  refuse_rows(
+    (if (is_later) own else state) == "",
+    "The state is unknown, since the rows before are missing,",
+    "Give whole histories, or the covariates with `state` and `duration`."
+  )
+  refuse_states(state, subject$states)
+  weights <- if (is_later) {
+    later_weights(rows, subject, question, from, unlist(named))
+  } else {
+    first_weights(rows, subject, question, from, group)
   }
-  if (is_later && is_average) {
-    warn_if_changing(rows, subject$covariates)
-  }
-  if (is_later && is.null(given)) {
-    state <- state_at(rows, from)
-  }
-  state <- rep_len(state, rows$count)
-  entered <- ifelse(state %in% subject$entered_states, from, 0)
+  # Whoever is in a state that nobody enters has been there from time 0.
+  entered <- from * state %in% subject$entered_states
   stays <- which(state == rows$state & !has_moved(rows, from))
   entered[stays] <- pmin(rows$entered[stays] %||% entered[stays], from[stays])
   spare <- intersect("duration", setdiff(names(rows$data), subject$variables))
@@ -130,6 +123,11 @@ read_starts <- function(rows, subject, question, group) {
     rows,
     "duration"
   )
+  if (is_later && is.null(duration)) {
+    warn_if_guessed(
+      rows$is_guessed & weights > 0 & state %in% subject$timed_states
+    )
+  }
   list(
     rows = new_rows(rows, weights = weights),
     from = from,
@@ -137,6 +135,62 @@ read_starts <- function(rows, subject, question, group) {
     duration = if_given(duration, read_time, "`duration`", subject$clocks) %||%
       (from - entered)
   )
+}
+
+# The weights of the rows, if their times do not say who is there at `from`.
+first_weights <- function(rows, subject, question, from, group) {
+  is_later_state <- rows$state != subject$first_state
+  if (
+    !is.null(question$state) &&
+      any(from > rows$entry & from > subject$start, na.rm = TRUE)
+  ) {
+    inform("Each row is put in `state`, whatever its own times and state say.")
+  }
+  if (question$mode == "average") {
+    weights <- starting_weights(rows, subject, group)
+    # Whoever enters late in a later state cannot have started there.
+    return(replace(weights, which(rows$entry > from & is_later_state), 0))
+  }
+  if (
+    is.null(question$state) &&
+      any(is_later_state & rows$entry > from, na.rm = TRUE)
+  ) {
+    inform(sprintf(
+      "Each row starts in its own state at time %s.",
+      format(from[1])
+    ))
+  }
+  rep(1, rows$count)
+}
+
+# Their weights if they do. One time for all picks a row of each history.
+later_weights <- function(rows, subject, question, from, states) {
+  is_average <- question$mode == "average"
+  if (is_average) {
+    warn_if_changing(rows, subject$covariates)
+  }
+  if (length(question$from) == 1 && !is.character(question$from)) {
+    weights <- landmark_weights(rows, from, states, !is_average)
+    check_followed(rows, weights, from[1], is_average)
+    return(weights)
+  }
+  refuse_rows(
+    from < rows$entry | from > rows$exit %||% Inf,
+    "`from` is outside the times of its row",
+    "Give a time within each row, or one time for all."
+  )
+  rows$weights %||% rep(1, rows$count)
+}
+
+warn_if_guessed <- function(is_guessed) {
+  if (any(is_guessed)) {
+    warn(
+      "The time of entering the state is unknown ",
+      in_rows(which(is_guessed)),
+      ", so the start of the first row stands in. Give whole histories, or ",
+      "`duration`."
+    )
+  }
 }
 
 refuse_states <- function(state, states) {
@@ -163,10 +217,12 @@ check_followed <- function(rows, weights, from, is_average) {
   lost <- length(unique(rows$person %||% seq_len(rows$count))) -
     sum(weights > 0)
   if (lost > 0 && !is_average) {
-    inform(sprintf(
-      "Each history gives its state at time %s. That leaves out the %s who are not followed then.",
-      format(from),
-      format_count(lost)
-    ))
+    inform(
+      sprintf("Each history gives its state at time %s. ", format(from)),
+      sprintf(
+        "That leaves out the %s who are not followed then.",
+        format_count(lost)
+      )
+    )
   }
 }

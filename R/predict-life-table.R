@@ -7,10 +7,16 @@ with_table_places <- function(design, fit, newdata, at) {
   if (is.null(population)) {
     return(design)
   }
-  newdata <- without_labels(newdata, fit$clocks)
-  newdata <- with_readings(newdata, at, special_names(population), fit$clocks)
+  clocks <- fit$clocks$cohorts %||% fit$clocks
+  # A period is placed as the cohort that starts in it.
+  if (!is.null(fit$clocks$cohorts)) {
+    newdata[all.vars(clocks$anchor)] <- NULL
+    at$s <- 0 * at$u
+  }
+  newdata <- without_labels(newdata, clocks)
+  newdata <- with_readings(newdata, at, special_names(population), clocks)
   anchor <- if (length(population[["runs"]]) > 0) {
-    anchor_in(newdata, fit$clocks)
+    anchor_in(newdata, clocks)
   } else {
     0
   }
@@ -22,7 +28,11 @@ with_table_places <- function(design, fit, newdata, at) {
     })
     design$in_table <- place_in_table(population, values, nrow(newdata), anchor)
     if (holds_period(fit$clocks)) {
-      own <- reading_in("s", newdata, fit$clocks) %||% at$s
+      own <- if (is.null(fit$clocks$cohorts)) {
+        reading_in("s", newdata, clocks) %||% at$s
+      } else {
+        0
+      }
       design$in_table <- places_in_period(
         population$table,
         design$in_table,

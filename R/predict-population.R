@@ -27,38 +27,44 @@ read_population <- function(subject, question) {
 # Those of `newdata`, or of the fit, with the user's weights.
 read_rows <- function(subject, question) {
   is_average <- question$mode == "average"
-  if (!is_average) {
-    refuse_unused(
-      question["weights"],
-      "without an average",
-      "Add `average = TRUE`."
-    )
-  }
-  if (is.null(question$standard)) {
-    refuse_unused(question["age"], "without `standard`")
-  }
+  refuse_unused(
+    question["weights"[!is_average]],
+    "without an average",
+    "Add `average = TRUE`."
+  )
+  refuse_unused(
+    question["age"[is.null(question$standard)]],
+    "without `standard`"
+  )
   rows <- if_given(question$newdata, plain_rows) %||% subject$own()
+  id <- row_values(question$id, rows, "id")
   weights <- row_values(question$weights, rows, "weights")
+  if (is.null(rows$data)) {
+    rows <- new_rows(
+      rows,
+      person = if_given(id, identify_rows) %||% rows$person
+    )
+  } else if (is_average || !is.null(subject$states)) {
+    rows <- read_spells_in(rows, subject, id)
+    weights <- weights %||% if (is_average) fitted_weights(rows, subject)
+  }
+  new_rows(
+    rows,
+    weights = if_given(weights, read_weights, rows$count) %||% rows$weights
+  )
+}
+
+# New rows that have the fit's weights are weighted by them.
+fitted_weights <- function(rows, subject) {
+  weights <- value_in(subject$columns$weights, rows$data)
   if (!is.null(weights)) {
-    rows <- new_rows(rows, weights = read_weights(weights, rows$count))
-  }
-  if (is.null(rows$data) || !(is_average || !is.null(subject$states))) {
-    row_values(question$id, rows, "id")
-    return(rows)
-  }
-  found <- read_spells_in(rows, subject, question$id)
-  if (is_average && is.null(weights) && !is.null(found$weights)) {
     inform(
       "The average is weighted by `",
       deparse1(subject$columns$weights),
       "`, as the fit was. For equal weights, add `weights = 1`."
     )
   }
-  found <- new_rows(
-    found,
-    weights = if (is_average) rows$weights %||% found$weights
-  )
-  if (is.null(subject$states)) found else with_stays(found, subject)
+  weights
 }
 
 average_weights <- function(rows, subject, question, group) {

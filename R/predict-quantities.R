@@ -1,4 +1,5 @@
-# What can be predicted, by either engine. A new quantity is one more entry here.
+# What can be predicted, by either engine. A new quantity is one more entry
+# here.
 #
 # `kind` is what the engine computes for it: a `value` and its `error`, per
 # cause or for all. `limits` turns each into columns, and `averaged` does so in

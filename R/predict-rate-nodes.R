@@ -68,10 +68,11 @@ record_nodes <- function(fit, year, others) {
     lapply(others, unlabel),
     list(0 * records$exit)
   ))
-  ends <- list(records$entry %||% 0 * records$exit, records$exit)
+  ends <- list(records$entry %||% (0 * records$exit), records$exit)
   if (!is.null(records$exposure)) {
     abort(
-      "Standardised rates need records or a table, and this fit has only its bins."
+      "Standardised rates need records or a table, and this fit has only ",
+      "its bins."
     )
   }
   first <- floor(ends[[1]] / year)
@@ -114,21 +115,28 @@ record_nodes <- function(fit, year, others) {
 # same, so a `cell` of the standard that is empty in one period takes the people
 # that it has in the nearest other.
 with_lacking_ages <- function(nodes, cell) {
-  periods <- sort(unique(nodes$period))
+  number <- number_combinations(nodes$named)
+  periods <- c(tapply(nodes$period, number, mean))
   added <- lapply(split(seq_along(cell), cell), function(own) {
-    seen <- unique(nodes$period[own])
-    lapply(setdiff(periods, seen), function(period) {
-      nearest <- seen[which.min(abs(seen - period))]
-      cbind(own[nodes$period[own] == nearest], period)
+    seen <- unique(number[own])
+    lapply(setdiff(number, seen), function(k) {
+      nearest <- seen[which.min(abs(periods[seen] - periods[k]))]
+      cbind(own[number[own] == nearest], k)
     })
   })
-  added <- do.call(
-    rbind,
-    c(list(cbind(seq_along(cell), nodes$period)), do.call(c, unname(added)))
+  added <- do.call(rbind, c(list(matrix(0L, 0, 2)), do.call(c, unname(added))))
+  rows <- c(seq_along(cell), added[, 1])
+  c(
+    lapply(nodes[c("record", "s", "exposure")], `[`, rows),
+    list(
+      period = c(nodes$period, unname(periods[added[, 2]])),
+      named = lapply(
+        nodes$named,
+        `[`,
+        c(seq_along(cell), match(added[, 2], number))
+      )
+    )
   )
-  found <- lapply(nodes[c("record", "s", "exposure")], `[`, added[, 1])
-  period <- unname(added[, 2])
-  c(found, list(period = period, named = replace(nodes$named, 1, list(period))))
 }
 
 # Two Lexis triangles make one period.

@@ -40,11 +40,18 @@ rate_populations <- function(subject, question) {
     )
     with_standard(people, if (has_own_cells(fit)) ages else ages[1:2], standard)
   }
-  given <- if_given(question$reference, check_data_frame, "reference")
+  if_given(question$reference, check_data_frame, "reference")
   if (!is_own) {
     return(lapply(new_rates(subject, question, nodes), if_given, weigh))
   }
   people <- weigh(own_rates(subject, question, nodes, standard, year))
+  list(people, compared_rates(people, subject, question, nodes))
+}
+
+# The rates that the fit's own are compared with, or NULL.
+compared_rates <- function(people, subject, question, nodes) {
+  fit <- subject$fits[[1]]
+  given <- if_given(question$reference, as.data.frame)
   compared <- intersect(names(given), question$by)
   check_told_apart(
     people,
@@ -53,7 +60,7 @@ rate_populations <- function(subject, question) {
     FALSE
   )
   if (is.null(given)) {
-    return(list(people, NULL))
+    return(NULL)
   }
   if (nrow(given) != 1 || !all(names(given) %in% names(people$groups))) {
     abort(
@@ -63,7 +70,15 @@ rate_populations <- function(subject, question) {
     )
   }
   check_told_apart(people, setdiff(compared, names(nodes$named)), subject, TRUE)
-  list(people, copy_groups(people, match_groups(people$groups, given)))
+  # A table's own value for a period, such as its first year, stands for it.
+  for (name in intersect(
+    names(given),
+    intersect(names(nodes$named), variable_names(fit)[has_own_cells(fit)])
+  )) {
+    at <- match(given[[name]], own_variable(name, fit)[nodes$record])
+    given[[name]] <- if (is.na(at)) given[[name]] else nodes$named[[name]][at]
+  }
+  copy_groups(people, match_groups(people$groups, given))
 }
 
 # The fit's own people or cells, by period and in the groups of `by`.
@@ -71,7 +86,9 @@ own_rates <- function(subject, question, nodes, standard, year) {
   fit <- subject$fits[[1]]
   rows <- subject$own()
   by <- columns_of(rows, setdiff(question$by, names(nodes$named)), "by")
-  if (!has_own_cells(fit) && !is.null(nodes$period)) {
+  if (
+    length(nodes$named) == 1 && (!has_own_cells(fit) || is_over_t(fit$clocks))
+  ) {
     others <- c(by, columns_of(rows, names(standard$strata), "standard"))
     band <- age_bands(nodes$s / year, standard)
     cell <- number_combinations(c(
@@ -101,7 +118,8 @@ own_rates <- function(subject, question, nodes, standard, year) {
   )
 }
 
-# Each row of new data gets the ages of all the fit's data. So does its reference.
+# Each row of new data gets the ages of all the fit's data. So does its
+# reference.
 new_rates <- function(subject, question, nodes) {
   fit <- subject$fits[[1]]
   is_table <- has_own_cells(fit)
@@ -123,46 +141,17 @@ new_rates <- function(subject, question, nodes) {
     times <- stats::setNames(as.list(names(data)), names(times))
   }
   data <- plain_rows(data)$data
-  keys <- c(question$by, names(nodes$named))
-  if (
-    !is.null(question$by) &&
-      anyDuplicated(columns_of(
-        plain_rows(data),
-        union(question$by, intersect(keys, names(data))),
-        "by"
-      ))
-  ) {
-    abort(
-      "Each row of `newdata` gets a standardised rate of its own, so `by` ",
-      "cannot join rows. Leave `newdata` out, for the fit's own people."
-    )
-  }
   changes <- if_given(question$reference, as.data.frame)
-  if (!is.null(changes)) {
-    check_reference_names(subject, question, changes, names(data))
-    if (!nrow(changes) %in% c(1, nrow(data))) {
-      abort("`reference` must have one row, or one for each in `newdata`.")
-    }
-    lacking <- setdiff(
-      names(changes),
-      c(subject$variables, "t", "v", unlist(times))
-    )
-    if (length(lacking) > 0) {
-      abort(
-        as_code(lacking),
-        " is not in the model, so its groups cannot be compared."
-      )
-    }
-  }
+  check_rate_rows(data, subject, question, names(nodes$named))
   rates <- function(data, times) {
     rates_at(subject$fits, data, times, question, nodes)
   }
   list(
     rates(data, times),
     if (!is.null(changes)) {
-      data[names(changes)] <- take_rows(
-        changes,
-        rep_len(seq_len(nrow(changes)), nrow(data))
+      data <- with_prefix(
+        "In `reference`: ",
+        with_changes(plain_rows(data), subject, changes)
       )
       period <- intersect(
         c(scale_columns(fit$clocks, if (is_table) "u" else "t"), "t"),
@@ -174,6 +163,23 @@ new_rates <- function(subject, question, nodes) {
       with_prefix("In `reference`: ", rates(data, times))
     }
   )
+}
+
+# `periods` names the column of the period.
+check_rate_rows <- function(data, subject, question, periods) {
+  keys <- union(question$by, intersect(periods, names(data)))
+  if (
+    !is.null(question$by) &&
+      anyDuplicated(columns_of(plain_rows(data), keys, "by"))
+  ) {
+    abort(
+      "Each row of `newdata` gets a standardised rate of its own, so `by` ",
+      "cannot join rows. Leave `newdata` out, for the fit's own people."
+    )
+  }
+  if (!is.null(question$reference)) {
+    check_reference_names(subject, question, question$reference, names(data))
+  }
 }
 
 rates_at <- function(fits, data, times, question, nodes) {

@@ -27,32 +27,38 @@ read_reference <- function(subject, question, people) {
 
 changed_people <- function(subject, question, people, changes) {
   rows <- people$rows
-  count <- nrow(changes)
-  if (count == length(people$kept) && count != rows$count) {
+  is_by_row <- nrow(changes) == rows$count && rows$count > 1
+  if (
+    all(nrow(changes) > 1, nrow(changes) == length(people$kept), !is_by_row)
+  ) {
     changes <- take_rows(changes, match(seq_len(rows$count), people$kept))
   }
-  is_paired <- nrow(changes) %in% c(1, rows$count)
-  is_apart <- question$mode == "average" && is.null(question$by) && count > 1
-  data <- if (is_paired || !is_apart) {
-    with_changes(rows, subject, changes)
-  } else {
-    changes
+  # In an average, several rows may be other people, with weights of their own.
+  may_be_others <- all(
+    question$mode == "average",
+    is.null(question$by),
+    nrow(changes) > 1
+  )
+  is_apart <- may_be_others && nrow(changes) != rows$count
+  is_whole <- all(subject$covariates %in% names(changes)) || !is.null(rows$data)
+  data <- if (is_apart) changes else with_changes(rows, subject, changes)
+  # Unless it is given row by row, a history's clock is that at time 0.
+  running <- intersect(names(changes), names(subject$clocks$running))
+  if (
+    all(!is.null(subject$states), !is.null(rows$data), !is_by_row, !is_apart)
+  ) {
+    data[running] <- lapply(data[running], `+`, rows$entry %||% 0)
   }
   question <- reference_question(subject, question, people, changes, data)
-  # Several whole rows are other people, with their own weights and ages.
-  is_whole <- all(subject$covariates %in% names(changes)) || !is.null(rows$data)
-  if (question$mode == "path" || (is_apart && (is_whole || !is_paired))) {
+  if (any(question$mode == "path", is_apart, may_be_others & is_whole)) {
     return(read_population(subject, question))
   }
   rows <- new_rows(
     plain_rows(data),
     # The fit's own running columns are at time 0 already.
     entry = if (!is.null(rows$data)) rows$entry,
-    weights = if (is.null(people$kept)) {
-      rows$weights
-    } else {
-      replace(0 * rows$weights, people$kept, 1)
-    }
+    weights = rows$weights *
+      seq_len(rows$count) %in% (people$kept %||% seq_len(rows$count))
   )
   starts <- if (!is.null(subject$states)) {
     changed_starts(subject, people, changes)
@@ -111,30 +117,42 @@ changed_starts <- function(subject, people, changes) {
   )
 }
 
-# A misspelt name would leave the reference equal to the row.
+# A misspelt name would leave the reference equal to the row. `names` are the
+# columns of the rows.
 check_reference_names <- function(subject, question, reference, names) {
-  is_states <- !is.null(subject$states)
-  known <- unique(c(
+  named <- unlist(Filter(
+    is.character,
+    unclass(question)[c("u", "v", "s", "t", "from")]
+  ))
+  used <- unique(c(
     subject$variables,
-    unlist(lapply(subject$columns, all.vars)),
-    unlist(Filter(
-      is.character,
-      unclass(question)[c("u", "v", "s", "t", "from")]
-    )),
-    if (is_states) {
-      c("state", "duration")
+    if (is.null(subject$states)) {
+      c(
+        named,
+        all.vars(subject$columns$start),
+        "u",
+        if (count_scales(subject$fits[[1]]) == 3) "v",
+        "s",
+        "t"
+      )
     } else {
-      c("u", if (count_scales(subject$fits[[1]]) == 3) "v", "s", "t")
+      c("state", "duration", all.vars(subject$columns$state))
+    },
+    if (nrow(reference) > 1) {
+      c(named_in(question$weights), all.vars(subject$columns$weights))
     }
   ))
-  unknown <- setdiff(names(reference), c(known, names))
+  unknown <- setdiff(
+    names(reference),
+    c(used, names, unlist(lapply(subject$columns, all.vars)))
+  )
   is_whole <- all(subject$covariates %in% names(reference))
-  if (!any(names(reference) %in% known) || (length(unknown) > 0 && !is_whole)) {
+  if (!any(names(reference) %in% used) || (length(unknown) > 0 && !is_whole)) {
     abort(
       "`reference` has ",
       as_code(if (length(unknown) > 0) unknown else names(reference)),
       ", which the model does not use. Give some of ",
-      as_code(known, "or", most = 12),
+      as_code(used, "or", most = 12),
       "."
     )
   }
@@ -155,25 +173,25 @@ reference_question <- function(subject, question, people, changes, data) {
   )
   asked <- unclass(question)
   given <- people$rows$data
-  if (is.null(given) && nrow(data) == length(people$s)) {
-    asked[axes] <- unclass(people)[axes]
-    # The cells of a table keep their period when their age changes.
-    if (is_diagonal(clocks) && is_timed) {
-      asked[c("u", "t")] <- list(NULL, people$u + people$s)
-      axes <- setdiff(axes, if (!"u" %in% names(changes)) "u")
-    }
+  is_own <- all(is.null(given), nrow(data) == length(people$s))
+  asked[axes[is_own]] <- unclass(people)[axes[is_own]]
+  # The cells of a table keep their period when their age changes.
+  if (all(is_own, is_diagonal(clocks), is_timed)) {
+    asked[c("u", "t")] <- list(NULL, people$u + people$s)
+    axes <- setdiff(axes, setdiff("u", names(changes)))
   }
   for (axis in axes) {
     asked <- with_time_from(changes, axis, asked, clocks, names(given))
   }
-  if (has_t_only(changes, clocks) && is_timed) {
-    t <- find_time("t", NULL, data[names(changes)], clocks)
-    asked[c("u", "t")] <- list(NULL, t)
-  } else if (
-    has_t_only(changes, clocks) &&
-      !any(scale_columns(clocks, "u") %in% names(changes))
-  ) {
-    abort("`times` gives `s` at a fixed `u`, so give that in place of `t`.")
+  if (has_t_only(changes, clocks)) {
+    if (is_timed) {
+      asked[c("u", "t")] <- list(
+        NULL,
+        find_time("t", NULL, data[names(changes)], clocks)
+      )
+    } else if (!any(scale_columns(clocks, "u") %in% names(changes))) {
+      abort("`times` gives `s` at a fixed `u`, so give that in place of `t`.")
+    }
   }
   new_question(asked, z = question$z %||% covariates_in(data, subject$fits))
 }

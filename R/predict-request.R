@@ -114,6 +114,10 @@ along_lines <- function(fits, along) {
       "hold a covariate that is made from `u`. Use `tv(x, \"u\")` for it."
     )
   }
+  age <- fit$coding$population$variables[["age"]]
+  if (any(all.vars(age) %in% lateral_columns(fit$clocks))) {
+    abort("`t` is the age in the life table, so it is no period to hold fixed.")
+  }
   lapply(fits, function(fit) {
     changed_fit(fit, clocks = across_cohorts(fit$clocks))
   })

@@ -4,22 +4,29 @@
 row_arguments <- function(frame, known, env) {
   keys <- c("from", "id", "weights", "age", "state", "duration")
   lapply(as_names(intersect(keys, names(frame))), function(key) {
-    as_row_argument(unevaluated(key, frame), eval(key, frame), known, env)
+    expr <- unevaluated(key, frame)
+    # A variable that holds the name of a state is no column.
+    is_state <- identical(key, quote(state)) &&
+      is.name(expr) &&
+      is_string(get0(as.character(expr), env))
+    as_row_argument(expr, eval(key, frame), if (!is_state) known, env)
   })
 }
 
-# Such an argument, as the user wrote it. A column stays a
-# name and an expression a formula, so that a reference can have its own.
-# `known` are the names of the columns at hand.
+# Such an argument, as the user wrote it. A column stays a name and an
+# expression a formula, so that a reference can have its own. `known` are the
+# names of the columns at hand.
 as_row_argument <- function(expr, value, known, env) {
-  names <- all.vars(expr)
+  # A plot passes on what it has read already.
+  names <- if (!inherits(expr, "formula")) all.vars(expr)
   is_ours <- any(names %in% known) && !"$" %in% all.names(expr)
   if (length(names) > 0 && (is.name(expr) || !is_ours)) {
     value <- tryCatch(value, error = function(e) e)
-    # A variable that holds the name of a column goes first.
-    is_ours <- (is_ours && !is_string(value)) ||
-      inherits(value, "error") ||
+    is_ours <- any(
+      is_column_meant(expr, value, known),
+      inherits(value, "error"),
       is.function(value)
+    )
   }
   if (!is_ours) {
     value
@@ -93,7 +100,7 @@ read_spells_in <- function(rows, subject, id) {
   # Without a sign of time, rows that repeat the fit's id are copies.
   is_history <- !is.null(entry %||% state) ||
     (!is.null(subject$states) && !is.null(exit))
-  id <- row_values(id, rows, "id") %||% if (is_history) value("id")
+  id <- id %||% if (is_history) value("id")
   person <- if (!is.null(id)) identify_rows(id)
   if (!is.null(time("since"))) {
     entry <- entry - stats::ave(entry, person %||% seq_along(entry), FUN = min)
@@ -109,10 +116,14 @@ read_spells_in <- function(rows, subject, id) {
     state = if_given(unlabel(state), as.character),
     to = if_given(unlabel(value("to")), as.character),
     entered = time("entered"),
-    weights = if (is.null(rows$weights)) {
-      if_given(value("weights"), read_weights, rows$count)
-    }
+    is_censored = if_given(value("status"), is_censoring)
   )
+}
+
+# As Surv() reads a status.
+is_censoring <- function(status) {
+  codes <- as.double(if (is.factor(status)) status else unlabel(status))
+  codes %in% if (is.factor(status) || isTRUE(any(codes == 2))) 1 else 0
 }
 
 # A missing identifier is somebody else each time.
@@ -135,7 +146,7 @@ starting_weights <- function(rows, subject, group) {
   is_censored <- rows$is_censored %||% !logical(rows$count)
   weights <- people_weights(spells, rows$person, is_censored)
   warn_if_changing(rows, subject$covariates, spells, is_censored)
-  is_late <- (spells[["entry"]] %||% 0 * weights) > subject$start
+  is_late <- rep_len(spells[["entry"]] %||% 0, rows$count) > subject$start
   # On a scale like age, all enter late, and nobody is at its start.
   found <- if (subject$start == 0) {
     from_the_start(weights, is_late, group)
@@ -179,10 +190,14 @@ from_the_start <- function(weights, is_late, group) {
   }
   found <- weights * !(is_late & is_cut[group])
   if (sum(found) < sum(weights)) {
-    inform(sprintf(
-      "The average is over the %.0f%% who are followed from the start, since those who enter late are survivors.",
-      100 * sum(found) / sum(weights)
-    ))
+    inform(
+      sprintf(
+        "The average is over the %.0f%% ",
+        100 * sum(found) / sum(weights)
+      ),
+      "who are followed from the start, since those who enter late are ",
+      "survivors."
+    )
   }
   found
 }
@@ -216,7 +231,7 @@ warn_if_changing <- function(
     } else if (is.null(rows$person)) {
       # Pieces no longer meet if they must also agree in a covariate that moves.
       spells$u <- number_combinations(Filter(length, list(spells$u, x)))
-      sum(continuations(spells, is_censored)) < 0.9 * split
+      sum(continuations(spells, is_censored)) < split - max(1, 0.02 * split)
     } else if (is.numeric(x)) {
       any(abs(x - x[first]) > 1e-6 * abs(x), na.rm = TRUE)
     } else {
@@ -227,8 +242,8 @@ warn_if_changing <- function(
   if (length(changing) > 0) {
     warn(
       as_code(changing),
-      " changes during follow-up, but is held at its first value. So this is ",
-      "not what such people face; for that, leave it out or make it a state."
+      " changes during follow-up, but is held as it is at the start. So this ",
+      "is not what such people face; for that, leave it out or make it a state."
     )
   }
 }
@@ -236,19 +251,29 @@ warn_if_changing <- function(
 # The people of a table are those in its first cells along `s`: their time at
 # risk there, with what their events took from it. NULL for any other rows.
 first_cell_weights <- function(rows, fit) {
-  counts <- if (has_own_cells(fit) && !is_over_t(fit$clocks)) {
-    as.list(fit$coding$formula[[2]])[-1]
-  }
-  names <- unique(unlist(lapply(c(counts, fit$clocks$scales$s), all.vars)))
+  counts <- fit$sample$columns[["counts"]] %||% fit$coding$formula[[2]]
+  names <- union(all.vars(counts), scale_columns(fit$clocks, "s"))
   region <- fit$model$data$records$region
-  if (is.null(counts) || is.null(region) || !all(names %in% rows$names)) {
+  is_table <- has_own_cells(fit) && !is_over_t(fit$clocks) && !is.null(region)
+  if (!is_table || !all(names %in% rows$names)) {
     return(NULL)
   }
   cells <- columns_of(rows, names, "newdata")
-  counts <- lapply(counts, time_in, cells, fit$clocks)
+  counts <- lapply(as.list(counts)[-1], function(expr) {
+    read_time(eval(expr, cells, globalenv()), "A count", fit$clocks)
+  })
   first <- region[which.min(region[, 1]), 1:2]
   s <- rows$exit %||% reading_in("s", cells, fit$clocks)
   events <- Reduce(`+`, utils::head(counts, -1))
   people <- counts[[length(counts)]] / diff(first) + events / 2
   (rows$weights %||% 1) * ifelse(s < first[2] & !is.na(people), people, 0)
+}
+
+# The columns that such an argument names.
+named_in <- function(x) {
+  if (is.character(x)) {
+    x
+  } else if (is.language(x)) {
+    all.vars(x)
+  }
 }

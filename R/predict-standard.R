@@ -45,7 +45,8 @@ standard_populations <- local({
 
 new_standard <- new_type(
   name = is_string,
-  # Where each age group starts, where the last ends, and whether that is a guess.
+  # Where each age group starts, where the last ends, and whether that is a
+  # guess.
   age = is.numeric,
   end = optional(is.numeric, Inf),
   is_guessed = optional(is.logical, FALSE),
@@ -78,7 +79,8 @@ read_own_standard <- function(table) {
   at <- match(c("age", "weight"), tolower(names(table)))
   if (anyNA(at) && ncol(table) != 2) {
     abort(
-      "`standard` needs two columns: `age`, where each group starts, and `weight`."
+      "`standard` needs two columns: `age`, where each group starts, and ",
+      "`weight`."
     )
   }
   at <- if (anyNA(at)) 1:2 else at
@@ -114,9 +116,21 @@ merged_standard <- function(standard, wide) {
     any(wide[, 1] < age - 1e-9 & age + 1e-9 < wide[, 2])
   }
   starts <- replace(!vapply(standard$age, is_inside, NA), 1, TRUE)
+  is_astride <- function(from, to) {
+    from > standard$age[1] &&
+      !any(abs(standard$age - from) < 1e-9) &&
+      any(is_between(standard$age, from, to - 1e-9))
+  }
+  if (any(unlist(Map(is_astride, wide[, 1], wide[, 2])))) {
+    inform(
+      "The age groups of the data cut across those of `standard`, so those ",
+      "are merged."
+    )
+  }
+  first <- min(standard$age[1], wide[wide[, 2] > standard$age[1], 1])
   new_standard(
     standard,
-    age = standard$age[starts],
+    age = replace(standard$age[starts], 1, first),
     weight = unname(rowsum(standard$weight, cumsum(starts))),
     end = max(standard$end, wide[wide[, 1] < standard$end, 2])
   )
@@ -183,7 +197,7 @@ with_standard <- function(people, ages, standard) {
   outside <- sum(weights[is.na(cell)]) / sum(weights)
   if (outside > 0) {
     inform(sprintf(
-      "%.2g%% of the data are outside the ages of `standard`, and are left out.",
+      "%.2g%% of the data are outside the ages of `standard`, and left out.",
       100 * outside
     ))
   }
@@ -237,7 +251,10 @@ wanted_cells <- function(totals, standard, groups) {
   is_lacking <- !is_seen & rowSums(wanted) > 0
   if (any(is_lacking)) {
     inform(sprintf(
-      "The data lack %d of the age groups, with %.3g%% of the weight. The standard is truncated to the others.",
+      paste(
+        "The data lack %d of the age groups, with %.3g%% of the weight.",
+        "The standard is truncated to the others."
+      ),
       sum(is_lacking),
       100 * sum(wanted[is_lacking, ]) / sum(wanted)
     ))

@@ -61,9 +61,10 @@ widening_advice <- function(fits, points, outside) {
   if (
     !any(x > shared_domain(fits)$u[2], na.rm = TRUE) || !has_formula(fits[[1]])
   ) {
-    return(
-      "To extrapolate, fit over a wider range; for the nearest `u` within this one, set `outside = \"nearest\"`."
-    )
+    return(paste(
+      "To extrapolate, fit over a wider range; for the nearest `u` within",
+      "this one, set `outside = \"nearest\"`."
+    ))
   }
   last <- max(x + if (is_over_t(clocks)) 0 else points$s[outside], na.rm = TRUE)
   sprintf("To project, use `update(fit, max_t = %s)`.", format(ceiling(last)))

@@ -1,7 +1,7 @@
-# What flows from a question to its answer:
+# What flows from a question to its answer.
 #
-#   subject + question -> read_population() -> population
-#   populations -> request -> points -> an engine -> columns
+# read_population() makes a population from a subject and a question. One or two
+# of those make a request, which is laid out as points for an engine.
 
 # What the rows of an answer are: each person; means over people; weighted sums
 # of hazards; or the pieces of lives whose covariates change.
@@ -28,6 +28,10 @@ new_subject <- new_type(
   states = optional(is.character),
   first_state = optional(is_string),
   entered_states = optional(is.character),
+  # Those whose hazards depend on the time in them, and when the last history
+  # started.
+  timed_states = optional(is.character),
+  last_entry = optional(is.numeric),
   # own() gives the rows of the fit, and place(rows, question) their population.
   own = is.function,
   place = is.function
@@ -74,10 +78,13 @@ new_rows <- new_type(
   exit = optional(is.numeric),
   u = optional(is.numeric),
   is_censored = optional(is.logical),
-  # Its state, the time at which that was `entered`, and the state it moved `to`.
+  # Its state, the time at which that was `entered`, and the state it moved
+  # `to`.
   state = optional(is.character),
   entered = optional(is.numeric),
   to = optional(is.character),
+  # Whether `entered` is only the start of the first row.
+  is_guessed = optional(is.logical),
   # For how many people it stands: none, if it is not a row at which one starts.
   weights = optional(is.numeric)
 )

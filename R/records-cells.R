@@ -90,7 +90,7 @@ read_table <- function(source, first) {
     ),
     rows = rows,
     counts = if (ncol(counts) > 1) counts,
-    columns = source$given["weights"],
+    columns = c(source$given["weights"], counts = source$formula[[2]]),
     notes = unlist(
       Map(describe_cells, cells, in_plane(names(cells), clocks), list(used)),
       use.names = FALSE

@@ -9,6 +9,7 @@ new_clocks <- new_type(
   # life table holds `t` fixed: along the axis of a surface over `t` ("period"),
   # or across the "cohorts" of one over `u`.
   plane = optional(function(x) x %in% c("u", "t", "period", "cohorts"), "u"),
+  cohorts = optional(is_typed),
   # The unit of all scales, and the one that their `difftime` columns claimed.
   # Those differ if the columns were divided.
   unit = optional(is_string),
@@ -59,9 +60,16 @@ held_period <- function(clocks) {
   new_clocks(clocks, plane = "period", scales = scales)
 }
 
+# The same for a surface over `u`, whose own clocks are kept as `cohorts`.
 across_cohorts <- function(clocks) {
   scales <- list(u = clocks$scales$t, s = clocks$scales$s)
-  new_clocks(clocks, plane = "cohorts", scales = scales, anchored = NULL)
+  new_clocks(
+    clocks,
+    plane = "cohorts",
+    scales = scales,
+    anchored = NULL,
+    cohorts = clocks
+  )
 }
 
 # Names of axes or parts, with `t` and `u` swapped if the surface is over `t`.

@@ -1,8 +1,8 @@
 # The known rates of an excess hazard, or of a mortality ratio.
 #
 # A `population` holds the life `table`; the `variables` of `rmap` (up to format
-# 4 with their `constants`); the axes whose variable `runs` with `s`; and the days in the unit
-# of the ages, `age_days`.
+# 4 with their `constants`); the axes whose variable `runs` with `s`; and the
+# days in the unit of the ages, `age_days`.
 
 # The `columns` that records gain; with a life table, the `population`, and the
 # `clocks` with the unit that it needs.

@@ -60,7 +60,7 @@ read_spells <- function(source) {
     clocks = clocks,
     rows = rows,
     cause = cause,
-    columns = given[c("weights", "id")],
+    columns = c(given[c("weights", "id")], status = parts$event),
     notes = if (is_one_two(codes)) "The status is 2 for an event"
   )
 }

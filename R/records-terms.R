@@ -95,7 +95,7 @@ read_terms <- function(source, count, clocks) {
       ". Give one value per record."
     )
   }
-  terms <- attr(frame, "terms")
+  terms <- with_constants(attr(frame, "terms"), frame, data, units, env)
   environment(terms) <- NULL
   written <- as.call(as.list(stats::formula(whole)))
   for (term in sides$special) {
@@ -160,7 +160,24 @@ nested_variables <- function(terms) {
   unique(unlist(lapply(calls, all.vars)))
 }
 
-# Terms like I(x - mean(x)), whose value in a row depends on the other rows.
+# Terms like I(x - mean(x)) keep their constants, as R's own scale() does.
+with_constants <- function(terms, frame, data, units, env) {
+  at <- 1 + match(unstable_terms(terms, frame, data, units, env), names(frame))
+  if (length(at) == 0) {
+    return(terms)
+  }
+  ours <- list2env(list(ps = ps, tv = tv, offset = stats::offset), parent = env)
+  attr(terms, "predvars")[at] <- lapply(
+    attr(terms, "predvars")[at],
+    with_values,
+    data,
+    ours,
+    nrow(frame)
+  )
+  terms
+}
+
+# Terms like rank(x), whose value in a row depends on the other rows.
 unstable_terms <- function(terms, frame, data, units, env) {
   if (length(nested_variables(terms)) == 0) {
     return(NULL)

@@ -208,12 +208,7 @@ share_beyond_states <- function(points, fit) {
 stay_reach <- function(transition, people, k, from) {
   entered <- from - people$duration
   axes <- names(spline_counts(transition$model$bases))
-  parts <- unlist(surface_parts(transition$model))
-  # A Markov hazard does not ask how long they have been there.
-  if (
-    length(entered) == 0 ||
-      (transition$model$surface == "parts" && all(parts %in% running_axes))
-  ) {
+  if (length(entered) == 0 || ignores_duration(transition)) {
     return(Inf)
   }
   stay <- lapply(people[intersect(c("u", "v"), axes)], `+`, entered)

@@ -11,8 +11,8 @@
 #'     difference.
 #'   * `"diagram"`: the states as boxes with their time at risk, and the
 #'     transitions as arrows with their counts.
-#' @param newdata Data frame of up to 12 rows, or of any number with `average`.
-#'   `NULL` draws the average over the people of the fit.
+#' @param newdata Data frame of up to 12 people, or of any number with
+#'   `average`. `NULL` draws the average over the people of the fit.
 #' @param times Numeric vector, or `NULL` for a fine grid as far as 99% of the
 #'   moves.
 #' @inheritParams predict.lexishaz_multistate
@@ -38,10 +38,16 @@ plot.lexishaz_multistate <- function(
   from = NULL,
   duration = NULL,
   reference = NULL,
-  average = is.null(newdata)
+  average = is.null(newdata) || !is.null(by %||% standard),
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  weights = NULL,
+  outside = NULL
 ) {
+  by <- name_or_value(substitute(by), by)
   options <- read_plot_options(list(), list(...))
-  view <- mget(state_view_keys)
+  view <- state_view(environment(), parent.frame())
   figure <- state_figure(open_states(x), which_plot, view, options)
   draw_figure(figure$panels, options)
   invisible(figure$value)
@@ -61,10 +67,16 @@ autoplot.lexishaz_multistate <- function(
   from = NULL,
   duration = NULL,
   reference = NULL,
-  average = is.null(newdata)
+  average = is.null(newdata) || !is.null(by %||% standard),
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  weights = NULL,
+  outside = NULL
 ) {
+  by <- name_or_value(substitute(by), by)
   options <- read_gg_options(list(), list(...))
-  view <- mget(state_view_keys)
+  view <- state_view(environment(), parent.frame())
   gg_figure(
     state_figure(open_states(object), which_plot, view, options)$panels,
     options
@@ -73,15 +85,22 @@ autoplot.lexishaz_multistate <- function(
 
 # nolint end
 
-state_view_keys <- c(
-  "newdata",
-  "times",
-  "state",
-  "from",
-  "duration",
-  "reference",
-  "average"
-)
+# The arguments for predict() of the method that runs in `frame`.
+state_view <- function(frame, env) {
+  keys <- c(
+    "newdata",
+    "times",
+    "reference",
+    "average",
+    "by",
+    "standard",
+    "outside"
+  )
+  Filter(
+    Negate(is.null),
+    c(mget(keys, frame), row_arguments(frame, names(frame$newdata), env))
+  )
+}
 
 # The `panels`, and the `value` that they show.
 state_figure <- function(fit, kind, view, options) {
@@ -111,23 +130,14 @@ state_figure <- function(fit, kind, view, options) {
     options,
     c("show_legend", if (is_stacked) "col" else c("curve", "simultaneous"))
   )
-  count <- if (check_flag(view$average, "average")) {
-    1
-  } else {
-    NROW(view$newdata %||% 1)
-  }
-  if (!count %in% 1:12) {
-    abort(
-      "`newdata` has ",
-      count_of(count, "row"),
-      ". Give 1 to 12 to draw, or set `average = TRUE`."
-    )
+  if (all(!check_flag(view$average, "average"), NROW(view$newdata) > 200)) {
+    refuse_many_people(nrow(view$newdata))
   }
   view$times <- sort(
     view$times %||%
       drawn_times(
         fit,
-        max(if (!is.character(view$from)) view$from, fit$seen$first),
+        max(if (is.numeric(view[["from"]])) view$from, fit$seen$first),
         options$xlim
       )
   )
@@ -143,6 +153,10 @@ state_figure <- function(fit, kind, view, options) {
       )
     )
   )
+  count <- nrow(found) / length(view$times) / length(fit$states)
+  if (!count %in% 1:12) {
+    refuse_many_people(count)
+  }
   rows <- split(found, rep(seq_len(count), each = nrow(found) / count))
   names(rows) <- if (count > 1) {
     told_apart(found[seq(1, nrow(found), nrow(found) / count), ], view, fit)
@@ -161,20 +175,30 @@ state_figure <- function(fit, kind, view, options) {
   list(panels = unname(panels), value = found)
 }
 
+refuse_many_people <- function(count) {
+  abort(
+    "There are ",
+    count_of(count, "row"),
+    " or groups. Give 1 to 12 to draw, or set `average = TRUE`."
+  )
+}
+
 # A name for each row, from the columns in which they differ.
 told_apart <- function(rows, view, fit) {
   rows <- rows[intersect(
-    c(state_variables(fit), "initial_state", all.vars(fit$columns$state)),
+    c(
+      state_variables(fit),
+      "initial_state",
+      all.vars(fit$columns$state),
+      if (inherits(view[["by"]], "formula")) all.vars(view$by) else view[["by"]]
+    ),
     names(rows)
   )]
   for (key in c("state", "duration")) {
     given <- view[[key]]
-    if (length(given) > 0) {
-      rows[[key]] <- if (is_string(given)) {
-        view$newdata[[given]] %||% given
-      } else {
-        given
-      }
+    given <- if (is_string(given)) view$newdata[[given]] else given
+    if (is.atomic(given) && length(given) == nrow(rows)) {
+      rows[[key]] <- given
     }
   }
   rows <- Filter(

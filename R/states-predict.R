@@ -7,33 +7,44 @@
 #'
 #' Covariates stay as given, so one that changes during follow-up should be a
 #' state instead. Where a stay outlasts all that were seen, or its
-#' clock leaves the data, the hazard stays as the surface ends.
+#' clock leaves the data, the hazard stays as the surface ends. So does a
+#' [ps()] curve, for a value that some people have but none in that state.
 #'
-#' Errors come from the delta method. Limits are found on the logit scale, and
-#' are symmetric for differences. In an average over more than 1,000 different
-#' people the errors, though not the estimates, come from an even sample of
-#' 1,000, and are within about 2% of the exact ones.
+#' Errors come from the delta method. Limits are found on the logit scale, on
+#' the log scale for ratios, and are symmetric for differences. In an average
+#' over more than 1,000 different people the errors, though not the estimates,
+#' come from 1,000 groups of similar people, and are within 2% of the exact
+#' ones.
+#'
+#' @section Starting later:
+#' With a later `from`, give each person's `state` and `duration`, or give rows
+#' of histories with the columns that were fitted. Each history then starts in
+#' the state that it was in at that time, and with the time that it had spent
+#' there; those who are not followed then are left out. A `state` picks the
+#' histories that were in it; but where each person has one row, it puts them
+#' all there. With a `from` for each row, every row is a start
+#' of its own, and times before it get `NA`.
+#'
+#' [lexishaz-averages] explains `average`, `by` and `standard`.
 #'
 #' @param object A fit from [multistate()].
 #' @param newdata Data frame with the covariates, and the columns of `u` as they
-#'   are at time 0. It may be `NULL` if the model has none, or in an average:
-#'   that is then over the people of the fit, or with a later `from` over those
-#'   who are followed at that time.
+#'   are at time 0; or rows of histories. It may be `NULL` if the model has
+#'   none, or in an average over the people of the fit.
 #' @param times Numeric vector: times since the start of the history. `NULL`
 #'   takes some round ones.
 #' @param state The state at the time `from`: a string, one per row, or a
 #'   column's name. `NULL` takes the fit's column of states, or `state`, if
 #'   `newdata` has it, and otherwise the state in which most people start.
-#' @param from Number: the time at which the prediction starts. `NULL` is the
-#'   first time in the data.
+#' @param from The time at which the prediction starts: a number, one per row,
+#'   or a column's name. `NULL` is the first time in the data.
 #' @param duration The time already spent in `state`: a number, one per row, or
-#'   a column's name. `NULL` takes a column `duration`, or else 0. In a state
-#'   that nobody enters, it is `from`.
+#'   a column's name. `NULL` takes a column `duration`, or what the history
+#'   says, or else 0. In a state that nobody enters, it is `from`.
 #' @param reference Data frame with one row or one per row of `newdata`, or
 #'   `NULL`. What it leaves out is taken from each row. It may also hold a
 #'   `state` and a `duration`. In an average it can be another population.
-#' @param average `TRUE` or `FALSE`: whether to average over the people, who are
-#'   taken as fixed. Of rows with the fit's `id` and times, the first counts.
+#' @param average `TRUE` or `FALSE`: whether to average over the people.
 #' @inheritParams predict.lexishaz
 #' @param simultaneous `TRUE` or `FALSE`: whether the limits of each quantity
 #'   and state hold at all rows at once.
@@ -42,10 +53,12 @@
 #'   * `probability`: of being in the state at `s`;
 #'   * `time_in_state`: the expected time there between `from` and `s`;
 #'   * `ever`: the probability of having been there in that time;
-#'   * with a `reference`, each of these with `_difference`;
+#'   * with a `reference`, each of these with `_difference`, and
+#'     `probability_ratio`;
 #'   * for all those, `se_<name>`, `<name>_lower` and `<name>_upper`;
 #'   * `extrapolated`: whether the time, the clock or the first stay goes beyond
-#'     the data. In an average, that holds for over 5% of the people.
+#'     the data, as it does from a start that nobody had. An average has the
+#'     `extrapolated_share` of its people, and is flagged if that is over 5%.
 #' @seealso `vignette("multistate")`.
 #' @examples
 #' fit <- multistate(
@@ -79,7 +92,11 @@ predict.lexishaz_multistate <- function(
 ) {
   refuse_dots(...)
   fit <- open_states(object)
-  by <- name_or_value(substitute(by), by)
+  by <- name_or_value(
+    substitute(by),
+    by,
+    names(newdata) %||% state_variables(fit)
+  )
   average <- read_average(average, !missing(average), by, standard)
   question <- state_question(
     fit,

@@ -1,9 +1,9 @@
 #' Quantiles of the time until a state is reached
 #'
-#' The time by which a share `probs` of the people have reached one of the states
-#' `to`. With the default, the states that nobody leaves, `median()` is the
-#' median survival time. Limits are the times at which those of the probability
-#' reach `probs`.
+#' The time by which a share `probs` of the people have reached one of the
+#' states `to`. With the default, the states that nobody leaves, `median()` is
+#' the median survival time. Limits are the times at which those of the
+#' probability reach `probs`.
 #'
 #' @param x A fit from [multistate()].
 #' @param probs Numeric vector of probabilities, above 0 and below 1.
@@ -59,7 +59,11 @@ quantile.lexishaz_multistate <- function(
       paste("among", as_quoted(unique(fit$transitions$to), most = 20))
     )
   }
-  by <- name_or_value(substitute(by), by)
+  by <- name_or_value(
+    substitute(by),
+    by,
+    names(newdata) %||% state_variables(fit)
+  )
   average <- read_average(
     average %||% is.null(newdata),
     !is.null(average),
@@ -83,7 +87,7 @@ quantile.lexishaz_multistate <- function(
     level = level
   )
   start <- min(request$people$from, fit$seen$last)
-  times <- start + (fit$seen$last - start) * seq(0, 1, length.out = 401)^2
+  times <- start + (fit$seen$last - start) * seq(0, 1, length.out = 401)^1.25
   people <- request$people
   ending <- new_population(
     people,

@@ -6,8 +6,8 @@
 #' @inheritParams predict.lexishaz_multistate
 #' @param nsim Whole number: how many histories to draw for each person.
 #' @param seed Whole number, or `NULL` to use R's random stream.
-#' @param newdata Data frame with a row per person, or `NULL` for the people of
-#'   the fit.
+#' @param newdata Data frame with a row per person, or of histories; or `NULL`
+#'   for the people of the fit.
 #' @param until Number: the time at which follow-up ends. `NULL` is the last in
 #'   the data.
 #' @return A data frame as [multistate()] takes it, with a row per stay: the

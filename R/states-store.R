@@ -49,8 +49,8 @@ histories_of <- function(store) {
 }
 
 # The states that are only `original`, and what the data cover: the `first` and
-# `last` time, the `state` in which most start, how long `before` time 0 a stay
-# began, and the range of each clock.
+# `last` time, the `last_entry`, the `state` in which most start, how long
+# `before` time 0 a stay began, and the range of each clock.
 extent_of <- function(store) {
   moves <- histories_of(store)
   is_entered <- abs(moves$start - moves$entry) > 1e-8 * moves$stop
@@ -59,6 +59,7 @@ extent_of <- function(store) {
     list(
       first = min(moves$start),
       last = max(moves$stop),
+      last_entry = max(moves$start[!duplicated(moves$id)]),
       state = names(which.max(starts)),
       original = setdiff(
         levels(moves$from),

@@ -6,6 +6,7 @@ open_states <- function(fit) {
   }
   if (fit$format < 5) {
     fit$columns <- c(fit$columns, columns_of_format_4(fit))
+    fit$seen <- extent_of(fit$store)
   }
   fit$fits <- lapply(fit$fits, function(x) cause_fits(x)[[1]])
   replace(fit, "format", fit_format)
@@ -56,6 +57,10 @@ state_subject <- function(fit, env = globalenv()) {
     states = fit$states,
     first_state = fit$seen$state,
     entered_states = unique(fit$transitions$to),
+    timed_states = fit$transitions$from[
+      !vapply(fit$fits, ignores_duration, NA)
+    ],
+    last_entry = fit$seen$last_entry,
     own = function() own_histories(fit, env),
     place = function(rows, question, starts) {
       place_in_states(fit, rows, question, starts)
@@ -63,10 +68,19 @@ state_subject <- function(fit, env = globalenv()) {
   )
 }
 
+# Whether a transition is Markov.
+ignores_duration <- function(transition) {
+  model <- transition$model
+  model$surface == "parts" &&
+    is.null(model$data$varying) &&
+    all(unlist(surface_parts(model)) %in% running_axes)
+}
+
 own_histories <- function(fit, env) {
   moves <- histories_of(fit$store)
   moves <- moves[order(moves$row), ]
   names <- setdiff(names(fit$store$rows), fit$store$names)
+  entered <- moves$start - moves$entry
   has_moved <- as.integer(moves$to) > 1
   new_rows(
     count = nrow(moves),
@@ -93,7 +107,9 @@ own_histories <- function(fit, env) {
     exit = moves$stop,
     is_censored = !has_moved,
     state = as.character(moves$from),
-    entered = moves$start - moves$entry,
+    # Durations were rounded, which must not move an entry off time 0.
+    entered = ifelse(abs(entered) > 1e-8 * moves$stop, entered, 0),
+    is_guessed = !moves$known,
     to = replace(as.character(moves$to), !has_moved, NA),
     weights = moves$weight
   )
@@ -116,11 +132,11 @@ place_in_states <- function(fit, rows, question, starts) {
   }
   starts <- lapply(starts[c("from", "state", "duration")], `[`, kept)
   check_durations(fit, starts, kept)
-  designs <- lapply(unname(fit$fits), function(x) {
+  designs <- warning_once(lapply(unname(fit$fits), function(x) {
     reach <- if (question$outside == "nearest") TRUE else smooth_ranges(x, fit)
     design <- with_specials(formula_design(x$coding, data, reach), x, data)
     Filter(Negate(is.null), design)
-  })
+  }))
   clocks <- lapply(fit$clocks, function(expr) {
     read_time(value_in(expr, data), "`u`", fit$fits[[1]]$clocks)
   })

@@ -64,6 +64,8 @@ per cause with competing risks. For tables it has one per cell with
 exposure. For an event in an interval, the martingale residual is its
 expectation given the interval. The Pearson residual is the martingale one
 over the root of the expected events.
+\item \code{update()} finds the data by their name in the call. If that is no longer
+what was fitted it stops, unless \code{data} is given again.
 }
 }
 \examples{

@@ -14,6 +14,9 @@
 
 \item{newdata}{Data frame with the response and the predictors, on which to
 validate the fit. \code{NULL} takes the fitted records.}
+
+\item{outside}{String, as in \code{\link[=predict.lexishaz]{predict.lexishaz()}}. With \code{"missing"}, people
+beyond the range of the fit are left out, with a warning.}
 }
 \value{
 An object of class \code{concordance}.

@@ -49,9 +49,9 @@ the midpoints of \code{u} from the origin that the fit used.
 
 A fit with strata or three time scales has no second class, \code{P_optim} or
 \code{Bbases}, and none of these. Other fields are internal. A fit of individual
-data keeps the times and the coded covariates of its records, for residuals
-and predictions, so treat a saved fit as you treat the data. A fit of pooled
-data keeps only the tables.
+data keeps the times, the variables of the model and any \code{age} of its
+records, for residuals and predictions, so treat a saved fit as you treat the
+data. A fit of pooled data keeps only the tables.
 }
 
 \section{Two kinds of AIC}{

@@ -89,7 +89,7 @@ move on with the cells.
 With \code{t} in place of \code{u}, the surface is over age and period. Survival still
 follows a cohort along its diagonal, with the first period's rates before
 that period, which is flagged as extrapolated. \code{along = "period"} in
-\code{\link[=predict.lexishaz]{predict.lexishaz()}} gives the life table of one period.
+\code{\link[=predict.lexishaz]{predict.lexishaz()}} gives the life table of one period, also from records.
 
 \code{dispersion = TRUE} lets the variance of a count be a multiple of its mean:
 Pearson's estimate, from the cells that expect half an event or more, and at

@@ -45,7 +45,8 @@ numbers.
 \section{Predictions and plots}{
 \tabular{ll}{
    Warning \tab What to do \cr
-   Points are outside the basis, or a fitted range \tab They get \code{NA}. Widen it with \code{max_s}, \code{max_u} and their kin \cr
+   Points are outside the basis, or a fitted range \tab They get \code{NA}. Widen it with \code{max_s}, \code{max_u} and their kin, or set \code{outside = "nearest"} \cr
+   A column is taken as the age \tab Confirm it with \code{age}, or name another \cr
    No event is dated within the first interval \tab Report survival from its end on. Finer early times would show more \cr
    \code{t} is beyond the data \tab Project with \code{max_t} \cr
    The data end before \code{times} \tab Hazards were held level. Treat the result as a scenario \cr

@@ -53,7 +53,7 @@ for an ANOVA surface.
 \item{plot_options}{List of \link[=plot_options]{options}.}
 
 \item{...}{More options, or graphical parameters for the frame. \code{from},
-\code{times}, \code{average}, \code{by}, \code{standard} and \code{weights} go to
+\code{times}, \code{average}, \code{by}, \code{standard}, \code{age}, \code{weights} and \code{outside} go to
 \code{\link[=predict.lexishaz]{predict.lexishaz()}}, and the plot is \link[=plot.lexishaz_prediction]{of its result}.}
 
 \item{newdata}{Data frame of up to 12 rows: the covariates for which to draw.

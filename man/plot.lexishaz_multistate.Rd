@@ -15,7 +15,12 @@
   from = NULL,
   duration = NULL,
   reference = NULL,
-  average = is.null(newdata)
+  average = is.null(newdata) || !is.null(by \%||\% standard),
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  weights = NULL,
+  outside = NULL
 )
 
 autoplot.lexishaz_multistate(
@@ -28,7 +33,12 @@ autoplot.lexishaz_multistate(
   from = NULL,
   duration = NULL,
   reference = NULL,
-  average = is.null(newdata)
+  average = is.null(newdata) || !is.null(by \%||\% standard),
+  by = NULL,
+  standard = NULL,
+  age = NULL,
+  weights = NULL,
+  outside = NULL
 )
 }
 \arguments{
@@ -44,8 +54,8 @@ difference.
 transitions as arrows with their counts.
 }}
 
-\item{newdata}{Data frame of up to 12 rows, or of any number with \code{average}.
-\code{NULL} draws the average over the people of the fit.}
+\item{newdata}{Data frame of up to 12 people, or of any number with
+\code{average}. \code{NULL} draws the average over the people of the fit.}
 
 \item{...}{\link[=plot_options]{Options} for the frame and for curves.}
 
@@ -56,19 +66,34 @@ moves.}
 column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
 \code{newdata} has it, and otherwise the state in which most people start.}
 
-\item{from}{Number: the time at which the prediction starts. \code{NULL} is the
-first time in the data.}
+\item{from}{The time at which the prediction starts: a number, one per row,
+or a column's name. \code{NULL} is the first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
-that nobody enters, it is \code{from}.}
+a column's name. \code{NULL} takes a column \code{duration}, or what the history
+says, or else 0. In a state that nobody enters, it is \code{from}.}
 
 \item{reference}{Data frame with one row or one per row of \code{newdata}, or
 \code{NULL}. What it leaves out is taken from each row. It may also hold a
 \code{state} and a \code{duration}. In an average it can be another population.}
 
-\item{average}{\code{TRUE} or \code{FALSE}: whether to average over the people, who are
-taken as fixed. Of rows with the fit's \code{id} and times, the first counts.}
+\item{average}{\code{TRUE} or \code{FALSE}: whether to average over the people.}
+
+\item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
+\code{newdata}, or of the fit's data, within which to average.}
+
+\item{standard}{String, data frame or \code{NULL}: a \link[=lexishaz-averages]{standard population}.}
+
+\item{age}{The age at the start, for \code{standard}: a column, its name, or
+numbers. \code{NULL} looks for it as \link{lexishaz-averages} says.}
+
+\item{weights}{The weights of the rows in an average: a column of \code{newdata},
+its name, or numbers. \code{NULL} takes those of the fit.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 }
 \value{
 \code{plot()} gives what was drawn, invisibly: the result of

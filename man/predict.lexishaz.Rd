@@ -83,7 +83,7 @@ restricted to \code{s}.}
 \item{average}{\code{TRUE} or \code{FALSE}: whether to average over the rows, for each
 value of \code{s}.}
 
-\item{...}{Not used.}
+\item{...}{Must be empty, so that a misspelt argument cannot pass unseen.}
 
 \item{weights}{The weights of the rows in an average: a column of \code{newdata},
 its name, or numbers. \code{NULL} takes those of the fit.}
@@ -111,14 +111,22 @@ for each row's \code{"group"}, for the \code{"average"} over all groups that the
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
 the rows name their groups, and otherwise the second. \code{type} leaves it out.}
 
-\item{along}{String: for a table over \code{t}, whether survival follows a
-\code{"cohort"} through the periods, or stays in one \code{"period"}.}
+\item{along}{String: with two time scales, whether survival follows a
+\code{"cohort"} through the periods, or stays in the \code{"period"} \code{t}, as a period
+life table does.}
 
 \item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
 \code{newdata}, or of the fit's data, within which to average.}
 
-\item{standard}{String, data frame or \code{NULL}: a standard population. A table
-has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+\item{standard}{String, data frame or \code{NULL}: a \link[=lexishaz-averages]{standard population}.}
+
+\item{age}{The age at the start, for \code{standard}: a column, its name, or
+numbers. \code{NULL} looks for it as \link{lexishaz-averages} says.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 
 \item{upred, spred}{Numbers: the point.}
 
@@ -134,9 +142,9 @@ order of \code{coef()}.}
 \item for competing risks, \code{survival}, and for each cause \verb{hazard_<cause>},
 \verb{cumhazard_<cause>} and \verb{cif_<cause>}, with their errors and limits;
 \item with a \code{reference}, \code{hazard_ratio}, \code{hazard_difference},
-\code{survival_difference} and on request \code{rmst_difference}; by cause
-\verb{hazard_<cause>_ratio}, \verb{hazard_<cause>_difference} and
-\verb{cif_<cause>_difference}; all with errors and limits;
+\code{survival_difference}, \code{risk_ratio} (of one less survival) and on request
+\code{rmst_difference}; by cause \verb{hazard_<cause>} and \verb{cif_<cause>}, each with
+\verb{_ratio} and \verb{_difference}; all with errors and limits;
 \item for an \link[=lexishaz-registries]{excess hazard} with a life table,
 \code{all_cause_survival}, \code{crude_disease}, \code{crude_other} and \code{years_lost}
 with errors and limits, and \code{expected_survival}; with a \code{reference},
@@ -152,9 +160,9 @@ for the point alone.
 }
 
 A row with a missing input gets \code{NA}. So does a point outside the basis,
-with a warning. With \code{average = TRUE} there is one row per \code{s};
-\code{extrapolated} says whether any of its points is, and \code{extrapolated_share}
-what share of them.
+with a warning. An average has one row per group and \code{s}, and the
+\code{extrapolated_share} of its people; it is \code{extrapolated} if that is over
+5\%.
 
 With \code{type}, the result is a vector, or a matrix with a column per cause;
 and with \code{se.fit}, a list of two, \code{fit} and \code{se.fit}.
@@ -173,7 +181,8 @@ Evaluates a fit at any points, with standard errors and limits. Most often,
    A ratio or a difference \tab \code{reference} \cr
    The survival of a group \tab \code{average}, and perhaps \code{weights} \cr
    A curve for each group \tab \code{by} \cr
-   Age-standardised survival or rates \tab \code{standard} \cr
+   Age-standardised survival or rates \tab \code{standard}, and perhaps \code{age} \cr
+   People beyond the range of the fit \tab \code{outside} \cr
    Those who have survived some time \tab \code{from} \cr
    The restricted mean \tab \code{rmst} \cr
    Covariates that change \tab \code{path} and \code{id} \cr
@@ -182,7 +191,8 @@ Evaluates a fit at any points, with standard errors and limits. Most often,
 }
 
 
-\link[=plot.lexishaz_prediction]{plot()} draws any result.
+\link{lexishaz-averages} explains whom an average is over, and the standard
+populations. \link[=plot.lexishaz_prediction]{plot()} draws any result.
 
 Cumulative quantities are integrals of the fitted hazard along \code{s}, at a
 fixed \code{u}. They start at \code{from}, or else at the lower end of the \code{s}-basis,
@@ -198,42 +208,6 @@ itself, so \code{reference = data.frame(rx = "Obs")} changes the treatment alone
 fit.
 }
 
-\section{Averages}{
-
-\code{average = TRUE} gives standardised survival: the mean over the rows, which
-are taken as fixed. The hazard is that of this mean curve, and \code{from}
-conditions the mean curve. With a \code{reference} it compares two such
-populations, which may differ in size.
-
-An average is over people, not rows. It uses the fit's weights, and
-of each person only the first row, with its covariates. Rows are put together
-by \code{id}, that of \code{\link[=lexishaz]{lexishaz()}} or the one given here. Without either, rows
-that start where others end are recognised as split records, with a message.
-The same holds for a \code{newdata} that has those columns of the fit. If ten or
-more are followed from \code{s} = 0, those who enter late are left out
-with a message, since they are survivors. That is what a period analysis
-needs.
-}
-
-\section{Groups and standards}{
-
-\code{by} averages within groups, as \code{average} does with a grouped \code{newdata}.
-Groups differ only by what the model holds. A \code{reference} that gives values
-of \code{by} compares each group with the people of that group. Its other columns
-change covariates as usual.
-
-\code{standard} weights each group to a standard population: \code{"world"} (Segi and
-Doll), \code{"europe"} (Eurostat, 2013), or for cancer patients \code{"icss1"} to
-\code{"icss3"} (Corazziari, Quinn and Capocaccia). The age at the start comes from
-the life table, a time scale that is named as an age, or a column \code{age}. Ages
-that the data lack altogether are dropped from the standard, with a message.
-
-For a table over age, \code{standard} without \code{times} gives the standardised rate
-of each period, as \code{hazard}. Within an age group, fitted rates are weighted
-by exposure. A \code{reference} then names a period or a group, and \code{newdata} may
-give other periods and covariates.
-}
-
 \section{Covariates that change}{
 
 Each row is a life whose covariates stay as given, unless \code{path = TRUE}. Then
@@ -247,7 +221,7 @@ the end of the one before. With \code{times}, the last piece goes on for ever.
 
 Standard errors come from the delta method. Under the default \code{criterion} of
 \code{\link[=lexishaz]{lexishaz()}} they allow for the choice of smoothing; otherwise they take it
-as known. Limits are found on the log scale for hazards, their ratios and
+as known. Limits are found on the log scale for hazards, ratios and
 cumulative hazards, and follow from those for one person's survival. They are
 symmetric for differences, and found on the logit scale for the rest.
 

@@ -28,32 +28,30 @@
 \item{object}{A fit from \code{\link[=multistate]{multistate()}}.}
 
 \item{newdata}{Data frame with the covariates, and the columns of \code{u} as they
-are at time 0. It may be \code{NULL} if the model has none, or in an average:
-that is then over the people of the fit, or with a later \code{from} over those
-who are followed at that time.}
+are at time 0; or rows of histories. It may be \code{NULL} if the model has
+none, or in an average over the people of the fit.}
 
 \item{times}{Numeric vector: times since the start of the history. \code{NULL}
 takes some round ones.}
 
-\item{...}{Not used.}
+\item{...}{Must be empty, so that a misspelt argument cannot pass unseen.}
 
 \item{state}{The state at the time \code{from}: a string, one per row, or a
 column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
 \code{newdata} has it, and otherwise the state in which most people start.}
 
-\item{from}{Number: the time at which the prediction starts. \code{NULL} is the
-first time in the data.}
+\item{from}{The time at which the prediction starts: a number, one per row,
+or a column's name. \code{NULL} is the first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
-that nobody enters, it is \code{from}.}
+a column's name. \code{NULL} takes a column \code{duration}, or what the history
+says, or else 0. In a state that nobody enters, it is \code{from}.}
 
 \item{reference}{Data frame with one row or one per row of \code{newdata}, or
 \code{NULL}. What it leaves out is taken from each row. It may also hold a
 \code{state} and a \code{duration}. In an average it can be another population.}
 
-\item{average}{\code{TRUE} or \code{FALSE}: whether to average over the people, who are
-taken as fixed. Of rows with the fit's \code{id} and times, the first counts.}
+\item{average}{\code{TRUE} or \code{FALSE}: whether to average over the people.}
 
 \item{weights}{The weights of the rows in an average: a column of \code{newdata},
 its name, or numbers. \code{NULL} takes those of the fit.}
@@ -68,8 +66,15 @@ and state hold at all rows at once.}
 \item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
 \code{newdata}, or of the fit's data, within which to average.}
 
-\item{standard}{String, data frame or \code{NULL}: a standard population. A table
-has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+\item{standard}{String, data frame or \code{NULL}: a \link[=lexishaz-averages]{standard population}.}
+
+\item{age}{The age at the start, for \code{standard}: a column, its name, or
+numbers. \code{NULL} looks for it as \link{lexishaz-averages} says.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 }
 \value{
 A data frame with a row per person, time \code{s} and \code{state}. It has the
@@ -78,10 +83,12 @@ columns of \code{newdata}, where one named \code{state} becomes \code{initial_st
 \item \code{probability}: of being in the state at \code{s};
 \item \code{time_in_state}: the expected time there between \code{from} and \code{s};
 \item \code{ever}: the probability of having been there in that time;
-\item with a \code{reference}, each of these with \verb{_difference};
+\item with a \code{reference}, each of these with \verb{_difference}, and
+\code{probability_ratio};
 \item for all those, \verb{se_<name>}, \verb{<name>_lower} and \verb{<name>_upper};
 \item \code{extrapolated}: whether the time, the clock or the first stay goes beyond
-the data. In an average, that holds for over 5\% of the people.
+the data, as it does from a start that nobody had. An average has the
+\code{extrapolated_share} of its people, and is flagged if that is over 5\%.
 }
 }
 \description{
@@ -93,13 +100,28 @@ over more than 20 people, to about 1e-5.
 \details{
 Covariates stay as given, so one that changes during follow-up should be a
 state instead. Where a stay outlasts all that were seen, or its
-clock leaves the data, the hazard stays as the surface ends.
+clock leaves the data, the hazard stays as the surface ends. So does a
+\code{\link[=ps]{ps()}} curve, for a value that some people have but none in that state.
 
-Errors come from the delta method. Limits are found on the logit scale, and
-are symmetric for differences. In an average over more than 1,000 different
-people the errors, though not the estimates, come from an even sample of
-1,000, and are within about 2\% of the exact ones.
+Errors come from the delta method. Limits are found on the logit scale, on
+the log scale for ratios, and are symmetric for differences. In an average
+over more than 1,000 different people the errors, though not the estimates,
+come from 1,000 groups of similar people, and are within 2\% of the exact
+ones.
 }
+\section{Starting later}{
+
+With a later \code{from}, give each person's \code{state} and \code{duration}, or give rows
+of histories with the columns that were fitted. Each history then starts in
+the state that it was in at that time, and with the time that it had spent
+there; those who are not followed then are left out. A \code{state} picks the
+histories that were in it; but where each person has one row, it puts them
+all there. With a \code{from} for each row, every row is a start
+of its own, and times before it get \code{NA}.
+
+\link{lexishaz-averages} explains \code{average}, \code{by} and \code{standard}.
+}
+
 \examples{
 fit <- multistate(
   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from

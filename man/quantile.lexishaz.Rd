@@ -57,8 +57,9 @@ for each row's \code{"group"}, for the \code{"average"} over all groups that the
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
 the rows name their groups, and otherwise the second. \code{type} leaves it out.}
 
-\item{along}{String: for a table over \code{t}, whether survival follows a
-\code{"cohort"} through the periods, or stays in one \code{"period"}.}
+\item{along}{String: with two time scales, whether survival follows a
+\code{"cohort"} through the periods, or stays in the \code{"period"} \code{t}, as a period
+life table does.}
 
 \item{reference}{Data frame with one row, or one per row of \code{newdata}, or
 \code{NULL}. With \code{type} it may also be \code{"sample"}, the default, or \code{"zero"}.}
@@ -66,8 +67,15 @@ the rows name their groups, and otherwise the second. \code{type} leaves it out.
 \item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
 \code{newdata}, or of the fit's data, within which to average.}
 
-\item{standard}{String, data frame or \code{NULL}: a standard population. A table
-has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+\item{standard}{String, data frame or \code{NULL}: a \link[=lexishaz-averages]{standard population}.}
+
+\item{age}{The age at the start, for \code{standard}: a column, its name, or
+numbers. \code{NULL} looks for it as \link{lexishaz-averages} says.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 
 \item{na.rm}{Not used.}
 }

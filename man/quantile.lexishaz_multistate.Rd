@@ -29,9 +29,8 @@
 \item{x}{A fit from \code{\link[=multistate]{multistate()}}.}
 
 \item{newdata}{Data frame with the covariates, and the columns of \code{u} as they
-are at time 0. It may be \code{NULL} if the model has none, or in an average:
-that is then over the people of the fit, or with a later \code{from} over those
-who are followed at that time.}
+are at time 0; or rows of histories. It may be \code{NULL} if the model has
+none, or in an average over the people of the fit.}
 
 \item{probs}{Numeric vector of probabilities, above 0 and below 1.}
 
@@ -48,12 +47,12 @@ together. \code{NULL} does so if there is no \code{newdata}.}
 column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
 \code{newdata} has it, and otherwise the state in which most people start.}
 
-\item{from}{Number: the time at which the prediction starts. \code{NULL} is the
-first time in the data.}
+\item{from}{The time at which the prediction starts: a number, one per row,
+or a column's name. \code{NULL} is the first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
-that nobody enters, it is \code{from}.}
+a column's name. \code{NULL} takes a column \code{duration}, or what the history
+says, or else 0. In a state that nobody enters, it is \code{from}.}
 
 \item{weights}{The weights of the rows in an average: a column of \code{newdata},
 its name, or numbers. \code{NULL} takes those of the fit.}
@@ -61,8 +60,15 @@ its name, or numbers. \code{NULL} takes those of the fit.}
 \item{by}{Character vector, formula or bare name, or \code{NULL}: the columns of
 \code{newdata}, or of the fit's data, within which to average.}
 
-\item{standard}{String, data frame or \code{NULL}: a standard population. A table
-has the \code{age} at which each group starts, or its label, and its \code{weight}.}
+\item{standard}{String, data frame or \code{NULL}: a \link[=lexishaz-averages]{standard population}.}
+
+\item{age}{The age at the start, for \code{standard}: a column, its name, or
+numbers. \code{NULL} looks for it as \link{lexishaz-averages} says.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 }
 \value{
 A data frame with a row for each person or group and each \code{prob}:
@@ -70,10 +76,10 @@ A data frame with a row for each person or group and each \code{prob}:
 \code{extrapolated}. A time that is not reached within the data is \code{NA}.
 }
 \description{
-The time by which a share \code{probs} of the people have reached one of the states
-\code{to}. With the default, the states that nobody leaves, \code{median()} is the
-median survival time. Limits are the times at which those of the probability
-reach \code{probs}.
+The time by which a share \code{probs} of the people have reached one of the
+states \code{to}. With the default, the states that nobody leaves, \code{median()} is
+the median survival time. Limits are the times at which those of the
+probability reach \code{probs}.
 }
 \examples{
 fit <- multistate(

@@ -28,7 +28,8 @@ and covariates. The coefficients are taken as known.
 A censored record keeps its time of censoring. One that ended in an event
 gets a later time from the Kaplan-Meier estimate of censoring, within the
 largest \code{t} of the data. New times are exact, also if the fitted ones were
-rounded or intervals. The rows of one person are drawn apart.
+rounded or intervals. The rows of one \code{id} are drawn as one life: those after
+its event have a missing time, and a status of 0.
 }
 \examples{
 fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)

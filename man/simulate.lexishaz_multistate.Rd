@@ -24,10 +24,10 @@
 
 \item{seed}{Whole number, or \code{NULL} to use R's random stream.}
 
-\item{newdata}{Data frame with a row per person, or \code{NULL} for the people of
-the fit.}
+\item{newdata}{Data frame with a row per person, or of histories; or \code{NULL}
+for the people of the fit.}
 
-\item{...}{Not used.}
+\item{...}{Must be empty, so that a misspelt argument cannot pass unseen.}
 
 \item{until}{Number: the time at which follow-up ends. \code{NULL} is the last in
 the data.}
@@ -36,12 +36,17 @@ the data.}
 column's name. \code{NULL} takes the fit's column of states, or \code{state}, if
 \code{newdata} has it, and otherwise the state in which most people start.}
 
-\item{from}{Number: the time at which the prediction starts. \code{NULL} is the
-first time in the data.}
+\item{from}{The time at which the prediction starts: a number, one per row,
+or a column's name. \code{NULL} is the first time in the data.}
 
 \item{duration}{The time already spent in \code{state}: a number, one per row, or
-a column's name. \code{NULL} takes a column \code{duration}, or else 0. In a state
-that nobody enters, it is \code{from}.}
+a column's name. \code{NULL} takes a column \code{duration}, or what the history
+says, or else 0. In a state that nobody enters, it is \code{from}.}
+
+\item{outside}{String: what becomes of a person whose \code{u}, or covariate in a
+\code{\link[=ps]{ps()}}, is beyond the range of the fit. \code{"missing"} gives \code{NA} with a
+warning, and stops an average. \code{"nearest"} takes the nearest value within
+the range, as external validation needs, and flags the row.}
 }
 \value{
 A data frame as \code{\link[=multistate]{multistate()}} takes it, with a row per stay: the

@@ -13,6 +13,8 @@ libraries=$(Rscript -e 'fields <- read.dcf("DESCRIPTION", c("Imports", "Suggests
   names <- trimws(sub("[(].*", "", unlist(strsplit(fields, ","))))
   cat(tolower(setdiff(names, rownames(installed.packages(priority = "base")))))')
 for library in $libraries; do
+  # Debian lacks these. Their tests run in `make check-peers`.
+  case $library in flexsurv | modelsummary | mstate | rstpm2) continue ;; esac
   packages="$packages r-cran-$library"
 done
 

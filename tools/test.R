@@ -22,4 +22,6 @@ cat(sprintf(
   sum(failed),
   sum(results$skipped)
 ))
-quit(status = as.integer(any(failed)))
+# Where every package is at hand, a skip would hide a test.
+must_run <- identical(Sys.getenv("LEXISHAZ_NO_SKIPS"), "true")
+quit(status = as.integer(any(failed) || (must_run && any(results$skipped))))

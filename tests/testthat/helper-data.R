@@ -130,3 +130,8 @@ outcome_of <- function(run, ...) {
 local_peer <- function(env = parent.frame()) {
   withr::local_options(warnPartialMatchDollar = FALSE, .local_envir = env)
 }
+
+# Some packages warn of their own code under this version of R.
+skip_without <- function(package) {
+  suppressWarnings(suppressMessages(testthat::skip_if_not_installed(package)))
+}

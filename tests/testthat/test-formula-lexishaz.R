@@ -290,7 +290,7 @@ test_that("terms mean in new data what they meant in the fit", {
   fit <- fit_colon(Surv(timesr, status) ~ as.numeric(rx) + relevel(sex, "male"))
   row <- transform(colon[1, ], rx = as.character(rx), sex = factor(sex))
   expect_equal(predict(fit, row)$hazard, fitted(fit)[1])
-  centred <- fit_colon(Surv(timesr, status) ~ I(age - mean(age)) + scale(node4))
+  centred <- fit_colon(Surv(timesr, status) ~ rank(age) + scale(node4))
   expect_refusal(
     predict(centred, row),
     "`I\\(age - mean\\(age\\)\\)` depends on the whole"

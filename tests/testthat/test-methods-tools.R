@@ -22,11 +22,6 @@ expect_like_cox <- function(ours, peer, error = 1) {
   expect_within((unlist(ours) - unlist(peer)) / error, 0, 0.25)
 }
 
-# Some packages warn of their own code under this version of R.
-skip_without <- function(package) {
-  suppressWarnings(suppressMessages(testthat::skip_if_not_installed(package)))
-}
-
 test_that("the linear predictor and the risk are those of coxph", {
   for (type in c("lp", "risk")) {
     ours <- predict(fit, patients[1:9, ], type = type, se.fit = TRUE)

@@ -179,3 +179,17 @@ test_that("a limit that a quantile does not reach is drawn as open", {
     }
   }
 })
+
+test_that("one row is drawn, and a database takes the table", {
+  found <- median(by_sex)
+  skip_if_not_installed("ggplot2")
+  expect_s3_class(
+    ggplot2::ggplot_build(ggplot2::autoplot(found))$data[[1]],
+    "data.frame"
+  )
+  skip_if_not_installed("RSQLite")
+  connection <- DBI::dbConnect(RSQLite::SQLite())
+  withr::defer(DBI::dbDisconnect(connection))
+  DBI::dbWriteTable(connection, "found", found)
+  expect_equal(DBI::dbReadTable(connection, "found")$quantile, found$quantile)
+})

@@ -405,3 +405,66 @@ test_that("plots draw what predict() gives", {
     "`reference`"
   )
 })
+
+test_that("ratios of risks and incidences have a delta method's errors", {
+  fit <- lexishaz(Surv(years, event) ~ sex, mgus, nseg = 2, rounding = "exact")
+  at <- function(fit, ...) {
+    predict(fit, data.frame(sex = c("M", "F")), times = 10, ...)
+  }
+  slow <- slow_delta(fit$fits, function(thetas) {
+    for (k in 1:2) {
+      fit$fits[[k]]$estimates$surface[] <- head(thetas[[k]], -1)
+      fit$fits[[k]]$estimates$border[] <- tail(thetas[[k]], 1)
+    }
+    risks <- with(at(fit, se = FALSE), cbind(1 - survival, cif_progression))
+    risks[1, ] / risks[2, ]
+  })
+  found <- at(fit, reference = data.frame(sex = "F"))[1, ]
+  names <- c("risk_ratio", "cif_progression_ratio")
+  expect_close(
+    found[c(names, paste0("se_", names))],
+    slow[c("value", "error")],
+    1e-5
+  )
+})
+
+test_that("`outside` treats people beyond a curve alike in every method", {
+  fit <- fit_colon(Surv(timesr, status) ~ ps(age, 4), subset(colon, age <= 75))
+  edge <- transform(colon, age = pmin(age, 75))
+  near <- function(...) {
+    expect_silent(predict(fit, colon, times = 365, outside = "nearest", ...))
+  }
+  each <- predict(fit, edge, times = 365)$survival
+  expect_close(near()$survival, each)
+  expect_true(all(near()$extrapolated[colon$age > 75]))
+  expect_close(near(average = TRUE)$survival, mean(each))
+  expect_close(
+    median(fit, colon, outside = "nearest", average = TRUE)$quantile,
+    median(fit, edge, average = TRUE)$quantile
+  )
+  expect_close(
+    survival::concordance(
+      fit,
+      newdata = colon,
+      outside = "nearest"
+    )$concordance,
+    survival::concordance(fit, newdata = edge)$concordance
+  )
+  expect_close(
+    expect_silent(predictRisk.lexishaz(fit, colon, 365, outside = "nearest")),
+    1 - each
+  )
+  expect_warning(predictRisk.lexishaz(fit, colon, 365), "nearest value")
+})
+
+test_that("the cells of a table are compared with another period or age", {
+  cells <- expand.grid(age = 40:49 + 0.5, year = 2000:2009 + 0.5, Y = 1e5)
+  cells$D <- round(with(cells, exp(0.1 * age + 0.05 * (year - 2000))))
+  fit <- lexishaz(cbind(D, Y) ~ 1, cells, s = age, t = year, nseg = 2)
+  ratios <- function(...) {
+    log(predict(fit, reference = data.frame(...))$hazard_ratio)
+  }
+  expect_within(ratios(t = 2000.5), 0.05 * (cells$year - 2000.5), 0.01)
+  expect_equal(ratios(year = 2000.5), ratios(t = 2000.5))
+  expect_within(ratios(age = 40.5), 0.1 * (cells$age - 40.5), 0.01)
+})

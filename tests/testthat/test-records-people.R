@@ -116,3 +116,25 @@ test_that("an `id` that is not there is refused with the columns that are", {
     "`id`.*The columns are \"time\" and \"id.status\""
   )
 })
+
+test_that("a covariate that changes, or a late group, is not hidden", {
+  pieces$g[pieces$tstart >= 3] <- 1
+  for (id in list(NULL, quote(id))) {
+    fit <- eval(bquote(lexishaz(split_formula, pieces, id = .(id), lrho = 2)))
+    expect_warning(suppressMessages(at_5(fit)), "`g` changes during follow-up")
+  }
+  late <- subset(transform(people, entry = g * u), time > entry)
+  fit <- lexishaz(Surv(entry, time, status) ~ g, late, lrho = 2)
+  expect_warning(found <- predict(fit, times = 5, by = g), "enter late")
+  expect_identical(found$g, 0:1)
+})
+
+test_that("split records are simulated as whole lives", {
+  fit <- lexishaz(split_formula, pieces, id = id, lrho = 2)
+  draw <- simulate(fit, seed = 1)$sim_1
+  expect_identical(max(tapply(draw[, "status"], pieces$id, sum)), 1)
+  expect_refusal(
+    simulate(lexishaz(split_formula, pieces, lrho = 2)),
+    "fit with `id`"
+  )
+})
