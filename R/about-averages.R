@@ -77,14 +77,15 @@
 #' @section Standardised rates:
 #' If `s` is the age, `standard` without `times` gives the standardised rate of
 #' each period, as `hazard`. Within an age group, the fitted rates are weighted
-#' by exposure. `s` is known to be the age in a table, or if its column is
-#' called `age`; otherwise say `age = "s"`.
+#' by exposure. `s` is known to be the age if its column is called `age`, and in
+#' a table of population counts. Otherwise, as in a table of excess deaths or
+#' one from [tabulate_followup()], say `age = "s"`.
 #'
 #' The periods of a table are its own, and the standard's groups inside its last
 #' cell are merged. For records and `Lexis` objects, the periods are the whole
-#' years of `t = u + s`. If an age group has nobody at risk in some year, the
-#' people that it has in the nearest year stand in, and the share of the rate
-#' that lies beyond the data is reported.
+#' years of `t = u + s`. With any kind of data, if an age group has nobody at
+#' risk in some period, the people that it has in the nearest period stand in,
+#' and the share of the rate that lies beyond the data is reported.
 #'
 #' A `reference` names a period, or a group of `by`. With `newdata`, each row
 #' gives a period and covariates, and has the ages of all the data; a

@@ -90,14 +90,15 @@ groups inside one of them are merged.
 
 If \code{s} is the age, \code{standard} without \code{times} gives the standardised rate of
 each period, as \code{hazard}. Within an age group, the fitted rates are weighted
-by exposure. \code{s} is known to be the age in a table, or if its column is
-called \code{age}; otherwise say \code{age = "s"}.
+by exposure. \code{s} is known to be the age if its column is called \code{age}, and in
+a table of population counts. Otherwise, as in a table of excess deaths or
+one from \code{\link[=tabulate_followup]{tabulate_followup()}}, say \code{age = "s"}.
 
 The periods of a table are its own, and the standard's groups inside its last
 cell are merged. For records and \code{Lexis} objects, the periods are the whole
-years of \code{t = u + s}. If an age group has nobody at risk in some year, the
-people that it has in the nearest year stand in, and the share of the rate
-that lies beyond the data is reported.
+years of \code{t = u + s}. With any kind of data, if an age group has nobody at
+risk in some period, the people that it has in the nearest period stand in,
+and the share of the rate that lies beyond the data is reported.
 
 A \code{reference} names a period, or a group of \code{by}. With \code{newdata}, each row
 gives a period and covariates, and has the ages of all the data; a

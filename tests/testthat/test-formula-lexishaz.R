@@ -293,7 +293,7 @@ test_that("terms mean in new data what they meant in the fit", {
   centred <- fit_colon(Surv(timesr, status) ~ rank(age) + scale(node4))
   expect_refusal(
     predict(centred, row),
-    "`I\\(age - mean\\(age\\)\\)` depends on the whole"
+    "`rank\\(age\\)` depends on the whole"
   )
   expect_refusal(predict(fit, row, t = 900, times = 1:2), "fixed `u`")
   skip_if_not_installed("haven")

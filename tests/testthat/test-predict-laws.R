@@ -177,7 +177,7 @@ for_worlds("a fit stands alone", law_seeds(), function(world) {
   expect_true(identical(serialize(fit, NULL), before[[1]]))
   expect_identical(answers(fit), before[[2]])
 
-  data <- random_world(99, world$kind)$data
+  data <- random_world(0, world$kind)$data
   expect_null(unless_refused(quietly(update(fit))))
   rm(data)
   expect_identical(answers(unserialize(before[[1]])), before[[2]])
