@@ -79,7 +79,7 @@
 #' each period, as `hazard`. Within an age group, the fitted rates are weighted
 #' by exposure. `s` is known to be the age if its column is called `age`, and in
 #' a table of population counts. Otherwise, as in a table of excess deaths or
-#' one from [tabulate_followup()], say `age = "s"`.
+#' of a few years of follow-up, say `age = "s"`.
 #'
 #' The periods of a table are its own, and the standard's groups inside its last
 #' cell are merged. For records and `Lexis` objects, the periods are the whole

@@ -13,7 +13,8 @@ size_limits <- c(
   state_rows = 1e7,
   state_people = 20000,
   state_lives = 2e6,
-  state_band = 5000
+  state_band = 5000,
+  state_steps = 4000
 )
 
 refuse <- function(x, name, wanted) {

@@ -62,7 +62,9 @@ found_anywhere <- function(head, env) {
 
 is_same_value <- function(x, y) {
   plain <- function(x) if (is.factor(x)) as.character(x) else c(unclass(x))
-  isTRUE(all.equal(plain(x), plain(y), check.attributes = FALSE))
+  # A lone NA from ifelse() has another type than its column.
+  all(is.na(x), is.na(y)) ||
+    isTRUE(all.equal(plain(x), plain(y), check.attributes = FALSE))
 }
 
 is_unstable <- function(expr) is.call(expr) && isTRUE(attr(expr, "unstable"))

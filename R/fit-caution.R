@@ -36,7 +36,8 @@ warn_if_heaped <- function(fit) {
       "The hazard has narrow peaks where s is ",
       enumerate(format_apart(peaks, 2)),
       ". If times are heaped there, as at whole months or visits, the peaks ",
-      "are not real. Give such times as intervals, or use a smaller `nseg`.",
+      "are not real, and a smaller `nseg` removes them. ",
+      intervals_advice,
       class = "lexishaz_misfit"
     )
   }

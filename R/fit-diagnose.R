@@ -18,11 +18,25 @@ stretch_table <- function(fit, counts) {
 }
 
 test_proportional <- function(fit) {
-  need_records(fit$model)
-  if (is_robust(fit$model)) {
-    # The robust test is built on the model's own covariance.
-    plain <- with_smoothing(fit$model, "fixed", "reml", fit$estimates$lrho)
+  plain <- with_smoothing(
+    need_records(fit$model),
+    "fixed",
+    "reml",
+    fit$estimates$lrho
+  )
+  if (is_robust(plain)) {
     plain <- with_records(plain, cluster = NULL)
+  }
+  if (!is.null(fit$model$common)) {
+    # An effect that differs from the shared one would pass for a changing one.
+    # If the transition cannot estimate its own, there is no test.
+    alone <- run_models(list(plain))[[1]]$value
+    if (is.null(alone)) {
+      return(chisq_table(list(), NULL))
+    }
+    fit$estimates <- alone
+  } else if (is_robust(fit$model)) {
+    # The robust test is built on the model's own covariance.
     fit$estimates$covariance <- run_model(plain)$covariance
   } else {
     fit$estimates$covariance <- without_doubts(fit$estimates)
@@ -54,6 +68,11 @@ test_proportional <- function(fit) {
       )
     )
   }
+  chisq_table(groups, chisq)
+}
+
+# `groups` holds the columns of each term.
+chisq_table <- function(groups, chisq) {
   df <- unname(lengths(groups))
   data.frame(
     term = as.character(names(groups)),

@@ -140,8 +140,9 @@ misfit_remedy <- function(fit, axis) {
   } else {
     paste(
       "The hazard may jump there, or times may be heaped, which no smooth",
-      "curve follows. If so, fit the stretches on either side apart, or give",
-      "such times as intervals. Otherwise try a larger `nseg`."
+      "curve follows. At a jump, fit the stretches on either side apart.",
+      intervals_advice,
+      "Otherwise try a larger `nseg`."
     )
   }
 }

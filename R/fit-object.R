@@ -215,7 +215,38 @@ joint_covariance <- function(fits, part = "all") {
       joint[owner == j, owner == k] <- t(block)
     }
   }
+  # Transitions are correlated through the effects that they share.
+  loadings <- do.call(
+    rbind,
+    Map(function(fit, x) take_rows(fit$estimates$loadings, x), fits, wanted)
+  )
+  if (length(loadings) > 0) {
+    joint <- joint + tcrossprod(loadings) * outer(owner, owner, `!=`)
+  }
   joint
+}
+
+# The same for the linear effects alone.
+linear_covariance <- function(fits) {
+  sizes <- vapply(fits, function(fit) length(fit$estimates$border), 0)
+  linear <- unlist(Map(
+    function(fit, before) before + linear_columns(fit$model),
+    fits,
+    cumsum(sizes) - sizes
+  ))
+  joint_covariance(fits, "border")[linear, linear, drop = FALSE]
+}
+
+# A transition's effects that others share cannot be fitted again without them.
+refuse_common <- function(fits, what) {
+  if (any(vapply(fits, function(fit) !is.null(fit$model$common), NA))) {
+    abort(
+      "This transition shares effects with others, which ",
+      what,
+      " would ignore. Call it on the whole multi-state model."
+    )
+  }
+  fits
 }
 
 block_matrix <- function(blocks) {
@@ -246,6 +277,12 @@ observed_outcome <- function(fits) {
 
 # The model's own covariance of all coefficients with the linear effects.
 naive_columns <- function(fit) {
+  if (!is.null(fit$model$common)) {
+    abort(
+      "This transition shares effects with others, which a sandwich of its ",
+      "own would ignore. Give `multistate()` a `cluster`, or `robust = TRUE`."
+    )
+  }
   if (has_frailty(fit$model)) {
     abort("A sandwich for a fit with a frailty is not supported.")
   }

@@ -1,10 +1,16 @@
 # From models to fits.
 
-# The engine's answers for several models, fitted side by side.
-run_models <- function(models) {
+# The engine's answers for several models, fitted side by side. Unless they are
+# fitted `together`, an effect that they share is each model's own.
+run_models <- function(models, together = FALSE) {
+  effects <- stats::na.omit(unique(unlist(lapply(models, `[[`, "common"))))
+  input <- function(model) {
+    numbers <- if (together) as.double(match(model$common, effects, 0))
+    c(as_fitted(model), list(shared_effects = numbers))
+  }
   engine(
     "fit",
-    list(models = lapply(models, as_fitted)),
+    list(models = lapply(models, input)),
     progress = function(done) {
       paste("Smoothing:", count_of(done, "fit"), "done")
     }
@@ -56,7 +62,10 @@ new_fit <- function(result, model, read, coding, call) {
   )]
   estimates <- c(
     estimates,
-    Filter(length, result[c("frailty", "naive", "between", "doubts")])
+    Filter(
+      length,
+      result[c("frailty", "naive", "between", "doubts", "loadings")]
+    )
   )
   if (is.function(call[[1]])) {
     call <- NULL

@@ -92,6 +92,7 @@ drop_columns <- function(fit, terms) {
     model,
     terms = Filter(function(term) term$label %in% labels, model$terms),
     smooths = smooths,
+    common = if (!all(is.na(model$common[columns]))) model$common[columns],
     groups = groups
   )
   shared <- match(smoothing_names(model), smoothing_names(fit$model))

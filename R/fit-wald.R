@@ -8,16 +8,24 @@ wald_along <- function(fits, directions) {
     x,
     unlist(lapply(fits, function(fit) fit$estimates$border))
   )
-  covariance <- crossprod(x, joint_covariance(fits, "border") %*% x)
+  wald_of(estimate, crossprod(x, joint_covariance(fits, "border") %*% x))
+}
+
+# The same for the hypothesis that each of an `estimate` is zero.
+wald_of <- function(estimate, covariance) {
   scale <- sqrt(diag(covariance))
   solved <- qr.coef(
     qr(covariance / outer(scale, scale), 1e-12),
     estimate / scale
   )
   if (anyNA(solved)) {
-    abort("There are too few clusters to test ", ncol(x), " effects at once.")
+    abort(
+      "There are too few clusters to test ",
+      length(scale),
+      " effects at once."
+    )
   }
-  c(sum(estimate / scale * solved), ncol(x))
+  c(sum(estimate / scale * solved), length(scale))
 }
 
 # That some terms are absent, given that the `others` are.

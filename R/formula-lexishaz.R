@@ -223,139 +223,12 @@ lexishaz <- function(
   relative = FALSE
 ) {
   check_present(missing(formula), "formula")
-  criterion <- read_criterion(criterion)
-  splines <- list(
-    nseg = if (!is.null(nseg)) {
-      as.list(by_axis(check_whole(nseg, "nseg", lengths = 1:3)))
-    },
-    degree = check_degree(bdeg, "bdeg")
-  )
-  fixed <- names(Filter(length, list(du = du, ds = ds, lrho = lrho)))
-  spacing <- read_spacing(spacing, !missing(spacing), fixed)
-  is_auto <- any(spacing != "equal")
-  has_periods <- !is.null(unevaluated("t", environment())) &&
-    length(formula) == 3 &&
-    is_table_formula(formula)
-  surface <- read_surface(surface, has_periods)
-  splines$nseg <- utils::modifyList(
-    as.list(splines$nseg),
-    as.list(surface$nseg)
-  )
-  spacing <- spacing_of_parts(spacing, surface, fixed, !is.null(max_t))
-  rounding <- check_choice(rounding, "rounding", roundings)
-  if (rounding == "auto" && spacing[["s"]] == "equal") {
-    rounding <- "exact"
-  }
-  control <- new_control(control)
-  has_pord <- !missing(pord)
-  given <- lapply(
-    as_names(setdiff(source_keys, "v")),
-    unevaluated,
-    environment()
-  )
-  source <- read_source(
-    formula,
-    data,
-    given,
-    parent.frame(),
-    na_action = na.action,
-    rounding = rounding,
-    robust = if_given(robust, check_flag, "robust"),
-    ratetable = ratetable,
-    rmap = substitute(rmap),
-    unit = if_given(unit, check_names, "unit", 1),
-    labels = check_named_list(as.list(labels), "labels"),
-    per = read_per(per, relative),
-    from = from,
-    to = to,
-    relative = check_flag(relative, "relative")
-  )
-  sharing <- check_choice(
-    strata_smoothing,
-    "strata_smoothing",
-    c("shared", "separate")
-  )
-
-  request <- list(
-    min_u = min_u,
-    max_u = max_u,
-    min_s = min_s,
-    max_s = max_s,
-    du = du,
-    ds = ds,
-    steps = clock_steps(surface, source$formula)
-  )
-  followup <- read_data(source, request, spacing)
-  records <- followup$records
-  surface <- settle_surface(surface, records)
-  check_combination(records, if (is.null(lrho)) criterion, sharing, nseg)
-  dispersion <- read_dispersion(dispersion, records)
-  bin <- if (is.null(records$exposure)) bin_outcomes else bin_cells
-  outcomes <- bin(followup, request, spacing)
-  orders <- if (has_pord) {
-    by_axis(check_whole(pord, "pord", max = 6, lengths = 1:3))
-  }
-  coded <- learn_design(
-    followup,
-    if (is_auto) "auto" else "equal",
-    replace(orders, lineless_axes(surface), 1)
-  )
-  plan <- list(
-    surface = surface,
-    splines = splines,
-    pord = if (has_pord) pord,
-    spacing = if (is_auto) "auto" else "equal",
-    max_t = read_max_t(max_t, followup),
-    sharing = sharing,
-    control = control
-  )
-  models <- lapply(outcomes, function(outcome) {
-    model <- model_of(outcome, followup, coded, plan)
-    model <- with_smoothing(
-      model,
-      if (is.null(lrho)) "search" else "fixed",
-      criterion,
-      lrho
-    )
-    with_dispersion(model, dispersion)
-  })
-  call <- bare_call(match.call())
-  followup <- with_origin(followup, source, call, models[[1]], coded$coding)
-  fit_outcomes(models, followup, coded$coding, call)
+  fit_outcomes(read_models(environment(), match.call(), parent.frame()))
 }
 
-# A ratio has no unit.
-read_per <- function(per, relative) {
-  if (!isTRUE(relative)) if_given(per, check_positive, "per")
-}
-
-# A wrapper may pass on the choices of a version whose default was "reml".
-read_criterion <- function(criterion) {
-  choices <- c("bayes", "reml", "aic", "bic")
-  if (identical(criterion, choices[-1])) {
-    return("reml")
-  }
-  check_choice(criterion, "criterion", choices)
-}
-
-check_combination <- function(records, criterion, sharing, nseg) {
-  if (is.null(records[["v"]]) && length(nseg) == 3) {
-    refuse(nseg, "nseg", "one or two numbers, unless `u` has two columns")
-  }
-  if (!is.null(records$group) && any(criterion %in% c("aic", "bic"))) {
-    abort(
-      "A frailty with `criterion = \"",
-      criterion,
-      "\"` is not supported: its ",
-      "variance is chosen by REML."
-    )
-  }
-  if (all(is.null(records$stratum), sharing == "separate")) {
-    warn("`strata_smoothing` is ignored without a `strata()` term.")
-  }
-}
-
-fit_outcomes <- function(models, followup, coding, call) {
+# `read` is from read_models().
+fit_outcomes <- function(read) {
+  models <- read$models
   causes <- names(models)
   warn_if_one_visit(models[[1]])
   answers <- run_models(unname(models))
@@ -365,25 +238,11 @@ fit_outcomes <- function(models, followup, coding, call) {
     answers <- run_models(models)
   }
   fits <- lapply(seq_along(models), function(k) {
-    model <- models[[k]]
-    eventless <- eventless_levels(
-      followup$frame,
-      event_indicator(model$data$records)
-    )
     naming_cause(causes[k], {
-      check_strata_events(model)
-      result <- read_answer(answers[[k]], model)
+      check_strata_events(models[[k]])
+      result <- read_answer(answers[[k]], models[[k]])
       names(result$between) <- causes[seq_along(result$between)]
-      with_mirror(
-        new_fit(
-          result,
-          model,
-          followup,
-          new_coding(coding, eventless = eventless),
-          if (is.null(causes)) call
-        ),
-        result
-      )
+      outcome_fit(result, models[[k]], read)
     })
   })
   if (is.null(causes)) {
@@ -393,20 +252,26 @@ fit_outcomes <- function(models, followup, coding, call) {
     list(
       fits = stats::setNames(fits, causes),
       converged = all(vapply(fits, `[[`, NA, "converged")),
-      censoring = followup$censoring,
-      call = call,
+      censoring = read$followup$censoring,
+      call = read$call,
       format = fit_format
     ),
     class = c("lexishaz_causes", "lexishaz")
   )
 }
 
-# update() puts a formula, with its environment, into the call.
-bare_call <- function(call) {
-  for (key in c("formula", "surface")) {
-    if (inherits(call[[key]], "formula")) {
-      call[[key]] <- as.call(as.list(call[[key]]))
-    }
-  }
-  call
+# The fit of one cause, given the engine's `result` for its `model`.
+outcome_fit <- function(result, model, read) {
+  eventless <- eventless_levels(
+    read$followup$frame,
+    event_indicator(model$data$records)
+  )
+  fit <- new_fit(
+    result,
+    model,
+    read$followup,
+    new_coding(read$coding, eventless = eventless),
+    if (is.null(names(read$models))) read$call
+  )
+  with_mirror(fit, result)
 }

@@ -60,6 +60,7 @@ anova.lexishaz <- function(object, ...) {
   }
   fits$test <- NULL
   models <- Map(check_model, unname(fits), paste("model", seq_along(fits)))
+  lapply(models, refuse_common, "`anova()`")
   if (length(models) == 1) {
     return(anova_by_term(models[[1]]))
   }

@@ -43,6 +43,8 @@ fit_of_format_4 <- function(fit) {
     replace(term, "bases", list(lapply(term$bases, named)))
   }
   model <- fit$model
+  records <- c(model$data$records, if (has_frailty(model)) model$data["group"])
+  columns <- function(x) lapply(seq_along(colnames(x)), function(j) x[, j])
   changed_fit(
     fit,
     format = fit_format,
@@ -54,7 +56,18 @@ fit_of_format_4 <- function(fit) {
       terms = if_given(model[["terms"]], lapply, in_term)
     ),
     clocks = new_clocks(fit$clocks),
-    sample = new_sample(fit$sample),
+    sample = new_sample(
+      fit$sample,
+      recurs = if (
+        events_recur(
+          records,
+          fit$sample$person,
+          columns(model$data$proportional)
+        )
+      ) {
+        TRUE
+      }
+    ),
     coding = new_coding(
       fit$coding,
       smooths = lapply(fit$coding$smooths, in_smooth)

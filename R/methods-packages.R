@@ -46,6 +46,7 @@ predictRisk.lexishaz <- function(
   outside = NULL
 ) {
   fits <- cause_fits(object)
+  need_survival(fits[[1]])
   times <- check_numbers(times, "times", NULL)
   at <- pmax(times, start_of(fits[[1]]))
   people <- each_row(
@@ -220,7 +221,7 @@ model_parameters.lexishaz <- function(
     z = found$statistic,
     df_error = rep(Inf, nrow(found)),
     p = found$p.value,
-    Response = found[["cause"]]
+    Response = found[["y.level"]]
   )
   structure(
     list2DF(Filter(Negate(is.null), table)),

@@ -39,6 +39,22 @@
 #' entry, or in `entry`, `start` or `tstart`; without any, each piece starts at
 #' the end of the one before. With `times`, the last piece goes on for ever.
 #'
+#' @section Events that recur:
+#' If people go on after an event, in rows of `Surv(start, stop, status)` with an
+#' `id`, a `cluster` or a frailty for each person, the result also has
+#' `mean_count`. That is the expected number of events between `from` and `s`,
+#' for those who stay under observation; over a frailty, it is their mean. If
+#' death ends the events, use [multistate()] with `repeats = TRUE`.
+#'
+#' With robust errors, such a fit gives only the rate of events. People may
+#' differ widely in it, so that far more of them have no event than
+#' `exp(-cumhazard)` suggests. `survival` is therefore `NA`, and so are its
+#' contrasts. A frailty models those differences, and its `survival` is the
+#' share without an event.
+#'
+#' A model whose strata or covariates count the earlier events gives the hazard
+#' of the next one. It has survival, and no `mean_count`.
+#'
 #' @section Limits:
 #' Standard errors come from the delta method. Under the default `criterion` of
 #' [lexishaz()] they allow for the choice of smoothing; otherwise they take it
@@ -112,6 +128,8 @@
 #' @return `newdata` with more columns, one row per input row:
 #'   * `hazard`, `cumhazard`, `survival` and on request `rmst`, each with
 #'     `se_<name>`, `<name>_lower` and `<name>_upper`;
+#'   * for events that recur, `mean_count`, and with a `reference` its
+#'     `_difference` and `_ratio`;
 #'   * with covariates, `basehazard` and `se_basehazard`;
 #'   * for competing risks, `survival`, and for each cause `hazard_<cause>`,
 #'     `cumhazard_<cause>` and `cif_<cause>`, with their errors and limits;
@@ -263,6 +281,9 @@ predict.lexishaz <- function(
 
 asked_quantities <- function(question, fits, rmst) {
   is_compared <- !is.null(question$reference)
+  if (rmst) {
+    need_survival(fits[[1]])
+  }
   if (question$mode != "rates") {
     return(usual_quantities(fits, rmst, is_compared))
   }

@@ -86,6 +86,9 @@ print.lexishaz_prediction <- function(x, ...) {
       sep = ""
     )
   }
+  if ("survival" %in% names(x) && isTRUE(attr(x, "about")$has_no_survival)) {
+    writeLines(strwrap(paste("`survival` is NA.", no_survival)))
+  }
   invisible(x)
 }
 
@@ -124,7 +127,8 @@ as_prediction <- function(table, request, question, quantity, used = NULL) {
   )
   about <- c(
     about_prediction(fit, intersect(given, used), quantity),
-    list(unused = setdiff(given, used))
+    list(unused = setdiff(given, used)),
+    if (is_rate_model(fit)) list(has_no_survival = TRUE)
   )
   structure(
     table,
@@ -138,6 +142,8 @@ as_prediction <- function(table, request, question, quantity, used = NULL) {
 usual_estimates <- function(fits) {
   names <- if (is_relative(fits[[1]]$model)) {
     "smr"
+  } else if (has_mean_count(fits[[1]])) {
+    c("mean_count", "hazard")
   } else {
     c(if (!has_own_cells(fits[[1]])) c("cif", "survival"), "hazard")
   }
@@ -185,6 +191,9 @@ predicted_panels <- function(x, kind, view, asked, options, env) {
       as_quoted(names(kinds), "or"),
       ". Give `newdata` with `u` and the covariates, or `average = TRUE`."
     )
+  }
+  if (identical(kind, "survival")) {
+    need_survival(fit)
   }
   warn_ignored(
     view[c("grid", "where", "panels", "direction")],

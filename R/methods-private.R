@@ -16,7 +16,7 @@
 #' Values that the formula takes from outside the data stay too if there are at
 #' most 25, as with knots; anything larger is refused.
 #'
-#' @param fit A [fit][lexishaz-fit].
+#' @param fit A [fit][lexishaz-fit], or one from [multistate()].
 #' @return The fit, of the same class.
 #' @examples
 #' fit <- lexishaz(Surv(timesr, status) ~ rx, reccolon2ts, u = timer)
@@ -24,7 +24,10 @@
 #' predict(shared, data.frame(timer = 200, timesr = 365, rx = "Obs"))$survival
 #' try(residuals(shared))
 #' @export
-without_records <- function(fit) {
+without_records <- function(fit) UseMethod("without_records")
+
+#' @export
+without_records.default <- function(fit) {
   fits <- lapply(check_model(fit, "fit"), strip_records)
   if (!has_causes(fit)) {
     return(fits[[1]])
@@ -181,6 +184,7 @@ digest_of <- function(fit) {
       "part moments" = if (fit$model$surface %in% c("parts", "additive")) {
         part_moments(fit)
       },
+      groups = length(fit$estimates$frailty$effects),
       frailty = if (has_frailty(fit$model)) frailty_distribution(fit)
     )
   )

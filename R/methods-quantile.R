@@ -62,6 +62,7 @@ quantile.lexishaz <- function(
     refuse(probs, "probs", "numbers from 0 to below 1")
   }
   fits <- along_lines(cause_fits(x), along)
+  need_survival(fits[[1]])
   check_cohorts(fits[[1]]$clocks, newdata, u)
   average <- read_average(
     average %||% is.null(newdata %||% u),

@@ -38,7 +38,7 @@ drop1.lexishaz <- function(
   ...
 ) {
   check_dots(...)
-  fits <- cause_fits(object)
+  fits <- refuse_common(cause_fits(object), "`drop1()`")
   labels <- term_labels(fits[[1]])
   scope <- if (missing(scope)) {
     Filter(function(term) length(higher_terms(fits[[1]], term)) == 0, labels)
@@ -168,7 +168,7 @@ Anova.lexishaz <- function(
   type <- check_choice(as.character(type), "type", c("II", "III", "2", "3"))
   type <- if (type %in% c("II", "2")) "II" else "III"
   statistic <- check_choice(test.statistic, "test.statistic", c("LR", "Wald"))
-  fits <- cause_fits(mod)
+  fits <- refuse_common(cause_fits(mod), "`Anova()`")
   if (needs_wald(fits[[1]]$model)) {
     warn_ignored(
       list(test.statistic = if (identical(test.statistic, "LR")) TRUE),

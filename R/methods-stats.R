@@ -52,18 +52,7 @@ coef.lexishaz <- function(object, ...) {
 vcov.lexishaz <- function(object, ...) {
   check_dots(..., .quiet = "complete")
   labels <- names(coef(object))
-  fits <- cause_fits(object)
-  sizes <- vapply(fits, function(fit) length(fit$estimates$border), 0)
-  linear <- Map(
-    function(fit, end) end + linear_columns(fit$model),
-    fits,
-    cumsum(sizes) - sizes
-  )
-  joint <- joint_covariance(fits, "border")[
-    unlist(linear),
-    unlist(linear),
-    drop = FALSE
-  ]
+  joint <- linear_covariance(cause_fits(object))
   structure(joint, dimnames = list(labels, labels))
 }
 
@@ -118,7 +107,7 @@ update.lexishaz <- function(
     )
   }
   changes <- check_named_list(match.call(expand.dots = FALSE)$..., "...")
-  fit <- cause_fits(object)[[1]]
+  fit <- refuse_common(cause_fits(object), "`update()`")[[1]]
   env <- frame_of_call(
     utils::modifyList(as.list(call), changes),
     parent.frame()

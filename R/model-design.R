@@ -9,7 +9,7 @@ learn_design <- function(followup, spacing, orders) {
   coding <- new_coding(
     followup$coding,
     indexed = if (is.null(records$cluster %||% records$group)) {
-      indexed_factor(frame, followup$coding$terms, count)
+      indexed_factor(frame, followup$coding, count)
     }
   )
   coding <- new_coding(coding, aliased = aliased_columns(frame, coding))

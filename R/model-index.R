@@ -3,7 +3,8 @@
 
 # The name of the largest such factor, if one is a main effect alone, with
 # treatment contrasts.
-indexed_factor <- function(frame, terms, count) {
+indexed_factor <- function(frame, coding, count) {
+  terms <- coding$terms
   codes <- attr(terms, "factors")
   if (
     length(codes) == 0 ||
@@ -19,7 +20,8 @@ indexed_factor <- function(frame, terms, count) {
   )
   is_varying <- vapply(as.list(attr(terms, "variables"))[-1], call_name, "") ==
     "tv"
-  levels <- vapply(frame, nlevels, 0) * (is_alone & is_plain & !is_varying)
+  levels <- vapply(frame, nlevels, 0) *
+    (is_alone & is_plain & !is_varying & !names(frame) %in% coding$common)
   # The index gives up the band, which pays only in large samples.
   if (max(levels) >= 16 && count * max(levels)^2 >= 2e7) {
     names(frame)[which.max(levels)]

@@ -49,6 +49,9 @@ new_model <- new_type(
   relative = optional(isTRUE),
   # Events that keep an excess hazard from vanishing.
   pseudo_events = optional(is.numeric),
+  # For each proportional column, the name of the effect that it shares with
+  # other transitions, or NA.
+  common = optional(is.character),
   # In a score test, the directions that are tested.
   tested = optional(is.list),
   # Without records: whether their errors were robust.

@@ -36,14 +36,43 @@ diagram_panel <- function(transitions, states, unit, options) {
   )
   boxes[c("left", "right")] <- list(boxes$x - half[1], boxes$x + half[1])
   boxes[c("low", "high")] <- list(boxes$y - half[2], boxes$y + half[2])
+  is_loop <- transitions$from == transitions$to
+  loops <- diagram_loops(transitions[is_loop, ], boxes, half)
   new_panel(
     "diagram",
     list(),
     options,
     boxes = boxes,
-    arrows = diagram_arrows(transitions, boxes, half),
+    arrows = rbind(
+      if (!all(is_loop)) diagram_arrows(transitions[!is_loop, ], boxes, half),
+      loops$heads
+    ),
+    loops = loops$lines,
     xlim = c(-1, 1),
-    ylim = c(-1, 1)
+    ylim = range(-1, 1, loops$lines$y)
+  )
+}
+
+# A move into the same state is an arc on the outer side of its box: the `lines`,
+# and the arrows that are their `heads`.
+diagram_loops <- function(transitions, boxes, half) {
+  arcs <- lapply(match(transitions$from, boxes$state), function(k) {
+    angle <- seq(0.03, 0.97, length.out = 31)
+    side <- if (boxes$y[k] < -1e-9) -1 else 1
+    data.frame(
+      state = boxes$state[k],
+      x = boxes$x[k] - 0.4 * half[1] * cospi(angle),
+      y = boxes$y[k] + side * half[2] * (1 + 1.3 * sinpi(angle))
+    )
+  })
+  head_of <- function(arc, events) {
+    places <- c(t(arc[c(30, 31, 16), c("x", "y")]))
+    names(places) <- c("x", "y", "x_end", "y_end", "x_text", "y_text")
+    data.frame(t(places), text = format_count(round(events)))
+  }
+  list(
+    lines = do.call(rbind, arcs),
+    heads = do.call(rbind, Map(head_of, arcs, transitions$events))
   )
 }
 
@@ -109,6 +138,11 @@ draw_diagram <- function(panel, options) {
   ))
   size <- size_to_fit(boxes$text, width, 1)
   graphics::text(boxes$x, boxes$y, boxes$text, cex = size, xpd = TRUE)
+  for (arc in if (!is.null(panel$loops)) {
+    split(panel$loops, panel$loops$state)
+  }) {
+    graphics::lines(arc$x, arc$y, lwd = options$lwd %||% 1.5, xpd = TRUE)
+  }
   graphics::arrows(
     arrows$x,
     arrows$y,
@@ -157,6 +191,9 @@ gg_diagram <- function(panel) {
       size = size,
       map = list(label = "text")
     ) +
+    (if (!is.null(panel$loops)) {
+      layer_of(ggplot2::geom_path, panel$loops, map = list(group = "state"))
+    }) +
     layer_of(
       ggplot2::geom_segment,
       panel$arrows,

@@ -57,6 +57,9 @@ quantity_panels <- function(fits, kind, view, options) {
   layout <- layout_of(fits, kind, view, options)
   inform_if_whole(fits, layout, view)
   is_pooled <- quantity_of(kind, options) %in% c("survival", "rmst")
+  if (is_pooled) {
+    need_survival(fits[[1]])
+  }
   # All causes are drawn at the same slices and panels.
   views <- panel_views(fits, row_views(fits, view))
   early <- early_start_for(fits, kind, layout, view, options)

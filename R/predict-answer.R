@@ -28,17 +28,26 @@ answer_points <- function(request, flagged) {
   if (request$simultaneous) {
     check_band(points)
   }
-  found <- run_prediction(
-    fits,
-    points,
-    unique(vapply(request$quantities, `[[`, "", "kind")),
-    request$se,
-    request$reference,
-    if (request$simultaneous) request$level
+  kinds <- unique(vapply(request$quantities, `[[`, "", "kind"))
+  run <- function(kinds, recurs = is_rate_model(fits[[1]])) {
+    band <- if (request$simultaneous) request$level
+    run_prediction(
+      fits,
+      points,
+      kinds,
+      request$se,
+      request$reference,
+      band,
+      recurs
+    )
+  }
+  found <- c(
+    run(setdiff(kinds, names(count_kinds))),
+    mean_counts(request, intersect(kinds, names(count_kinds)), run)
   )
   has_table <- !is.null(points$designs[[1]]$in_table) && request$mode != "rates"
   c(
-    quantity_columns(request, found),
+    without_survival(quantity_columns(request, found), fits[[1]]),
     if (flagged && has_table) crude_columns(request),
     if (flagged) flag_columns(request, is.na(found[[1]][[1]]$value))
   )

@@ -1,17 +1,20 @@
 # The engine's predictions, by name.
 
 # For each of the engine's `kinds`, a list of `value`, `error` and the
-# `multiple` of a simultaneous `band`: one per cause, or one for all.
+# `multiple` of a simultaneous `band`: one per cause, or one for all. An event
+# that `recurs` takes nobody out of an average.
 run_prediction <- function(
   fits,
   points,
   kinds,
   se,
   reference = NULL,
-  band = NULL
+  band = NULL,
+  recurs = FALSE
 ) {
   count <- length(points$s)
-  if (count == 0) {
+  side <- function(x) c(engine_people(fits, x, se), list(recurs = recurs))
+  if (count == 0 || length(kinds) == 0) {
     none <- list(value = numeric(), error = if (se) numeric(), multiple = 0)
     each <- stats::setNames(rep(list(none), length(fits)), names(fits))
     return(lapply(stats::setNames(nm = kinds), function(kind) each))
@@ -29,8 +32,8 @@ run_prediction <- function(
   found <- engine(
     "predict",
     list(
-      people = engine_people(fits, points, se),
-      reference = if (!is.null(reference)) engine_people(fits, reference, se),
+      people = side(points),
+      reference = if (!is.null(reference)) side(reference),
       kinds = kinds,
       band = band
     ),

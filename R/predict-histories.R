@@ -28,7 +28,10 @@ with_stays <- function(rows, subject) {
   reached <- ifelse(is_next, earlier(to) %||% NA, first)
   state <- state[sorted] %||%
     reached[cummax(seq_along(reached) * !is.na(reached))]
-  starts <- !is_next | !(state == earlier(state)) %in% TRUE
+  repeats <- (to %||% NA) == state & state %in% subject$repeating_states
+  starts <- !is_next |
+    !(state == earlier(state)) %in% TRUE |
+    (earlier(repeats) & entry > earlier(entry)) %in% TRUE
   # Whoever is in a state that nobody enters has been there from time 0.
   is_first <- !is_next & !state %in% subject$entered_states
   told <- ifelse(is_next, NA, rows$entered[sorted] %||% NA)
@@ -41,7 +44,9 @@ with_stays <- function(rows, subject) {
     state = state[back],
     entered = since[stay][back],
     is_guessed = (!is_next & !is_first & is.na(told) & entry > 0)[stay][back],
-    to = if (!is.null(rows$to)) replace(to, which(to == state), NA)[back]
+    to = if (!is.null(rows$to)) {
+      replace(to, which(to == state & !repeats), NA)[back]
+    }
   )
 }
 
@@ -149,7 +154,8 @@ first_weights <- function(rows, subject, question, from, group) {
   if (question$mode == "average") {
     weights <- starting_weights(rows, subject, group)
     # Whoever enters late in a later state cannot have started there.
-    return(replace(weights, which(rows$entry > from & is_later_state), 0))
+    weights[which(rows$entry > from & is_later_state)] <- 0
+    return(replace(weights, which(rows$is_spare %||% FALSE), 0))
   }
   if (
     is.null(question$state) &&

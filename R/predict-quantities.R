@@ -39,6 +39,7 @@ quantity_table <- function() {
       is_time = TRUE,
       estimate = restricted_mean
     ),
+    mean_count = entry("mean number of events", "count", positive_limits),
     quantile = entry("quantile of survival", NULL, NULL, is_time = TRUE),
     # With a life table.
     all_cause_survival = entry(
@@ -66,7 +67,8 @@ quantity_table <- function() {
       share_limits,
       is_time = TRUE
     ),
-    ever = entry("probability of having been there", "ever", share_limits)
+    ever = entry("probability of having been there", "ever", share_limits),
+    entries = entry("expected number of entries", "entries", positive_limits)
   )
   difference <- function(name, kind = paste0(name, "_difference")) {
     own <- table[[name]]
@@ -96,6 +98,11 @@ quantity_table <- function() {
         "ratio of probabilities",
         "log_probability_ratio"
       ),
+      entries_ratio = ratio(
+        "ratio of the numbers of entries",
+        "log_entries_ratio"
+      ),
+      mean_count_ratio = ratio("ratio of mean counts", "log_count_ratio"),
       hazard_difference = difference("hazard"),
       survival_difference = difference("survival"),
       cif_difference = difference("cif", "incidence_difference"),
@@ -108,7 +115,9 @@ quantity_table <- function() {
       years_lost_difference = difference("years_lost", "mean_difference"),
       probability_difference = difference("probability"),
       time_in_state_difference = difference("time_in_state"),
-      ever_difference = difference("ever")
+      ever_difference = difference("ever"),
+      entries_difference = difference("entries"),
+      mean_count_difference = difference("mean_count", "count_difference")
     )
   )
 }
@@ -146,7 +155,8 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
     ))
   }
   has_causes <- !is.null(names(fits))
-  others <- c("survival", if (has_causes) "cif", if (rmst) "rmst")
+  counts <- if (has_mean_count(fits[[1]])) "mean_count"
+  others <- c("survival", if (has_causes) "cif", if (rmst) "rmst", counts)
   c(
     "hazard",
     if (!has_causes && length(covariate_columns(fits[[1]]$model)) > 0) {
@@ -159,7 +169,8 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
         "hazard_ratio",
         paste0(c("hazard", others), "_difference"),
         "risk_ratio",
-        if (has_causes) "cif_ratio"
+        if (has_causes) "cif_ratio",
+        if (!is.null(counts)) "mean_count_ratio"
       )
     }
   )

@@ -89,7 +89,8 @@ plain_rows <- function(newdata) {
 # The rows of new data, with what they have of the `columns` of the fit. A
 # history may have `lasts` for its stop, and for its start a clock that runs
 # `since` the first row. It may also have the `state`, the state that it moves
-# `to`, and the time at which a first state was `entered`.
+# `to`, the time at which a first state was `entered`, and in rows of possible
+# moves the `goal` of each.
 read_spells_in <- function(rows, subject, id) {
   data <- rows$data
   value <- function(key) value_in(subject$columns[[key]], data)
@@ -107,7 +108,7 @@ read_spells_in <- function(rows, subject, id) {
   }
   exit <- exit %||%
     if (!is.null(entry) && !is.null(time("lasts"))) entry + time("lasts")
-  new_rows(
+  rows <- new_rows(
     rows,
     person = person,
     entry = if (!anyNA(c(entry, exit))) entry,
@@ -117,6 +118,23 @@ read_spells_in <- function(rows, subject, id) {
     to = if_given(unlabel(value("to")), as.character),
     entered = time("entered"),
     is_censored = if_given(value("status"), is_censoring)
+  )
+  with_spare_rows(rows, value("goal"))
+}
+
+# Of the rows for the possible moves out of one stay, the first `goal` stands
+# for all, and each knows the move that is made.
+with_spare_rows <- function(rows, goal) {
+  if (is.null(goal) || is.null(rows$person) || is.null(rows$entry)) {
+    return(rows)
+  }
+  starts <- number_combinations(list(rows$person, rows$entry))
+  ends <- number_combinations(list(rows$person, rows$exit %||% rows$entry))
+  made <- which(!is.na(rows$to))
+  new_rows(
+    rows,
+    is_spare = goal != goal[match(starts, starts)],
+    to = rows$to[made][match(ends, ends[made])]
   )
 }
 

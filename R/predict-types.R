@@ -28,6 +28,8 @@ new_subject <- new_type(
   states = optional(is.character),
   first_state = optional(is_string),
   entered_states = optional(is.character),
+  # Those that can be entered again without leaving.
+  repeating_states = optional(is.character),
   # Those whose hazards depend on the time in them, and when the last history
   # started.
   timed_states = optional(is.character),
@@ -83,6 +85,8 @@ new_rows <- new_type(
   state = optional(is.character),
   entered = optional(is.numeric),
   to = optional(is.character),
+  # In rows of possible moves: whether another row stands for the same stay.
+  is_spare = optional(is.logical),
   # Whether `entered` is only the start of the first row.
   is_guessed = optional(is.logical),
   # For how many people it stands: none, if it is not a row at which one starts.

@@ -30,6 +30,7 @@ read_followup <- function(response, source, only = NULL) {
   coding <- new_coding(
     covariates$coding,
     specials = learnt$specials,
+    common = names(source$common),
     population = excess$population,
     typical = typical_row(covariates$coding, source$columns, kept, clocks)
   )
@@ -49,6 +50,7 @@ read_followup <- function(response, source, only = NULL) {
         count = count,
         kept = kept,
         person = people$person,
+        recurs = if (events_recur(records, people$person, cleaned$frame)) TRUE,
         last_t = if (is.null(records$exposure)) cleaned$limits$t[2],
         rounding = cleaned$rounding,
         weight_scale = weighted$scale,
@@ -155,8 +157,17 @@ clean_rows <- function(records, frame, response, source) {
   ) {
     warn_omitted(cleaned$omitted, cleaned$dropped, rows, advise = !are_cells)
   }
-  frame <- lapply(acted$frame, take_rows, cleaned$kept)
   kept <- take_rows(rows, cleaned$kept) %||% cleaned$kept
+  covariate <- function(name) {
+    shared <- source$common[[name]]
+    if (is.null(shared) || is.numeric(frame[[name]])) {
+      as_covariate(take_rows(acted$frame[[name]], cleaned$kept), name, kept)
+    } else {
+      # A shared effect needs the same levels in each of its transitions.
+      shared <- shared[!is.na(frame[[name]][shared])]
+      as_covariate(frame[[name]][shared], name, shared)[match(kept, shared)]
+    }
+  }
   recorded <- if (!is.null(unrounded)) {
     list(recorded = own_copy(take_rows(acted$records$exit, cleaned$kept)))
   }
@@ -164,7 +175,10 @@ clean_rows <- function(records, frame, response, source) {
     cleaned[c("records", "omitted", "limits")],
     list(
       kept = kept,
-      frame = Map(as_covariate, frame, names(frame), list(kept)),
+      frame = lapply(
+        stats::setNames(nm = as.character(names(frame))),
+        covariate
+      ),
       rounding = if (!is.null(unrounded)) c(unrounded$rounding, recorded),
       scale = scale,
       left_out = if (length(cleaned$dropped) > 0) {

@@ -2,6 +2,12 @@
 
 roundings <- c("auto", "up", "down", "nearest", "exact")
 
+# A multi-state model puts its own advice in the place of this.
+intervals_advice <- paste(
+  "Give times that are known only roughly as intervals, in",
+  "`Surv(left, right, type = \"interval2\")`."
+)
+
 # The `records` and the `rounding` that was applied to them, or NULL. The rows
 # in `incomplete` will be left out, so they have no say.
 unround_records <- function(records, rounding, incomplete, unit) {
@@ -22,8 +28,8 @@ unround_records <- function(records, rounding, incomplete, unit) {
         "`rounding` is ",
         as_quoted(rounding),
         ", but the event times are not ",
-        "multiples of one unit. Leave it out, or give the intervals in ",
-        "`Surv(left, right, type = \"interval2\")`."
+        "multiples of one unit. Leave it out. ",
+        intervals_advice
       )
     }
     return(NULL)
@@ -119,7 +125,9 @@ inform_rounding <- function(found, unit, doubt) {
       paste0(
         "That includes ",
         count_of(found$strays, "event"),
-        " between the units; to keep such times, give all events as intervals. "
+        " between the units. ",
+        intervals_advice,
+        " "
       )
     },
     doubt,

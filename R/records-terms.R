@@ -14,6 +14,7 @@ unsupported_terms <- c(
   te = "Use `ps()`.",
   ti = "Use `ps()`.",
   t2 = "Use `ps()`.",
+  common = "Only the transitions of `multistate()` can share effects.",
   ridge = "Penalised linear effects are not available."
 )
 

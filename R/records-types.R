@@ -25,7 +25,10 @@ new_source <- new_type(
   per = optional(is.numeric),
   from = optional(),
   to = optional(),
-  relative = optional(is.logical, FALSE)
+  relative = optional(is.logical, FALSE),
+  # For a transition: by variable of an effect that it shares, the rows of all
+  # the transitions that do.
+  common = optional(is.list)
 )
 
 # What a reader makes of the times and the events of all rows.
@@ -90,6 +93,8 @@ new_sample <- new_type(
   kept = optional(is.numeric),
   # Each record's person, as a number.
   person = optional(is.numeric),
+  # Whether the hazard is the rate of an event that recurs.
+  recurs = optional(isTRUE),
   # The largest `t`, and which of 0, 1, 2 and other values the status held.
   last_t = optional(is.numeric),
   codes = optional(is.logical),
@@ -124,6 +129,8 @@ new_coding <- new_type(
   factors = optional(is.list),
   units = optional(is.list),
   typical = optional(is.data.frame),
+  # The variables of effects that other transitions share.
+  common = optional(is.character),
   # The terms whose value in a row depends on the other rows.
   unstable = optional(is.character),
   # Strata, clusters and groups; and who people are in a life table.

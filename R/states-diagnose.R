@@ -33,6 +33,15 @@ diagnose.lexishaz_multistate <- function(fit) {
   question <- new_question(mode = "average")
   shown <- read_state_times(NULL, subject$start, fit)
   times <- sort(unique(c(drawn_times(fit, subject$start, shown), shown)))
+  if (isTRUE(fit$step$follow)) {
+    # Between its steps, the observed curve lags behind.
+    on_steps <- function(x) {
+      step <- fit$step$length
+      unique(subject$start + step * floor((x - subject$start) / step + 1e-9))
+    }
+    shown <- on_steps(shown)
+    times <- on_steps(times)
+  }
   fitted <- tryCatch(
     state_frame(
       fit,
@@ -67,7 +76,9 @@ diagnose.lexishaz_multistate <- function(fit) {
     sum,
     default = 0
   )
-  observed <- aalen_johansen(moves, shares / sum(shares), times)
+  # Months differ in length, so a step's moves lie on both sides of its end.
+  seen <- times + if (isTRUE(fit$step$follow)) fit$step$length / 2 else 0
+  observed <- aalen_johansen(moves, shares / sum(shares), seen)
   at_risk <- findInterval(times, sort(moves$start)) -
     findInterval(times, sort(moves$stop))
   structure(

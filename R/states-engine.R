@@ -1,6 +1,9 @@
 # From a request about states to its columns.
 
-state_quantities <- c("probability", "time_in_state", "ever")
+state_quantities <- c("probability", "time_in_state", "ever", "entries")
+
+# Those that a reference also gives a ratio of.
+state_ratios <- c("probability", "entries")
 
 # The answer as users get it: a row for each person or group, time and state.
 state_frame <- function(fit, request) {
@@ -16,7 +19,8 @@ state_frame <- function(fit, request) {
   wholes <- list(
     probability = 1,
     time_in_state = rep(elapsed, each = states),
-    ever = 1
+    ever = 1,
+    entries = Inf
   )
   for (kind in names(wholes)) {
     x <- found[[kind]][[1]]
@@ -114,17 +118,17 @@ run_states <- function(fit, sides, is_known, elapsed, request) {
     cohorts <- state_cohorts(fit, sides, is_known, request$se)
     call_states(fit, cohorts, pmax(elapsed[is_run], 0, na.rm = TRUE), request)
   }
-  # The engine's columns are by side, then by state, then by quantity.
-  first <- c(1:3, 3 * states + 1:3, 6 * states + 1)
-  kinds <- c(
+  # The engine's columns are in blocks: the quantities, their differences and
+  # the ratios. Each is by state, and then by quantity.
+  blocks <- list(
     state_quantities,
     paste0(state_quantities, "_difference"),
-    "log_probability_ratio"
-  )
-  kinds <- utils::head(kinds, if (length(sides) == 1) 3 else 7)
+    paste0("log_", state_ratios, "_ratio")
+  )[seq_len(if (length(sides) == 1) 1 else 3)]
+  kinds <- unlist(lapply(blocks, rep, states))
   place <- replace(cumsum(is_run), !is_run | is.na(elapsed), NA)
-  gather <- function(k) {
-    own <- found[first[k] + (seq_len(states) - 1) * if (k < 7) 3 else 1]
+  gather <- function(kind) {
+    own <- found[kinds == kind]
     pick <- function(key) {
       x <- do.call(rbind, lapply(own, `[[`, key)) %||% matrix(NA_real_, states)
       as_missing(c(x[, place]))
@@ -136,7 +140,7 @@ run_states <- function(fit, sides, is_known, elapsed, request) {
       multiple = if (length(own) > 0) multiple else 0
     ))
   }
-  stats::setNames(lapply(seq_along(kinds), gather), kinds)
+  lapply(stats::setNames(nm = unique(kinds)), gather)
 }
 
 call_states <- function(fit, cohorts, times, request) {
@@ -146,6 +150,7 @@ call_states <- function(fit, cohorts, times, request) {
       cause <- c(engine_hazard(fit$fits[[k]], request$se), cohort$designs[[k]])
       if (request$se) {
         cause$covariance$between <- unname(fit$between[[k]])
+        cause$covariance$loadings <- fit$fits[[k]]$estimates$loadings
       }
       cause
     })
@@ -162,6 +167,7 @@ call_states <- function(fit, cohorts, times, request) {
         states = length(fit$states),
         cohorts = cohorts,
         times = times,
+        step = step_for(fit$step, times),
         band = if (request$simultaneous) request$level
       )
     ),
@@ -173,7 +179,8 @@ call_states <- function(fit, cohorts, times, request) {
       "approximate. Check the transitions' fits for a runaway effect."
     )
   }
-  errors <- lapply(found$columns[3 * seq_along(fit$states) - 2], `[[`, "error")
+  first <- 1 + length(state_quantities) * (seq_along(fit$states) - 1)
+  errors <- lapply(found$columns[first], `[[`, "error")
   if (any(unlist(errors) > 1, na.rm = TRUE)) {
     warn(
       "Some probabilities have errors above 1, so do not report them. Check ",

@@ -1,122 +1,137 @@
-# From the rows of multi-state data to checked histories.
+# From the rows of multi-state data to moves.
 #
 # `moves` has a row for each row of the data: `id`, `start`, `stop`, the state
-# `from`, the state `to` or NA, and whether it is `used`.
+# `from`, the state `to` or NA, and whether it is `used`. Rows of possible moves
+# also have the `goal` that they are at risk of.
 
-# `given` holds the expressions of multistate().
-read_moves <- function(formula, data, given, places) {
+# `given` holds the expressions of multistate(). Gives the `moves`, the names of
+# the `states`, `notes` on what was decided, and the `columns` that new data may
+# have.
+read_moves <- function(formula, data, given, places, repeats) {
+  columns <- structure(as.list(data), all_columns = names(data))
   value <- function(key, expr = given[[key]]) {
-    if (!is.null(expr)) evaluate_in(expr, key, as.list(data), places)
+    if (!is.null(expr)) evaluate_in(expr, key, columns, places)
   }
-  is_long <- all(long_columns %in% names(data))
-  read <- if (is_long) {
-    long_moves(data, all.vars(formula[[length(formula)]]))
-  } else if (length(formula) == 2) {
-    if (!inherits(data, "Lexis")) {
-      abort(
-        "`formula` needs a response, as in `Surv(start, stop, to) ~ ",
-        "x`, unless ",
-        "`data` is a `Lexis` object or comes from `msprep()`."
-      )
-    }
+  is_lexis <- length(formula) == 2 && inherits(data, "Lexis")
+  read <- if (is_lexis) {
+    check_lexis_arguments(data, given, value, repeats)
     lexis_history(data, given$s)
   } else {
-    survival_moves(formula, data, given, value)
-  }
-  refuse_unused(
-    given["s"[is.null(read$scales)]],
-    "unless `data` is a `Lexis` object"
-  )
-  if (is.null(read$is_given)) {
-    # The object has its own, which the user's must agree with.
-    differs <- function(key, own) {
-      !is.null(given[[key]]) &&
-        !identical(match(value(key), value(key)), match(own, own))
+    refuse_unused(given["s"], "unless `data` is a `Lexis` object")
+    response <- read_state_response(formula, columns, given)
+    if (are_possible_moves(response, data, given, value)) {
+      possible_moves(response, data, given, value)
+    } else {
+      survival_moves(response, given, value, repeats)
     }
-    odd <- c(
-      id = differs("id", read$moves$id),
-      istate = differs("istate", read$moves$from)
-    )
-    refuse_unused(
-      given[names(which(odd))],
-      "for this kind of `data`, which has its own"
-    )
   }
-  moves <- read$moves
   check_lengths(
-    c(list(exit = seq_len(nrow(data))), moves),
-    c(exit = "`data`", lapply(stats::setNames(nm = names(moves)), as_code))
+    c(list(exit = seq_len(nrow(data))), read$moves),
+    c(exit = "`data`", lapply(stats::setNames(nm = names(read$moves)), as_code))
   )
-  moves <- list2DF(moves)
+  moves <- list2DF(read$moves)
   chosen <- select_rows(value("subset"), nrow(data)) %||% seq_len(nrow(data))
-  moves$used <- (moves$used %||% TRUE) & seq_len(nrow(data)) %in% chosen
+  is_chosen <- seq_len(nrow(data)) %in% chosen
+  # Spreadsheets leave such rows at the end of a file.
+  is_empty <- is_chosen & is.na(moves$stop) & is_blank(moves$id)
+  is_empty[is_empty] <- rowSums(!is_blank(as.matrix(data[is_empty, ]))) == 0
+  warn_omitted(
+    c(missing = sum(is_empty), empty = 0, events = 0),
+    which(is_empty)
+  )
+  moves$used <- is_chosen & !is_empty
+  refuse_rows(
+    moves$used & read$is_unknown %||% FALSE,
+    paste(read$label, "is missing"),
+    "Say how each row ends, or leave such histories out with `subset`."
+  )
   replace(read, "moves", list(moves))
 }
 
-# Rows as survival::survfit() takes them.
-survival_moves <- function(formula, data, given, value) {
-  source <- list(
-    formula = formula,
-    columns = as.list(data),
-    places = list(NULL, environment(formula))
-  )
-  parts <- response_parts(source)
-  times <- parts$values[c("entry", "exit")]
-  if (!is.null(parts$values$right)) {
-    abort("A multi-state model needs the times of its moves, not intervals.")
+
+# As response_parts() gives it. Rows from msprep() need none.
+read_state_response <- function(formula, columns, given) {
+  if (length(formula) == 2) {
+    if (!all(c("Tstart", "Tstop", "status") %in% names(columns))) {
+      abort(
+        "`formula` needs a response, as in `Surv(start, stop, to) ~ x`, ",
+        "unless `data` is a `Lexis` object or has the columns of `msprep()`. ",
+        "The columns are ",
+        as_quoted(names(columns), most = 12),
+        "."
+      )
+    }
+    formula[2:3] <- list(quote(Surv(Tstart, Tstop, status)), formula[[2]])
   }
+  response <- response_parts(list(
+    formula = formula,
+    columns = columns,
+    places = list(NULL, environment(formula))
+  ))
+  if (!is.null(response$values$right)) {
+    abort(
+      "A multi-state model needs the times of its moves, not intervals. ",
+      visits_advice
+    )
+  }
+  response
+}
+
+
+# Rows as survival::survfit() takes them.
+survival_moves <- function(response, given, value, repeats) {
+  times <- response$values[c("entry", "exit")]
   if (is.null(given$id) && !is.null(times$entry)) {
     abort("`id` is missing. It says which rows belong to one person.")
   }
   unit <- common_unit(times)
-  id <- as_identifier(value("id") %||% seq_len(nrow(data)))
-  stop <- as_time(times$exit, parts$labels$exit, unit)
-  from <- unlabel(value("istate"))
-  to <- read_destinations(
-    parts$values$event,
-    from,
-    parts$labels$event,
-    id,
-    stop
+  stop <- as_time(times$exit, response$labels$exit, unit)
+  id <- as_identifier(
+    value("id") %||% replace(seq_along(stop), is.na(stop), NA)
   )
+  from <- as_states(value("istate"))
+  event <- as_states(response$values$event)
+  to <- read_destinations(event, from, response$labels$event, id, stop, repeats)
   list(
     moves = list(
       id = id,
-      start = as_time(times$entry, parts$labels$entry, unit) %||%
+      start = as_time(times$entry, response$labels$entry, unit) %||%
         previous_stops(id, stop),
       stop = stop,
       from = as.character(from %||% rep(NA, length(stop))),
       to = as.character(to)
     ),
     states = unique(c(levels(factor(from)), levels(to))),
-    note = attr(to, "note"),
-    is_given = TRUE,
+    notes = attr(to, "note"),
+    is_unknown = is.na(event),
+    label = response$labels$event,
     is_inferred = is.null(from),
     unit = unit,
     columns = list(
       id = given$id,
       state = given$istate,
-      start = parts$entry,
-      stop = parts$time,
-      to = parts$event,
+      start = response$entry,
+      stop = response$time,
+      to = response$event,
       entered = given$entered
     )
   )
 }
 
 # A factor that is NA where a row ends without a move.
-read_destinations <- function(to, from, label, id, stop) {
-  to <- as_destinations(unlabel(to), from)
-  refuse_rows(
-    is.na(to),
-    paste(label, "is missing"),
-    "Give the state, or the level for censoring."
-  )
+read_destinations <- function(to, from, label, id, stop, repeats) {
+  to <- as_destinations(to, from, label, repeats)
   names <- levels(to)
   if (are_all_states(to, from, order(id, stop), id)) {
+    if (repeats) {
+      abort(
+        "With `repeats = TRUE`, a row that ends in its own state is an event, ",
+        sprintf("so %s needs a level for censoring. Make it the first.", label)
+      )
+    }
     stays <- as.character(to) == as.character(from)
     return(structure(
-      replace(to, stays, NA),
+      replace(to, which(stays), NA),
       note = "A row that ends in its own state is censored"
     ))
   }
@@ -144,9 +159,25 @@ censoring_words <- "cens|^lost|^none$|^no.event"
 
 final_words <- "^(dead|death|died|deceased)$"
 
-as_destinations <- function(to, from) {
+# Numbers are read as Surv() reads them: 0 is censoring, and so is 1 in 1/2.
+as_numbered_states <- function(to, from, label, repeats) {
+  codes <- sort(unique(as.double(to)))
+  is_one_two <- identical(codes, c(1, 2))
+  # Where `istate` has the same numbers, a row may end in its own state.
+  is_all_states <- !repeats && codes[1] %in% from
+  if (!is_one_two && !is_all_states && length(codes) > 2 && codes[1] == 1) {
+    warn(
+      label,
+      " has no 0, so no row is censored. If 1 means censoring, make it a ",
+      "factor, whose first level does."
+    )
+  }
+  factor(as.double(to), unique(c(0[!is_one_two && !is_all_states], codes)))
+}
+
+as_destinations <- function(to, from, label, repeats) {
   if (is.logical(to) || (is.numeric(to) && all(to >= 0, na.rm = TRUE))) {
-    return(factor(as.double(to), unique(c(0, sort(as.double(to))))))
+    return(as_numbered_states(to, from, label, repeats))
   }
   first <- if (is.character(to)) {
     c(
@@ -189,6 +220,30 @@ previous_stops <- function(id, stop) {
   start[order(sorted)]
 }
 
+# A `Lexis` object has its own people and states, which the user's must agree
+# with.
+check_lexis_arguments <- function(data, given, value, repeats) {
+  differs <- function(key, own) {
+    !is.null(given[[key]]) &&
+      !identical(match(value(key), value(key)), match(own, own))
+  }
+  odd <- c(
+    id = differs("id", data$lex.id),
+    istate = differs("istate", data$lex.Cst),
+    to = TRUE
+  )
+  refuse_unused(
+    given[names(which(odd))],
+    "for this kind of `data`, which has its own"
+  )
+  if (repeats) {
+    abort(
+      "A `Lexis` object cannot hold a move into the same state: such a row is ",
+      "censored. For `repeats = TRUE`, give a `Surv()` response."
+    )
+  }
+}
+
 # `s` names the time scale that starts at zero.
 lexis_history <- function(data, s) {
   scales <- attr(data, "time.scales")
@@ -228,7 +283,7 @@ lexis_history <- function(data, s) {
       levels(as.factor(data$lex.Xst))
     ),
     scales = scales,
-    note = if (is.null(s)) {
+    notes = if (is.null(s)) {
       "Time counts from each person's first row"
     } else {
       paste0("Time is `", s, "`")
@@ -240,56 +295,6 @@ lexis_history <- function(data, s) {
       since = if (is.null(s)) as.name(c(whole, scales)[1]),
       lasts = quote(lex.dur),
       to = quote(lex.Xst)
-    )
-  )
-}
-
-long_columns <- c("from", "to", "trans", "Tstart", "Tstop", "status")
-
-# Rows as mstate's msprep() lays them out: one for each move that is possible.
-long_moves <- function(data, covariates) {
-  key <- intersect(c("id", names(data)[1]), names(data))[1]
-  id <- as_identifier(data[[key]])
-  stay <- number_combinations(list(id, data$Tstart, data$from))
-  first <- match(stay, stay)
-  for (name in intersect(covariates, names(data))) {
-    refuse_rows(
-      data[[name]] != data[[name]][first],
-      paste(as_code(name), "differs between the transitions of one stay"),
-      "Use the plain covariate: each transition has effects of its own."
-    )
-  }
-  made <- which(data$status == 1)
-  refuse_rows(
-    duplicated(stay[made]),
-    "A stay ends in two moves at the same instant",
-    "Keep one, or put the other a little later.",
-    made
-  )
-  states <- rownames(attr(data, "trans")) %||%
-    if (is.numeric(data$from)) {
-      as.character(seq_len(max(data$from, data$to, na.rm = TRUE)))
-    }
-  named <- function(x) if (is.numeric(x)) states[x] else as.character(x)
-  list(
-    moves = list(
-      id = id,
-      start = as_time(data$Tstart, "`Tstart`"),
-      stop = as_time(data$Tstop, "`Tstop`"),
-      from = named(data$from),
-      to = named(data$to)[made][match(stay, stay[made])],
-      used = !duplicated(stay)
-    ),
-    states = states %||% unique(c(named(data$from), named(data$to))),
-    columns = list(
-      id = as.name(key),
-      start = quote(Tstart),
-      stop = quote(Tstop),
-      state = if (is.numeric(data$from)) {
-        call("[", states, quote(from))
-      } else {
-        quote(from)
-      }
     )
   )
 }

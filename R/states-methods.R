@@ -1,104 +1,48 @@
-#' Summarise and test a multi-state model
+#' Summarise a multi-state model
 #'
 #' `print()` shows the transitions with their events and time at risk, and
-#' `summary()` the effects of each too. Transitions have likelihoods of their
-#' own, so `logLik()` and [stats::AIC()] are sums over them.
+#' `summary()` their effects too. The log-likelihood, the deviance, the
+#' effective dimension and so [stats::AIC()] are sums over the transitions.
+#' `nobs()` counts the moves, as it counts the events of a single fit.
 #'
-#' `anova()` of one model tests the Markov assumption. For each transition out
-#' of a state that people enter, it asks whether the time in that state matters
-#' beside the running clock: `~ f(t)` against `~ f(t) + f(s)`, with the
-#' transition's covariates, whatever its own surface. That needs 10 events in
-#' stays of known length. With two models it
-#' compares each transition in which they differ, as [anova.lexishaz()] does.
+#' `update()` fits the same data with other arguments or covariates. Its formula
+#' changes that of all transitions, as in `update(fit, ~ . + age)`.
+#' [without_records()] drops the histories. After multiple imputation,
+#' `mice::pool()` combines each transition's effects, and
+#' `riskRegression::predictRisk()` gives the probability of having reached the
+#' state `cause`, which may be left out if only one state is final.
+#'
+#' What belongs to one hazard, such as `concordance()` or `model.matrix()`,
+#' stops with an error. Call it on a transition in `fit$fits`.
 #'
 #' @param object,x A fit from [multistate()].
 #' @param digits Whole number: the significant digits to print.
+#' @param type String: `"martingale"`, `"deviance"` or `"pearson"`.
+#' @param formula. Formula: changes to the covariates.
+#' @param evaluate `TRUE` or `FALSE`: whether to fit, or to return the call.
 #' @inheritParams tidy.lexishaz
-#' @param ... For `anova()`, perhaps a second fit. Otherwise not used.
-#' @return `coef()` and `vcov()` name the effects `<transition>:<term>`.
-#'   `tidy()` gives a data frame of them, with the `transition` first. `anova()`
-#'   gives one of class `anova`, with `Chisq`, `Df` and `Pr(>Chi)` for each
-#'   transition.
+#' @param ... For `update()`, arguments of [multistate()]. Otherwise not used.
+#' @return `coef()` and `vcov()` name the effects `<transition>:<term>`. An
+#'   effect in `common()` comes once, as `common:<term>` or under the name of
+#'   its group. `tidy()` gives a data frame of them, with the `transition`
+#'   first. It repeats that as `y.level`, by which mice tells effects apart.
+#'   `glance()` gives one row on the whole fit.
+#'
+#'   `residuals()` and `fitted()` give a matrix with a row for each row of the
+#'   data and a column for each transition. It is `NA` where a row is not at
+#'   risk.
+#' @seealso [anova.lexishaz_multistate()] for tests.
 #' @examples
 #' fit <- multistate(
 #'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from
 #' )
 #' summary(fit)
-#' anova(fit)
-#' @export
-anova.lexishaz_multistate <- function(object, ...) {
-  fit <- open_states(object)
-  if (...length() > 1) {
-    abort("Give one multi-state model, or two.")
-  }
-  tests <- if (...length() == 0) {
-    test_markov(fit)
-  } else {
-    compare_states(fit, open_states(..1))
-  }
-  table <- as.data.frame(do.call(rbind, tests))
-  as_anova(
-    stats::setNames(table, c("Chisq", "Df", "Pr(>Chi)")),
-    if (...length() == 0) {
-      paste0(
-        "Does the time in the state matter, beside the running clock?\nIf ",
-        "it does, the model is not Markov.\n"
-      )
-    } else {
-      "Tests between two multi-state models, by transition\n"
-    }
-  )
-}
+#' glance(update(fit, ~ . + node4))
+#' head(residuals(fit))
+#' @name summary.lexishaz_multistate
+NULL
 
-test_markov <- function(fit) {
-  moves <- histories_of(fit$store)
-  known <- table(moves$from[moves$known], moves$to[moves$known])
-  is_tested <- known[as.matrix(fit$transitions[c("from", "to")])] >=
-    fewest_events[["constant"]] &
-    fit$transitions$from %in% fit$transitions$to &
-    vapply(fit$fits, count_scales, 0) > 1
-  if (!any(is_tested)) {
-    abort(
-      "There is nothing to test: that needs 10 moves or more out of a ",
-      "state that ",
-      "is entered at known times, which differ."
-    )
-  }
-  lapply(fit$fits[is_tested], function(own) {
-    call <- own$call
-    call$formula <- formula(own)
-    call$surface <- if (count_scales(own) == 3) {
-      ~ f(s) + f(t) + f(v + s)
-    } else {
-      ~ f(s) + f(t)
-    }
-    call$subset <- call("&", call$subset, as.name(fit$store$names[["known"]]))
-    call[c("lrho", "nseg", "pord")] <- NULL
-    # The fit itself has said all that there is to say about these data.
-    both <- suppressMessages(suppressWarnings(eval(call, topenv())))
-    test_part(list(both), "f(s)")
-  })
-}
-
-compare_states <- function(first, second) {
-  if (!identical(names(first$fits), names(second$fits))) {
-    abort("The models must have the same transitions.")
-  }
-  differ <- vapply(first$fits, describe_predictor, "") !=
-    vapply(second$fits, describe_predictor, "")
-  if (!any(differ)) {
-    abort("The models are the same in every transition.")
-  }
-  lapply(stats::setNames(nm = names(which(differ))), function(name) {
-    pair <- list(first$fits[[name]], second$fits[[name]])
-    with_prefix(sprintf("For %s: ", as_quoted(name)), {
-      check_same_data(pair)
-      test_pair(pair[1], pair[2])
-    })
-  })
-}
-
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 print.lexishaz_multistate <- function(x, digits = 3, ...) {
   check_dots(...)
@@ -106,16 +50,15 @@ print.lexishaz_multistate <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 summary.lexishaz_multistate <- function(object, ...) {
   check_dots(...)
   fit <- open_states(object)
-  moves <- histories_of(fit$store)
   clocks <- vapply(fit$clocks, deparse1, "")
   structure(
     list(
-      people = sum(!duplicated(moves$id)),
+      people = fit$seen$people,
       states = fit$states,
       transitions = data.frame(
         fit$transitions,
@@ -123,6 +66,7 @@ summary.lexishaz_multistate <- function(object, ...) {
         converged = vapply(fit$fits, `[[`, NA, "converged")
       ),
       coefficients = tidy(fit, conf.int = TRUE),
+      headings = effect_headings(fit$fits),
       unit = fit$fits[[1]]$clocks$unit,
       notes = c(
         fit$notes,
@@ -134,12 +78,25 @@ summary.lexishaz_multistate <- function(object, ...) {
             as_code(clocks)
           }
         ),
-        if (!is.null(moves$cluster)) {
-          paste("Robust errors, over", count_of(max(moves$cluster), "cluster"))
+        if (!is.null(fit$seen$clusters)) {
+          paste("Robust errors, over", count_of(fit$seen$clusters, "cluster"))
         }
       )
     ),
     class = "summary.lexishaz_multistate"
+  )
+}
+
+# For each effect, the transition that it belongs to, or those that share it.
+effect_headings <- function(fits) {
+  effects <- state_effects(fits)
+  owners <- split(
+    effects$transition,
+    factor(effects$effect, unique(effects$effect))
+  )
+  paste0(
+    ifelse(is.na(effects$group[!duplicated(effects$effect)]), "", "Shared by "),
+    vapply(owners, enumerate, "", most = 12)
   )
 }
 
@@ -169,18 +126,19 @@ print_states <- function(x, digits) {
   ))
 }
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 print.summary.lexishaz_multistate <- function(x, digits = 3, ...) {
   check_dots(...)
   print_states(x, digits)
-  for (name in unique(x$coefficients$transition)) {
-    own <- x$coefficients[x$coefficients$transition == name, ]
-    cat("\n", name, "\n", sep = "")
+  headings <- x$headings %||% x$coefficients$transition
+  for (name in unique(headings)) {
+    own <- x$coefficients[headings == name, ]
+    writeLines(c("", strwrap(name)))
     shown <- data.frame(
       signif(exp(own[c("estimate", "conf.low", "conf.high")]), digits),
       format.pval(own$p.value, digits - 1),
-      row.names = own$term
+      row.names = make.unique(own$term)
     )
     print(stats::setNames(
       shown,
@@ -192,7 +150,7 @@ print.summary.lexishaz_multistate <- function(x, digits = 3, ...) {
 
 # nolint start: object_name_linter. broom names these arguments.
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 tidy.lexishaz_multistate <- function(
   x,
@@ -201,16 +159,39 @@ tidy.lexishaz_multistate <- function(
   exponentiate = FALSE,
   ...
 ) {
-  tables <- lapply(x$fits, tidy, conf.int, conf.level, exponentiate, ...)
+  fits <- open_states(x)$fits
+  effects <- state_effects(fits)
+  tables <- lapply(unname(fits), tidy, conf.int, conf.level, exponentiate, ...)
+  owner <- ifelse(is.na(effects$group), effects$transition, effects$group)
+  table <- data.frame(
+    transition = as.character(owner),
+    do.call(rbind, tables),
+    y.level = as.character(owner)
+  )
+  list2DF(as.list(table[!duplicated(effects$effect), ]))
+}
+
+#' @rdname summary.lexishaz_multistate
+#' @export
+glance.lexishaz_multistate <- function(x, ...) {
+  check_dots(..., .quiet = c("effects", "parametric"))
+  loglik <- logLik(x)
   data.frame(
-    transition = rep(names(tables), vapply(tables, nrow, 0)),
-    do.call(rbind, unname(tables))
+    n = open_states(x)$seen$people,
+    nevent = nobs(x),
+    df = attr(loglik, "df"),
+    logLik = c(loglik),
+    AIC = stats::AIC(loglik),
+    BIC = stats::BIC(loglik),
+    deviance = deviance(x),
+    converged = x$converged,
+    nobs = nobs(x)
   )
 }
 
 # nolint end
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 coef.lexishaz_multistate <- function(object, ...) {
   check_dots(..., .quiet = "complete")
@@ -221,27 +202,14 @@ coef.lexishaz_multistate <- function(object, ...) {
   )
 }
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 vcov.lexishaz_multistate <- function(object, ...) {
-  fit <- open_states(object)
-  # To their covariance, transitions are as competing causes.
-  for (k in seq_along(fit$between)) {
-    fit$fits[[k]]$estimates$between <- stats::setNames(
-      fit$between[[k]],
-      names(fit$fits)[seq_len(k - 1)]
-    )
-  }
-  vcov(
-    structure(
-      fit[c("fits", "format")],
-      class = c("lexishaz_causes", "lexishaz")
-    ),
-    ...
-  )
+  check_dots(..., .quiet = "complete")
+  effect_covariance(linked_fits(open_states(object)))
 }
 
-#' @rdname anova.lexishaz_multistate
+#' @rdname summary.lexishaz_multistate
 #' @export
 logLik.lexishaz_multistate <- function(object, ...) {
   check_dots(...)
@@ -255,6 +223,46 @@ logLik.lexishaz_multistate <- function(object, ...) {
   )
 }
 
+#' @rdname summary.lexishaz_multistate
+#' @export
+nobs.lexishaz_multistate <- function(object, ...) {
+  sum(vapply(object$fits, nobs, 0, ...))
+}
+
+#' @rdname summary.lexishaz_multistate
+#' @export
+deviance.lexishaz_multistate <- function(object, ...) {
+  sum(vapply(object$fits, deviance, 0, ...))
+}
+
+#' @export
+extractAIC.lexishaz_multistate <- function(fit, scale = 0, k = 2, ...) {
+  check_dots(..., .quiet = "trace")
+  criterion_of(open_states(fit)$fits, k)
+}
+
+#' @export
+formula.lexishaz_multistate <- function(x, ...) {
+  check_dots(..., .quiet = "env")
+  state_formula(x, parent.frame())
+}
+
+# A fit keeps no environment, so the formula gets `env`. Format 4 has only the
+# expression in its call.
+state_formula <- function(fit, env) {
+  formula <- fit[["formula"]] %||% fit$call$formula
+  constants <- do.call(
+    c,
+    unname(lapply(fit$fits, function(x) x$coding$constants))
+  )
+  env <- list2env(as.list(constants), parent = env)
+  stats::as.formula(
+    evaluating("the formula of the fit", eval(formula, env)),
+    env
+  )
+}
+
+#' @rdname summary.lexishaz_multistate
 #' @export
 update.lexishaz_multistate <- function(
   object,
@@ -269,9 +277,59 @@ update.lexishaz_multistate <- function(
     parent.frame()
   )
   call <- changed_call(call, changes, object[["origin"]], env)
-  if (!missing(formula.)) {
-    model <- evaluating("the formula of the fit", eval(call$formula, env))
-    call$formula <- update(stats::as.formula(model, env), formula.)
+  model <- state_formula(object, env)
+  call$formula <- if (missing(formula.)) model else update(model, formula.)
+  # Some kinds of data have no response for a dot to stand for.
+  if (length(call$formula) == 3 && identical(call$formula[[2]], quote(.))) {
+    call$formula[[2]] <- NULL
   }
   if (check_flag(evaluate, "evaluate")) eval(call, env) else call
+}
+
+#' @rdname summary.lexishaz_multistate
+#' @export
+residuals.lexishaz_multistate <- function(
+  object,
+  type = c("martingale", "deviance", "pearson"),
+  ...
+) {
+  refuse_dots(...)
+  type <- check_choice(type, "type", c("martingale", "deviance", "pearson"))
+  by_row_and_transition(open_states(object), function(x) {
+    record_residuals(x, type)
+  })
+}
+
+#' @rdname summary.lexishaz_multistate
+#' @export
+fitted.lexishaz_multistate <- function(object, ...) {
+  check_dots(...)
+  by_row_and_transition(open_states(object), function(x) {
+    fitted(changed_fit(x, na.action = NULL))
+  })
+}
+
+# A matrix of what `of` gives for the records of each transition.
+by_row_and_transition <- function(fit, of) {
+  do.call(
+    cbind,
+    lapply(fit$fits, function(own) {
+      values <- of(own)
+      replace(
+        rep(NA_real_, own$sample$count),
+        own$sample$kept %||% TRUE,
+        values
+      )
+    })
+  )
+}
+
+#' @export
+weights.lexishaz_multistate <- function(object, ...) {
+  check_dots(...)
+  fit <- open_states(object)
+  moves <- stored_moves(fit$store)
+  if (!is.null(fit$columns$weights)) {
+    replace(rep(NA_real_, nrow(fit$store$rows)), moves$row, moves$weight)
+  }
 }

@@ -7,20 +7,45 @@
 #' probabilities of the states.
 #'
 #' @section Data:
-#' * Rows as for [survival::survfit()]: `Surv(start, stop, to) ~ x`, with `id`
-#'   and `istate`. `to` is a factor whose first level is censoring.
-#' * A `Lexis` object: `~ x`. A time scale among the covariates stands for its
+#' Histories can come in three layouts, which give the same fit.
+#'
+#' * *A row for each stay*, or part of one, as for [survival::survfit()]:
+#'   `Surv(start, stop, to) ~ x`, with `id` and `istate`. `to` is a factor whose
+#'   first level is censoring. Numbers mean what they mean to `Surv()`: 0 is
+#'   censoring, and so is 1 in a status of 1/2.
+#' * *A row for each possible move* out of a stay. The response has a 0/1 status
+#'   for whether that move was made, and the argument `to` names the column of
+#'   its destination: `Surv(start, stop, status) ~ x`, with `id`, `istate` and
+#'   `to`. Each row is in the risk set of its own transition alone, so somebody
+#'   without a row for a move is not at risk of it. The columns of
+#'   `mstate::msprep()` are known by their names, so `~ x` will do for those.
+#'   Give plain covariates, not those of `expand.covs()`.
+#' * *A `Lexis` object*: `~ x`. A time scale among the covariates stands for its
 #'   reading at time 0.
-#' * Rows from `mstate::msprep()`: `~ x`, without expanded covariates.
 #'
 #' Time counts from the start of each history, and does not restart. States may
-#' be revisited. Overlaps, moves at the same instant, and rows that start in
-#' another state than the last one ended in are errors that name the ids. Gaps
-#' draw a warning.
+#' be revisited. Overlaps, and rows that start in another state than the last
+#' one ended in, are errors that name the ids. Gaps draw a warning.
+#'
+#' Two moves at the same time leave a stay of no length, in which no hazard can
+#' act. That is an error too, unless `min_stay` gives such stays a length. The
+#' earlier move is then put back by that much, and the later one keeps its time.
 #'
 #' Whoever enters late, in a state that others move into, has been there for an
 #' unknown time. Give it in `entered`. Otherwise that stay is left out with a
 #' warning, except from transitions whose surface is `~ f(t)` or `~ 1`.
+#'
+#' @section States that are noted at steps:
+#' If the state is noted once a day or a month, nobody is seen to move twice in
+#' one step. Such data are known by their times: all stays last whole steps, and
+#' at least 2% of those that begin with a move last just one. A move then takes
+#' effect at the end of its step, also in predictions, which so reproduce the
+#' observed one-step probabilities. `print()` says when this is so. With more
+#' than 400 steps of follow-up, or any `rounding` but `"up"`, time is taken as
+#' continuous.
+#'
+#' States that are seen only at irregular visits (panel data) are not supported,
+#' because the times of the moves are unknown. The package msm fits those.
 #'
 #' @section Transitions:
 #' Each move that occurs is a transition, named like `"ill -> dead"`.
@@ -36,11 +61,38 @@
 #' on how soon the state was entered. If that matters too, as it does for a
 #' relapse, leave `u` out and make age a covariate.
 #'
+#' A `strata(trans)` as mstate's models have it changes nothing, since each
+#' transition has its own surface anyway.
+#'
 #' Errors that are robust allow for the correlation between transitions, by
 #' `cluster` or else by `id`. Frailties and life tables are not supported.
 #'
+#' @section Effects that transitions share:
+#' A rare transition has too few events for effects of its own. `common(x)` in a
+#' formula gives `x` one coefficient in all transitions that have that term. So
+#' `transitions = list("-> dead" = ~ . + common(age))` gives age the same hazard
+#' ratio for death from every state. It takes the place of a plain `age` there.
+#' `common(age + sex)` shares several terms, and `common(age, "relapse")` names
+#' a second group of transitions with a coefficient of its own.
+#'
+#' Each transition keeps its own surface and smoothing. All are estimated
+#' together, and predictions allow for their correlation. Factors, interactions
+#' and terms like `splines::ns(age, 3)` can be shared, but not `ps()` or `tv()`.
+#' [anova()][anova.lexishaz_multistate] tests shared against separate effects.
+#'
+#' @section Events that recur:
+#' With `repeats = TRUE`, a move into the same state is a transition, and the
+#' duration starts again. The hazard of a readmission is then a surface over the
+#' time of the last one and the time since. `entries` in
+#' [predict()][predict.lexishaz_multistate] is the mean number of events; make
+#' death a state, so that it ends them. Without `istate`, the first event leads
+#' from `"(s0)"` to a state of its own, and so has a hazard of its own.
+#'
+#' If some people are more prone to the event than others, beyond what their
+#' covariates and their last event tell, set `robust = TRUE`.
+#'
 #' @param formula Formula. Its right side is that of every transition, and each
-#'   has effects of its own.
+#'   has effects of its own unless they are in `common()`.
 #' @param data Data frame, `Lexis` object or `msdata`.
 #' @param id,istate Columns of `data`: the person, and the state in which each
 #'   row starts. Without `istate`, all start in `"(s0)"`.
@@ -55,15 +107,21 @@
 #'   `NULL` takes one that starts at 0, or else counts from the first row.
 #' @param ... Arguments of [lexishaz()] for all transitions, such as `surface`
 #'   and `unit`.
+#' @param to Column of `data`, or `NULL`: in rows of possible moves, the state
+#'   that each row is at risk of moving to.
+#' @param repeats `TRUE` or `FALSE`: whether a move into the same state is a
+#'   transition.
+#' @param min_stay Positive number, or `NULL`: the length that stays of no
+#'   length get. Half of the unit in which times are recorded is usual.
 #' @return A list of class `lexishaz_multistate`, with
 #'   * `fits`: the [fit][lexishaz-fit] of each transition, to plot and test as
-#'     any other. New data for one give `u` and `s`. Its `update()` can change
-#'     all but the covariates;
+#'     any other. New data for one give `u` and `s`. To add covariates, or to
+#'     test a transition that shares effects, use the whole model;
 #'   * `transitions`: a data frame of `from`, `to`, `events`, the `time` at risk
 #'     and the `surface`;
 #'   * `states`: their names.
 #' @seealso [predict.lexishaz_multistate()], [plot.lexishaz_multistate()],
-#'   [anova.lexishaz_multistate()] and `vignette("multistate")`.
+#'   [summary.lexishaz_multistate()], [anova.lexishaz_multistate()] and `vignette("multistate")`.
 #' @examples
 #' fit <- multistate(
 #'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from,
@@ -71,6 +129,18 @@
 #' )
 #' fit
 #' plot(fit$fits[["relapse -> dead"]])
+#'
+#' # One effect of age on death, before and after a relapse
+#' shared <- update(fit, transitions = list("-> dead" = ~ . + common(age)))
+#' coef(shared)
+#'
+#' # Infections that recur
+#' infections <- multistate(
+#'   Surv(tstart, tstop, status) ~ common(treat), survival::cgd,
+#'   id = id, repeats = TRUE
+#' )
+#' predict(infections, times = 300, by = treat)[c("treat", "state", "entries")]
+#' @aliases common
 #' @export
 multistate <- function(
   formula,
@@ -85,15 +155,17 @@ multistate <- function(
   robust = NULL,
   entered = NULL,
   s = NULL,
-  ...
+  ...,
+  to = NULL,
+  repeats = FALSE,
+  min_stay = NULL
 ) {
   check_present(missing(formula), "formula")
   check_present(missing(data), "data")
   check_data_frame(data, "data")
   formula <- check_formula(formula, parent.frame(), one_sided = TRUE)
-  keys <- c("id", "istate", "u", "weights", "subset", "cluster", "entered", "s")
   given <- lapply(
-    as_names(keys),
+    as_names(history_keys),
     function(key, frame) {
       expr <- unevaluated(key, frame)
       if (is_string(expr)) as.name(expr) else expr
@@ -106,35 +178,55 @@ multistate <- function(
   value <- function(key, expr = given[[key]]) {
     column_of(expr, key, data, places)
   }
-  read <- read_moves(formula, data, given, places)
-  moves <- check_histories(
-    read,
-    as_time(value("entered"), "`entered`", read$unit)
+  read <- read_moves(
+    formula,
+    data,
+    given,
+    places,
+    check_flag(repeats, "repeats")
   )
-  weight <- read_weights(value("weights") %||% 1, nrow(data))[moves$row]
-  moves <- moves[weight > 0, ]
-  weight <- weight[weight > 0]
+  moves <- weighted_histories(
+    read,
+    value("weights"),
+    list(
+      entered = as_time(value("entered"), "`entered`", read$unit),
+      repeats = repeats,
+      min_stay = if_given(
+        as_time(min_stay, "`min_stay`", read$unit),
+        check_positive,
+        "min_stay"
+      )
+    )
+  )
   states <- order_states(moves, read$states)
-  table <- count_transitions(moves, states, weight)
+  table <- list_transitions(moves, states)
   clocks <- read_running(listed_in(given$u), value, moves, read)
-  groups <- read_state_clusters(value("cluster"), moves, weight, robust)
+  groups <- read_state_clusters(value("cluster"), moves, robust)
   shared <- check_state_arguments(list(...), "...")
   shared$unit <- shared[["unit"]] %||% read$unit
-  plans <- plan_transitions(split$covariates, table, shared, transitions)
+  covariates <- split$covariates
+  if (!is.null(moves$goal)) {
+    covariates <- without_transition_strata(covariates, data, moves)
+  }
+  plans <- plan_transitions(covariates, table, shared, transitions)
+  variables <- unlist(lapply(plans, function(x) all.vars(x$formula)))
+  check_state_variables(plans, data)
+  if (!is.null(moves$goal)) {
+    check_plain_covariates(moves, data, variables)
+  }
   store <- store_histories(
     data,
     c(
-      unlist(lapply(plans, function(x) all.vars(x$formula))),
+      variables,
       unlist(lapply(clocks$given, all.vars)),
       age_columns(names(data))
     ),
-    c(moves, clocks$readings, list(weight = weight, cluster = groups)),
+    c(moves, clocks$readings, list(cluster = groups)),
     list(states = states, running = union(read$scales, clocks$columns))
   )
-  plans <- with_fallbacks(plans, table, histories_of(store))
-  fits <- fit_transitions(plans, table, store, clocks)
-  table <- as_used(table, plans, moves, weight)
-  table$surface <- vapply(fits, describe_transition, "")
+  step <- find_step(histories_of(store), plans, table)
+  plans <- with_fallbacks(plans, table, stored_moves(store))
+  fitted <- fit_transitions(plans, table, store, clocks, step)
   call <- bare_call(match.call())
   freeze <- function(expr) {
     frozen(expr, as.list(data), place_of(expr, data, places), nrow(data))
@@ -146,27 +238,77 @@ multistate <- function(
   )
   structure(
     list(
-      fits = fits,
-      transitions = table,
+      fits = fitted$fits,
+      transitions = describe_transitions(table, plans, fitted$fits, store),
       states = states,
-      converged = all(vapply(fits, `[[`, NA, "converged")),
+      converged = all(vapply(fitted$fits, `[[`, NA, "converged")),
       call = call,
+      formula = as.call(as.list(formula)),
       format = fit_format,
       store = store,
       seen = extent_of(store),
-      between = if (!is.null(groups)) between_transitions(fits, store),
+      step = step,
+      between = fitted$between,
       clocks = lapply(clocks$given, freeze),
       columns = lapply(columns, freeze),
       origin = origin_of(call, data, intersect(used, names(data)), places[[1]]),
-      notes = read$note,
+      notes = c(read$notes, describe_step(step)),
       label = as.list(shared[["labels"]])[["s"]]
     ),
     class = "lexishaz_multistate"
   )
 }
 
+# The arguments that are evaluated in the data.
+history_keys <- c(
+  "id",
+  "istate",
+  "to",
+  "u",
+  "weights",
+  "subset",
+  "cluster",
+  "entered",
+  "s"
+)
+
+# As check_histories(), with the `weight` of each move. Those of weight zero are
+# left out.
+weighted_histories <- function(read, weights, options) {
+  used <- read$moves$used
+  weights <- read_weights(replace(weights %||% +used, !used, 0), length(used))
+  # A possible move of no weight must not stand for its stay.
+  if (!is.null(read$moves$goal)) {
+    read$moves$used <- weights > 0
+  }
+  if (!any(weights > 0)) {
+    abort("All `weights` are zero.")
+  }
+  moves <- check_histories(read, options)
+  moves$weight <- weights[moves$row]
+  moves[moves$weight > 0, ]
+}
+
+# The transitions see only the columns that they use, so they could not list
+# the others.
+check_state_variables <- function(plans, data) {
+  for (plan in plans) {
+    absent <- Filter(
+      function(name) !exists(name, environment(plan$formula)),
+      setdiff(all.vars(plan$formula), names(data))
+    )
+    if (length(absent) > 0 && !"$" %in% all.names(plan$formula)) {
+      abort(
+        sprintf("`data` lacks %s, which the model uses. ", as_code(absent)),
+        sprintf("The columns are %s.", as_quoted(names(data), most = 12))
+      )
+    }
+  }
+}
+
 column_of <- function(expr, key, data, places) {
-  found <- if (!is.null(expr)) evaluate_in(expr, key, as.list(data), places)
+  columns <- structure(as.list(data), all_columns = names(data))
+  found <- if (!is.null(expr)) evaluate_in(expr, key, columns, places)
   if (!is.null(found) && length(found) != nrow(data)) {
     refuse(found, key, "a column of `data`")
   }
@@ -242,12 +384,12 @@ read_running <- function(given, value, moves, read) {
 }
 
 # The cluster of each move, as a number, if errors are robust.
-read_state_clusters <- function(cluster, moves, weight, robust) {
+read_state_clusters <- function(cluster, moves, robust) {
   robust <- if_given(robust, check_flag, "robust")
   if (isFALSE(robust) && !is.null(cluster)) {
     abort("`cluster` asks for robust errors, but `robust` is FALSE.")
   }
-  if (is.null(robust %||% cluster) && has_fractions(weight)) {
+  if (is.null(robust %||% cluster) && has_fractions(moves$weight)) {
     inform(
       "`weights` are not whole numbers, so they are taken as sampling ",
       "weights, ",

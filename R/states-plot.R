@@ -6,9 +6,9 @@
 #' @param x,object A fit from [multistate()].
 #' @param which_plot String: what to draw.
 #'   * `"stacked"`: the probabilities on top of each other.
-#'   * `"probability"`, `"time_in_state"`, `"ever"`: a curve per state, with its
-#'     limits. With a `reference`, which makes the first the default, that is a
-#'     difference.
+#'   * `"probability"`, `"time_in_state"`, `"ever"`, `"entries"`: a curve per
+#'     state, with its limits. With a `reference`, which makes the first the
+#'     default, that is a difference.
 #'   * `"diagram"`: the states as boxes with their time at risk, and the
 #'     transitions as arrows with their counts.
 #' @param newdata Data frame of up to 12 people, or of any number with
@@ -221,12 +221,7 @@ told_apart <- function(rows, view, fit) {
 
 # Closer together at the start, where hazards are steep.
 drawn_times <- function(fit, from, limits = NULL) {
-  moves <- histories_of(fit$store)
-  late <- stats::quantile(
-    moves$stop[as.integer(moves$to) > 1],
-    0.99,
-    names = FALSE
-  )
+  late <- fit$seen$late
   last <- max(limits %||% if (late > from) late else fit$seen$last)
   from + (last - from) * seq(0, 1, length.out = 121)^1.5
 }

@@ -1,9 +1,11 @@
 #' Predict the states of a multi-state model
 #'
 #' Gives the probability of being in each state, the expected time spent there,
-#' and the probability of having been there, with errors and limits. They are
-#' computed from the hazards without simulation, to about 1e-6; in an average
-#' over more than 20 people, to about 1e-5.
+#' the probability of having been there, and the expected number of entries into
+#' it, with errors and limits. They are computed from the hazards without
+#' simulation, to about 1e-6; in an average over more than 20 people, to about
+#' 1e-5. If states were [noted at steps][multistate], the steps count from
+#' `from`, and times between two of them are interpolated.
 #'
 #' Covariates stay as given, so one that changes during follow-up should be a
 #' state instead. Where a stay outlasts all that were seen, or its
@@ -11,7 +13,7 @@
 #' [ps()] curve, for a value that some people have but none in that state.
 #'
 #' Errors come from the delta method. Limits are found on the logit scale, on
-#' the log scale for ratios, and are symmetric for differences. In an average
+#' the log scale for ratios and entries, and are symmetric for differences. In an average
 #' over more than 1,000 different people the errors, though not the estimates,
 #' come from 1,000 groups of similar people, and are within 2% of the exact
 #' ones.
@@ -53,8 +55,11 @@
 #'   * `probability`: of being in the state at `s`;
 #'   * `time_in_state`: the expected time there between `from` and `s`;
 #'   * `ever`: the probability of having been there in that time;
+#'   * `entries`: the expected number of moves into it in that time. Starting
+#'     there is no entry. For an event that recurs, this is the mean number of
+#'     events;
 #'   * with a `reference`, each of these with `_difference`, and
-#'     `probability_ratio`;
+#'     `probability_ratio` and `entries_ratio`;
 #'   * for all those, `se_<name>`, `<name>_lower` and `<name>_upper`;
 #'   * `extrapolated`: whether the time, the clock or the first stay goes beyond
 #'     the data, as it does from a start that nobody had. An average has the
@@ -109,7 +114,10 @@ predict.lexishaz_multistate <- function(
     standard = standard,
     outside = read_outside(outside)
   )
-  compared <- c(paste0(state_quantities, "_difference"), "probability_ratio")
+  compared <- c(
+    paste0(state_quantities, "_difference"),
+    paste0(state_ratios, "_ratio")
+  )
   request <- read_request(
     state_subject(fit, parent.frame()),
     question,

@@ -93,7 +93,7 @@ draw_histories <- function(fit, people, person, lives, until) {
     to = numeric()
   ))
   repeat {
-    lives <- lapply(lives, `[`, lives$from %in% ends$from)
+    lives <- lapply(lives, `[`, lives$from %in% ends$from & lives$start < until)
     if (length(lives$id) == 0) {
       break
     }
@@ -113,6 +113,9 @@ draw_histories <- function(fit, people, person, lives, until) {
       lives$stop[there[is_first]] <- time[is_first]
       lives$to[there[is_first]] <- ends$to[k]
     }
+    if (isTRUE(fit$step$follow)) {
+      lives <- at_next_step(lives, fit$step$length, until)
+    }
     rounds <- c(rounds, list(lives[names(rounds[[1]])]))
     check_size(
       sum(lengths(lapply(rounds, `[[`, "id"))),
@@ -129,6 +132,15 @@ draw_histories <- function(fit, people, person, lives, until) {
   }
   stays <- do.call(Map, c(c, rounds))
   lapply(stays, `[`, order(stays$id))
+}
+
+# A move is seen at the end of its step, unless follow-up ends first.
+at_next_step <- function(lives, step, until) {
+  steps <- pmax(ceiling((lives$stop - lives$start) / step), 1)
+  noted <- lives$start + step * steps
+  lives$to[noted > until + 1e-9 * step] <- 0
+  lives$stop <- ifelse(noted > until - 1e-9 * step, until, noted)
+  lives
 }
 
 # When each would make transition `k`, or NA if not before long.

@@ -12,6 +12,7 @@ store_histories <- function(data, wanted, moves, about) {
   none <- make.unique(c(about$states, "(none)"))[length(about$states) + 1]
   own <- c(
     moves[c("id", "start", "stop", "stay", "known", "weight", "cluster")],
+    pick_fields(moves, c("goal", "lead")),
     list(
       from = factor(moves$from, about$states),
       to = factor(
@@ -42,15 +43,36 @@ store_histories <- function(data, wanted, moves, about) {
 }
 
 # Our columns under their own names, for the rows in use, in order.
-histories_of <- function(store) {
+stored_moves <- function(store) {
+  if (is.null(store$rows)) {
+    abort(
+      "This needs the histories, which `without_records()` has dropped. Use ",
+      "the original fit, or for a prediction give `newdata`."
+    )
+  }
   moves <- stats::setNames(store$rows[store$names], names(store$names))
   moves$row <- seq_len(nrow(moves))
   moves[order(moves$stay, moves$start, na.last = NA), ]
 }
 
+# The same with each person's time covered once, even if the data have a row
+# for each possible move.
+histories_of <- function(store) {
+  moves <- stored_moves(store)
+  if (is.null(moves$lead)) {
+    return(moves)
+  }
+  moves <- moves[moves$lead, ]
+  covered <- duplicated(moves$stay) *
+    pmax(previous(moves$stop) - moves$start, 0, na.rm = TRUE)
+  moves[c("start", "entry")] <- moves[c("start", "entry")] + covered
+  moves
+}
+
 # The states that are only `original`, and what the data cover: the `first` and
-# `last` time, the `last_entry`, the `state` in which most start, how long
-# `before` time 0 a stay began, and the range of each clock.
+# `last` time, the `last_entry`, how `late` nearly all moves come, the `state`
+# in which most start, how long `before` time 0 a stay began, the numbers of
+# `people` and `clusters`, and the range of each clock.
 extent_of <- function(store) {
   moves <- histories_of(store)
   is_entered <- abs(moves$start - moves$entry) > 1e-8 * moves$stop
@@ -60,6 +82,13 @@ extent_of <- function(store) {
       first = min(moves$start),
       last = max(moves$stop),
       last_entry = max(moves$start[!duplicated(moves$id)]),
+      late = stats::quantile(
+        moves$stop[as.integer(moves$to) > 1],
+        0.99,
+        names = FALSE
+      ),
+      people = sum(starts),
+      clusters = if (!is.null(moves$cluster)) max(moves$cluster),
       state = names(which.max(starts)),
       original = setdiff(
         levels(moves$from),

@@ -4,6 +4,9 @@ open_states <- function(fit) {
   if (!inherits(fit, "lexishaz_multistate")) {
     refuse(fit, "fit", "a fit from multistate()")
   }
+  if (!isTRUE(fit$format <= fit_format)) {
+    abort("This fit was made by a newer lexishaz. Update the package.")
+  }
   if (fit$format < 5) {
     fit$columns <- c(fit$columns, columns_of_format_4(fit))
     fit$seen <- extent_of(fit$store)
@@ -57,6 +60,9 @@ state_subject <- function(fit, env = globalenv()) {
     states = fit$states,
     first_state = fit$seen$state,
     entered_states = unique(fit$transitions$to),
+    repeating_states = fit$transitions$to[
+      fit$transitions$from == fit$transitions$to
+    ],
     timed_states = fit$transitions$from[
       !vapply(fit$fits, ignores_duration, NA)
     ],
@@ -191,7 +197,9 @@ check_whole_rows <- function(data) {
 # others can reach it too, so its curves are held level as far as anybody goes.
 smooth_ranges <- function(transition, fit) {
   coding <- transition$coding
-  if (length(coding$smooths) > 0) {
+  if (!is.null(transition$digest)) {
+    transition$digest$reach
+  } else if (length(coding$smooths) > 0) {
     rows <- as.list(fit$store$rows)[formula_variables(coding)]
     frame <- evaluate_terms(
       coding$terms,

@@ -92,7 +92,7 @@ If \code{s} is the age, \code{standard} without \code{times} gives the standardi
 each period, as \code{hazard}. Within an age group, the fitted rates are weighted
 by exposure. \code{s} is known to be the age if its column is called \code{age}, and in
 a table of population counts. Otherwise, as in a table of excess deaths or
-one from \code{\link[=tabulate_followup]{tabulate_followup()}}, say \code{age = "s"}.
+of a few years of follow-up, say \code{age = "s"}.
 
 The periods of a table are its own, and the standard's groups inside its last
 cell are merged. For records and \code{Lexis} objects, the periods are the whole

@@ -2,6 +2,7 @@
 % Please edit documentation in R/states-multistate.R
 \name{multistate}
 \alias{multistate}
+\alias{common}
 \title{Fit a multi-state model on several time scales}
 \usage{
 multistate(
@@ -17,12 +18,15 @@ multistate(
   robust = NULL,
   entered = NULL,
   s = NULL,
-  ...
+  ...,
+  to = NULL,
+  repeats = FALSE,
+  min_stay = NULL
 )
 }
 \arguments{
 \item{formula}{Formula. Its right side is that of every transition, and each
-has effects of its own.}
+has effects of its own unless they are in \code{common()}.}
 
 \item{data}{Data frame, \code{Lexis} object or \code{msdata}.}
 
@@ -45,13 +49,22 @@ state was entered. It is read only where the history does not tell.}
 
 \item{...}{Arguments of \code{\link[=lexishaz]{lexishaz()}} for all transitions, such as \code{surface}
 and \code{unit}.}
+
+\item{to}{Column of \code{data}, or \code{NULL}: in rows of possible moves, the state
+that each row is at risk of moving to.}
+
+\item{repeats}{\code{TRUE} or \code{FALSE}: whether a move into the same state is a
+transition.}
+
+\item{min_stay}{Positive number, or \code{NULL}: the length that stays of no
+length get. Half of the unit in which times are recorded is usual.}
 }
 \value{
 A list of class \code{lexishaz_multistate}, with
 \itemize{
 \item \code{fits}: the \link[=lexishaz-fit]{fit} of each transition, to plot and test as
-any other. New data for one give \code{u} and \code{s}. Its \code{update()} can change
-all but the covariates;
+any other. New data for one give \code{u} and \code{s}. To add covariates, or to
+test a transition that shares effects, use the whole model;
 \item \code{transitions}: a data frame of \code{from}, \code{to}, \code{events}, the \code{time} at risk
 and the \code{surface};
 \item \code{states}: their names.
@@ -66,22 +79,48 @@ probabilities of the states.
 }
 \section{Data}{
 
+Histories can come in three layouts, which give the same fit.
 \itemize{
-\item Rows as for \code{\link[survival:survfit]{survival::survfit()}}: \code{Surv(start, stop, to) ~ x}, with \code{id}
-and \code{istate}. \code{to} is a factor whose first level is censoring.
-\item A \code{Lexis} object: \code{~ x}. A time scale among the covariates stands for its
+\item \emph{A row for each stay}, or part of one, as for \code{\link[survival:survfit]{survival::survfit()}}:
+\code{Surv(start, stop, to) ~ x}, with \code{id} and \code{istate}. \code{to} is a factor whose
+first level is censoring. Numbers mean what they mean to \code{Surv()}: 0 is
+censoring, and so is 1 in a status of 1/2.
+\item \emph{A row for each possible move} out of a stay. The response has a 0/1 status
+for whether that move was made, and the argument \code{to} names the column of
+its destination: \code{Surv(start, stop, status) ~ x}, with \code{id}, \code{istate} and
+\code{to}. Each row is in the risk set of its own transition alone, so somebody
+without a row for a move is not at risk of it. The columns of
+\code{mstate::msprep()} are known by their names, so \code{~ x} will do for those.
+Give plain covariates, not those of \code{expand.covs()}.
+\item \emph{A \code{Lexis} object}: \code{~ x}. A time scale among the covariates stands for its
 reading at time 0.
-\item Rows from \code{mstate::msprep()}: \code{~ x}, without expanded covariates.
 }
 
 Time counts from the start of each history, and does not restart. States may
-be revisited. Overlaps, moves at the same instant, and rows that start in
-another state than the last one ended in are errors that name the ids. Gaps
-draw a warning.
+be revisited. Overlaps, and rows that start in another state than the last
+one ended in, are errors that name the ids. Gaps draw a warning.
+
+Two moves at the same time leave a stay of no length, in which no hazard can
+act. That is an error too, unless \code{min_stay} gives such stays a length. The
+earlier move is then put back by that much, and the later one keeps its time.
 
 Whoever enters late, in a state that others move into, has been there for an
 unknown time. Give it in \code{entered}. Otherwise that stay is left out with a
 warning, except from transitions whose surface is \code{~ f(t)} or \code{~ 1}.
+}
+
+\section{States that are noted at steps}{
+
+If the state is noted once a day or a month, nobody is seen to move twice in
+one step. Such data are known by their times: all stays last whole steps, and
+at least 2\% of those that begin with a move last just one. A move then takes
+effect at the end of its step, also in predictions, which so reproduce the
+observed one-step probabilities. \code{print()} says when this is so. With more
+than 400 steps of follow-up, or any \code{rounding} but \code{"up"}, time is taken as
+continuous.
+
+States that are seen only at irregular visits (panel data) are not supported,
+because the times of the moves are unknown. The package msm fits those.
 }
 
 \section{Transitions}{
@@ -99,8 +138,39 @@ With \code{u = age}, a hazard depends on the age and the duration, and no longer
 on how soon the state was entered. If that matters too, as it does for a
 relapse, leave \code{u} out and make age a covariate.
 
+A \code{strata(trans)} as mstate's models have it changes nothing, since each
+transition has its own surface anyway.
+
 Errors that are robust allow for the correlation between transitions, by
 \code{cluster} or else by \code{id}. Frailties and life tables are not supported.
+}
+
+\section{Effects that transitions share}{
+
+A rare transition has too few events for effects of its own. \code{common(x)} in a
+formula gives \code{x} one coefficient in all transitions that have that term. So
+\code{transitions = list("-> dead" = ~ . + common(age))} gives age the same hazard
+ratio for death from every state. It takes the place of a plain \code{age} there.
+\code{common(age + sex)} shares several terms, and \code{common(age, "relapse")} names
+a second group of transitions with a coefficient of its own.
+
+Each transition keeps its own surface and smoothing. All are estimated
+together, and predictions allow for their correlation. Factors, interactions
+and terms like \code{splines::ns(age, 3)} can be shared, but not \code{ps()} or \code{tv()}.
+\link[=anova.lexishaz_multistate]{anova()} tests shared against separate effects.
+}
+
+\section{Events that recur}{
+
+With \code{repeats = TRUE}, a move into the same state is a transition, and the
+duration starts again. The hazard of a readmission is then a surface over the
+time of the last one and the time since. \code{entries} in
+\link[=predict.lexishaz_multistate]{predict()} is the mean number of events; make
+death a state, so that it ends them. Without \code{istate}, the first event leads
+from \code{"(s0)"} to a state of its own, and so has a hazard of its own.
+
+If some people are more prone to the event than others, beyond what their
+covariates and their last event tell, set \code{robust = TRUE}.
 }
 
 \examples{
@@ -110,8 +180,19 @@ fit <- multistate(
 )
 fit
 plot(fit$fits[["relapse -> dead"]])
+
+# One effect of age on death, before and after a relapse
+shared <- update(fit, transitions = list("-> dead" = ~ . + common(age)))
+coef(shared)
+
+# Infections that recur
+infections <- multistate(
+  Surv(tstart, tstop, status) ~ common(treat), survival::cgd,
+  id = id, repeats = TRUE
+)
+predict(infections, times = 300, by = treat)[c("treat", "state", "entries")]
 }
 \seealso{
 \code{\link[=predict.lexishaz_multistate]{predict.lexishaz_multistate()}}, \code{\link[=plot.lexishaz_multistate]{plot.lexishaz_multistate()}},
-\code{\link[=anova.lexishaz_multistate]{anova.lexishaz_multistate()}} and \code{vignette("multistate")}.
+\code{\link[=summary.lexishaz_multistate]{summary.lexishaz_multistate()}}, \code{\link[=anova.lexishaz_multistate]{anova.lexishaz_multistate()}} and \code{vignette("multistate")}.
 }

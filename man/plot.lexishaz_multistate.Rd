@@ -47,9 +47,9 @@ autoplot.lexishaz_multistate(
 \item{which_plot}{String: what to draw.
 \itemize{
 \item \code{"stacked"}: the probabilities on top of each other.
-\item \code{"probability"}, \code{"time_in_state"}, \code{"ever"}: a curve per state, with its
-limits. With a \code{reference}, which makes the first the default, that is a
-difference.
+\item \code{"probability"}, \code{"time_in_state"}, \code{"ever"}, \code{"entries"}: a curve per
+state, with its limits. With a \code{reference}, which makes the first the
+default, that is a difference.
 \item \code{"diagram"}: the states as boxes with their time at risk, and the
 transitions as arrows with their counts.
 }}

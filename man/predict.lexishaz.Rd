@@ -138,6 +138,8 @@ order of \code{coef()}.}
 \itemize{
 \item \code{hazard}, \code{cumhazard}, \code{survival} and on request \code{rmst}, each with
 \verb{se_<name>}, \verb{<name>_lower} and \verb{<name>_upper};
+\item for events that recur, \code{mean_count}, and with a \code{reference} its
+\verb{_difference} and \verb{_ratio};
 \item with covariates, \code{basehazard} and \code{se_basehazard};
 \item for competing risks, \code{survival}, and for each cause \verb{hazard_<cause>},
 \verb{cumhazard_<cause>} and \verb{cif_<cause>}, with their errors and limits;
@@ -215,6 +217,24 @@ the rows of one \code{id} are consecutive pieces of a life, and survival is from
 the start of the first to the end of each. Starts are in the fit's column of
 entry, or in \code{entry}, \code{start} or \code{tstart}; without any, each piece starts at
 the end of the one before. With \code{times}, the last piece goes on for ever.
+}
+
+\section{Events that recur}{
+
+If people go on after an event, in rows of \code{Surv(start, stop, status)} with an
+\code{id}, a \code{cluster} or a frailty for each person, the result also has
+\code{mean_count}. That is the expected number of events between \code{from} and \code{s},
+for those who stay under observation; over a frailty, it is their mean. If
+death ends the events, use \code{\link[=multistate]{multistate()}} with \code{repeats = TRUE}.
+
+With robust errors, such a fit gives only the rate of events. People may
+differ widely in it, so that far more of them have no event than
+\code{exp(-cumhazard)} suggests. \code{survival} is therefore \code{NA}, and so are its
+contrasts. A frailty models those differences, and its \code{survival} is the
+share without an event.
+
+A model whose strata or covariates count the earlier events gives the hazard
+of the next one. It has survival, and no \code{mean_count}.
 }
 
 \section{Limits}{

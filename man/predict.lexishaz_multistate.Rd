@@ -83,8 +83,11 @@ columns of \code{newdata}, where one named \code{state} becomes \code{initial_st
 \item \code{probability}: of being in the state at \code{s};
 \item \code{time_in_state}: the expected time there between \code{from} and \code{s};
 \item \code{ever}: the probability of having been there in that time;
+\item \code{entries}: the expected number of moves into it in that time. Starting
+there is no entry. For an event that recurs, this is the mean number of
+events;
 \item with a \code{reference}, each of these with \verb{_difference}, and
-\code{probability_ratio};
+\code{probability_ratio} and \code{entries_ratio};
 \item for all those, \verb{se_<name>}, \verb{<name>_lower} and \verb{<name>_upper};
 \item \code{extrapolated}: whether the time, the clock or the first stay goes beyond
 the data, as it does from a start that nobody had. An average has the
@@ -93,9 +96,11 @@ the data, as it does from a start that nobody had. An average has the
 }
 \description{
 Gives the probability of being in each state, the expected time spent there,
-and the probability of having been there, with errors and limits. They are
-computed from the hazards without simulation, to about 1e-6; in an average
-over more than 20 people, to about 1e-5.
+the probability of having been there, and the expected number of entries into
+it, with errors and limits. They are computed from the hazards without
+simulation, to about 1e-6; in an average over more than 20 people, to about
+1e-5. If states were \link[=multistate]{noted at steps}, the steps count from
+\code{from}, and times between two of them are interpolated.
 }
 \details{
 Covariates stay as given, so one that changes during follow-up should be a
@@ -104,7 +109,7 @@ clock leaves the data, the hazard stays as the surface ends. So does a
 \code{\link[=ps]{ps()}} curve, for a value that some people have but none in that state.
 
 Errors come from the delta method. Limits are found on the logit scale, on
-the log scale for ratios, and are symmetric for differences. In an average
+the log scale for ratios and entries, and are symmetric for differences. In an average
 over more than 1,000 different people the errors, though not the estimates,
 come from 1,000 groups of similar people, and are within 2\% of the exact
 ones.

@@ -7,7 +7,7 @@
 without_records(fit)
 }
 \arguments{
-\item{fit}{A \link[=lexishaz-fit]{fit}.}
+\item{fit}{A \link[=lexishaz-fit]{fit}, or one from \code{\link[=multistate]{multistate()}}.}
 }
 \value{
 The fit, of the same class.

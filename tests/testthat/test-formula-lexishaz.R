@@ -291,10 +291,7 @@ test_that("terms mean in new data what they meant in the fit", {
   row <- transform(colon[1, ], rx = as.character(rx), sex = factor(sex))
   expect_equal(predict(fit, row)$hazard, fitted(fit)[1])
   centred <- fit_colon(Surv(timesr, status) ~ rank(age) + scale(node4))
-  expect_refusal(
-    predict(centred, row),
-    "`rank\\(age\\)` depends on the whole"
-  )
+  expect_refusal(predict(centred, row), "`rank\\(age\\)` depends on the whole")
   expect_refusal(predict(fit, row, t = 900, times = 1:2), "fixed `u`")
   skip_if_not_installed("haven")
   labelled <- colon

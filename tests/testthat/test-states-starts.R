@@ -132,7 +132,7 @@ test_that("errors of large averages are within 2%, for rare exposures too", {
       ...
     )
     x <- unlist(found[grep("^se_", names(found))])
-    x[x > 1e-9]
+    x[which(x > 1e-9)]
   }
   all <- function() {
     c(

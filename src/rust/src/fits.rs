@@ -1,12 +1,13 @@
-//! The tasks that fit models. Several models are the causes of one sample, or unrelated.
+//! The tasks that fit models. Several models are the causes of one sample, or its transitions.
 
 use crate::fields::Fields;
 use crate::inputs::Problem;
 use crate::outputs::{self, answer, Room};
 use crate::workers::Workers;
 use extendr_api::prelude::*;
+use lexishaz_core::fit::{fit_together, Fit};
 use lexishaz_core::score_test::{self, Null};
-use lexishaz_core::{robust, Monitor, Result};
+use lexishaz_core::{likelihood::Likelihood, model::Model, robust, Error, Monitor, Result};
 use rayon::prelude::*;
 
 /// Fits a list of models side by side. Each gets an answer of its own.
@@ -18,7 +19,11 @@ pub fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
             let (fit, built) = problem.fit(monitor)?;
             Ok((fit, is_robust.then_some(built)))
         };
-        let mut done: Vec<Result<_>> = problems.par_iter().with_max_len(1).map(fit_one).collect();
+        let mut done: Vec<Result<_>> = if problems.iter().any(|x| !x.structure.common.is_empty()) {
+            fit_sharing(&problems, monitor)
+        } else {
+            problems.par_iter().with_max_len(1).map(fit_one).collect()
+        };
         if is_robust && done.iter().all(|done| done.is_ok()) {
             let sides =
                 done.iter_mut().flatten().zip(&problems).filter_map(|((fit, built), problem)| {
@@ -39,6 +44,27 @@ pub fn fit_all(input: &Fields, workers: &Workers) -> Result<Robj> {
         .zip(rooms)
         .map(|((fit, problem), room)| answer(fit.map(|fit| outputs::fit(fit, problem, room))));
     Ok(List::from_values(answers).into())
+}
+
+/// The fit of a model, and what it was built from.
+type Done = Result<(Fit, Option<(Likelihood, Model)>)>;
+
+/// Fits models that share effects. If one fails, the others say that they were interrupted.
+fn fit_sharing(problems: &[Problem], monitor: &Monitor) -> Vec<Done> {
+    let work = || {
+        let built: Vec<_> = problems.par_iter().map(|x| x.build(monitor)).collect();
+        let built = built.into_iter().enumerate().map(|(k, x)| x.map_err(|error| (k, error)));
+        let built = built.collect::<std::result::Result<Vec<_>, _>>()?;
+        let members = problems.iter().zip(&built).map(|(problem, (likelihood, model))| {
+            ((likelihood, model, &problem.control, monitor), &problem.smoothing)
+        });
+        let fits = fit_together(&Vec::from_iter(members))?;
+        Ok(fits.into_iter().zip(built).map(|(fit, built)| Ok((fit, Some(built)))).collect())
+    };
+    work().unwrap_or_else(|(failed, error): (usize, Error)| {
+        let of = |k: usize| if k == failed { error.clone() } else { Error::Interrupted };
+        (0..problems.len()).map(|k| Err(of(k))).collect()
+    })
 }
 
 /// The models are those of the null hypothesis.

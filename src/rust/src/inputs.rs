@@ -6,14 +6,16 @@ use lexishaz_core::bins::{Axis, Grid, Records, Units};
 use lexishaz_core::fit::{self, Control, Criterion, Fit, Smoothing};
 use lexishaz_core::lateral::Bases;
 use lexishaz_core::likelihood::{Covariates, Data, Likelihood};
-use lexishaz_core::model::{Model, Role, Smooth, Smoothness, Strata, Structure, Surface, Tested};
+use lexishaz_core::model::{
+    Common, Model, Role, Smooth, Smoothness, Strata, Structure, Surface, Tested,
+};
 use lexishaz_core::population::Population;
 use lexishaz_core::predict::{Cause, Covariance, Hazard};
 use lexishaz_core::robust::Sample;
 use lexishaz_core::spacing::Request;
 use lexishaz_core::terms::Term;
 use lexishaz_core::warp::{Bend, Warp};
-use lexishaz_core::{Error, Monitor, Result};
+use lexishaz_core::{Monitor, Result};
 
 pub fn records<'a>(fields: &Fields<'a>) -> Result<Records<'a>> {
     let units = |[origin, unit, from, to]: [f64; 4]| Units { origin, unit, range: [from, to] };
@@ -129,6 +131,7 @@ pub fn cause<'a>(fields: &Fields<'a>, rows: usize) -> Result<Cause<'a>> {
             variances: blocks.optional("variances")?.unwrap_or(&[]),
             slopes: blocks.optional("slopes")?.unwrap_or(&[]),
             between: blocks.vectors("between")?,
+            loadings: blocks.optional("loadings")?.unwrap_or(&[]),
         })
     });
     let coefficients = [
@@ -291,6 +294,10 @@ fn structure(fields: &Fields) -> Result<Structure> {
         ("equal", Strata::Equal),
     ];
     let orders = fields.numbers("pord")?;
+    // For each proportional column, the number of its shared effect, or 0.
+    let common = fields.optional("shared_effects")?.unwrap_or(&[]).iter().enumerate();
+    let as_common =
+        |(column, number): (usize, &f64)| Common { column, effect: *number as usize - 1 };
     Ok(Structure {
         surface: fields.choice("surface", &surfaces)?,
         listed: threes(fields, "roles")?.into_iter().map(|codes| codes.map(role)).collect(),
@@ -307,6 +314,7 @@ fn structure(fields: &Fields) -> Result<Structure> {
         ridge: fields.number("ridge")?,
         smooths: fields.each("smooths", smooth)?,
         tested: fields.has("tested").then(tested).transpose()?.unwrap_or_default(),
+        common: common.filter(|pair| *pair.1 > 0.0).map(as_common).collect(),
     })
 }
 

@@ -188,6 +188,7 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
     let (surface, border, curves) = (0..size, size..all - random, 0..fit.curves);
     let doubts: Vec<f64> = fit.doubts().flat_map(|x| x.into_iter().take(border.end)).collect();
     let doubts = matrix(&doubts, border.end);
+    let loadings = matrix(&Vec::from_iter(fit.loadings().flatten()), all);
     let frailty = fit.frailty.map_or(().into(), |frailty| {
         Robj::from(list!(
             effects = numbers(&fit.coefficients.values[border.end..]),
@@ -228,6 +229,7 @@ pub fn fit(fit: Fit, problem: &Problem, mut room: Room) -> Robj {
             curves = room.covariance(&fit.parts, curves.clone(), curves)
         ),
         doubts = doubts,
+        loadings = loadings,
         parts = numbers(&fit.parts.values),
         frailty = frailty,
         naive = naive,

@@ -9,7 +9,7 @@ use lexishaz_core::predict::{self, Averages, Column, Kind, People, Points, Reque
 use lexishaz_core::Result;
 use rayon::prelude::*;
 
-const KINDS: [(&str, Kind); 13] = [
+const KINDS: [(&str, Kind); 15] = [
     ("log_hazard", Kind::LogHazard),
     ("cumulative", Kind::Cumulative),
     ("total", Kind::Total),
@@ -23,6 +23,8 @@ const KINDS: [(&str, Kind); 13] = [
     ("mean_difference", Kind::MeanDifference),
     ("log_risk_ratio", Kind::LogRiskRatio),
     ("log_incidence_ratio", Kind::LogIncidenceRatio),
+    ("total_difference", Kind::TotalDifference),
+    ("log_total_ratio", Kind::LogTotalRatio),
 ];
 
 #[derive(Clone, Copy)]
@@ -71,6 +73,7 @@ fn people<'a>(fields: &Fields<'a>) -> Result<People<'a>> {
         },
         rows: rows(fields)?,
         until: fields.has("until").then(|| fields.number("until")).transpose()?,
+        recurs: fields.flag("recurs"),
     })
 }
 
@@ -127,6 +130,7 @@ pub fn states(input: &Fields, workers: &Workers) -> Result<Robj> {
         moves: ends.map(|(from, to)| [from, to].map(|x| (x - 1.0) as usize)).collect(),
         cohorts: input.each("cohorts", cohort)?,
         times: input.numbers("times")?,
+        step: input.has("step").then(|| input.number("step")).transpose()?,
         band: input.has("band").then(|| input.number("band")).transpose()?,
     };
     let found = workers.run(|monitor| states::predict(&request, monitor))?;

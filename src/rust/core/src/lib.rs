@@ -47,6 +47,8 @@
 //! | warp, bend | The map of an axis in which knots are equally spaced, and one of its terms |
 //! | pilot | The model of one axis alone, on which its warp is chosen |
 //! | tested | Columns whose effects are held at zero, for a score test |
+//! | common, brake | A linear effect that several models share; the ridge that keeps it still in one model's steps |
+//! | loading | How `θ` moves with one standard error of the shared effects |
 //! | motion | How `θ` moves as one `ln ρ` grows |
 //! | doubt | That motion over one standard deviation of `ln ρ`, which limits allow for |
 

@@ -1,5 +1,6 @@
 //! The penalised fit: one Newton loop, inside one choice of smoothing.
 
+mod common;
 mod criterion;
 mod descent;
 mod frailty;
@@ -12,6 +13,7 @@ mod search;
 #[cfg(test)]
 mod tests;
 
+pub use common::{fit_together, Member};
 pub use criterion::Criterion;
 pub use frailty::Frailty;
 pub use grid::Profile;
@@ -37,6 +39,16 @@ pub enum Smoothing {
     Grid(Criterion, Vec<Vec<f64>>),
     /// From these starting values; NaN leaves a start to the engine.
     Search(Criterion, Vec<f64>),
+}
+
+impl Smoothing {
+    fn check(&self, model: &Model) -> Result<()> {
+        let count = match self {
+            Self::Fixed(lrho) | Self::Search(_, lrho) => lrho.len(),
+            Self::Grid(_, axes) => axes.iter().filter(|axis| !axis.is_empty()).count(),
+        };
+        require(count == model.smoothing_parameters(), "wrong number of smoothing parameters")
+    }
 }
 
 pub struct Control {
@@ -83,6 +95,9 @@ pub struct Fit {
     pub(crate) rho: Vec<f64>,
     /// The covariance of `θ` is `H⁻¹` plus the outer product of each of these.
     pub(crate) doubts: Vec<Vec<f64>>,
+    /// `H⁻¹` in turn is that with the shared effects held, plus the outer product of each of these.
+    /// Summed over them, the product of two models' loadings is their covariance.
+    pub(crate) loadings: Vec<Vec<f64>>,
     pub newton_converged: bool,
     pub search_converged: bool,
     pub iterations: usize,
@@ -142,11 +157,8 @@ pub fn fit(
 
 /// The same from the [`start`] that the sketch gave, if any.
 pub fn fit_from(warm: Option<Vec<f64>>, problem: Problem, smoothing: &Smoothing) -> Result<Fit> {
-    let count = match smoothing {
-        Smoothing::Fixed(lrho) | Smoothing::Search(_, lrho) => lrho.len(),
-        Smoothing::Grid(_, axes) => axes.iter().filter(|axis| !axis.is_empty()).count(),
-    };
-    require(count == problem.1.smoothing_parameters(), "wrong number of smoothing parameters")?;
+    smoothing.check(problem.1)?;
+    require(problem.1.common.is_empty(), "shared effects in a single model")?;
     if let Smoothing::Search(Criterion::Bayes, start) = smoothing {
         if let Some(found) = many_groups::search(problem, start)? {
             let mut fit =
@@ -169,6 +181,11 @@ impl Fit {
     /// The doubts, in the coefficients.
     pub fn doubts(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
         self.doubts.iter().map(|doubt| self.coefficients.back_transform.values(doubt))
+    }
+
+    /// The loadings, in the coefficients.
+    pub fn loadings(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
+        self.loadings.iter().map(|loading| self.coefficients.back_transform.values(loading))
     }
 }
 
@@ -306,13 +323,19 @@ impl Solver<'_> {
         } else {
             self.inverse.invert(&self.factor, self.monitor)?;
         }
-        let shares = self.inverse.entries.product_diagonal(&self.information);
+        let mut shares = self.inverse.entries.product_diagonal(&self.information);
+        for loading in &self.loadings {
+            let products = loading.iter().zip(self.information_times(loading));
+            shares.iter_mut().zip(products).for_each(|(share, (a, b))| *share += a * b);
+        }
         let border = shares.len() - self.likelihood.dimensions.border()..shares.len();
         if !has_curves {
             return Ok((shares, vec![1.0; border.len()]));
         }
         let squares = self.inverse.sandwich.product_diagonal(&self.information);
-        let df = border.map(|i| 2.0 * shares[i] - squares[i]).collect();
+        let df =
+            |i| if self.model.common.contains(&i) { 1.0 } else { 2.0 * shares[i] - squares[i] };
+        let df = border.map(df).collect();
         Ok((shares, df))
     }
 }
@@ -338,6 +361,7 @@ fn finish(solver: &mut Solver, choice: Choice, smoothing: &Smoothing) -> Result<
         },
     );
     let mut covariance = covariance?;
+    solver.loadings.iter().for_each(|loading| add_square(&mut covariance, 1.0, loading));
     let undetermined = undetermined(likelihood, theta, &covariance);
     let doubts = solver.doubts(smoothing, &rho);
     doubts.iter().for_each(|doubt| add_square(&mut covariance, 1.0, doubt));
@@ -380,6 +404,7 @@ fn finish(solver: &mut Solver, choice: Choice, smoothing: &Smoothing) -> Result<
         frailty: model.structure.frailty.then(|| solver.frailty(rho[rho.len() - 1])),
         rho,
         doubts,
+        loadings: solver.loadings.clone(),
         newton_converged,
         border_df,
         deviance,

@@ -38,6 +38,8 @@ pub(crate) struct Solver<'a> {
     pub held: usize,
     /// Whether a sketch may stand in for the whole sample.
     pub trusts_sketch: bool,
+    /// What shared effects add to the covariance of `θ`: the outer product of each of these.
+    pub loadings: Vec<Vec<f64>>,
 }
 
 /// A step that promises less than this is taken untested: the test would measure rounding error.
@@ -101,6 +103,7 @@ impl<'a> Solver<'a> {
             correction: None,
             held: 0,
             trusts_sketch: true,
+            loadings: Vec::new(),
         }
     }
 
@@ -189,6 +192,7 @@ impl<'a> Solver<'a> {
         for (rho, form) in forms {
             form.assembly.add_to(matrix, &[rho]);
         }
+        self.model.brake.iter().for_each(|brake| brake.assembly.add_to(matrix, &[1.0]));
         Ok(())
     }
 
@@ -208,11 +212,27 @@ impl<'a> Solver<'a> {
         self.model.expansion.apply_transposed(&self.position.moments.score)
     }
 
+    /// The same with the penalty.
+    pub fn gradient(&self, rho: &[f64]) -> Vec<f64> {
+        let mut gradient = self.score();
+        for (rho, form) in self.model.quadratics(rho) {
+            axpy(&mut gradient, -rho, &form.times(&self.position.theta));
+        }
+        gradient
+    }
+
+    /// The unpenalised information times a direction in `θ`.
+    pub fn information_times(&self, direction: &[f64]) -> Vec<f64> {
+        let (expansion, dims) = (&self.model.expansion, &self.likelihood.dimensions);
+        let moved = dims.times(&self.position.moments.information, &expansion.apply(direction));
+        expansion.apply_transposed(&moved)
+    }
+
     pub fn penalty(&self, rho: &[f64], theta: &[f64]) -> f64 {
         self.model.quadratics(rho).map(|(rho, form)| rho * form.value(theta)).sum()
     }
 
-    fn objective(&self, rho: &[f64], position: &Position) -> f64 {
+    pub fn objective(&self, rho: &[f64], position: &Position) -> f64 {
         position.moments.value - self.penalty(rho, &position.theta) / 2.0
     }
 
@@ -236,13 +256,12 @@ impl<'a> Solver<'a> {
         if self.factor.factor(self.monitor)?.is_some() {
             return Ok(false);
         }
-        let mut gradient = self.score();
-        for (rho, form) in self.model.quadratics(rho) {
-            axpy(&mut gradient, -rho, &form.times(&self.position.theta));
-        }
+        let mut gradient = self.gradient(rho);
+        self.model.common.iter().for_each(|&j| gradient[j] = 0.0);
         // Solving for the increment, not for θ, keeps a large ρ from swamping the data.
         self.step.clone_from(&gradient);
         self.factor.solve(&mut self.step);
+        self.model.common.iter().for_each(|&j| self.step[j] = 0.0);
         self.decrement = dot(&gradient, &self.step);
         Ok(self.decrement.is_finite())
     }

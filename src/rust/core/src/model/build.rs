@@ -3,8 +3,8 @@
 use super::part::{Factor, Part, STRATA};
 use super::surface::{self, Placement};
 use super::{
-    Assembly, BackTransform, Model, Penalty, Quadratic, Smooth, Smoothness, Strata, Structure,
-    Tested,
+    Assembly, BackTransform, Common, Model, Penalty, Quadratic, Smooth, Smoothness, Strata,
+    Structure, Tested,
 };
 use crate::band::Shape;
 use crate::error::require;
@@ -137,6 +137,16 @@ impl<'a> Layout<'a> {
     fn pin(&self, tested: &Tested, events: f64) -> Option<Quadratic> {
         let places = tested.places(self.dims).into_iter().flatten();
         let roots = places.map(|j| [(self.first_border() + j, (events / TETHER).sqrt())]);
+        let root = Sparse::from_rows(self.shape.order(), roots);
+        (root.rows() > 0).then(|| Quadratic::new(root, self.shape))
+    }
+
+    fn brake(&self, common: &[Common], likelihood: &Likelihood) -> Option<Quadratic> {
+        let roots = common.iter().map(|&Common { column, .. }| {
+            let variance = likelihood.columns()[self.dims.varying + column].variance;
+            let variance = if variance > 0.0 { variance } else { 1.0 };
+            [(self.first_border() + column, (likelihood.events * variance / TETHER).sqrt())]
+        });
         let root = Sparse::from_rows(self.shape.order(), roots);
         (root.rows() > 0).then(|| Quadratic::new(root, self.shape))
     }
@@ -303,9 +313,13 @@ impl Penalties {
     }
 }
 
-/// A spline of a smooth effect may have no data under it: the penalty bridges the gap.
-fn refuse_constants(proportional: &[Column], smooths: &[Smooth]) -> Result<()> {
-    let is_linear = |j: &usize| !smooths.iter().any(|smooth| smooth.columns.contains(j));
+/// A spline of a smooth effect may have no data under it: the penalty bridges the gap. A shared
+/// effect may be known from the other models.
+fn refuse_constants(proportional: &[Column], structure: &Structure) -> Result<()> {
+    let is_linear = |j: &usize| {
+        !structure.smooths.iter().any(|smooth| smooth.columns.contains(j))
+            && !structure.common.iter().any(|common| common.column == *j)
+    };
     let is_constant = |&j: &usize| proportional[j].reach <= CONSTANT * proportional[j].centre.abs();
     (0..proportional.len())
         .filter(is_linear)
@@ -331,10 +345,9 @@ impl Model {
                     .all(|(x, waves)| waves.first().is_some_and(|w| w.len() == x.bases.surface())),
             "unequal terms",
         )?;
-        refuse_constants(
-            &proportional[..dims.proportional - tested.proportional],
-            &structure.smooths,
-        )?;
+        refuse_constants(&proportional[..dims.proportional - tested.proportional], structure)?;
+        let common = &structure.common;
+        require(common.iter().all(|x| x.column < dims.proportional), "bad shared effects")?;
         let varying = &varying[..dims.varying - tested.varying];
 
         let (expansion, splines) =
@@ -371,6 +384,8 @@ impl Model {
             penalties: penalties.list,
             fixed: [layout.tether(likelihood)].into_iter().chain(ridge).collect(),
             pin: layout.pin(tested, likelihood.events),
+            common: common.iter().map(|x| layout.first_border() + x.column).collect(),
+            brake: layout.brake(common, likelihood),
             unaliasing: layout.unaliasing(structure, likelihood),
             level: layout.placements[level].range.clone(),
             parts: layout.placements.iter().map(|at| at.range.clone()).collect(),

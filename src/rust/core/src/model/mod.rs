@@ -80,6 +80,15 @@ pub struct Structure {
     pub ridge: f64,
     pub smooths: Vec<Smooth>,
     pub tested: Tested,
+    pub common: Vec<Common>,
+}
+
+/// A linear effect that this model shares with others.
+#[derive(Clone, Copy)]
+pub struct Common {
+    /// Its place among the proportional columns, and among the shared effects of all models.
+    pub column: usize,
+    pub effect: usize,
 }
 
 pub struct Model {
@@ -94,6 +103,10 @@ pub struct Model {
     pub(crate) fixed: Vec<Quadratic>,
     /// What holds the tested effects at zero.
     pub(crate) pin: Option<Quadratic>,
+    /// The parameter of each shared effect, and a ridge so heavy that a Newton step leaves
+    /// them where they are. It enters the information alone, so it is no penalty.
+    pub(crate) common: Vec<usize>,
+    pub(crate) brake: Option<Quadratic>,
     /// What tells terms apart from the parts that hold some of them too.
     pub(crate) unaliasing: Option<Quadratic>,
     /// Maps `ρ` to the non-zero eigenvalues of the penalty, up to constant factors.

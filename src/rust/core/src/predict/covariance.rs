@@ -13,6 +13,8 @@ pub struct Covariance<'a> {
     pub slopes: &'a [f64],
     /// The covariance with the coefficients of each earlier cause, if there is any.
     pub between: Vec<&'a [f64]>,
+    /// Or, if they share effects, a matrix that gives it when multiplied by another cause's.
+    pub loadings: &'a [f64],
 }
 
 impl Covariance<'_> {

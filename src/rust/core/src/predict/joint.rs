@@ -16,6 +16,13 @@ struct Block<'a> {
     border: usize,
 }
 
+impl Block<'_> {
+    fn loadings(&self) -> MatRef<'_, f64> {
+        let (loadings, size) = (self.covariance.loadings, self.surface + self.border);
+        MatRef::from_column_major_slice(loadings, size, loadings.len() / size)
+    }
+}
+
 /// The coefficients of all causes, one after another.
 pub(super) struct Joint<'a>(Vec<Block<'a>>);
 
@@ -49,8 +56,8 @@ impl<'a> Joint<'a> {
         mut visit: impl FnMut(&(usize, f64), f64),
     ) {
         let last = &entries[entries.len() - 1];
-        let Block { covariance, start, surface, border } =
-            self.0[self.0.partition_point(|block| block.start <= last.0) - 1];
+        let own = self.0.partition_point(|block| block.start <= last.0) - 1;
+        let Block { covariance, start, surface, border } = self.0[own];
         let j = last.0 - start;
         if let Some(group) = j.checked_sub(surface + border) {
             return visit(last, covariance.variances[group]);
@@ -62,6 +69,11 @@ impl<'a> Joint<'a> {
         for (earlier, between) in self.0.iter().zip(&covariance.between) {
             within(earlier.start, earlier.surface + earlier.border)
                 .for_each(|(entry, k)| visit(entry, between[k * (surface + border) + j]));
+        }
+        for earlier in self.0[..own].iter().filter(|_| !covariance.loadings.is_empty()) {
+            let (ours, theirs) = (self.0[own].loadings(), earlier.loadings());
+            let with = |k: usize| (0..ours.ncols()).map(|c| ours[(j, c)] * theirs[(k, c)]).sum();
+            within(earlier.start, theirs.nrows()).for_each(|(entry, k)| visit(entry, with(k)));
         }
         let (above, below) = match j.checked_sub(surface) {
             None => (&covariance.surface[j * surface..], &[][..]),
@@ -101,6 +113,14 @@ impl<'a> Joint<'a> {
                 let theirs = [earlier.start, earlier.surface + earlier.border];
                 add(between, [[start, surface + border], theirs], 2.0)?;
             }
+        }
+        // Each cause's gradients in the shared effects, against their sum over the earlier causes.
+        let mut earlier = Mat::zeros(self.0[0].loadings().ncols(), count);
+        for block in self.0.iter().filter(|block| !block.covariance.loadings.is_empty()) {
+            let own = gradients.subrows(block.start, block.surface + block.border);
+            let own = crate::dense::product(block.loadings().transpose(), own, false, monitor)?;
+            add_product(out.as_mut(), (own.transpose(), earlier.as_ref()), (2.0, false), monitor)?;
+            earlier += own;
         }
         Ok(out)
     }

@@ -46,7 +46,7 @@ fn frailties(causes: &[Cause]) -> Vec<(f64, Vec<f64>)> {
 
 impl<'a> Lives<'a> {
     pub fn new(people: &'a People<'a>, depth: Depth) -> Result<Self> {
-        let People { causes, points, rows, until } = people;
+        let People { causes, points, rows, until, .. } = people;
         let n = points.s.len();
         let columns = [points.u, points.v, points.stratum, points.from];
         require(
@@ -91,6 +91,10 @@ impl<'a> Lives<'a> {
         let path =
             |shifts| Path::new((&self.causes, shifts), &self.mesh, self.depth, self.size > 0);
         self.frailties.iter().map(|(weight, shifts)| (*weight, path(shifts))).collect()
+    }
+
+    fn no_sums(&self) -> Sums {
+        Sums::new(self.causes.len(), self.depth, self.size, self.people.recurs)
     }
 
     /// Whether one path holds each row, errors included.
@@ -151,7 +155,7 @@ impl<'a> Lives<'a> {
             });
         }
         let mut mean_at = |s: f64| {
-            let mut sums = Sums::new(self.causes.len(), self.depth, self.size);
+            let mut sums = self.no_sums();
             for (weight, path) in paths.iter_mut() {
                 path.load(i, points, None).then(|| path.go_to(s))?;
                 sums.add_path(path, *weight);
@@ -239,7 +243,7 @@ impl<'a> Lives<'a> {
             .enumerate()
             .collect();
         spots.sort_by(|a, b| a.1.s.total_cmp(&b.1.s));
-        let zeros = || vec![Sums::new(self.causes.len(), self.depth, self.size); spots.len()];
+        let zeros = || vec![self.no_sums(); spots.len()];
         // Many times make large sums, of which few should wait in memory.
         let parts = ((1 << 22) / (1 + self.size * spots.len())).clamp(2, 32);
         let tasks = ranges(count, ROWS_PER_TASK.max(count / parts)).into_par_iter().map(|rows| {

@@ -81,6 +81,9 @@ pub struct People<'a> {
     pub rows: Rows<'a>,
     /// Where paths end, if not with the basis.
     pub until: Option<f64>,
+    /// Whether the event recurs, so that it takes nobody out of a population. The mean hazard and
+    /// cumulative hazard are then those of all its people, and survival has no meaning.
+    pub recurs: bool,
 }
 
 /// What can be asked for. The second half compares with a reference.
@@ -103,6 +106,9 @@ pub enum Kind {
     /// Of the risks of an event of any cause.
     LogRiskRatio,
     LogIncidenceRatio,
+    /// Of the cumulative hazards of all causes.
+    TotalDifference,
+    LogTotalRatio,
 }
 
 /// How much a path must integrate.
@@ -136,6 +142,7 @@ impl Kind {
             Self::Cumulative | Self::Total | Self::SurvivalDifference | Self::LogRiskRatio => {
                 Depth::Cumulative
             }
+            Self::TotalDifference | Self::LogTotalRatio => Depth::Cumulative,
             Self::Other => Depth::Background,
             _ => Depth::Occupancy,
         }
@@ -149,6 +156,8 @@ impl Kind {
             | Self::Other
             | Self::SurvivalDifference
             | Self::LogRiskRatio
+            | Self::TotalDifference
+            | Self::LogTotalRatio
             | Self::MeanDifference => 1,
             _ => causes,
         }

@@ -96,6 +96,8 @@ impl Outcome {
             Kind::MeanDifference => difference(&|x| x.occupancy[last].clone()),
             Kind::LogRiskRatio => difference(&|x| x.risk().ln()),
             Kind::LogIncidenceRatio => difference(&|x| x.occupancy[k].ln()),
+            Kind::TotalDifference => difference(&|x| x.total()),
+            Kind::LogTotalRatio => difference(&|x| x.total().ln()),
         }
     }
 }
@@ -110,24 +112,38 @@ pub(super) struct Sums {
     /// Survival times the rate to which the hazard is a ratio, if it is one.
     expected: Option<Linear>,
     occupancy: Vec<Linear>,
+    /// The cumulative hazard, if the event recurs. All then count as survivors.
+    count: Option<Linear>,
 }
 
 impl Sums {
-    pub fn new(causes: usize, depth: Depth, size: usize) -> Self {
+    pub fn new(causes: usize, depth: Depth, size: usize, recurs: bool) -> Self {
         let zero = Linear::constant(0.0, size);
         Self {
             weight: 0.0,
             density: vec![zero.clone(); causes],
             occupancy: vec![zero.clone(); depth.occupancies(causes)],
             expected: None,
+            count: recurs.then(|| zero.clone()),
             survival: zero,
         }
     }
 
     #[inline(always)]
     pub fn add_path(&mut self, path: &mut Path, weight: f64) {
-        let alive = weight * (-path.value(Quantity::Total)).exp();
         self.weight += weight;
+        if let Some(count) = &mut self.count {
+            self.survival.value += weight;
+            count.value += weight * path.value(Quantity::Total);
+            path.add_gradient(&[(Quantity::Total, weight)], &mut count.gradient);
+            for (c, sum) in self.density.iter_mut().enumerate() {
+                let rate = weight * path.value(Quantity::LogHazard(c)).exp();
+                sum.value += rate;
+                path.add_gradient(&[(Quantity::LogHazard(c), rate)], &mut sum.gradient);
+            }
+            return;
+        }
+        let alive = weight * (-path.value(Quantity::Total)).exp();
         self.survival.value += alive;
         path.add_gradient(&[(Quantity::Total, -alive)], &mut self.survival.gradient);
         let at_risk = path.relative_to().map_or(alive, |rate| {
@@ -155,8 +171,9 @@ impl Sums {
         if let Some(theirs) = &other.expected {
             self.expected.get_or_insert_with(|| theirs.map(0.0, 0.0)).add(1.0, theirs);
         }
-        let ours = self.density.iter_mut().chain(&mut self.occupancy);
-        ours.zip(other.density.iter().chain(&other.occupancy)).for_each(|(a, b)| a.add(1.0, b));
+        let ours = self.density.iter_mut().chain(&mut self.occupancy).chain(&mut self.count);
+        let theirs = other.density.iter().chain(&other.occupancy).chain(&other.count);
+        ours.zip(theirs).for_each(|(a, b)| a.add(1.0, b));
     }
 
     /// The hazards are those of the mean survival.
@@ -164,8 +181,9 @@ impl Sums {
         let alive = self.survival.value.max(f64::MIN_POSITIVE);
         let log_alive = self.survival.map(alive.ln(), alive.recip());
         let mut cumulative = vec![log_alive.map(0.0, 0.0); self.density.len()];
-        cumulative[0] = log_alive.map((self.weight / alive).ln(), -1.0);
         let mean = |sum: &Linear| sum.map(sum.value / self.weight, self.weight.recip());
+        let of_survival = || log_alive.map((self.weight / alive).ln(), -1.0);
+        cumulative[0] = self.count.as_ref().map_or_else(of_survival, mean);
         let at_risk = self.expected.as_ref().map_or(log_alive, Linear::ln);
         Outcome {
             rate: self.expected.as_ref().map_or(1.0, |sum| sum.value / alive),

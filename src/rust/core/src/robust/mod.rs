@@ -4,6 +4,7 @@
 //! allows for the bias of smoothing, as `V` itself does, and is left out for the linear
 //! effects. Causes share their clusters, so they are correlated.
 
+mod common;
 mod meat;
 
 pub(crate) use meat::{meat, Scored};
@@ -40,10 +41,10 @@ impl<'a> Sample<'a> {
 }
 
 impl Fit {
-    /// `H⁻¹`
+    /// `H⁻¹`, with any shared effects held.
     fn inverse(&self) -> Mat<f64> {
         let mut inverse = (*self.coefficients.of_theta).clone();
-        self.doubts.iter().for_each(|doubt| add_square(&mut inverse, -1.0, doubt));
+        self.doubts.iter().chain(&self.loadings).for_each(|x| add_square(&mut inverse, -1.0, x));
         inverse
     }
 }
@@ -55,6 +56,7 @@ pub fn make_robust(samples: &[Sample], fits: &mut [&mut Fit], monitor: &Monitor)
     let naive: Vec<_> = fits.iter().map(|fit| fit.coefficients.clone()).collect();
     let inverses: Vec<_> = fits.iter().map(|fit| fit.inverse()).collect();
     let start = |k: usize| naive[..k].iter().map(|x| x.values.len()).sum();
+    let shared = common::Shared::new(samples, fits, &inverses, &meat);
     for (k, fit) in fits.iter_mut().enumerate() {
         let (model, v) = (samples[k].model, &inverses[k]);
         for j in 0..=k {
@@ -66,16 +68,21 @@ pub fn make_robust(samples: &[Sample], fits: &mut [&mut Fit], monitor: &Monitor)
             }
             let right = product(middle.as_ref(), inverses[j].as_ref(), false, monitor)?;
             let mut sandwich = product(v.as_ref(), right.as_ref(), j == k, monitor)?;
+            if j == k {
+                take_bias_from_linear(&mut sandwich, v, model, &fit.rho);
+            }
+            shared.add_to(&mut sandwich, k, j);
             if j < k {
                 fit.between.push(naive[k].covariance_with(&naive[j], &sandwich));
                 continue;
             }
-            take_bias_from_linear(&mut sandwich, v, model, &fit.rho);
             fit.doubts.iter().for_each(|doubt| add_square(&mut sandwich, 1.0, doubt));
             fit.coefficients.of_theta = Arc::new(sandwich);
             fit.parts.of_theta = Arc::clone(&fit.coefficients.of_theta);
         }
         fit.naive = Some(naive[k].clone());
+        // `between` now holds all that the loadings told.
+        fit.loadings.clear();
     }
     Ok(())
 }

@@ -4,6 +4,7 @@ use super::graph::Graph;
 use super::kernel::Kernel;
 use super::march::{Flows, March};
 use super::panels::{Panels, DEGREE};
+use super::series::Follow;
 use super::Cohort;
 use crate::predict::curve::Prepared;
 use crate::predict::mesh::Mesh;
@@ -44,6 +45,16 @@ pub(super) struct Grid {
 pub(super) struct Side<'a> {
     pub cohort: &'a Cohort<'a>,
     pub causes: Vec<Prepared<'a>>,
+}
+
+impl Side<'_> {
+    /// Puts person `i` on the path through a state that they entered so long after the start,
+    /// from a duration on. `first` is the first transition out of that state.
+    pub fn load(&self, path: &mut Path, (i, first): (usize, usize), [entered, from]: [f64; 2]) {
+        let cohort = self.cohort;
+        let [u, v] = cohort.clocks.map(|clock| clock.map_or(0.0, |clock| clock[i] + entered));
+        path.load_lines(i, |c| [u, v, cohort.strata[first + c].map_or(0.0, |x| x[i])], Some(from));
+    }
 }
 
 /// Room to follow one person after another.
@@ -88,11 +99,9 @@ impl<'a> Course<'a> {
     }
 
     /// The path through a state that was entered so long after the start, from a duration on.
-    fn path(&mut self, state: usize, [entered, from]: [f64; 2], kind: usize) -> &mut Path<'a> {
-        let (cohort, i, first) = (self.side.cohort, self.person, self.graph.exits[state].start);
+    fn path(&mut self, state: usize, times: [f64; 2], kind: usize) -> &mut Path<'a> {
         let path = &mut self.paths[state].as_mut().expect("a state with exits")[kind];
-        let [u, v] = cohort.clocks.map(|clock| clock.map_or(0.0, |clock| clock[i] + entered));
-        path.load_lines(i, |c| [u, v, cohort.strata[first + c].map_or(0.0, |x| x[i])], Some(from));
+        self.side.load(path, (self.person, self.graph.exits[state].start), times);
         path
     }
 
@@ -234,5 +243,19 @@ impl<'a> Course<'a> {
                 }
             },
         );
+    }
+}
+
+impl Follow for Course<'_> {
+    fn load(&mut self, i: usize) {
+        Course::load(self, i);
+    }
+
+    fn follow(&mut self, last: Option<usize>, gradients: Option<&mut Flows>) -> Flows {
+        let (flows, masses) = self.flows(last);
+        if let Some(out) = gradients {
+            self.gradients(last, &masses, out);
+        }
+        flows
     }
 }

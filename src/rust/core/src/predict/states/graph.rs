@@ -6,7 +6,7 @@ use std::ops::Range;
 
 pub(super) struct Graph {
     pub states: usize,
-    /// The two ends of each transition, in the order of the first.
+    /// The two ends of each transition, in the order of the first. They may be the same state.
     pub moves: Vec<[usize; 2]>,
     /// The transitions out of each state, and their coefficients.
     pub exits: Vec<Range<usize>>,
@@ -17,7 +17,7 @@ pub(super) struct Graph {
 
 impl Graph {
     pub fn new(states: usize, moves: &[[usize; 2]], causes: &[Cause]) -> Result<Self> {
-        let are_valid = moves.iter().all(|&[from, to]| from != to && from.max(to) < states);
+        let are_valid = moves.iter().all(|&[from, to]| from.max(to) < states);
         let are_sorted = moves.windows(2).all(|pair| pair[0][0] <= pair[1][0]);
         require(are_valid && are_sorted && moves.len() == causes.len(), "bad transitions")?;
         let first = |state: usize| moves.partition_point(|ends| ends[0] < state);

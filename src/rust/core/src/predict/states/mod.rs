@@ -18,6 +18,7 @@ mod march;
 mod panels;
 mod refine;
 mod series;
+mod steps;
 
 use super::curve::Prepared;
 use super::joint::Joint;
@@ -25,13 +26,14 @@ use super::{simultaneous, Cause, Column};
 use crate::error::require;
 use crate::vector::{dot, largest_magnitude};
 use crate::{Monitor, Result};
-use course::Side;
+use course::{Course, Side};
 use faer::MatRef;
 use graph::Graph;
 use rayon::prelude::*;
 use refine::Trial;
-use series::{Means, Series};
+use series::{Follow, Means, Measure, Series};
 use std::ops::Range;
+use steps::{Stepper, Steps};
 
 /// Of the roughness of a panel: where all moves are from the first stay; for a few people; and for
 /// a mean over `MANY`. Errors in probabilities are about a thirtieth of these.
@@ -91,13 +93,16 @@ pub struct Request<'a> {
     pub cohorts: Vec<Cohort<'a>>,
     /// Since the start: equally many for each population in turn.
     pub times: &'a [f64],
+    /// The time between two notings of the state, if moves take effect only then.
+    pub step: Option<f64>,
     /// The level of simultaneous bands, if they are wanted.
     pub band: Option<f64>,
 }
 
 pub struct Answer {
-    /// For each state: its probability, the time in it, and the chance of having been there. Then
-    /// the same for the differences, and each state's log-ratio of probabilities. Rows are by population, then by time.
+    /// For each state: its probability, the time in it, the chance of having been there, and the
+    /// number of entries. Then the same for the differences; and then for each state the
+    /// log-ratios of the probabilities and of the entries. Rows are by population, then by time.
     pub columns: Vec<Column>,
     /// Whether the grids met their tolerance.
     pub is_exact: bool,
@@ -105,6 +110,17 @@ pub struct Answer {
 
 /// A column for one population: values with their errors, and for a band their gradients.
 type Part = (Vec<(f64, f64)>, Vec<simultaneous::Point>);
+
+/// The first point of a series that has weight in a result, and the weights from there on.
+type Reading = (usize, Vec<f64>);
+
+/// The mean flows of each side, and how to read them at each time and up to it.
+struct Followed {
+    means: Vec<Means>,
+    values: Vec<Reading>,
+    integrals: Vec<Reading>,
+    is_exact: bool,
+}
 
 struct Task<'a> {
     request: &'a Request<'a>,
@@ -114,11 +130,12 @@ struct Task<'a> {
 }
 
 pub fn predict(request: &Request, monitor: &Monitor) -> Result<Answer> {
-    let Request { states, moves, cohorts, times, band } = request;
+    let Request { states, moves, cohorts, times, step, band } = request;
     let count = cohorts.first().map_or(0, |cohort| cohort.ends.len());
     require(count > 0 && cohorts.iter().all(|x| x.ends.len() == count), "unequal populations")?;
     let are_times = times.iter().all(|t| (0.0..f64::INFINITY).contains(t));
     require(are_times && times.len() % count == 0, "bad times")?;
+    require(step.is_none_or(|step| step > 0.0), "bad step")?;
     let task = Task {
         request,
         graph: Graph::new(*states, moves, &cohorts[0].causes)?,
@@ -159,44 +176,90 @@ impl Task<'_> {
         Trial { graph: &self.graph, people, tolerance: TOLERANCES[kind], longest }
     }
 
-    /// The columns of population `k`, and whether its grid met the tolerance.
-    fn answer(&self, k: usize, monitor: &Monitor) -> Result<(Vec<Part>, bool)> {
+    fn means<'a>(
+        &'a self,
+        (k, points): (usize, usize),
+        follower: &(dyn Fn(&'a Side<'a>) -> Box<dyn Follow + 'a> + Sync),
+        monitor: &Monitor,
+    ) -> Result<Vec<Means>> {
+        let sizes = [points, self.joint.as_ref().map_or(0, |_| self.graph.size())];
+        let of_side = |side: &'a Side<'a>| {
+            let people = side.cohort.population(k);
+            Means::new((&self.graph, side), || follower(side), people, sizes, monitor)
+        };
+        self.sides.iter().map(of_side).collect()
+    }
+
+    /// Follows population `k`.
+    fn follow(&self, k: usize, monitor: &Monitor) -> Result<Followed> {
         let each = self.request.times.len() / self.sides[0].cohort.ends.len();
         let (graph, times) = (&self.graph, &self.request.times[k * each..][..each]);
         let later = times.iter().copied().filter(|&t| t > 0.0);
-        let last = later.clone().reduce(f64::max).unwrap_or(1.0);
-        let (grid, is_exact) = self.trial(k).grid([later.fold(last, f64::min), last], monitor)?;
-        let size = self.joint.as_ref().map_or(0, |_| graph.size());
-        let means = self
-            .sides
-            .iter()
-            .map(|side| Means::new((graph, &grid, side), side.cohort.population(k), size, monitor));
-        let means = means.collect::<Result<Vec<_>>>()?;
-        let values = Vec::from_iter(times.iter().map(|&t| grid.times.value_at(t)));
-        let integrals = Vec::from_iter(times.iter().map(|&t| grid.times.integral_to(t)));
+        let (last, trial) = (later.clone().reduce(f64::max), self.trial(k));
+        let read = |at: &dyn Fn(f64) -> Reading| times.iter().map(|&t| at(t)).collect();
+        if let Some(step) = self.request.step {
+            let ends = [last.unwrap_or(step), trial.longest];
+            let steps = Steps::new(graph, &self.sides[0], step, ends);
+            let follower = |side| Box::new(Stepper::new(graph, &steps, side)) as Box<dyn Follow>;
+            return Ok(Followed {
+                means: self.means((k, steps.points()), &follower, monitor)?,
+                values: read(&|t| steps.value_at(t)),
+                integrals: read(&|t| steps.integral_to(t)),
+                is_exact: true,
+            });
+        }
+        let last = last.unwrap_or(1.0);
+        let (grid, is_exact) = trial.grid([later.fold(last, f64::min), last], monitor)?;
+        let follower = |side| Box::new(Course::new(graph, &grid, side)) as Box<dyn Follow>;
+        Ok(Followed {
+            means: self.means((k, grid.times.size()), &follower, monitor)?,
+            values: read(&|t| grid.times.value_at(t)),
+            integrals: read(&|t| grid.times.integral_to(t)),
+            is_exact,
+        })
+    }
+
+    /// The columns of population `k`, and whether its grid met the tolerance.
+    fn answer(&self, k: usize, monitor: &Monitor) -> Result<(Vec<Part>, bool)> {
+        let Followed { means, values, integrals, is_exact } = self.follow(k, monitor)?;
+        let graph = &self.graph;
         let parts = (0..means.len() * graph.states).into_par_iter().with_max_len(1).map(|c| {
             let (state, is_compared) = (c % graph.states, c >= graph.states);
-            let series = |is_last: bool| {
-                let ours = means[0].series(graph, state, is_last);
+            let series = |measure: Measure| {
+                let ours = means[0].series(graph, state, measure);
                 if is_compared {
-                    ours.minus(&means[1].series(graph, state, is_last))
+                    ours.minus(&means[1].series(graph, state, measure))
                 } else {
                     ours
                 }
             };
-            let mut parts = self.read(&series(false), &[&values, &integrals], monitor)?;
+            let mut parts =
+                self.read(&series(Measure::Probability), &[&values, &integrals], monitor)?;
             if graph.exits[state].is_empty() {
                 parts.push(parts[0].clone());
             } else {
-                parts.extend(self.read(&series(true), &[&values], monitor)?);
+                parts.extend(self.read(&series(Measure::Ever), &[&values], monitor)?);
+            }
+            let entries = series(Measure::Entries);
+            if graph.leads[state][state] {
+                parts.extend(self.read(&entries, &[&values], monitor)?);
+            } else {
+                // Entered once at most, it has the errors of the chance of having been there.
+                let mut part = parts[2].clone();
+                for (pair, (first, weights)) in part.0.iter_mut().zip(&values) {
+                    pair.0 = dot(weights, &entries.values[*first..]);
+                }
+                parts.push(part);
             }
             Ok(parts)
         });
         let mut parts = parts.collect::<Result<Vec<_>>>()?.concat();
         if let [ours, theirs] = &means[..] {
             for state in 0..graph.states {
-                let sides = [ours, theirs].map(|means| means.series(graph, state, false));
-                parts.push(self.log_ratio(&sides, &values, monitor)?);
+                for measure in [Measure::Probability, Measure::Entries] {
+                    let sides = [ours, theirs].map(|means| means.series(graph, state, measure));
+                    parts.push(self.log_ratio(&sides, &values, monitor)?);
+                }
             }
         }
         Ok((parts, is_exact))
@@ -206,7 +269,7 @@ impl Task<'_> {
     fn log_ratio(
         &self,
         sides: &[Series; 2],
-        readings: &[(usize, Vec<f64>)],
+        readings: &[Reading],
         monitor: &Monitor,
     ) -> Result<Part> {
         let mut part = Part::default();
@@ -238,13 +301,13 @@ impl Task<'_> {
     fn read(
         &self,
         series: &Series,
-        columns: &[&[(usize, Vec<f64>)]],
+        columns: &[&[Reading]],
         monitor: &Monitor,
     ) -> Result<Vec<Part>> {
         let (points, size) = (series.values.len(), series.gradients.len() / series.values.len());
         let gradients = MatRef::from_column_major_slice(&series.gradients, size, points);
         let covariance = self.joint.as_ref().map(|x| x.among(gradients, monitor)).transpose()?;
-        let column = |readings: &&[(usize, Vec<f64>)]| {
+        let column = |readings: &&[Reading]| {
             let mut part = Part::default();
             for reading in *readings {
                 let (first, weights) = reading;

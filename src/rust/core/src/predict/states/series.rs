@@ -1,6 +1,6 @@
 //! From the mean flows of some people to what is reported: curves over time, with their errors.
 
-use super::course::{Course, Grid, Side};
+use super::course::Side;
 use super::graph::Graph;
 use super::march::Flows;
 use crate::bins::ranges;
@@ -10,7 +10,7 @@ use crate::{Monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// A probability at each point of the grid, and by point its gradient.
+/// A probability or a count at each point of the grid, and by point its gradient.
 #[derive(Clone)]
 pub(super) struct Series {
     pub values: Vec<f64>,
@@ -36,6 +36,25 @@ impl Series {
     }
 }
 
+/// A way to find the flows of one person after another.
+pub(super) trait Follow {
+    /// Turns to person `i`.
+    fn load(&mut self, i: usize);
+
+    /// Their flows if nobody leaves the state `last`. Writes the `gradients`, if there is room.
+    fn follow(&mut self, last: Option<usize>, gradients: Option<&mut Flows>) -> Flows;
+}
+
+/// What a series says of a state.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Measure {
+    Probability,
+    /// The probability of having been there.
+    Ever,
+    /// The expected number of moves into it.
+    Entries,
+}
+
 pub(super) struct Means {
     /// The share that starts in each state.
     starts: Vec<f64>,
@@ -44,28 +63,29 @@ pub(super) struct Means {
 }
 
 impl Means {
-    /// Gradients have this `size`, which may be zero.
-    pub fn new(
-        (graph, grid, side): (&Graph, &Grid, &Side),
+    /// At so many `points` in time. Gradients have this `size`, which may be zero.
+    pub fn new<'a>(
+        (graph, side): (&Graph, &Side),
+        follower: impl Fn() -> Box<dyn Follow + 'a> + Sync,
         people: Range<usize>,
-        size: usize,
+        [points, size]: [usize; 2],
         monitor: &Monitor,
     ) -> Result<Self> {
         let (variants, cohort) = (graph.variants(), side.cohort);
-        let zeros = |width| Flows::zeros(graph.moves.len(), grid.times.size(), width);
+        let zeros = |width| Flows::zeros(graph.moves.len(), points, width);
         let parts = ranges(people.len(), people.len().div_ceil(8)).into_par_iter().map(|part| {
             let flows = vec![[zeros(1), zeros(size)]; variants.len()];
             let mut means = Self { starts: vec![0.0; graph.states], flows };
-            let (mut course, mut gradients) = (Course::new(graph, grid, side), zeros(size));
+            let (mut course, mut gradients) = (follower(), zeros(size));
             for i in people.start + part.start..people.start + part.end {
                 monitor.check()?;
                 course.load(i);
-                means.starts[course.start()] += cohort.weights[i];
+                means.starts[cohort.state(i)] += cohort.weights[i];
                 for (&last, sums) in variants.iter().zip(&mut means.flows) {
-                    let (flows, masses) = course.flows(last);
+                    let has_gradients = size > 0 && cohort.shares[i] > 0.0;
+                    let flows = course.follow(last, has_gradients.then_some(&mut gradients));
                     axpy(&mut sums[0].values, cohort.weights[i], &flows.values);
-                    if size > 0 && cohort.shares[i] > 0.0 {
-                        course.gradients(last, &masses, &mut gradients);
+                    if has_gradients {
                         axpy(&mut sums[1].values, cohort.shares[i], &gradients.values);
                     }
                 }
@@ -83,17 +103,18 @@ impl Means {
         total.ok_or_else(|| crate::Error::Invalid("nobody to follow".into()))
     }
 
-    /// Of being in a state; or if it is `last`, of having been there.
-    pub fn series(&self, graph: &Graph, state: usize, is_last: bool) -> Series {
+    pub fn series(&self, graph: &Graph, state: usize, measure: Measure) -> Series {
+        let is_last = measure == Measure::Ever;
         let variant = graph.variants().iter().position(|&x| is_last && x == Some(state));
         let [values, gradients] = self.flows[variant.unwrap_or(0)].each_ref().map(|flows| {
             let mut sums = vec![0.0; flows.points * flows.width];
             graph.entries(state).for_each(|k| axpy(&mut sums, 1.0, flows.of(k)));
-            for k in graph.exits[state].clone().filter(|_| !is_last) {
+            for k in graph.exits[state].clone().filter(|_| measure == Measure::Probability) {
                 axpy(&mut sums, -1.0, flows.of(k));
             }
             sums
         });
-        Series { values: values.iter().map(|x| x + self.starts[state]).collect(), gradients }
+        let start = if measure == Measure::Entries { 0.0 } else { self.starts[state] };
+        Series { values: values.iter().map(|x| x + start).collect(), gradients }
     }
 }
