@@ -12,6 +12,29 @@ warn_if_unfounded <- function(fit) {
   }
   if (has_frailty(fit$model)) {
     warn_if_small_groups(fit)
+  } else if (isTRUE(fit$sample$recurs) && !is_robust(fit$model)) {
+    warn_if_people_differ(fit)
+  }
+}
+
+# Without clusters or a frailty, a person's events count as independent. Their
+# numbers then vary as Poisson counts do.
+warn_if_people_differ <- function(fit) {
+  records <- fit_records(fit)
+  sums <- rowsum(
+    cbind(record_residuals(fit, "martingale"), event_indicator(records)),
+    fit$sample$person
+  )
+  excess <- sums[, 1]^2 - sums[, 2]
+  expected <- sums[, 2] - sums[, 1]
+  ratio <- 1 + sum(excess) / sum(sums[, 2])
+  if (ratio > 1.3 && sum(excess) > 4 * sqrt(2 * sum(expected^2))) {
+    warn(
+      sprintf("The numbers of events vary %.1f times as much ", ratio),
+      "between people as this model allows. So its errors are too small, and ",
+      "`survival` is below the share without an event. Set `robust = TRUE`, ",
+      "or add a frailty for each person."
+    )
   }
 }
 
@@ -78,7 +101,7 @@ warn_if_few_clusters <- function(fit) {
   is_by_person <- fit$coding$specials$cluster$label %in% c("robust", "id")
   units <- if (is_by_person) "people" else "clusters"
   remedy <- if (!is_by_person) {
-    "Consider a frailty, `(1 | g)`, in their place."
+    frailty_advice
   } else if (!is.null(records$weight)) {
     "Look for extreme weights, and consider trimming them."
   } else {
@@ -159,3 +182,6 @@ warn_if_small_groups <- function(fit) {
     )
   }
 }
+
+# A multi-state model has no frailty, and leaves this out.
+frailty_advice <- "Consider a frailty, `(1 | g)`, in their place."

@@ -99,7 +99,8 @@ warn_if_incommensurate <- function(terms, breaks) {
         c("u", "v")[k]
       ),
       "so their sum hardly differs from `s`. Check that both are in the ",
-      "same unit."
+      "same unit.",
+      class = "lexishaz_units"
     )
   }
 }

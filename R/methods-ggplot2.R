@@ -41,8 +41,8 @@ autoplot.lexishaz <- function(
     panels = panels,
     direction = direction
   )
-  if (any(is_asked)) {
-    kind <- if (!missing(which_plot)) which_plot
+  kind <- if (!missing(which_plot)) which_plot
+  if (any(is_asked) || identical(kind, "mean_count")) {
     return(gg_figure(
       predicted_panels(
         object,

@@ -43,8 +43,6 @@ fit_of_format_4 <- function(fit) {
     replace(term, "bases", list(lapply(term$bases, named)))
   }
   model <- fit$model
-  records <- c(model$data$records, if (has_frailty(model)) model$data["group"])
-  columns <- function(x) lapply(seq_along(colnames(x)), function(j) x[, j])
   changed_fit(
     fit,
     format = fit_format,
@@ -56,23 +54,32 @@ fit_of_format_4 <- function(fit) {
       terms = if_given(model[["terms"]], lapply, in_term)
     ),
     clocks = new_clocks(fit$clocks),
-    sample = new_sample(
-      fit$sample,
-      recurs = if (
-        events_recur(
-          records,
-          fit$sample$person,
-          columns(model$data$proportional)
-        )
-      ) {
-        TRUE
-      }
-    ),
+    sample = new_sample(fit$sample, recurs = recurs_in_format_4(fit)),
     coding = new_coding(
       fit$coding,
       smooths = lapply(fit$coding$smooths, in_smooth)
     )
   )
+}
+
+# As read_recurrence() finds it, but from the records that the fit kept.
+recurs_in_format_4 <- function(fit) {
+  data <- fit$model$data
+  person <- fit$sample$person
+  unit <- person %||%
+    data$records$cluster %||%
+    if (has_frailty(fit$model)) data$group
+  pairs <- successive_rows(data$records, unit)
+  columns <- Filter(
+    length,
+    c(data[c("proportional", "varying")], data$records["stratum"])
+  )
+  if (
+    sum(pairs$follows_event) >= (if (is.null(person)) 5 else 1) &&
+      !any(vapply(columns, changes_with_events, NA, pairs))
+  ) {
+    TRUE
+  }
 }
 
 check_model <- function(x, name) {

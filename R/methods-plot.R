@@ -15,6 +15,8 @@
 #'   * `"hazard"`, `"survival"`, `"cumhaz"`, `"rmst"`, `"SE"` (of the hazard),
 #'     and with competing risks `"incidence"`: a curve for one time scale, and a
 #'     coloured surface for two.
+#'   * `"mean_count"`, for events that recur: a curve for each row of `newdata`
+#'     or group of `by`.
 #'   * `"slices"`: the hazard along lines through the surface.
 #'   * `"perspective"`: the surface in three dimensions.
 #'   * `"covariates"`: the linear effects, as a forest plot.
@@ -98,7 +100,7 @@ plot.lexishaz <- function(
     panels = panels,
     direction = if (!missing(direction)) direction
   )
-  if (any(is_asked)) {
+  if (any(is_asked) || identical(chosen, "mean_count")) {
     return(draw_figure(
       predicted_panels(
         x,

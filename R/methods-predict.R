@@ -40,11 +40,12 @@
 #' the end of the one before. With `times`, the last piece goes on for ever.
 #'
 #' @section Events that recur:
-#' If people go on after an event, in rows of `Surv(start, stop, status)` with an
-#' `id`, a `cluster` or a frailty for each person, the result also has
+#' If people go on after an event, in rows of `Surv(start, stop, status)` with
+#' an `id`, a `cluster` or a frailty for each person, the result also has
 #' `mean_count`. That is the expected number of events between `from` and `s`,
-#' for those who stay under observation; over a frailty, it is their mean. If
-#' death ends the events, use [multistate()] with `repeats = TRUE`.
+#' for those who stay under observation; over a frailty, it is their mean.
+#' Unlike `survival`, it does not take them to have had no event before `from`.
+#' If death ends the events, use [multistate()] with `repeats = TRUE`.
 #'
 #' With robust errors, such a fit gives only the rate of events. People may
 #' differ widely in it, so that far more of them have no event than
@@ -52,8 +53,9 @@
 #' contrasts. A frailty models those differences, and its `survival` is the
 #' share without an event.
 #'
-#' A model whose strata or covariates count the earlier events gives the hazard
-#' of the next one. It has survival, and no `mean_count`.
+#' A model whose strata or covariates change with each event, as a count of the
+#' earlier ones does, gives the hazard of the next one. It has survival, and no
+#' `mean_count`.
 #'
 #' @section Limits:
 #' Standard errors come from the delta method. Under the default `criterion` of
@@ -111,7 +113,8 @@
 #' @param frailty String: with a [frailty][lexishaz-groups], whether to predict
 #'   for each row's `"group"`, for the `"average"` over all groups that there
 #'   could be, or for a group whose effect is `"zero"`. `"auto"` is the first if
-#'   the rows name their groups, and otherwise the second. `type` leaves it out.
+#'   the rows name their groups, and otherwise the second, as it is in an
+#'   average over people who each have a frailty. `type` leaves it out.
 #' @param along String: with two time scales, whether survival follows a
 #'   `"cohort"` through the periods, or stays in the `"period"` `t`, as a period
 #'   life table does.
@@ -234,7 +237,7 @@ predict.lexishaz <- function(
     z = z,
     by = read_by(by, newdata, average),
     standard = standard,
-    frailty = read_frailty(frailty, fits),
+    frailty = read_frailty(frailty, fits, average),
     outside = read_outside(outside)
   )
   mode <- read_mode(question, fits[[1]], average, check_flag(path, "path"))

@@ -175,7 +175,8 @@ predicted_panels <- function(x, kind, view, asked, options, env) {
     survival = "survival",
     cumhaz = "cumhazard",
     incidence = "cif",
-    rmst = "rmst"
+    rmst = "rmst",
+    if (has_mean_count(cause_fits(x)[[1]])) c(mean_count = "mean_count")
   )
   fit <- cause_fits(x)[[1]]
   is_average <- isTRUE(asked[["average"]]) ||

@@ -24,11 +24,16 @@
 #' predict(shared, data.frame(timer = 200, timesr = 365, rx = "Obs"))$survival
 #' try(residuals(shared))
 #' @export
-without_records <- function(fit) UseMethod("without_records")
+without_records <- function(fit) {
+  if (!inherits(fit, "lexishaz_multistate")) {
+    check_model(fit, "fit")
+  }
+  UseMethod("without_records")
+}
 
 #' @export
-without_records.default <- function(fit) {
-  fits <- lapply(check_model(fit, "fit"), strip_records)
+without_records.lexishaz <- function(fit) {
+  fits <- lapply(cause_fits(fit), strip_records)
   if (!has_causes(fit)) {
     return(fits[[1]])
   }

@@ -85,7 +85,7 @@ quantile.lexishaz <- function(
     z = z %||% covariates_in(newdata, fits),
     by = read_by(by, newdata, average),
     standard = standard,
-    frailty = read_frailty(frailty, fits),
+    frailty = read_frailty(frailty, fits, average),
     outside = read_outside(outside)
   )
   question <- with_times_as_rows(question, fits)

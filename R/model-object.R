@@ -169,6 +169,8 @@ with_smoothing <- function(model, method, criterion, lrho, name = "lrho") {
     lrho <- check_lrho_grid(lrho, count)
   } else if (is.null(lrho) && method == "search") {
     lrho <- rep(NaN, count)
+  } else if (count == 0 && length(lrho) == 0) {
+    lrho <- numeric()
   } else {
     lrho <- rep_len(check_numbers(lrho, name, c(1, count)), count)
   }

@@ -53,8 +53,8 @@ diagram_panel <- function(transitions, states, unit, options) {
   )
 }
 
-# A move into the same state is an arc on the outer side of its box: the `lines`,
-# and the arrows that are their `heads`.
+# A move into the same state is an arc on the outer side of its box: the
+# `lines`, and the arrows that are their `heads`.
 diagram_loops <- function(transitions, boxes, half) {
   arcs <- lapply(match(transitions$from, boxes$state), function(k) {
     angle <- seq(0.03, 0.97, length.out = 31)
@@ -204,6 +204,7 @@ gg_diagram <- function(panel) {
       ggplot2::geom_label,
       panel$arrows,
       size = size,
+      fill = "white",
       map = list(x = "x_text", y = "y_text", label = "text")
     ) +
     ggplot2::scale_fill_identity() +

@@ -39,6 +39,9 @@ prediction_panels <- function(table, quantity, along, options) {
     options$per <- drawn_per(about$words$clocks$per, options)
   }
   chosen <- chosen_estimates(table, quantity, about)
+  if (isTRUE(about$has_no_survival) && grepl("^survival|^risk", chosen$name)) {
+    abort(no_survival)
+  }
   keys <- varying_keys(table, about)
   along <- if_given(along, check_choice, "along", names(table)) %||%
     varying_column(keys)

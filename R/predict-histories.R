@@ -128,10 +128,12 @@ read_starts <- function(rows, subject, question, group) {
     rows,
     "duration"
   )
-  if (is_later && is.null(duration)) {
+  if (is.null(duration) && is_later) {
     warn_if_guessed(
       rows$is_guessed & weights > 0 & state %in% subject$timed_states
     )
+  } else if (is.null(duration)) {
+    inform_if_restarted(state[from > subject$start & entered == from], subject)
   }
   list(
     rows = new_rows(rows, weights = weights),
@@ -186,6 +188,19 @@ later_weights <- function(rows, subject, question, from, states) {
     "Give a time within each row, or one time for all."
   )
   rows$weights %||% rep(1, rows$count)
+}
+
+# In a first state that repeats, a duration of 0 means an event just then. These
+# are the `states` that get one.
+inform_if_restarted <- function(states, subject) {
+  if (
+    any(states %in% intersect(subject$repeating_states, subject$first_state))
+  ) {
+    inform(
+      "Without a `duration`, each is taken to have had an event just at ",
+      "`from`. For those who have had none, it equals `from`."
+    )
+  }
 }
 
 warn_if_guessed <- function(is_guessed) {

@@ -155,8 +155,13 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
     ))
   }
   has_causes <- !is.null(names(fits))
-  counts <- if (has_mean_count(fits[[1]])) "mean_count"
-  others <- c("survival", if (has_causes) "cif", if (rmst) "rmst", counts)
+  is_given <- c(
+    survival = TRUE,
+    cif = has_causes,
+    rmst = rmst,
+    mean_count = has_mean_count(fits[[1]])
+  )
+  others <- names(which(is_given))
   c(
     "hazard",
     if (!has_causes && length(covariate_columns(fits[[1]]$model)) > 0) {
@@ -169,8 +174,7 @@ usual_quantities <- function(fits, rmst = FALSE, compared = FALSE) {
         "hazard_ratio",
         paste0(c("hazard", others), "_difference"),
         "risk_ratio",
-        if (has_causes) "cif_ratio",
-        if (!is.null(counts)) "mean_count_ratio"
+        sprintf("%s_ratio", intersect(c("cif", "mean_count"), others))
       )
     }
   )

@@ -123,7 +123,7 @@ along_lines <- function(fits, along) {
   })
 }
 
-read_frailty <- function(frailty, fits) {
+read_frailty <- function(frailty, fits, is_average) {
   frailty <- check_choice(
     frailty,
     "frailty",
@@ -131,6 +131,14 @@ read_frailty <- function(frailty, fits) {
   )
   if (frailty != "auto" && !has_frailty(fits[[1]]$model)) {
     warn("`frailty` is ignored: the fit has none.")
+  }
+  # The estimates of people's own effects vary far less than the effects do.
+  fit <- fits[[1]]
+  is_personal <- isTRUE(fit$sample$recurs) &&
+    has_frailty(fit$model) &&
+    max(fit$sample$person, 0) <= length(fit$estimates$frailty$effects)
+  if (frailty == "auto" && is_average && is_personal) {
+    return("average")
   }
   frailty
 }

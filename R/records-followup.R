@@ -13,11 +13,19 @@ read_followup <- function(response, source, only = NULL) {
   covariates <- read_terms(source, count, response$clocks)
   grouping <- read_grouping(covariates$special, response, source, id)
   all <- c(response$records, excess$columns, grouping$numbers)
-  cleaned <- clean_rows(all, covariates$frame, response, source)
+  cleaned <- clean_rows(all, covariates$frame, response, source, only)
   check_events(count_events(cleaned$records))
   kept <- cleaned$kept
   cause <- take_rows(response$cause, kept)
   people <- find_people(id, all, cleaned, cause)
+  repeats <- read_recurrence(all, cleaned, people$person)
+  people$person <- people$person %||% repeats$person
+  columns <- response$columns
+  # The variable that tells people apart does so in new data too.
+  named <- if_given(repeats$kind, function(x) grouping$specials[[x]]$variables)
+  if (length(named) == 1) {
+    columns$id <- named[[1]]
+  }
   learnt <- learn_specials(grouping, cleaned$records, kept)
   weighted <- scale_by_line(learnt$records, cleaned$scale, cleaned$limits$s)
   records <- weighted$records
@@ -50,13 +58,13 @@ read_followup <- function(response, source, only = NULL) {
         count = count,
         kept = kept,
         person = people$person,
-        recurs = if (events_recur(records, people$person, cleaned$frame)) TRUE,
+        recurs = if (is.null(only) && !is.null(cause)) NULL else repeats$recurs,
         last_t = if (is.null(records$exposure)) cleaned$limits$t[2],
         rounding = cleaned$rounding,
         weight_scale = weighted$scale,
         last_cell = response$last_cell,
         columns = lapply(
-          Filter(is.language, response$columns),
+          Filter(is.language, columns),
           frozen_in,
           source,
           count
@@ -129,7 +137,7 @@ read_grouping <- function(terms, response, source, id) {
 
 # As clean_records(), with the `frame`, the `rounding`, the `scale` of sampling
 # weights, and what was `left_out`. `kept` counts among all rows.
-clean_rows <- function(records, frame, response, source) {
+clean_rows <- function(records, frame, response, source, only) {
   rows <- response$rows
   acted <- apply_na_action(
     source$na_action,
@@ -149,6 +157,10 @@ clean_rows <- function(records, frame, response, source) {
   }
   records <- unrounded$records %||% records
   cleaned <- clean_records(records, response$labels, incomplete, rows)
+  if (!is.null(only) && !is.null(response$cause)) {
+    lost <- take_rows(rows, cleaned$dropped) %||% cleaned$dropped
+    cleaned$omitted[["events"]] <- sum(response$cause[lost] %in% only)
+  }
   # Empty cells are part of any table, and keep their places among the
   # residuals.
   is_due <- c(missing = is.null(source$na_action), empty = !are_cells)
@@ -158,16 +170,6 @@ clean_rows <- function(records, frame, response, source) {
     warn_omitted(cleaned$omitted, cleaned$dropped, rows, advise = !are_cells)
   }
   kept <- take_rows(rows, cleaned$kept) %||% cleaned$kept
-  covariate <- function(name) {
-    shared <- source$common[[name]]
-    if (is.null(shared) || is.numeric(frame[[name]])) {
-      as_covariate(take_rows(acted$frame[[name]], cleaned$kept), name, kept)
-    } else {
-      # A shared effect needs the same levels in each of its transitions.
-      shared <- shared[!is.na(frame[[name]][shared])]
-      as_covariate(frame[[name]][shared], name, shared)[match(kept, shared)]
-    }
-  }
   recorded <- if (!is.null(unrounded)) {
     list(recorded = own_copy(take_rows(acted$records$exit, cleaned$kept)))
   }
@@ -175,9 +177,13 @@ clean_rows <- function(records, frame, response, source) {
     cleaned[c("records", "omitted", "limits")],
     list(
       kept = kept,
-      frame = lapply(
-        stats::setNames(nm = as.character(names(frame))),
-        covariate
+      frame = Map(
+        as_used_covariate,
+        lapply(acted$frame, take_rows, cleaned$kept),
+        names(frame),
+        list(kept),
+        frame,
+        list(source$common)
       ),
       rounding = if (!is.null(unrounded)) c(unrounded$rounding, recorded),
       scale = scale,
@@ -189,6 +195,16 @@ clean_rows <- function(records, frame, response, source) {
       }
     )
   )
+}
+
+# As as_covariate(), for the values `x` that are `kept` of `all`. An effect that
+# is `common` needs the same levels in each of its transitions.
+as_used_covariate <- function(x, name, kept, all, common) {
+  if (is.null(common[[name]]) || is.numeric(x)) {
+    return(as_covariate(x, name, kept))
+  }
+  shared <- common[[name]][!is.na(all[common[[name]]])]
+  as_covariate(all[shared], name, shared)[match(kept, shared)]
 }
 
 # Lets the action refuse or fill in missing values. What is still missing after

@@ -165,34 +165,3 @@ people_weights <- function(records, person, is_censored) {
   )
   weights * (1 - shares)
 }
-
-# Whether the hazard of some `records` is the rate of an event that recurs:
-# people go on after an event, on the same clock and under the same model.
-# Without `person`, a cluster or a group is one if its rows follow each other.
-events_recur <- function(records, person, frame) {
-  unit <- person %||% records$cluster %||% records$group
-  if (is.null(records$entry) || is.null(unit) || !anyDuplicated(unit)) {
-    return(FALSE)
-  }
-  sorted <- order(unit, records$entry)
-  is_next <- duplicated(unit[sorted])
-  before <- c(1, sorted)[seq_along(sorted)]
-  end <- record_ends(records)[before]
-  if (any(is_next & records$entry[sorted] < end - 1e-9 * abs(end))) {
-    return(FALSE)
-  }
-  follows <- is_next & event_indicator(records)[before] > 0
-  # A few families can follow each other by chance.
-  if (sum(follows) < if (is.null(person)) 5 else 1) {
-    return(FALSE)
-  }
-  # A stratum or a covariate may count the events so far. The hazard is then
-  # that of the next event, given those.
-  events <- cumsum(follows)
-  is_later <- events > cummax(events * !is_next)
-  counts_events <- function(x) {
-    x <- take_rows(unclass(x), sorted)
-    is.null(dim(x)) && all(x[!is_later] == x[1]) && all(x[is_later] != x[1])
-  }
-  !any(vapply(c(frame, Filter(length, records["stratum"])), counts_events, NA))
-}

@@ -108,7 +108,7 @@ check_moves <- function(moves, gap, reached, repeats) {
     moves$from %in% final,
     moves$id,
     paste("Rows follow", as_quoted(final)),
-    "Remove them."
+    "Remove them; or if the times are lengths of stays, add them up first."
   )
   if (any(gap > 0)) {
     warn(
@@ -144,6 +144,23 @@ order_states <- function(moves, states) {
 is_at_risk <- function(moves, transition) {
   moves$from == transition$from &
     (moves$goal %||% transition$to) == transition$to
+}
+
+# The transitions that people in their state are not always at risk of.
+partial_transitions <- function(moves, table) {
+  if (is.null(moves$goal)) {
+    return(NULL)
+  }
+  time <- function(rows) sum(moves$stop[rows] - moves$start[rows])
+  times <- tapply(seq_len(nrow(moves)), moves[c("from", "goal")], time)
+  leads <- moves[moves$lead, ]
+  cut <- pmax(
+    leads$start,
+    duplicated(leads$stay) * previous(leads$stop),
+    na.rm = TRUE
+  )
+  whole <- tapply(leads$stop - cut, leads$from, sum)[table$from]
+  rownames(table)[times[as.matrix(table[c("from", "to")])] < 0.99 * whole]
 }
 
 # A row for each transition that somebody makes.

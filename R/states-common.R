@@ -33,12 +33,63 @@ with_common_terms <- function(plan) {
   plan
 }
 
+# As update(), for formulas without a response. What the `change` says of a
+# term, shared or not, replaces what the `old` formula said.
+with_covariates <- function(old, change) {
+  old[[2]] <- one_by_one(old[[2]])
+  change[[2]] <- one_by_one(change[[2]])
+  inherited <- Filter(function(x) call_name(x) == "common", summands(old[[2]]))
+  labels_of <- function(base) {
+    labels(stats::terms(stats::update(eval(call("~", base)), change)))
+  }
+  added <- lapply(labels_of(1), str2lang)
+  is_shared <- vapply(added, call_name, "") == "common"
+  named <- added
+  named[is_shared] <- lapply(added[is_shared], function(x) read_common(x)$x)
+  variables <- function(x) {
+    variables_by_term(stats::terms(eval(call("~", x))))[[1]]
+  }
+  has <- function(terms, x) {
+    any(vapply(terms, function(y) identical(variables(y), variables(x)), NA))
+  }
+  new <- stats::update(old, change)
+  for (term in inherited) {
+    x <- read_common(term)$x
+    is_removed <- !has(lapply(labels_of(x), str2lang), x)
+    if (!has(added, term) && (is_removed || has(named, x))) {
+      new <- stats::update(new, bquote(~ . - .(term)))
+    }
+  }
+  new
+}
+
+# An expression with `common(a + b)` as `common(a) + common(b)`.
+one_by_one <- function(expr) {
+  if (call_name(expr) %in% c("+", "-", "(")) {
+    expr[-1] <- lapply(as.list(expr)[-1], one_by_one)
+  } else if (call_name(expr) == "common") {
+    common <- read_common(expr)
+    group <- setdiff(common$group, "common")
+    terms <- lapply(
+      labels(stats::terms(eval(call("~", common$x)))),
+      function(x) {
+        as.call(c(quote(common), str2lang(x), group))
+      }
+    )
+    expr <- call("(", Reduce(function(a, b) call("+", a, b), terms))
+  }
+  expr
+}
+
 # The arguments `x` and `group` of one call of common().
 read_common <- function(term) {
   label <- as_code(deparse1(term))
   usage <- function(x, group) NULL
   given <- as.list(tryCatch(match.call(usage, term), error = function(e) NULL))
-  if (!is.language(given$x) || !is_string(given$group %||% "common")) {
+  if (
+    length(setdiff(all.vars(given$x), ".")) == 0 ||
+      !is_string(given$group %||% "common")
+  ) {
     abort(
       "In ",
       label,
@@ -183,8 +234,8 @@ with_sample <- function(read, ...) {
 }
 
 # A row for each linear column of each transition, in turn: its `transition`,
-# its `column`, its `term`, and the name of its `effect`. A shared effect has the
-# same name in all its rows, and a `group`.
+# its `column`, its `term`, and the name of its `effect`. A shared effect has
+# the same name in all its rows, and a `group`.
 state_effects <- function(fits) {
   do.call(
     rbind,

@@ -15,6 +15,14 @@ state_frame <- function(fit, request) {
   from <- points$origin %||% rep(points$from, each = length(times))
   elapsed <- ifelse(points$times < from, NA, points$times - from)
   is_known <- Reduce(`&`, lapply(sides, known_populations))
+  if (length(fit$partial) > 0) {
+    warn(
+      "In the data, not everybody was at risk of ",
+      as_quoted(fit$partial),
+      ", but predictions take everybody to be. For those who are not, fit ",
+      "their rows alone, or give them a state of their own."
+    )
+  }
   found <- run_states(fit, sides, is_known, elapsed, request)
   wholes <- list(
     probability = 1,

@@ -8,6 +8,7 @@ fit_transitions <- function(plans, table, store, clocks, step) {
   warn_if_entry_is_unknown(moves, table[!vapply(plans, is_markov, NA), ])
   at_risk <- risk_sets(plans, table, moves)
   common <- common_rows(plans, lapply(at_risk, `[[`, "row"))
+  warn_if_covariates_count(plans, store)
   for_each <- for_transitions(names(plans))
   reads <- for_each(function(k) {
     call <- transition_call(
@@ -67,15 +68,39 @@ warn_if_entry_is_unknown <- function(moves, timed) {
   }
 }
 
+# Predictions hold covariates fixed, so none should count the repeats.
+warn_if_covariates_count <- function(plans, store) {
+  moves <- histories_of(store)
+  before <- which(utils::head(as.character(moves$to) == moves$from, -1))
+  before <- before[moves$id[before] == moves$id[before + 1]]
+  names <- unlist(lapply(plans, function(plan) all.vars(plan$formula)))
+  changes <- function(x) {
+    x <- as.matrix(unlabel(x))
+    any(x[moves$row[before], ] != x[moves$row[before + 1], ], na.rm = TRUE)
+  }
+  columns <- pick_fields(as.list(store$rows), setdiff(names, store$running))
+  changing <- names(Filter(changes, columns))
+  if (length(changing) > 0) {
+    warn(
+      as_code(changing),
+      " changes when an event recurs, but predictions hold it fixed. So they ",
+      "are not what such people face. For those, leave it out, or number the ",
+      "states: \"first\", \"second\" and \"later\"."
+    )
+  }
+}
+
 # A function that does some `work` for the number of each transition. Errors and
-# warnings say which it is, and no message comes twice. None advises intervals,
-# which a multi-state model cannot take.
+# warnings say which it is, and no message comes twice. None advises what a
+# multi-state model cannot take.
 for_transitions <- function(names) {
   said <- character()
   reworded <- function(condition, advice = paste0(visits_advice, "\\1")) {
     pattern <- paste0("\\Q", intervals_advice, "\\E( ?)")
     text <- sub(pattern, advice, conditionMessage(condition), perl = TRUE)
-    replace(condition, "message", text)
+    text <- sub(paste0(" ", frailty_advice), "", text, fixed = TRUE)
+    # The columns that a transition sees are not the user's.
+    replace(condition, "message", sub(" The columns are .*", "", text))
   }
   once <- function(message) {
     if (!conditionMessage(message) %in% said) {
@@ -91,7 +116,10 @@ for_transitions <- function(names) {
         lexishaz_message = once,
         lexishaz_error = function(e) stop(reworded(e)),
         lexishaz_warning = function(w) {
-          warning(reworded(w))
+          # Here both scales come from the same times.
+          if (!inherits(w, "lexishaz_units")) {
+            warning(reworded(w))
+          }
           invokeRestart("muffleWarning")
         }
       )
@@ -136,16 +164,15 @@ run_transitions <- function(models) {
 transition_call <- function(plan, transition, moves, store, clocks, step) {
   column <- as_names(store$names)
   names(column) <- names(store$names)
+  if (!is.null(column$noted_s)) {
+    column[c("entry", "s")] <- column[c("noted_entry", "noted_s")]
+  }
   has_clock <- varies(moves, "u")
   is_weighted <- any(moves$weight != 1)
   plan["surface"] <- list(
     if (has_clock) plan[["surface"]] else without_clock(plan[["surface"]])
   )
   warn_if_entry_is_covariate(plan$formula, moves, store)
-  subset <- call("==", column$from, transition$from)
-  if (!is.null(column$goal)) {
-    subset <- call("&", subset, call("==", column$goal, transition$to))
-  }
   formula <- plan$formula
   formula[2:3] <- list(
     as.call(c(
@@ -161,13 +188,7 @@ transition_call <- function(plan, transition, moves, store, clocks, step) {
       if (!varies(moves, "v")) column$u else call("cbind", column$u, column$v)
     },
     weights = if (is_weighted) column$weight,
-    subset = if (
-      all(moves$known) && !all(store$rows[[column$known]], na.rm = TRUE)
-    ) {
-      call("&", subset, column$known)
-    } else {
-      subset
-    },
+    subset = transition_subset(transition, moves, store),
     id = if (anyDuplicated(moves$stay)) column$stay,
     cluster = column[["cluster"]],
     robust = if (is_weighted && is.null(moves$cluster)) FALSE,
@@ -187,6 +208,18 @@ transition_call <- function(plan, transition, moves, store, clocks, step) {
     arguments$rounding <- duration_rounding(moves, step)
   }
   match.call(lexishaz, as.call(c(quote(lexishaz), arguments)))
+}
+
+# The condition that picks the `moves` at risk of a transition from the store.
+transition_subset <- function(transition, moves, store) {
+  column <- lapply(store$names, as.name)
+  has_unknown <- !all(store$rows[[column$known]], na.rm = TRUE)
+  conditions <- c(
+    call("==", column$from, transition$from),
+    if (!is.null(column$goal)) call("==", column$goal, transition$to),
+    if (all(moves$known) && has_unknown) column$known
+  )
+  Reduce(function(a, b) call("&", a, b), conditions)
 }
 
 # What a surface comes to where all enter at one reading of the clock.
@@ -244,8 +277,11 @@ transition_labels <- function(labels, transition, clocks, formula) {
 }
 
 # The `table` of transitions with their events, time at risk and surface.
-describe_transitions <- function(table, plans, fits, store) {
-  at_risk <- risk_sets(plans, table, stored_moves(store))
+describe_transitions <- function(table, fits, store) {
+  moves <- stored_moves(store)
+  at_risk <- lapply(fits, function(fit) {
+    moves[moves$row %in% (fit$sample$kept %||% moves$row), ]
+  })
   events <- function(moves, to) sum(moves$weight[moves$to == to])
   time <- function(moves) sum(moves$weight * (moves$stop - moves$start))
   surface <- function(fit) {

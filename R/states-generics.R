@@ -34,16 +34,7 @@ predictRisk.lexishaz_multistate <- function(
   outside = "nearest"
 ) {
   fit <- open_states(object)
-  final <- setdiff(fit$states, fit$transitions$from)
-  # A number that names no state counts the final ones, like competing risks.
-  state <- c(
-    intersect(as.character(cause), fit$transitions$to),
-    if (is.numeric(cause)) final[cause],
-    if (is.null(cause) && length(final) == 1) final
-  )[1]
-  if (length(cause) > 1 || is.na(state %||% NA)) {
-    refuse(cause, "cause", as_quoted(unique(fit$transitions$to), "or", 20))
-  }
+  state <- read_cause(fit, cause)
   times <- check_numbers(times, "times", NULL)
   # The rows may say what became of people, which a risk must not know.
   people <- as.data.frame(check_data_frame(newdata, "newdata"))
@@ -52,14 +43,52 @@ predictRisk.lexishaz_multistate <- function(
     read_spells_in(plain_rows(people), state_subject(fit), NULL),
     seq_len(nrow(people))
   )
+  # Each takes some hundredths of a second, so alike people are done once.
+  keys <- c(
+    list(seq_len(nrow(people)) * 0),
+    do.call(
+      c,
+      lapply(people, function(x) {
+        if (is.matrix(x)) asplit(x, 2) else list(x)
+      })
+    )
+  )
+  keys <- combination_keys(lapply(keys, function(x) match(x, x)))
   found <- predict.lexishaz_multistate(
     fit,
-    people,
+    people[!duplicated(keys), , drop = FALSE],
     pmax(times, fit$seen$first),
     se = FALSE,
     outside = outside
   )
-  as_grid(found$ever[found$state == state], times)
+  risks <- as_grid(found$ever[found$state == state], times)
+  risks[match(keys, unique(keys)), , drop = FALSE]
+}
+
+# The state that a `cause` stands for: its name, or its place among the final
+# states.
+read_cause <- function(fit, cause) {
+  final <- setdiff(fit$states, fit$transitions$from)
+  if (is.null(cause) && length(final) == 1) {
+    return(final)
+  }
+  place <- suppressWarnings(as.integer(as.character(cause)))
+  named <- intersect(as.character(cause), fit$transitions$to)
+  counted <- final[intersect(place, seq_along(final))]
+  if (length(cause) != 1 || length(c(named, counted)) == 0) {
+    refuse(cause, "cause", as_quoted(unique(fit$transitions$to), "or", 20))
+  }
+  if (length(unique(c(named, counted))) > 1) {
+    abort(
+      sprintf(
+        "`cause` could be the state %s, or final state ",
+        as_quoted(named)
+      ),
+      sprintf("number %d, which is %s. ", place, as_quoted(counted)),
+      "Fit with names for the states, in place of numbers."
+    )
+  }
+  c(named, counted)[1]
 }
 
 #' @exportS3Method parameters::model_parameters

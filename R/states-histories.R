@@ -129,6 +129,7 @@ read_destinations <- function(to, from, label, id, stop, repeats) {
         sprintf("so %s needs a level for censoring. Make it the first.", label)
       )
     }
+    warn_if_censoring(setdiff(names, from), "is taken as a state")
     stays <- as.character(to) == as.character(from)
     return(structure(
       replace(to, which(stays), NA),
@@ -149,10 +150,37 @@ read_destinations <- function(to, from, label, id, stop, repeats) {
       "Put censoring first, with `relevel()`."
     )
   }
+  if (!grepl(censoring_words, names[1], TRUE)) {
+    free <- grep(
+      "^(event|failure).free$|^alive$",
+      names[-1],
+      TRUE,
+      value = TRUE
+    )
+    warn_if_censoring(
+      setdiff(free, from),
+      paste("is taken as a state, and", as_quoted(names[1]), "as censoring"),
+      ""
+    )
+  }
   structure(
     factor(to, names[-1]),
     note = paste("Censoring is", as_quoted(names[1]))
   )
+}
+
+# Of the states that nobody is seen in, those that sound like censoring.
+warn_if_censoring <- function(states, reading, words = censoring_words) {
+  states <- grep(words, states, TRUE, value = TRUE)
+  if (length(states) > 0) {
+    warn(
+      "In the response, ",
+      as_quoted(states),
+      " ",
+      reading,
+      ". If it means censoring, make it the first level, with `relevel()`."
+    )
+  }
 }
 
 censoring_words <- "cens|^lost|^none$|^no.event"

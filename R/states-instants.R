@@ -8,8 +8,8 @@ refuse_instants <- function(is_bad, id) {
     id,
     "A state is left at the same instant as it is entered",
     paste(
-      "Give such stays a length with `min_stay`: `min_stay = 0.5` suits times",
-      "in whole days.",
+      "Give such stays a length with `min_stay`: half of the unit in which",
+      "times are recorded, as in `min_stay = 0.5` for whole days.",
       visits_advice
     )
   )

@@ -8,9 +8,12 @@
 #' `update()` fits the same data with other arguments or covariates. Its formula
 #' changes that of all transitions, as in `update(fit, ~ . + age)`.
 #' [without_records()] drops the histories. After multiple imputation,
-#' `mice::pool()` combines each transition's effects, and
+#' `mice::pool()` combines each transition's effects (to see which is which,
+#' give its `summary()` `type = "all"`), and
 #' `riskRegression::predictRisk()` gives the probability of having reached the
-#' state `cause`, which may be left out if only one state is final.
+#' state `cause`, which may be left out if only one state is final. A number
+#' counts the final states, as it counts competing risks. `modelsummary()` needs
+#' `shape = term ~ y.level`.
 #'
 #' What belongs to one hazard, such as `concordance()` or `model.matrix()`,
 #' stops with an error. Call it on a transition in `fit$fits`.
@@ -28,9 +31,9 @@
 #'   first. It repeats that as `y.level`, by which mice tells effects apart.
 #'   `glance()` gives one row on the whole fit.
 #'
-#'   `residuals()` and `fitted()` give a matrix with a row for each row of the
-#'   data and a column for each transition. It is `NA` where a row is not at
-#'   risk.
+#'   `residuals()` gives a matrix with a row for each row of the data and a
+#'   column for each transition. It is `NA` where a row is not at risk.
+#'   `fitted()` gives the hazards at the end of each row in the same way.
 #' @seealso [anova.lexishaz_multistate()] for tests.
 #' @examples
 #' fit <- multistate(
@@ -278,10 +281,25 @@ update.lexishaz_multistate <- function(
   )
   call <- changed_call(call, changes, object[["origin"]], env)
   model <- state_formula(object, env)
-  call$formula <- if (missing(formula.)) model else update(model, formula.)
-  # Some kinds of data have no response for a dot to stand for.
-  if (length(call$formula) == 3 && identical(call$formula[[2]], quote(.))) {
-    call$formula[[2]] <- NULL
+  call$formula <- model
+  if (!missing(formula.)) {
+    change <- stats::as.formula(formula.)
+    covariates <- if (length(change) == 3) change[-2] else change
+    own <- if (length(model) == 3) model[-2] else model
+    model <- update(model, change)
+    model[[length(model)]] <- with_covariates(own, covariates)[[2]]
+    # Some kinds of data have no response for a dot to stand for.
+    has_dot <- length(model) == 3 && identical(model[[2]], quote(.))
+    call$formula <- if (has_dot) model[-2] else model
+    # Transitions with a formula of their own get the change too.
+    if (!is.null(call$transitions) && !"transitions" %in% names(changes)) {
+      last <- list("->" = as.call(as.list(covariates)))
+      call$transitions <- call(
+        "c",
+        call$transitions,
+        as.call(c(quote(list), last))
+      )
+    }
   }
   if (check_flag(evaluate, "evaluate")) eval(call, env) else call
 }

@@ -17,7 +17,8 @@
 #'   for whether that move was made, and the argument `to` names the column of
 #'   its destination: `Surv(start, stop, status) ~ x`, with `id`, `istate` and
 #'   `to`. Each row is in the risk set of its own transition alone, so somebody
-#'   without a row for a move is not at risk of it. The columns of
+#'   without a row for a move is not at risk of it. (Predictions put everybody
+#'   at risk of every move, and warn of that.) The columns of
 #'   `mstate::msprep()` are known by their names, so `~ x` will do for those.
 #'   Give plain covariates, not those of `expand.covs()`.
 #' * *A `Lexis` object*: `~ x`. A time scale among the covariates stands for its
@@ -50,7 +51,8 @@
 #' @section Transitions:
 #' Each move that occurs is a transition, named like `"ill -> dead"`.
 #' `transitions` gives some their own arguments; `"ill ->"` and `"-> dead"` name
-#' several, and a later entry wins. A Markov model is `surface = ~ f(t)`.
+#' several, and a later entry wins. A Markov model, mstate's "clock
+#' forward", is `surface = ~ f(t)`; "clock reset" is `surface = ~ f(s)`.
 #'
 #' Unless a surface is given, a transition with under 50 events gets an additive
 #' one, and under 10 a constant hazard; or `~ f(t)`, if it has more in stays of
@@ -62,7 +64,7 @@
 #' relapse, leave `u` out and make age a covariate.
 #'
 #' A `strata(trans)` as mstate's models have it changes nothing, since each
-#' transition has its own surface anyway.
+#' transition has its own surface anyway. Transitions cannot share a surface.
 #'
 #' Errors that are robust allow for the correlation between transitions, by
 #' `cluster` or else by `id`. Frailties and life tables are not supported.
@@ -71,7 +73,8 @@
 #' A rare transition has too few events for effects of its own. `common(x)` in a
 #' formula gives `x` one coefficient in all transitions that have that term. So
 #' `transitions = list("-> dead" = ~ . + common(age))` gives age the same hazard
-#' ratio for death from every state. It takes the place of a plain `age` there.
+#' ratio for death from every state. It takes the place of a plain `age` there,
+#' and a later `~ . + age` gives a transition its own effect again.
 #' `common(age + sex)` shares several terms, and `common(age, "relapse")` names
 #' a second group of transitions with a coefficient of its own.
 #'
@@ -121,7 +124,8 @@
 #'     and the `surface`;
 #'   * `states`: their names.
 #' @seealso [predict.lexishaz_multistate()], [plot.lexishaz_multistate()],
-#'   [summary.lexishaz_multistate()], [anova.lexishaz_multistate()] and `vignette("multistate")`.
+#'   [summary.lexishaz_multistate()], [anova.lexishaz_multistate()] and
+#'   `vignette("multistate")`.
 #' @examples
 #' fit <- multistate(
 #'   Surv(start, stop, to) ~ rx, colon_states, id = id, istate = from,
@@ -164,6 +168,7 @@ multistate <- function(
   check_present(missing(data), "data")
   check_data_frame(data, "data")
   formula <- check_formula(formula, parent.frame(), one_sided = TRUE)
+  check_state_names(...names(), "...")
   given <- lapply(
     as_names(history_keys),
     function(key, frame) {
@@ -214,6 +219,7 @@ multistate <- function(
   if (!is.null(moves$goal)) {
     check_plain_covariates(moves, data, variables)
   }
+  step <- find_step(moves, plans, table)
   store <- store_histories(
     data,
     c(
@@ -221,10 +227,14 @@ multistate <- function(
       unlist(lapply(clocks$given, all.vars)),
       age_columns(names(data))
     ),
-    c(moves, clocks$readings, list(cluster = groups)),
+    c(
+      moves,
+      clocks$readings,
+      noted_durations(moves, step),
+      list(cluster = groups)
+    ),
     list(states = states, running = union(read$scales, clocks$columns))
   )
-  step <- find_step(histories_of(store), plans, table)
   plans <- with_fallbacks(plans, table, stored_moves(store))
   fitted <- fit_transitions(plans, table, store, clocks, step)
   call <- bare_call(match.call())
@@ -239,7 +249,7 @@ multistate <- function(
   structure(
     list(
       fits = fitted$fits,
-      transitions = describe_transitions(table, plans, fitted$fits, store),
+      transitions = describe_transitions(table, fitted$fits, store),
       states = states,
       converged = all(vapply(fitted$fits, `[[`, NA, "converged")),
       call = call,
@@ -248,6 +258,7 @@ multistate <- function(
       store = store,
       seen = extent_of(store),
       step = step,
+      partial = partial_transitions(moves, table),
       between = fitted$between,
       clocks = lapply(clocks$given, freeze),
       columns = lapply(columns, freeze),

@@ -238,6 +238,12 @@ state_curves <- function(rows, column, label, options) {
   is_difference <- !column %in% state_quantities
   title <- upper_first(quantity_table()[[column]]$title)
   states <- stats::setNames(nm = levels(rows[[1]]$state))
+  # A state that nobody enters has no count to draw.
+  all <- do.call(rbind, unname(rows))
+  entered <- states %in% all$state[which(all$entries > 0)]
+  if (startsWith(column, "entries") && any(entered)) {
+    states <- states[entered]
+  }
   sets <- if (length(rows) == 1) {
     list(lapply(states, curve, row = rows[[1]]))
   } else {

@@ -57,7 +57,11 @@ possible_moves <- function(response, data, given, value) {
   named <- function(x) {
     as.character(if (is.numeric(x) && !is.null(names)) names[x] else x)
   }
-  times <- possible_times(response, data)
+  times <- possible_times(
+    response,
+    data,
+    length(unique(from[!is.na(from)])) > 1
+  )
   list(
     moves = list(
       id = as_identifier(value("id", columns$id)),
@@ -131,17 +135,26 @@ read_made <- function(response, goal) {
   list(is_made = is_made, none = none)
 }
 
-# The `start` and `stop` of each row, with their `unit` and `columns`.
-possible_times <- function(response, data) {
+# The `start` and `stop` of each row, with their `unit` and `columns`. Rows
+# need a start if they are of `several` states.
+possible_times <- function(response, data, several) {
   times <- response$values[c("entry", "exit")]
   columns <- list(start = response$entry, stop = response$time)
-  if (is.null(times$entry) && all(msprep_columns %in% names(data))) {
-    # mstate's clock-reset models give the length of each stay.
-    is_same <- function(x) isTRUE(all.equal(c(times$exit), x))
-    if (!is_same(data$Tstop - data$Tstart) && !is_same(data$Tstop)) {
+  is_msprep <- all(msprep_columns %in% names(data))
+  if (is.null(times$entry) && (is_msprep || several)) {
+    is_same <- function(x) is_msprep && isTRUE(all.equal(c(times$exit), x))
+    if (!is_same(data$Tstop) && !is_same(data$Tstop - data$Tstart)) {
       abort(
         "The response needs the start of each row too, as in ",
-        "`Surv(Tstart, Tstop, status)`."
+        "`Surv(Tstart, Tstop, status)`. ",
+        clock_reset_advice
+      )
+    }
+    if (!is_same(data$Tstop)) {
+      inform(
+        "The response gives the length of each stay, so the times are taken ",
+        "from `Tstart` and `Tstop`. ",
+        clock_reset_advice
       )
     }
     times <- list(entry = data$Tstart, exit = data$Tstop)
@@ -263,8 +276,9 @@ check_plain_covariates <- function(moves, data, covariates) {
       rowSums(x[moves$row, , drop = FALSE] != x[first, , drop = FALSE]) > 0,
       paste(as_code(name), "differs between the transitions of one stay"),
       paste(
-        "Use the plain covariate, not those of `expand.covs()`: each",
-        "transition has effects of its own, unless they are in `common()`."
+        "Use plain covariates, not those of `expand.covs()` or columns that",
+        "name the transition. Each has a surface and effects of its own, and",
+        "only effects can be shared, in `common()`."
       ),
       moves$row
     )
@@ -284,3 +298,8 @@ without_transition_strata <- function(formula, data, moves) {
   }
   formula
 }
+
+clock_reset_advice <- paste(
+  "For hazards that depend on the time in the state alone (clock reset), set",
+  "`surface = ~ f(s)`."
+)

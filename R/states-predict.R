@@ -5,7 +5,7 @@
 #' it, with errors and limits. They are computed from the hazards without
 #' simulation, to about 1e-6; in an average over more than 20 people, to about
 #' 1e-5. If states were [noted at steps][multistate], the steps count from
-#' `from`, and times between two of them are interpolated.
+#' `from`, and nothing changes between two of them.
 #'
 #' Covariates stay as given, so one that changes during follow-up should be a
 #' state instead. Where a stay outlasts all that were seen, or its
@@ -13,10 +13,10 @@
 #' [ps()] curve, for a value that some people have but none in that state.
 #'
 #' Errors come from the delta method. Limits are found on the logit scale, on
-#' the log scale for ratios and entries, and are symmetric for differences. In an average
-#' over more than 1,000 different people the errors, though not the estimates,
-#' come from 1,000 groups of similar people, and are within 2% of the exact
-#' ones.
+#' the log scale for ratios and entries, and are symmetric for differences. In
+#' an average over more than 1,000 different people the errors, though not the
+#' estimates, come from 1,000 groups of similar people, and are within 2% of the
+#' exact ones.
 #'
 #' @section Starting later:
 #' With a later `from`, give each person's `state` and `duration`, or give rows

@@ -3,7 +3,8 @@
 #' The time by which a share `probs` of the people have reached one of the
 #' states `to`. With the default, the states that nobody leaves, `median()` is
 #' the median survival time. Limits are the times at which those of the
-#' probability reach `probs`.
+#' probability reach `probs`. For someone who starts in a state that repeats, it
+#' is the time until the next entry.
 #'
 #' @param x A fit from [multistate()].
 #' @param probs Numeric vector of probabilities, above 0 and below 1.
@@ -87,22 +88,31 @@ quantile.lexishaz_multistate <- function(
     level = level
   )
   start <- min(request$people$from, fit$seen$last)
-  times <- start + (fit$seen$last - start) * seq(0, 1, length.out = 401)^1.25
+  step <- if (isTRUE(fit$step$follow)) fit$step$length
+  times <- if (is.null(step)) {
+    start + (fit$seen$last - start) * seq(0, 1, length.out = 401)^1.25
+  } else {
+    start + step * 0:ceiling((fit$seen$last - start) / step - step_slack)
+  }
+  ending <- ending_in(fit, to)
   people <- request$people
-  ending <- new_population(
+  people <- new_population(
     people,
-    state = replace(people$state, people$state %in% to, to[1]),
-    designs = people$designs[!fit$transitions$from %in% to]
+    state = replace(people$state, people$state %in% ending$ended, ending$state),
+    designs = people$designs[!fit$transitions$from %in% ending$ended]
   )
   found <- state_frame(
-    ending_in(fit, to),
-    request_fields(request, people = ending, times = times)
+    ending$fit,
+    request_fields(request, people = people, times = times)
   )
-  found <- found[found$state == to[1], ]
+  found <- found[found$state == ending$state, ]
   curves <- split(found, (seq_len(nrow(found)) - 1) %/% length(times))
   table <- add_columns(
     list(data = repeat_rows(people$groups %||% people$data, length(probs))),
-    do.call(rbind, lapply(unname(curves), times_to_reach, probs))
+    do.call(
+      rbind,
+      lapply(unname(curves), times_to_reach, probs, !is.null(step))
+    )
   )
   as_prediction(table, request, question, "quantile", state_variables(fit))
 }
@@ -123,20 +133,31 @@ median.lexishaz_multistate <- function(
   )
 }
 
-# The model in which the states `to` are one, which nobody leaves.
+# The `fit` in which all moves to the states `to` lead to one final `state`.
+# Whoever starts in one of them has `ended` already, unless it can be repeated.
 ending_in <- function(fit, to) {
-  kept <- which(!fit$transitions$from %in% to)
-  fit$transitions$to[fit$transitions$to %in% to] <- to[1]
+  moves <- fit$transitions
+  ended <- setdiff(to, moves$from[moves$from == moves$to])
+  kept <- which(!moves$from %in% ended)
+  if (length(kept) == 0) {
+    abort(
+      "`to` holds every state that can be left, so all start in one of them."
+    )
+  }
+  state <- make.unique(c(fit$states, "reached"))[length(fit$states) + 1]
+  fit$states <- c(fit$states, state)
+  fit$transitions$to[moves$to %in% to] <- state
   fit$transitions <- fit$transitions[kept, ]
   fit$fits <- fit$fits[kept]
   if (!is.null(fit$between)) {
     fit$between <- lapply(kept, function(k) fit$between[[k]][kept[kept < k]])
   }
-  fit
+  list(fit = fit, state = state, ended = ended)
 }
 
-# Where one `curve` of a probability and its limits first reach `probs`.
-times_to_reach <- function(curve, probs) {
+# Where one `curve` of a probability and its limits first reach `probs`. If it
+# `is_stepped`, that is at one of its times.
+times_to_reach <- function(curve, probs, is_stepped) {
   curve <- curve[!is.na(curve$probability), ]
   place <- function(y) {
     y <- cummax(y)
@@ -147,14 +168,17 @@ times_to_reach <- function(curve, probs) {
   at <- function(x, place) {
     x[floor(place)] + place %% 1 * c(diff(x), 0)[floor(place)]
   }
+  time_at <- function(place) {
+    at(curve$s, if (is_stepped) ceiling(place) else place)
+  }
   reached <- place(curve$probability)
   density <- c(diff(curve$probability) / diff(curve$s), NA)[floor(reached)]
   data.frame(
     prob = probs,
-    quantile = at(curve$s, reached),
+    quantile = time_at(reached),
     se_quantile = at(curve$se_probability, reached) / density,
-    quantile_lower = at(curve$s, place(curve$probability_upper)),
-    quantile_upper = at(curve$s, place(curve$probability_lower)),
+    quantile_lower = time_at(place(curve$probability_upper)),
+    quantile_upper = time_at(place(curve$probability_lower)),
     lapply(
       curve[startsWith(names(curve), "extrapolated")],
       `[`,

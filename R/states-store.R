@@ -12,7 +12,7 @@ store_histories <- function(data, wanted, moves, about) {
   none <- make.unique(c(about$states, "(none)"))[length(about$states) + 1]
   own <- c(
     moves[c("id", "start", "stop", "stay", "known", "weight", "cluster")],
-    pick_fields(moves, c("goal", "lead")),
+    pick_fields(moves, c("goal", "lead", "noted_entry", "noted_s")),
     list(
       from = factor(moves$from, about$states),
       to = factor(

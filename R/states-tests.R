@@ -153,12 +153,19 @@ test_sharing <- function(fits) {
       }
       changed_fit(fit, model = new_model(fit$model, common = common))
     })
-    with_prefix(
-      sprintf(
-        "To test %s, each transition needs an effect of its own. ",
-        as_code(term)
-      ),
-      test_linear(fits, refitted(separate, smoothing_of(fits)))
+    tryCatch(
+      test_linear(fits, refitted(separate, smoothing_of(fits))),
+      lexishaz_error = function(e) {
+        warn(
+          sprintf(
+            "There is no test of %s, since some transition ",
+            as_code(term)
+          ),
+          "cannot estimate all of it alone. Fit the model with separate ",
+          "effects, and give both to `anova()`."
+        )
+        rep(NA_real_, 3)
+      }
     )
   })
 }
@@ -201,16 +208,37 @@ linear_estimates <- function(fit) linear_effects(fit$estimates, fit$model)$beta
 # The matrix that gives the effects of the `large` model from those of the
 # `small` one, or NULL if the first does not hold the second and more.
 effect_map <- function(small, large) {
-  effects <- lapply(list(small, large), state_effects)
-  places <- lapply(effects, function(x) paste(x$transition, x$column))
-  names <- lapply(effects, function(x) unique(x$effect))
-  pairs <- unique(cbind(
-    match(effects[[2]]$effect, names[[2]]),
-    match(effects[[1]]$effect[match(places[[2]], places[[1]])], names[[1]], 0)
-  ))
-  is_nested <- all(places[[1]] %in% places[[2]]) && !anyDuplicated(pairs[, 1])
-  if (is_nested && length(names[[1]]) < length(names[[2]])) {
-    outer(pairs[, 2], seq_along(names[[1]]), `==`) + 0
+  blocks <- Map(column_map, small, large)
+  if (any(vapply(blocks, is.null, NA))) {
+    return(NULL)
+  }
+  effects <- lapply(list(small, large), function(x) state_effects(x)$effect)
+  map <- block_matrix(blocks) %*%
+    outer(effects[[1]], unique(effects[[1]]), `==`)
+  # What the large model shares must be the same in each of its transitions.
+  is_equal <- abs(map - map[match(effects[[2]], effects[[2]]), ]) < 1e-6
+  map <- map[!duplicated(effects[[2]]), , drop = FALSE]
+  if (all(is_equal) && ncol(map) < nrow(map)) map
+}
+
+# The same for the linear columns of one transition.
+column_map <- function(small, large) {
+  x <- lapply(list(small, large), function(fit) {
+    linear_matrix(fit$model, own_design(fit), length(fit_records(fit)$exit))
+  })
+  found <- match(colnames(x[[1]]), colnames(x[[2]]))
+  if (!anyNA(found)) {
+    return(outer(seq_len(ncol(x[[2]])), found, `==`) + 0)
+  }
+  # A factor is coded otherwise where a transition lacks its first level.
+  x <- lapply(x, scale, scale = FALSE)
+  solved <- qr(x[[2]])
+  if (
+    ncol(x[[2]]) > 0 &&
+      solved$rank == ncol(x[[2]]) &&
+      all(colSums(qr.resid(solved, x[[1]])^2) <= 1e-10 * colSums(x[[1]]^2))
+  ) {
+    qr.coef(solved, x[[1]])
   }
 }
 

@@ -5,6 +5,11 @@ fewest_events <- c(additive = 50, constant = 10)
 
 check_state_arguments <- function(arguments, name) {
   arguments <- check_named_list(arguments, name)
+  check_state_names(names(arguments), name)
+  arguments
+}
+
+check_state_names <- function(names, name) {
   ours <- c(
     source_keys,
     "data",
@@ -19,7 +24,7 @@ check_state_arguments <- function(arguments, name) {
     "relative",
     "na.action"
   )
-  unknown <- setdiff(names(arguments), setdiff(names(formals(lexishaz)), ours))
+  unknown <- setdiff(names, c("", NA, setdiff(names(formals(lexishaz)), ours)))
   if (length(unknown) > 0) {
     abort(
       sprintf(
@@ -28,10 +33,10 @@ check_state_arguments <- function(arguments, name) {
         as_code(unknown)
       ),
       "It takes the arguments of `lexishaz()` that shape a model, such as ",
-      "`surface`, `nseg` or `criterion`."
+      "`surface`, `nseg` or `criterion`.",
+      if ("from" %in% unknown) " The column of a row's own state is `istate`."
     )
   }
-  arguments
 }
 
 # The transitions that a name like "a -> b", "a ->" or "-> b" stands for.
@@ -95,7 +100,7 @@ with_own_arguments <- function(plan, own) {
         "its surface, write `list(surface = ~ f(t))`."
       )
     }
-    own$formula <- stats::update(
+    own$formula <- with_covariates(
       plan$formula,
       if (length(formula) == 3) formula[-2] else formula
     )

@@ -131,3 +131,28 @@ saved$residuals <- lapply(saved$fits, residuals)
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", saved$fits[[1]]$format)
 stopifnot(!file.exists(file))
 saveRDS(saved, file, compress = "xz")
+
+stays <- subset(colon_states, id <= 120)
+fit_states <- function(...) {
+  fit <- multistate(
+    Surv(start, stop, to) ~ common(sex),
+    stays,
+    id = "id",
+    istate = "from",
+    u = "age",
+    transitions = list(
+      "relapse -> dead" = list(surface = ~ f(s) + f(t, nseg = 2))
+    ),
+    nseg = 2,
+    ds = 1,
+    du = 10,
+    ...
+  )
+  found <- predict(fit, times = 1:3, average = TRUE)
+  list(fit = fit, predictions = as.data.frame(found))
+}
+saveRDS(
+  list(fit_states(), fit_states(robust = TRUE)),
+  sub("format", "states", file),
+  compress = "xz"
+)

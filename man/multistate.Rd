@@ -89,7 +89,8 @@ censoring, and so is 1 in a status of 1/2.
 for whether that move was made, and the argument \code{to} names the column of
 its destination: \code{Surv(start, stop, status) ~ x}, with \code{id}, \code{istate} and
 \code{to}. Each row is in the risk set of its own transition alone, so somebody
-without a row for a move is not at risk of it. The columns of
+without a row for a move is not at risk of it. (Predictions put everybody
+at risk of every move, and warn of that.) The columns of
 \code{mstate::msprep()} are known by their names, so \code{~ x} will do for those.
 Give plain covariates, not those of \code{expand.covs()}.
 \item \emph{A \code{Lexis} object}: \code{~ x}. A time scale among the covariates stands for its
@@ -127,7 +128,8 @@ because the times of the moves are unknown. The package msm fits those.
 
 Each move that occurs is a transition, named like \code{"ill -> dead"}.
 \code{transitions} gives some their own arguments; \code{"ill ->"} and \code{"-> dead"} name
-several, and a later entry wins. A Markov model is \code{surface = ~ f(t)}.
+several, and a later entry wins. A Markov model, mstate's "clock
+forward", is \code{surface = ~ f(t)}; "clock reset" is \code{surface = ~ f(s)}.
 
 Unless a surface is given, a transition with under 50 events gets an additive
 one, and under 10 a constant hazard; or \code{~ f(t)}, if it has more in stays of
@@ -139,7 +141,7 @@ on how soon the state was entered. If that matters too, as it does for a
 relapse, leave \code{u} out and make age a covariate.
 
 A \code{strata(trans)} as mstate's models have it changes nothing, since each
-transition has its own surface anyway.
+transition has its own surface anyway. Transitions cannot share a surface.
 
 Errors that are robust allow for the correlation between transitions, by
 \code{cluster} or else by \code{id}. Frailties and life tables are not supported.
@@ -150,7 +152,8 @@ Errors that are robust allow for the correlation between transitions, by
 A rare transition has too few events for effects of its own. \code{common(x)} in a
 formula gives \code{x} one coefficient in all transitions that have that term. So
 \code{transitions = list("-> dead" = ~ . + common(age))} gives age the same hazard
-ratio for death from every state. It takes the place of a plain \code{age} there.
+ratio for death from every state. It takes the place of a plain \code{age} there,
+and a later \code{~ . + age} gives a transition its own effect again.
 \code{common(age + sex)} shares several terms, and \code{common(age, "relapse")} names
 a second group of transitions with a coefficient of its own.
 
@@ -194,5 +197,6 @@ predict(infections, times = 300, by = treat)[c("treat", "state", "entries")]
 }
 \seealso{
 \code{\link[=predict.lexishaz_multistate]{predict.lexishaz_multistate()}}, \code{\link[=plot.lexishaz_multistate]{plot.lexishaz_multistate()}},
-\code{\link[=summary.lexishaz_multistate]{summary.lexishaz_multistate()}}, \code{\link[=anova.lexishaz_multistate]{anova.lexishaz_multistate()}} and \code{vignette("multistate")}.
+\code{\link[=summary.lexishaz_multistate]{summary.lexishaz_multistate()}}, \code{\link[=anova.lexishaz_multistate]{anova.lexishaz_multistate()}} and
+\code{vignette("multistate")}.
 }

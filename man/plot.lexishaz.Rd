@@ -36,6 +36,8 @@ fine grid.}
 \item \code{"hazard"}, \code{"survival"}, \code{"cumhaz"}, \code{"rmst"}, \code{"SE"} (of the hazard),
 and with competing risks \code{"incidence"}: a curve for one time scale, and a
 coloured surface for two.
+\item \code{"mean_count"}, for events that recur: a curve for each row of \code{newdata}
+or group of \code{by}.
 \item \code{"slices"}: the hazard along lines through the surface.
 \item \code{"perspective"}: the surface in three dimensions.
 \item \code{"covariates"}: the linear effects, as a forest plot.

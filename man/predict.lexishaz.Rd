@@ -109,7 +109,8 @@ and \code{s}.}
 \item{frailty}{String: with a \link[=lexishaz-groups]{frailty}, whether to predict
 for each row's \code{"group"}, for the \code{"average"} over all groups that there
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
-the rows name their groups, and otherwise the second. \code{type} leaves it out.}
+the rows name their groups, and otherwise the second, as it is in an
+average over people who each have a frailty. \code{type} leaves it out.}
 
 \item{along}{String: with two time scales, whether survival follows a
 \code{"cohort"} through the periods, or stays in the \code{"period"} \code{t}, as a period
@@ -221,11 +222,12 @@ the end of the one before. With \code{times}, the last piece goes on for ever.
 
 \section{Events that recur}{
 
-If people go on after an event, in rows of \code{Surv(start, stop, status)} with an
-\code{id}, a \code{cluster} or a frailty for each person, the result also has
+If people go on after an event, in rows of \code{Surv(start, stop, status)} with
+an \code{id}, a \code{cluster} or a frailty for each person, the result also has
 \code{mean_count}. That is the expected number of events between \code{from} and \code{s},
-for those who stay under observation; over a frailty, it is their mean. If
-death ends the events, use \code{\link[=multistate]{multistate()}} with \code{repeats = TRUE}.
+for those who stay under observation; over a frailty, it is their mean.
+Unlike \code{survival}, it does not take them to have had no event before \code{from}.
+If death ends the events, use \code{\link[=multistate]{multistate()}} with \code{repeats = TRUE}.
 
 With robust errors, such a fit gives only the rate of events. People may
 differ widely in it, so that far more of them have no event than
@@ -233,8 +235,9 @@ differ widely in it, so that far more of them have no event than
 contrasts. A frailty models those differences, and its \code{survival} is the
 share without an event.
 
-A model whose strata or covariates count the earlier events gives the hazard
-of the next one. It has survival, and no \code{mean_count}.
+A model whose strata or covariates change with each event, as a count of the
+earlier ones does, gives the hazard of the next one. It has survival, and no
+\code{mean_count}.
 }
 
 \section{Limits}{

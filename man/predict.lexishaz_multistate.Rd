@@ -100,7 +100,7 @@ the probability of having been there, and the expected number of entries into
 it, with errors and limits. They are computed from the hazards without
 simulation, to about 1e-6; in an average over more than 20 people, to about
 1e-5. If states were \link[=multistate]{noted at steps}, the steps count from
-\code{from}, and times between two of them are interpolated.
+\code{from}, and nothing changes between two of them.
 }
 \details{
 Covariates stay as given, so one that changes during follow-up should be a
@@ -109,10 +109,10 @@ clock leaves the data, the hazard stays as the surface ends. So does a
 \code{\link[=ps]{ps()}} curve, for a value that some people have but none in that state.
 
 Errors come from the delta method. Limits are found on the logit scale, on
-the log scale for ratios and entries, and are symmetric for differences. In an average
-over more than 1,000 different people the errors, though not the estimates,
-come from 1,000 groups of similar people, and are within 2\% of the exact
-ones.
+the log scale for ratios and entries, and are symmetric for differences. In
+an average over more than 1,000 different people the errors, though not the
+estimates, come from 1,000 groups of similar people, and are within 2\% of the
+exact ones.
 }
 \section{Starting later}{
 

@@ -55,7 +55,8 @@ its name, or numbers. \code{NULL} takes those of the fit.}
 \item{frailty}{String: with a \link[=lexishaz-groups]{frailty}, whether to predict
 for each row's \code{"group"}, for the \code{"average"} over all groups that there
 could be, or for a group whose effect is \code{"zero"}. \code{"auto"} is the first if
-the rows name their groups, and otherwise the second. \code{type} leaves it out.}
+the rows name their groups, and otherwise the second, as it is in an
+average over people who each have a frailty. \code{type} leaves it out.}
 
 \item{along}{String: with two time scales, whether survival follows a
 \code{"cohort"} through the periods, or stays in the \code{"period"} \code{t}, as a period

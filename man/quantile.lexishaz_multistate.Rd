@@ -79,7 +79,8 @@ A data frame with a row for each person or group and each \code{prob}:
 The time by which a share \code{probs} of the people have reached one of the
 states \code{to}. With the default, the states that nobody leaves, \code{median()} is
 the median survival time. Limits are the times at which those of the
-probability reach \code{probs}.
+probability reach \code{probs}. For someone who starts in a state that repeats, it
+is the time until the next entry.
 }
 \examples{
 fit <- multistate(

@@ -68,9 +68,9 @@ its group. \code{tidy()} gives a data frame of them, with the \code{transition}
 first. It repeats that as \code{y.level}, by which mice tells effects apart.
 \code{glance()} gives one row on the whole fit.
 
-\code{residuals()} and \code{fitted()} give a matrix with a row for each row of the
-data and a column for each transition. It is \code{NA} where a row is not at
-risk.
+\code{residuals()} gives a matrix with a row for each row of the data and a
+column for each transition. It is \code{NA} where a row is not at risk.
+\code{fitted()} gives the hazards at the end of each row in the same way.
 }
 \description{
 \code{print()} shows the transitions with their events and time at risk, and
@@ -82,9 +82,12 @@ effective dimension and so \code{\link[stats:AIC]{stats::AIC()}} are sums over t
 \code{update()} fits the same data with other arguments or covariates. Its formula
 changes that of all transitions, as in \code{update(fit, ~ . + age)}.
 \code{\link[=without_records]{without_records()}} drops the histories. After multiple imputation,
-\code{mice::pool()} combines each transition's effects, and
+\code{mice::pool()} combines each transition's effects (to see which is which,
+give its \code{summary()} \code{type = "all"}), and
 \code{riskRegression::predictRisk()} gives the probability of having reached the
-state \code{cause}, which may be left out if only one state is final.
+state \code{cause}, which may be left out if only one state is final. A number
+counts the final states, as it counts competing risks. \code{modelsummary()} needs
+\code{shape = term ~ y.level}.
 
 What belongs to one hazard, such as \code{concordance()} or \code{model.matrix()},
 stops with an error. Call it on a transition in \code{fit$fits}.

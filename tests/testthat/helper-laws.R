@@ -2,7 +2,16 @@
 
 one_of <- function(...) list(...)[[sample(...length(), 1)]]
 
-world_kinds <- c("plain", "late", "split", "causes", "excess", "states")
+world_kinds <- c(
+  "plain",
+  "late",
+  "split",
+  "causes",
+  "excess",
+  "states",
+  "counts",
+  "states"
+)
 
 # `arm` is in no model. `x` matters much, so that a wrong mix of people shows.
 law_people <- function(n, is_late) {
@@ -37,6 +46,42 @@ with_illness <- function(people) {
   rbind(people, ill)
 }
 
+# Some of the ill have an attack, which starts their time in that state again.
+# Others die as they fall ill.
+with_attacks <- function(rows) {
+  ill <- which(rows$from == "ill")
+  sudden <- ill[rows$to[ill] == "dead"][1:3]
+  rows$exit[sudden] <- rows$entry[sudden]
+  again <- setdiff(ill[stats::runif(length(ill)) < 0.5], sudden)
+  later <- rows[again, ]
+  later$entry <- stats::runif(length(again), later$entry, later$exit)
+  rows[again, c("exit", "to")] <- list(later$entry, "ill")
+  rbind(rows, later)
+}
+
+# A row for each possible move, with the state that it leads to as its `goal`.
+with_goals <- function(rows) {
+  goals <- unique(rows[rows$to != "none", c("from", "to")])
+  rows <- merge(
+    rows,
+    data.frame(from = goals$from, goal = as.character(goals$to))
+  )
+  rows$made <- +(rows$to == rows$goal)
+  rows
+}
+
+# People go on after an event, and may have one more.
+with_second_events <- function(people) {
+  later <- people[people$status == 1 & people$exit < 7, ]
+  life <- later$exit + stats::rexp(nrow(later), 0.3 * exp(0.6 * later$x))
+  later[c("entry", "exit", "status")] <- list(
+    later$exit,
+    pmin(life, 8),
+    +(life < 8)
+  )
+  rbind(people, later)
+}
+
 in_two_pieces <- function(people) {
   later <- people[people$entry < 1.5 & people$exit > 1.5, ]
   people[people$id %in% later$id, c("exit", "status")] <- list(1.5, 0)
@@ -46,16 +91,36 @@ in_two_pieces <- function(people) {
 
 law_table <- data.frame(age = 0:110, rate = 2e-5 * exp(0.08 * 0:110))
 
+# The `call` of multistate() for data that `has` some features.
+with_state_options <- function(call, has) {
+  if (has$attacks) {
+    call[c("repeats", "min_stay")] <- list(TRUE, 1e-6)
+  }
+  if (has$goals) {
+    call[[2]][[2]][[4]] <- quote(made)
+    call$to <- quote(goal)
+  }
+  if (has$common) {
+    call$transitions <- quote(list("-> dead" = ~ . + common(I(x > 0))))
+  }
+  call
+}
+
 # The `data` in random order, the `call` that fits them, and the `fit`.
-random_world <- function(seed, kind = world_kinds[seed %% 6 + 1]) {
+random_world <- function(seed, kind = world_kinds[seed %% 8 + 1]) {
   withr::local_seed(seed)
   data <- law_people(600, kind == "late" || one_of(FALSE, FALSE, TRUE))
   data <- switch(
     kind,
     split = in_two_pieces(data),
     states = with_illness(data),
+    counts = with_second_events(data),
     data
   )
+  has <- as.list(kind == "states" & stats::runif(3) < 0.5)
+  names(has) <- c("attacks", "goals", "common")
+  data <- if (has$attacks) with_attacks(data) else data
+  data <- if (has$goals) with_goals(data) else data
   data <- data[sample(nrow(data)), ]
   rownames(data) <- NULL
   outcome <- as.name(if (kind %in% c("causes", "states")) "to" else "status")
@@ -81,6 +146,7 @@ random_world <- function(seed, kind = world_kinds[seed %% 6 + 1]) {
   if (kind == "states") {
     call[[1]] <- quote(multistate)
     call$istate <- quote(from)
+    call <- with_state_options(call, has)
   }
   if (kind == "excess") {
     call$ratetable <- quote(law_table)

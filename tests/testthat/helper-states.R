@@ -91,3 +91,24 @@ mgus_rows <- function() {
   rows$to <- factor(rows$to, c("censored", "pcm", "dead"))
   rows
 }
+
+# A row for each of the `moves` that a stay is at risk of, under the names of
+# mstate's msprep(). `moves` has their states `from` and `to`.
+as_possible_moves <- function(rows, moves) {
+  names(rows)[match(c("start", "stop", "to"), names(rows))] <- c(
+    "Tstart",
+    "Tstop",
+    "end"
+  )
+  rows$from <- as.character(rows$from)
+  long <- merge(rows, data.frame(moves, trans = seq_len(nrow(moves))))
+  long$status <- +(long$end == long$to)
+  first <- c("id", "from", "to", "trans", "Tstart", "Tstop", "status")
+  long <- long[order(long$id, long$Tstart, long$trans), ]
+  list2DF(as.list(long[union(first, setdiff(names(long), "end"))]))
+}
+
+trial_moves <- data.frame(
+  from = c("disease-free", "disease-free", "relapse"),
+  to = c("relapse", "dead", "dead")
+)

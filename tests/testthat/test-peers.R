@@ -126,3 +126,104 @@ test_that("modelsummary lays out a fit without a word", {
   table <- expect_silent(modelsummary::modelsummary(fit, output = "data.frame"))
   expect_close(as.double(table[1, 4]), coef(fit)[1], 1e-3)
 })
+
+# The largest gap between our probabilities and mstate's, in its errors. Both
+# start in the state numbered `state` at the time `from`.
+gap_to_mstate <- function(fit, hazards, person, state, from, times) {
+  peer <- mstate::probtrans(hazards, predt = from)[[state]]
+  peer <- as.matrix(peer[findInterval(times, peer$time), ])
+  found <- predict(fit, person, times, from = from, state = fit$states[state])
+  count <- length(fit$states)
+  errors <- c(t(peer[, 1 + count + seq_len(count)]))
+  gaps <- found$probability - c(t(peer[, 1 + seq_len(count)]))
+  max(abs(gaps) / pmax(errors, 1e-4))
+}
+
+peer_data <- function(name) {
+  get(utils::data(list = name, package = "mstate", envir = environment()))
+}
+
+test_that("the tutorial of Putter, Fiocco and Geskus agrees on ebmt3", {
+  skip_without("mstate")
+  local_peer()
+  withr::local_package("survival")
+  covariates <- c("dissub", "age", "drmatch", "tcd")
+  moves <- mstate::trans.illdeath(c("Tx", "PR", "RelDeath"))
+  long <- mstate::msprep(
+    c(NA, "prtime", "rfstime"),
+    c(NA, "prstat", "rfsstat"),
+    peer_data("ebmt3"),
+    moves,
+    keep = covariates
+  )
+  expanded <- mstate::expand.covs(long, covariates, longnames = FALSE)
+  terms <- setdiff(names(expanded), names(long))
+  terms <- terms[order(sub(".*[.]", "", terms))]
+  cox_of <- function(response) {
+    survival::coxph(
+      reformulate(c(terms, "strata(trans)"), response),
+      expanded,
+      method = "breslow"
+    )
+  }
+  models <- list(
+    list(cox_of(quote(Surv(time, status))), ~ f(s)),
+    list(cox_of(quote(Surv(Tstart, Tstop, status))), ~ f(t))
+  )
+  for (model in models) {
+    cox <- model[[1]]
+    fit <- quietly(multistate(
+      ~ dissub + age + drmatch + tcd,
+      long,
+      surface = model[[2]]
+    ))
+    expect_within((coef(fit) - coef(cox)) / sqrt(diag(vcov(cox))), 0, 0.15)
+  }
+  rows <- transform(as.data.frame(expanded)[1:3, ], strata = trans)
+  hazards <- mstate::msfit(cox, rows, trans = moves)
+  person <- rows[1, covariates]
+  times <- c(365, 1000, 1800)
+  expect_lt(gap_to_mstate(fit, hazards, person, 1, 0, times), 1)
+  expect_lt(gap_to_mstate(fit, hazards, person, 1, 182, times), 1)
+  expect_lt(gap_to_mstate(fit, hazards, person, 2, 182, times), 1)
+})
+
+test_that("the six states of ebmt4 agree with mstate, from later states too", {
+  skip_without("mstate")
+  local_peer()
+  withr::local_package("survival")
+  moves <- mstate::transMat(
+    list(c(2, 3, 5, 6), 4:6, 4:6, 5:6, NULL, NULL),
+    c("Tx", "Rec", "AE", "Rec+AE", "Rel", "Death")
+  )
+  ends <- c("rec", "ae", "recae", "rel", "srv")
+  long <- mstate::msprep(
+    c(NA, ends),
+    c(NA, paste0(ends, ".s")),
+    peer_data("ebmt4"),
+    moves
+  )
+  cox <- survival::coxph(
+    Surv(Tstart, Tstop, status) ~ strata(trans),
+    long,
+    method = "breslow"
+  )
+  hazards <- mstate::msfit(cox, trans = moves, vartype = "greenwood")
+  fit <- quietly(multistate(~1, long, surface = ~ f(t)))
+  expect_equal(fit$transitions$events, c(rowsum(long$status, long$trans)))
+  for (state in 1:4) {
+    expect_lt(
+      gap_to_mstate(fit, hazards, NULL, state, 100, 365 * c(1, 5, 10)),
+      2
+    )
+  }
+  expect_lt(gap_to_mstate(fit, hazards, NULL, 1, 0, 365 * c(1, 5, 10)), 2)
+})
+
+test_that("prothr keeps all its moves, once its instants have a length", {
+  skip_without("mstate")
+  long <- peer_data("prothr")
+  expect_refusal(multistate(~treat, long), "`min_stay = 0.5`")
+  fit <- quietly(multistate(~treat, long, min_stay = 0.5))
+  expect_equal(fit$transitions$events, c(rowsum(long$status, long$trans)))
+})

@@ -57,6 +57,45 @@ for (seed in law_seeds(8)) {
   })
 }
 
+for (seed in law_seeds(4)) {
+  test_that(
+    paste0("the layout of histories does not matter (seed ", seed, ")"),
+    {
+      world <- random_world(seed, "states")
+      withr::local_seed(seed)
+      call <- world$call
+      if (is.null(call$to)) {
+        data <- with_goals(world$data)
+        call <- with_state_options(
+          call,
+          list(attacks = FALSE, goals = TRUE, common = FALSE)
+        )
+      } else {
+        data <- unique(world$data[!names(world$data) %in% c("goal", "made")])
+        call[[2]][[2]][[4]] <- quote(to)
+        call$to <- NULL
+      }
+      # A mean over the rows would differ between the layouts.
+      call$u <- world$fit$clocks$u
+      other <- fit_call(call, data)
+      question <- random_grouping(world)
+      by_state <- function(fit) {
+        found <- quietly(do.call(predict, c(list(fit, times = 3), question)))
+        found[
+          order(as.character(found$state)),
+          c("probability", "entries", "se_entries")
+        ]
+      }
+      expect_same_answer(
+        by_state(other),
+        by_state(world$fit),
+        "The other layout",
+        2e-4
+      )
+    }
+  )
+}
+
 for_worlds("rows do not see each other", law_seeds(), function(world) {
   people <- law_newdata()
   question <- random_contrast(world)
@@ -80,6 +119,10 @@ for_worlds("results compose", law_seeds(), function(world) {
   each <- alive(at(people))
   mean <- at(people, average = TRUE, weights = share)
   expect_within(alive(mean), weighted.mean(each, people$share), margin)
+  for (name in intersect(c("mean_count", "entries"), names(mean))) {
+    counts <- matrix(at(people)[[name]], ncol = nrow(people))
+    expect_within(mean[[name]], counts %*% proportions(people$share), margin)
+  }
   expect_within(alive(at(people, by = g)), tapply(each, people$g, mean), margin)
 
   band <- findInterval(people$age, law_standard$age)

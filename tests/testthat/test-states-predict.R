@@ -346,6 +346,18 @@ test_that("a saved multi-state model predicts as it did", {
   )
 })
 
+test_that("a saved model with shared effects predicts as it did", {
+  for (saved in readRDS(test_path("fixtures", "states-5.rds"))) {
+    found <- as.data.frame(predict(saved$fit, times = 1:3, average = TRUE))
+    expect_equal(
+      found[names(saved$predictions)],
+      saved$predictions,
+      tolerance = 1e-5
+    )
+    expect_gt(anova(saved$fit)["common(sex)", "Df"], 0)
+  }
+})
+
 test_that("all kinds of plot draw what is predicted", {
   withr::local_pdf(NULL)
   arms <- data.frame(rx = c("Obs", "Lev"))

@@ -1,7 +1,7 @@
 //! The flows of one person, if states are noted at equal steps, such as once a day.
 //!
 //! A move then takes effect at the end of its step, so nobody makes two in one. The integral over
-//! the time of entering becomes a sum. Between the steps, all is interpolated linearly.
+//! the time of entering becomes a sum. Between the steps, nothing changes.
 
 use super::course::Side;
 use super::graph::Graph;
@@ -14,6 +14,9 @@ use crate::vector::axpy;
 
 /// A stay is followed until its cumulative hazard is this, when 1e-10 of its people are left.
 const EMPTY: f64 = 23.0;
+
+/// A time so close before the end of a step counts as that end, since months differ in length.
+const SLACK: f64 = 0.15;
 
 pub(super) struct Steps {
     length: f64,
@@ -42,18 +45,13 @@ impl Steps {
 
     /// The first point that has weight in the value at `x`, and the weights from there on.
     pub fn value_at(&self, x: f64) -> (usize, Vec<f64>) {
-        let first = ((x / self.length) as usize).min(self.count - 1);
-        let share = (x / self.length - first as f64).min(1.0);
-        (first, vec![1.0 - share, share])
+        (((x / self.length + SLACK) as usize).min(self.count), vec![1.0])
     }
 
     /// The same for the integral up to `x`.
     pub fn integral_to(&self, x: f64) -> (usize, Vec<f64>) {
-        let (last, ends) = self.value_at(x);
-        let mut weights = vec![0.0; last + 2];
-        (0..last).for_each(|l| axpy(&mut weights[l..], self.length, &[0.5; 2]));
-        axpy(&mut weights[last..], ends[1] * self.length / 2.0, &[1.0 + ends[0], ends[1]]);
-        (0, weights)
+        let covered = |l: usize| (x - l as f64 * self.length).clamp(0.0, self.length);
+        (0, (0..=self.value_at(x).0).map(covered).collect())
     }
 }
 
