@@ -58,9 +58,14 @@ tidy.lexishaz <- function(
 #' @export
 glance.lexishaz <- function(x, ...) {
   check_dots(..., .quiet = c("effects", "parametric"))
+  fit_statistics(x, cause_fits(x)[[1]]$sample$records %||% NA_integer_)
+}
+
+# The row of glance(), for a fit of `n` records or people.
+fit_statistics <- function(x, n) {
   loglik <- logLik(x)
   data.frame(
-    n = cause_fits(x)[[1]]$sample$records %||% NA_integer_,
+    n = n,
     nevent = nobs(x),
     df = attr(loglik, "df"),
     logLik = c(loglik),

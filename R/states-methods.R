@@ -178,18 +178,7 @@ tidy.lexishaz_multistate <- function(
 #' @export
 glance.lexishaz_multistate <- function(x, ...) {
   check_dots(..., .quiet = c("effects", "parametric"))
-  loglik <- logLik(x)
-  data.frame(
-    n = open_states(x)$seen$people,
-    nevent = nobs(x),
-    df = attr(loglik, "df"),
-    logLik = c(loglik),
-    AIC = stats::AIC(loglik),
-    BIC = stats::BIC(loglik),
-    deviance = deviance(x),
-    converged = x$converged,
-    nobs = nobs(x)
-  )
+  fit_statistics(x, open_states(x)$seen$people)
 }
 
 # nolint end

@@ -232,6 +232,19 @@ check_possible_moves <- function(moves) {
     "Rows of one transition overlap",
     "Check `id`, and that the clock does not restart with each state."
   )
+  # A move that nobody makes is dropped, and would take a misspelt row with it.
+  size <- function(x) tabulate(x)[x]
+  is_odd <- !transition %in% transition[!is.na(moves$to)] &
+    20 * size(transition) < size(number_combinations(moves["from"]))
+  if (any(is_odd)) {
+    warn(
+      "Few rows are at risk of ",
+      as_quoted(unique(paste(moves$from, "->", moves$goal)[is_odd])),
+      " and none makes that move, so they are left out ",
+      in_rows(which(is_odd), moves$row),
+      ". Check the spelling of those states."
+    )
+  }
   goals <- tapply(moves$goal, moves$from, function(x) length(unique(x)))
   stay <- number_combinations(moves[c("id", "from", "start")])
   if (any(goals > 1) && !anyDuplicated(stay)) {

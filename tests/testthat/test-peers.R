@@ -136,7 +136,10 @@ gap_to_mstate <- function(fit, hazards, person, state, from, times) {
   count <- length(fit$states)
   errors <- c(t(peer[, 1 + count + seq_len(count)]))
   gaps <- found$probability - c(t(peer[, 1 + seq_len(count)]))
-  max(abs(gaps) / pmax(errors, 1e-4))
+  # Where nobody is seen to go after `from`, mstate has 0 without an error. A
+  # smooth hazard cannot end at once, as that of adverse events does on day 100.
+  testthat::expect_lt(max(abs(gaps[errors == 0]), 0), 0.005)
+  max(abs(gaps / errors)[errors > 0])
 }
 
 peer_data <- function(name) {

@@ -124,6 +124,10 @@ test_that("faulty rows of possible moves are named", {
     "two moves at the same instant for the id 1"
   )
   expect_refusal(changed(2, Tstop = 3), "goes on after .* for the id 1")
+  expect_warning(
+    changed(2, to = "Dead"),
+    "-> Dead.* in row 2. Check the spelling"
+  )
   expect_refusal(changed(2, status = NA), "missing in row 2")
   expect_refusal(
     multistate(~1, long[c(1, seq_len(nrow(long))), ]),
