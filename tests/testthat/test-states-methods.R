@@ -76,7 +76,7 @@ test_that("mice pools each transition's effects by Rubin's rules", {
       lrho = 1
     )
   })
-  pooled <- mice::pool(mice::as.mira(fits), dfcom = Inf)$pooled
+  pooled <- mice::pool(mice::as.mira(fits))$pooled
   expect_identical(nrow(pooled), 4L)
   expect_close(sort(pooled$estimate), sort(rowMeans(sapply(fits, coef))))
 })
