@@ -12,7 +12,7 @@ CARGO := R_INCLUDE_DIR="$$(Rscript -e 'cat(R.home("include"))')" cargo
 BUILT := LEXISHAZ_ENGINE="$(CACHE)/target/release/liblexishaz.a"
 WAYS := tarball folder git
 BENCHES := speed models recorded parts states
-STUDIES := studies coverage shapes hazards levels tables clocks histories repeats ratios
+STUDIES := scoreboard studies coverage shapes hazards levels tables clocks histories repeats ratios
 
 .NOTPARALLEL:
 .PHONY: demo test quick bench studies dist docs install lint lint-r lint-rust \
