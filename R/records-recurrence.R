@@ -99,17 +99,22 @@ warn_if_coarse <- function(records, person, rounding) {
     sum(sums[, 1])
   # Under 3%, or under the error of the rate, it can change no conclusion.
   least <- max(0.03, 1 / sqrt(sum(sums[, 1])))
-  if (rounding$direction == "up" && chance / 2 > least) {
-    warn(
-      "Events recur, and are so frequent beside the unit of their times that ",
-      sprintf(
-        "rates and `mean_count` come out about %.0f%% too high. ",
-        50 * chance
-      ),
-      sprintf(
-        "To count events by unit instead, set `ds = %s`.",
-        format(rounding$unit)
-      )
-    )
+  if (chance / 2 <= least) {
+    return(invisible())
   }
+  warn(
+    "Events recur, and are so frequent beside the unit of their times that ",
+    if (rounding$direction == "up") {
+      paste0(
+        sprintf("rates and `mean_count` come out about %.0f%% ", 50 * chance),
+        "too high. To count events by unit instead, set ",
+        sprintf("`ds = %s`.", format(rounding$unit))
+      )
+    } else {
+      paste(
+        "rates and `mean_count` are biased, most near the ends of follow-up.",
+        "Move each event to a random time within its unit, and fit again."
+      )
+    }
+  )
 }

@@ -15,14 +15,7 @@ state_frame <- function(fit, request) {
   from <- points$origin %||% rep(points$from, each = length(times))
   elapsed <- ifelse(points$times < from, NA, points$times - from)
   is_known <- Reduce(`&`, lapply(sides, known_populations))
-  if (length(fit$partial) > 0) {
-    warn(
-      "In the data, not everybody was at risk of ",
-      as_quoted(fit$partial),
-      ", but predictions take everybody to be. For those who are not, fit ",
-      "their rows alone, or give them a state of their own."
-    )
-  }
+  warn_if_partial(fit)
   found <- run_states(fit, sides, is_known, elapsed, request)
   wholes <- list(
     probability = 1,
@@ -46,6 +39,18 @@ state_frame <- function(fit, request) {
       extrapolation_columns(rep(share, each = states), request$mode)
     )
   )
+}
+
+# Rows of possible moves may have left some people out of a risk set.
+warn_if_partial <- function(fit) {
+  if (length(fit$partial) > 0) {
+    warn(
+      "In the data, not everybody was at risk of ",
+      as_quoted(fit$partial),
+      ", but predictions take everybody to be. For those who are not, fit ",
+      "their rows alone, or give them a state of their own."
+    )
+  }
 }
 
 # The points of each side. A person is a population of one.
@@ -174,7 +179,7 @@ call_states <- function(fit, cohorts, times, request) {
       list(
         states = length(fit$states),
         cohorts = cohorts,
-        times = times,
+        times = on_whole_steps(times, fit$step),
         step = step_for(fit$step, times),
         band = if (request$simultaneous) request$level
       )

@@ -45,6 +45,7 @@ simulate.lexishaz_multistate <- function(
     outside = read_outside(outside)
   )
   people <- read_population(state_subject(fit), question)
+  warn_if_partial(fit)
   until <- check_numbers(until %||% fit$seen$last, "until")
   if (any(until <= people$from)) {
     refuse(until, "until", paste("later than", format(max(people$from))))

@@ -23,8 +23,9 @@ find_unit <- function(moves, rounding) {
   engine("unround", list(records = records, rounding = rounding))
 }
 
-# NULL, or the `length` of the step at which states are noted, and whether
-# predictions `follow` those steps.
+# NULL, or the `length` of the step at which states are noted, the share of it
+# by which stays miss whole steps at most (`slack`), and whether predictions
+# `follow` those steps.
 find_step <- function(moves, plans, table) {
   roundings <- unlist(lapply(plans, `[[`, "rounding"))
   moves <- moves[moves$lead %||% TRUE, ]
@@ -44,7 +45,12 @@ find_step <- function(moves, plans, table) {
     )
     if (all(c(singles, singles / stays) >= fewest_single_steps)) {
       span <- max(moves$stop) - min(moves$start)
-      return(list(length = length, follow = span / length <= most_steps))
+      steps <- durations[is_noted] / length
+      return(list(
+        length = length,
+        slack = max(abs(steps - round(steps))),
+        follow = span / length <= most_steps
+      ))
     }
   }
 }
@@ -105,6 +111,16 @@ duration_rounding <- function(moves, step) {
   }
   steps <- entered / find_unit(moves, "auto")$unit
   if (isTRUE(mean(abs(steps - round(steps)) < 0.01) > 0.5)) "nearest"
+}
+
+# A time that is as close to the end of a step as those in the data are counts
+# as that end: 59 days are two calendar months.
+on_whole_steps <- function(times, step) {
+  if (!isTRUE(step$follow)) {
+    return(times)
+  }
+  ends <- step$length * round(times / step$length)
+  ifelse(abs(times - ends) <= 1.001 * step$slack * step$length, ends, times)
 }
 
 # The step that the engine follows up to these `times` after the start, or NULL.

@@ -101,7 +101,10 @@ with_state_options <- function(call, has) {
     call$to <- quote(goal)
   }
   if (has$common) {
-    call$transitions <- quote(list("-> dead" = ~ . + common(I(x > 0))))
+    call$transitions <- one_of(
+      quote(list("-> dead" = ~ . + common(I(x > 0)))),
+      quote(list("->" = ~ . + common(I(x > 0), "all")))
+    )
   }
   call
 }

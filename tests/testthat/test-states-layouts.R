@@ -108,6 +108,7 @@ test_that("each row is the risk set of its own transition", {
   }
   expect_equal(fit$transitions["relapse -> dead", ], by_stay$transitions[3, ])
   expect_equal(summary(fit)$people, 929)
+  expect_warning(simulate(fit, newdata = data.frame(age = 60)), "not everybody")
   expect_warning(
     predict(fit, data.frame(age = 60), 1),
     "not everybody was at risk of \"disease-free -> relapse\","
@@ -290,7 +291,7 @@ test_that("states that are noted at steps give the one-step probabilities", {
   expect_within(at(constant, 1), observed, 0.003)
   step <- at(constant, 1)
   expect_close(at(constant, 3), step %*% step %*% step, 1e-6)
-  expect_close(at(constant, 0.25), diag(3), 1e-6)
+  expect_close(at(constant, 0.95), diag(3), 1e-6)
   found <- predict(constant, starts[2, , drop = FALSE], 2)
   expect_close(found$time_in_state, (diag(3) + step)[2, ])
   expect_close(

@@ -342,3 +342,13 @@ test_that("a state that repeats has a time until its next entry", {
   expect_message(predict(fit, times = 3, from = 2), "an event just at `from`")
   expect_silent(predict(fit, times = 3, from = 2, duration = 2))
 })
+
+test_that("several events in one unit of time are not fitted in silence", {
+  coarse <- transform(counted, start = floor(3 * start), stop = floor(3 * stop))
+  said <- capture_warnings(suppressMessages(lexishaz(
+    Surv(start, stop, status) ~ x,
+    coarse,
+    cluster = id
+  )))
+  expect_match(said, "random time within its unit", all = FALSE)
+})

@@ -15,8 +15,8 @@ use crate::vector::axpy;
 /// A stay is followed until its cumulative hazard is this, when 1e-10 of its people are left.
 const EMPTY: f64 = 23.0;
 
-/// A time so close before the end of a step counts as that end, since months differ in length.
-const SLACK: f64 = 0.15;
+/// Rounding error must not put a time before the end of its step.
+const SLACK: f64 = 1e-9;
 
 pub(super) struct Steps {
     length: f64,
@@ -29,7 +29,7 @@ impl Steps {
     /// Steps of this `length` up to the `last` time. `longest` is the longest duration with which
     /// anybody starts.
     pub fn new(graph: &Graph, side: &Side, length: f64, [last, longest]: [f64; 2]) -> Self {
-        let count = (last / length - 1e-9).ceil().max(1.0) as usize;
+        let count = (last / length - SLACK).ceil().max(1.0) as usize;
         let mesh = |exits: &std::ops::Range<usize>| {
             let hazards =
                 Vec::from_iter(side.causes[exits.clone()].iter().map(|x| &x.cause.hazard));
